@@ -1,0 +1,96 @@
+"""Checking a target before the solve, and writing to it afterwards."""
+
+import os
+import stat
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splitting._atomic import atomic_write
+from splitting._files._catalogue import FORMATS
+from splitting._files._conversion import plan
+from splitting._files._errors import refusing
+from splitting._files._format import Format
+from splitting._files._picture import FileError, Picture, check_dtype
+
+_EXISTS = "it exists, and overwriting was not asked for"
+
+
+def check_target(
+    path: str | os.PathLike[str],
+    *,
+    like: Picture,
+    inputs: Iterable[str | os.PathLike[str]] = (),
+    overwrite: bool = False,
+) -> list[str]:
+    """Refuse a target that `write` would fail on, and return notes on what its format will lose.
+
+    A target that is one of `inputs`, under any name, is refused even with `overwrite`.
+    """
+    with refusing("write", path):
+        _check_place(path, inputs, overwrite)
+        return plan(like, _format_of(path)).notes
+
+
+def write(
+    path: str | os.PathLike[str], data: ArrayLike, *, like: Picture, overwrite: bool = False
+) -> list[str]:
+    """Write `data`, which has the shape and units of `like.data`, whole or not at all.
+
+    Returns the notes of `check_target`, followed by one on clipping if there was any.
+    """
+    with refusing("write", path):
+        _check_place(path, (), overwrite)
+        form = _format_of(path)
+        data = np.asarray(data)
+        check_dtype(data.dtype)
+        if data.shape != like.data.shape:
+            raise FileError(f"data has shape {data.shape}, but the picture has {like.data.shape}")
+        picture, notes = plan(like, form).apply(data)
+        try:
+            with atomic_write(path, overwrite=overwrite) as stream:
+                form.encode(stream, picture)
+        except FileExistsError as error:
+            raise FileError(_EXISTS) from error
+        return notes
+
+
+def _format_of(path: str | os.PathLike[str]) -> Format:
+    ending = Path(path).suffix.lower()
+    for form in FORMATS:
+        if ending in form.endings:
+            form.load()
+            return form
+    known = ", ".join(ending for form in FORMATS for ending in form.endings)
+    raise FileError(f"its ending is not one of {known}")
+
+
+def _check_place(
+    path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], overwrite: bool
+) -> None:
+    if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
+        raise FileError("it is a folder")
+    try:
+        found = os.stat(path)
+    except FileNotFoundError:
+        pass
+    else:
+        if any(os.path.exists(source) and os.path.samefile(source, path) for source in inputs):
+            raise FileError("it is one of the input files")
+        if not stat.S_ISREG(found.st_mode):
+            raise FileError("it is not a regular file")
+        if not overwrite:
+            raise FileError(_EXISTS)
+        if not os.access(path, os.W_OK):
+            raise FileError("it is read-only")
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise FileError(f"the folder {folder!r} does not exist")
+    try:  # Only trying tells: access lists, quotas and mounts all have a say.
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise FileError(f"the folder {folder!r} is not writable ({error.strerror})") from error
