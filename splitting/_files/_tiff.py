@@ -187,7 +187,7 @@ def _encode(stream: BinaryIO, picture: Picture) -> None:
         photometric=photometric,
         planarconfig="contig" if count > 1 else None,
         extrasamples=extra or None,
-        compression="zlib",
+        compression=None if picture.bits == 1 else "zlib",  # Older tifffile cannot compress bits.
         resolution=picture.resolution,
         resolutionunit="inch" if picture.resolution and picture.imagej is None else "none",
         extratags=[(_ICC_TAG, 7, len(picture.icc), picture.icc, True)] if picture.icc else [],
