@@ -1,0 +1,137 @@
+"""Intake: the one place where a user's arrays and numbers are checked and cast."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import operator
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+DType: TypeAlias = np.dtype[Any]
+#: What a part's data asks of the working dtype: any of "single", "double" and "complex".
+Kinds: TypeAlias = frozenset[str]
+
+NO_DATA: Kinds = frozenset()
+COMPLEX: Kinds = frozenset({"complex"})
+
+
+def as_array(value: ArrayLike, name: str, *, finite: bool = True, copy: bool = False) -> Array:
+    """Return `value` as a C-ordered, native, floating array. Values are cast, never rescaled."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: fill them, or leave them out with Mask")
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and value is not None:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be an array of numbers, not {type(value).__name__}")
+    dtype = working_dtype(kinds_of(array))
+    # Numba would compile every kernel a second time for read-only or unaligned arrays.
+    if copy or not (array.flags.writeable and array.flags.aligned):
+        array = np.array(array, dtype, order="C")
+    else:
+        array = np.asarray(array, dtype, order="C")
+    if finite:
+        require_finite(array, name)
+    return array
+
+
+def as_real(value: ArrayLike, name: str, *, finite: bool = True) -> Array:
+    """Return a private copy of `value`, which must not be complex."""
+    array = as_array(value, name, finite=finite, copy=True)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not complex")
+    return array
+
+
+def require_finite(array: Array, name: str) -> None:
+    """Refuse NaN and inf."""
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but it contains NaN or inf")
+
+
+def require_shape(array: Array, shape: Shape, name: str) -> Array:
+    """Return `array` if it has this shape. Nothing is broadcast."""
+    if array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}, but shape {shape} is needed")
+    return array
+
+
+def as_shape(shape: int | Iterable[int], name: str = "shape") -> Shape:
+    """Return a tuple of positive integers."""
+    try:
+        sizes = tuple(map(operator.index, shape if isinstance(shape, Iterable) else (shape,)))
+    except TypeError:
+        raise TypeError(f"{name} must be an integer or a tuple of integers") from None
+    if any(size < 1 for size in sizes):
+        raise ValueError(f"{name} must have positive lengths, not {sizes}")
+    return sizes
+
+
+def as_axes(axes: int | Iterable[int] | None, ndim: int, name: str = "axes") -> Shape:
+    """Return distinct, non-negative axes of an `ndim`-dimensional array; None means all."""
+    if axes is None:
+        axes = range(ndim)
+    chosen = tuple(map(operator.index, axes if isinstance(axes, Iterable) else (axes,)))
+    if not chosen or any(not -ndim <= axis < ndim for axis in chosen):
+        raise ValueError(f"{name}={chosen} does not name axes of a {ndim}-dimensional array")
+    if len({axis % ndim for axis in chosen}) < len(chosen):
+        raise ValueError(f"{name}={chosen} repeats an axis")
+    return tuple(axis % ndim for axis in chosen)
+
+
+def as_number(
+    value: object, name: str, low: float = 0.0, high: float = math.inf, ends: str = "()"
+) -> float:
+    """Return a real number in the interval from `low` to `high`; `ends` gives its brackets."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    number = float(value)
+    above = number >= low if ends[0] == "[" else number > low
+    below = number <= high if ends[1] == "]" else number < high
+    if not (above and below):
+        raise ValueError(f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}, not {number:g}")
+    return number
+
+
+def as_count(value: object, name: str, least: int = 0) -> int:
+    """Return a whole number that is at least `least`; 1e4 counts as one."""
+    number = as_number(value, name, least, ends="[)")
+    if number != int(number):
+        raise ValueError(f"{name} must be a whole number, not {number:g}")
+    return int(number)
+
+
+def kinds_of(value: Any) -> Kinds:
+    """Say what an array or dtype asks of the working dtype. Numbers leave the precision open."""
+    if value is None or isinstance(value, numbers.Real):
+        return NO_DATA
+    if isinstance(value, numbers.Complex):
+        return COMPLEX
+    dtype = value if isinstance(value, np.dtype) else value.dtype
+    if dtype.kind == "c":
+        return COMPLEX | {"single" if dtype.itemsize <= 8 else "double"}
+    return frozenset({"single" if dtype.kind == "f" and dtype.itemsize <= 4 else "double"})
+
+
+def working_dtype(kinds: Kinds) -> DType:
+    """Return single precision if all the data are single, and double precision otherwise."""
+    single = "single" in kinds and "double" not in kinds
+    if "complex" in kinds:
+        return np.dtype(np.complex64 if single else np.complex128)
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def epsilon(dtype: DType) -> float:
+    """Return the machine precision of a working dtype."""
+    return 2.0**-23 if dtype.char in "fF" else 2.0**-52

@@ -1,0 +1,192 @@
+"""The linear operator protocol."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from operators._actions import Action, Plain
+from operators._arrays import (
+    COMPLEX,
+    NO_DATA,
+    Array,
+    DType,
+    Kinds,
+    Shape,
+    as_array,
+    kinds_of,
+    require_shape,
+    working_dtype,
+)
+from operators._norm import estimate_norm
+from operators._space import LOCAL, Space
+
+if TYPE_CHECKING:
+    from operators._blocks import Layout
+
+
+class LinearOperator(ABC):
+    """A linear map A from arrays of `in_shape` to arrays of `out_shape`.
+
+    A subclass supplies the two shapes, `forward` and `adjoint`, with ⟨Ax, y⟩ = ⟨x, A*y⟩.
+    It then has `A @ x`, `A @ B`, `A + B`, `A - B`, `c * A`, `A.H` and `A.norm()`.
+    """
+
+    in_shape: Shape
+    out_shape: Shape
+
+    __array_ufunc__ = None  # so that `array @ A` and `np.float64(2) * A` come to us
+
+    #: Where the inner products of inputs and outputs are taken.
+    _domain: Space = LOCAL
+    _range: Space = LOCAL
+    #: How inputs and outputs divide into blocks, if they do.
+    _in_layout: Layout | None = None
+    _out_layout: Layout | None = None
+    #: Whether the adjoint is known to be right, so that a solve need not test it.
+    _trusted = False
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array:
+        """Return Ax."""
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array:
+        """Return A*y, the conjugate transpose applied to y."""
+
+    @property
+    def H(self) -> LinearOperator:
+        """The adjoint A*."""
+        from operators._algebra import Adjoint
+
+        return Adjoint(self)
+
+    def norm(self) -> float:
+        """Return ‖A‖, the largest singular value, rounded up so that steps can be built on it.
+
+        It is exact where a formula is known or the operator is small. Otherwise it is a Lanczos
+        estimate that is at most about 1% too large. It is computed once.
+        """
+        return self._norm_range[1]
+
+    @overload
+    def __matmul__(self, other: LinearOperator) -> LinearOperator: ...
+    @overload
+    def __matmul__(self, other: Any) -> Any: ...
+    def __matmul__(self, other: Any) -> Any:
+        from operators._algebra import Composition
+        from operators._convert import as_operator, is_matrix_free
+
+        if isinstance(other, LinearOperator) or is_matrix_free(other):
+            return Composition(self, as_operator(other))
+        x = as_array(other, "x", finite=False)
+        if x.ndim == 2 and (len(x),) == tuple(self.in_shape):
+            return Composition(self, as_operator(x))
+        return self.forward(require_shape(x, tuple(self.in_shape), "x"))
+
+    def __rmatmul__(self, other: Any) -> LinearOperator:
+        from operators._convert import as_operator
+
+        return as_operator(other) @ self
+
+    def __add__(self, other: Any) -> LinearOperator:
+        from operators._algebra import Sum
+        from operators._convert import as_operator
+
+        if isinstance(other, int) and other == 0:  # the start of sum()
+            return self
+        return Sum(self, as_operator(other))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> LinearOperator:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> LinearOperator:
+        return -self + other
+
+    def __mul__(self, factor: complex) -> LinearOperator:
+        from operators._algebra import Scaled
+
+        if not isinstance(factor, numbers.Complex):
+            raise TypeError("an operator is multiplied by a number: use @ to apply or compose it")
+        return Scaled(factor, self)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> LinearOperator:
+        return self * (1 / divisor)
+
+    def __neg__(self) -> LinearOperator:
+        return self * -1.0
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.in_shape} → {self.out_shape})"
+
+    def _action(self, dtype: DType, adjoint: bool = False, scale: complex = 1.0) -> Action:
+        """Prepare scale·A, or scale·A*, for a solve in this dtype."""
+        shapes = tuple(self.in_shape), tuple(self.out_shape)
+        if adjoint:
+            return Plain(self.adjoint, shapes[::-1], dtype, scale)
+        return Plain(self.forward, shapes, dtype, scale)
+
+    @functools.cached_property
+    def _kinds(self) -> Kinds:
+        """What the operator's own data ask of the working dtype."""
+        image = np.asarray(self.forward(np.ones(self.in_shape)))
+        return COMPLEX if image.dtype.kind == "c" else NO_DATA
+
+    def _bound(self) -> float:
+        """Return a proved upper bound on the norm that costs next to nothing, or inf."""
+        return math.inf
+
+    def _step_norm(self) -> float:
+        """Return an upper bound on the norm that is tight enough for step sizes."""
+        return self.norm()
+
+    def _matrix(self) -> Any:
+        """Return the entries as a dense or sparse matrix on flat arrays, or None if not stored."""
+        return None
+
+    @functools.cached_property
+    def _norm_range(self) -> tuple[float, float]:
+        """A proved lower bound on the norm, and the value of `norm`."""
+        return estimate_norm(self)
+
+
+class Builtin(LinearOperator):
+    """An operator of ours: it supplies `_prepare`, and `forward` and `adjoint` follow from that."""
+
+    _trusted = True
+    _kinds: Kinds = NO_DATA
+
+    def __init_subclass__(cls) -> None:
+        # A user's override must not be bypassed by the fast path, nor inherit its guarantees.
+        if "_prepare" not in vars(cls) and {"forward", "adjoint"} & vars(cls).keys():
+            for hook in ("_action", "_trusted", "_bound", "_step_norm", "_matrix", "_norm_range"):
+                setattr(cls, hook, vars(LinearOperator)[hook])
+
+    @abstractmethod
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        """Build the action of scale·A or scale·A*."""
+
+    def _action(self, dtype: DType, adjoint: bool = False, scale: complex = 1.0) -> Action:
+        return self._prepare(dtype, adjoint, scale)
+
+    def forward(self, x: Array) -> Array:
+        return self._apply(x, "x", self.in_shape, self.out_shape)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._apply(y, "y", self.out_shape, self.in_shape)
+
+    def _apply(self, value: Array, name: str, shape: Shape, out_shape: Shape) -> Array:
+        array = require_shape(as_array(value, name, finite=False), shape, name)
+        out = np.empty(out_shape, working_dtype(kinds_of(array) | self._kinds))
+        action = self._prepare(out.dtype, name == "y", 1.0)
+        action.into(array.astype(out.dtype, copy=False).ravel(), out.ravel())
+        return out

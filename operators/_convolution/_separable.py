@@ -1,0 +1,138 @@
+"""Convolution with a product of 1-D kernels.
+
+One pass sees the array as planes of rows. It sums a few rows into a line that stays in cache
+(*down*), filters along that line (*across*), and hands the line to a sink.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from operators._actions import Action, Chain, Sink, Stencil
+from operators._arrays import Array, DType, Shape, epsilon
+from operators._convolution._boundary import margins, sources
+from operators._convolution._taps import apply_taps
+from operators._elements import load, store
+from operators._jit import Kernel
+
+_ONE = np.ones(1)
+# Running sums start afresh this often, so that round-off from one large sample does not travel far.
+_RESTART = 64
+
+
+def factors_of(kernel: Array) -> list[Array] | None:
+    """Return 1-D kernels whose outer product is `kernel` to round-off, or None."""
+    wide = kernel.astype(np.result_type(kernel, np.float64))
+    peak = np.unravel_index(np.abs(wide).argmax(), wide.shape)
+    if wide[peak] == 0:
+        return None
+    factors = [wide[(*peak[:a], slice(None), *peak[a + 1 :])] for a in range(wide.ndim)]
+    # The last factor carries the scale, so the others of a box are exactly 1.
+    factors = [factor / wide[peak] for factor in factors[:-1]] + factors[-1:]
+    error = np.abs(functools.reduce(np.multiply.outer, factors) - wide).max()
+    return factors if error <= 8 * epsilon(wide.dtype) * abs(wide[peak]) else None
+
+
+def separable(
+    factors: list[Array], shape: Shape, boundary: str, adjoint: bool, scale: complex, dtype: DType
+) -> Action:
+    """Return the action of scale·K or scale·K*."""
+    factors = [factor.conj() if adjoint else factor for factor in factors]
+    scale *= math.prod(factor.item() for factor in factors if factor.size == 1)
+    todo = {axis: factor for axis, factor in enumerate(factors) if factor.size > 1}
+    action: Action | None = None
+    while todo or action is None:
+        axis = max(todo, default=len(shape) - 1)
+        # A pass filters across only where that gives lines of a modest length.
+        if math.prod(shape[axis + 1 :]) < 64:
+            across, axis = todo.pop(axis, _ONE), axis - 1
+        else:
+            across = _ONE
+        down = todo.pop(axis, _ONE)
+        rows, n = shape[axis] if axis >= 0 else 1, math.prod(shape[axis + 1 :])
+        args = (
+            *_down(down, rows, n, boundary, adjoint),
+            *_across(across * scale, shape[axis + 1], n, boundary, adjoint),
+        )
+        size = math.prod(shape)
+        step = Stencil(_filter, args, size // n, (1, 1, size), dtype)
+        action, scale = step if action is None else Chain(action, step), 1.0
+    return action
+
+
+def _down(taps: Array, rows: int, n: int, boundary: str, adjoint: bool) -> tuple[Any, ...]:
+    """Tabulate the rows that each row sums: afresh, and then as a change from the row before."""
+    import scipy.sparse
+
+    index = sources(rows, margins(taps.size), boundary)
+    columns = np.lib.stride_tricks.sliding_window_view(index, taps.size).ravel()
+    kept = columns >= 0
+    where = np.arange(rows).repeat(taps.size)[kept], columns[kept]
+    entries = np.tile(taps[::-1], rows)[kept]
+    matrix = scipy.sparse.csr_array((entries, where[::-1] if adjoint else where), (rows, rows))
+    changes = matrix[1:] - matrix[:-1]
+    if 2 * changes.nnz < matrix.nnz and rows > 1:
+        matrix = scipy.sparse.vstack([matrix, changes], format="csr")
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64) * n, matrix.data, rows
+
+
+def _across(taps: Array, length: int, n: int, boundary: str, adjoint: bool) -> tuple[Any, ...]:
+    """Tabulate a filter along a line of `length` samples, each n/length numbers wide.
+
+    The line sits between margins. Forward, the margins are filled from it before the filter.
+    In the adjoint they are zero, and the filter's overhang is folded back onto the line after it.
+    """
+    width, (before, after) = n // length, margins(taps.size)
+    index = sources(length, (before, after), boundary)
+    outside = np.r_[:before, before + length : index.size]
+    outside = outside[index[outside] >= 0]
+    pairs = np.stack([outside, index[outside] + before], axis=1)[:, None] * width
+    pairs = (pairs + np.arange(width)[:, None]).ravel()
+    weights, offsets = taps if adjoint else taps[::-1], np.arange(taps.size) * width
+    pad = (taps.size - 1) * width
+    left, outputs = (pad, n + pad) if adjoint else (before * width, n)
+    triples = 0
+    if taps.size >= 6 and (taps == taps[0]).all():
+        # A box is a third as many taps on the sums of three neighbours, which follow the line.
+        triples, whole = outputs + pad - 2 * width, taps.size // 3 * 3
+        offsets = np.r_[offsets[:whole:3] + outputs + pad, offsets[whole:]]
+        weights = weights[: offsets.size]
+    plan = np.array([n, left, outputs, pad, before * width * adjoint, adjoint, triples, width])
+    return plan, pairs, offsets, weights.copy()
+
+
+@functools.cache
+def _filter(sink: Sink) -> Kernel:
+    def filter_rows(lo: int, hi: int, args: Any) -> float:
+        x, starts, down, down_weights, rows, plan, pairs, across, across_weights = args[:9]
+        n, left, outputs, pad = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 3)
+        skip, adjoint, triples, width = load(plan, 4), load(plan, 5), load(plan, 6), load(plan, 7)
+        summed = np.empty(outputs + pad + triples, type(load(x, 0)))
+        line, work, total = np.empty(outputs, type(load(x, 0))), np.empty(n), 0.0
+        for i in range(outputs + pad):
+            store(summed, i, 0.0)
+        for item in range(lo, hi):
+            row = item % rows
+            running = starts.size > rows + 1 and item > lo and row % _RESTART > 0
+            entry = rows + row - 1 if running else row
+            taps = load(starts, entry), load(starts, entry + 1), running
+            apply_taps(summed, x, (left, (item - row) * n, n), down, down_weights, taps)
+            for k in range(0, 0 if adjoint else pairs.size, 2):
+                store(summed, load(pairs, k), load(summed, load(pairs, k + 1)))
+            for i in range(triples):
+                three = load(summed, i) + load(summed, i + width) + load(summed, i + 2 * width)
+                store(summed, outputs + pad + i, three)
+            apply_taps(
+                line, summed, (0, 0, outputs), across, across_weights, (0, across.size, False)
+            )
+            for k in range(0, pairs.size if adjoint else 0, 2):
+                inside = load(pairs, k + 1)
+                store(line, inside, load(line, inside) + load(line, load(pairs, k)))
+            total += sink(line, (skip, 0, item * n, 0, 1, n), work, args[9:])
+        return total
+
+    return Kernel(filter_rows)

@@ -1,0 +1,70 @@
+"""Element access for kernels.
+
+Arrays are flat, and arithmetic is in double precision whatever the storage. There is no test for
+negative indices, which would keep loops from vectorising.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic, overload
+
+
+def _widened(kind: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        return types.Tuple([_widened(item) for item in kind])
+    kind = getattr(kind, "dtype", kind)
+    if isinstance(kind, types.Integer):
+        return types.int64
+    return types.complex128 if isinstance(kind, types.Complex) else types.float64
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+@intrinsic
+def load(typing: Any, source: Any, index: Any) -> Any:
+    """Return `source[index]` of an array, a number as it is, and a tuple entry by entry."""
+
+    def emit(context: Any, builder: Any, kind: Any, value: Any, at: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            items = [
+                emit(context, builder, item, builder.extract_value(value, i), at)
+                for i, item in enumerate(kind)
+            ]
+            return context.make_tuple(builder, _widened(kind), items)
+        if isinstance(kind, types.Array):
+            value, kind = builder.load(_pointer(context, builder, kind, value, at)), kind.dtype
+        return context.cast(builder, value, kind, _widened(kind))
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(context, builder, signature.args[0], *args)
+
+    return _widened(source)(source, types.intp), codegen
+
+
+@intrinsic
+def store(typing: Any, target: Any, index: Any, value: Any) -> Any:
+    """Set `target[index] = value`."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        item = context.cast(builder, args[2], signature.args[2], target.dtype)
+        builder.store(item, _pointer(context, builder, target, args[0], args[1]))
+        return context.get_dummy_value()
+
+    return types.none(target, types.intp, value), codegen
+
+
+def dot(a: complex, b: complex) -> float:
+    """Return Re(conj(a)·b), the inner product of two numbers."""
+    return a.real * b.real + a.imag * b.imag
+
+
+@overload(dot, jit_options={"no_cfunc_wrapper": True})
+def _dot(a, b):  # type: ignore[no-untyped-def]
+    if isinstance(a, types.Complex) or isinstance(b, types.Complex):
+        return lambda a, b: a.real * b.real + a.imag * b.imag
+    return lambda a, b: a * b

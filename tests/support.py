@@ -1,0 +1,29 @@
+"""Helpers that several test modules share."""
+
+import math
+
+import numpy as np
+
+
+def dense(apply, shape, dtype=float):
+    """The matrix of a linear map on flat arrays, a column at a time."""
+    basis = np.eye(math.prod(shape), dtype=dtype)
+    return np.stack([np.ravel(apply(e.reshape(shape))) for e in basis], axis=1)
+
+
+def difference_matrix(shape):
+    """Forward differences along every axis, zero at the last index, from NumPy's own diff."""
+
+    def differences(x):
+        return [np.diff(x, axis=a, append=x.take([-1], a)) for a in range(x.ndim)]
+
+    return dense(differences, shape)
+
+
+def assert_adjoint(A, seed=0, dtype=float):
+    rng = np.random.default_rng(seed)
+    x, y = (rng.standard_normal(shape).astype(dtype) for shape in (A.in_shape, A.out_shape))
+    if x.dtype.kind == "c":
+        x, y = x + 1j * rng.standard_normal(x.shape), y + 1j * rng.standard_normal(y.shape)
+    Ax = A @ x
+    assert abs(np.vdot(Ax, y) - np.vdot(x, A.H @ y)) <= 1e-11 * (1 + np.linalg.norm(Ax))
