@@ -48,11 +48,12 @@ def load(typing: Any, source: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, target: Any, index: Any, value: Any) -> Any:
-    """Set `target[index] = value`."""
+    """Set `target[index] = value`. A number in place of the array stands for no target."""
 
     def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        item = context.cast(builder, args[2], signature.args[2], target.dtype)
-        builder.store(item, _pointer(context, builder, target, args[0], args[1]))
+        if isinstance(target, types.Array):
+            item = context.cast(builder, args[2], signature.args[2], target.dtype)
+            builder.store(item, _pointer(context, builder, target, args[0], args[1]))
         return context.get_dummy_value()
 
     return types.none(target, types.intp, value), codegen

@@ -7,6 +7,7 @@ its share of a sum. Factories build bodies as closures over other `jitable` func
 from __future__ import annotations
 
 import hashlib
+import math
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -91,8 +92,8 @@ def _parallel(items: int, chunks: int, *args: Any) -> float:
         c = np.int64(chunk)
         shares[chunk] = BODY(c * items // chunks, (c + 1) * items // chunks, args)
     total = 0.0
-    for c in range(chunks):
-        total += shares[c]
+    for share in shares:
+        total += share
     return total
 
 
@@ -105,13 +106,12 @@ def _dispatcher(function: F, **options: Any) -> F:
 
 
 def _register(function: F, **options: Any) -> F:
-    if function.__closure__ or "<" in function.__qualname__:
-        # Cached machine code is linked by name: two closures of one factory must not share one.
-        function = _renamed(function, _fingerprint(function), None)
+    # Cached machine code is linked by name: two closures of one factory must not share one.
+    function = _renamed(function, _fingerprint(function), {})
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
-def _renamed(function: Any, digest: str, names: dict[str, Any] | None) -> Any:
+def _renamed(function: Any, digest: str, names: dict[str, Any]) -> Any:
     """Copy a function under a name of its own, which also names its cache files."""
     scope = function.__globals__ if not names else function.__globals__ | names
     name = f"{function.__name__.strip('<_>')}_{digest[:16]}"
@@ -140,9 +140,9 @@ def _fingerprint(function: Any) -> str:
             visit(value.co_consts, scope)
             for used in (scope[name] for name in value.co_names if name in scope):
                 visit(used, scope)
-                if isinstance(used, types.ModuleType):  # constants and helpers read as module.name
-                    if used.__name__.partition(".")[0] not in ("math", "numpy", "numba"):
-                        visit(tuple(vars(used).get(name) for name in value.co_names), scope)
+                # A user's constants and helpers may be read as module.name.
+                if isinstance(used, types.ModuleType) and used not in (math, np, numba):
+                    visit(tuple(vars(used).get(name) for name in value.co_names), scope)
         elif isinstance(value, tuple):
             for item in value:
                 visit(item, scope)

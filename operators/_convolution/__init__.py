@@ -38,7 +38,7 @@ class Convolution(Builtin):
         if kernel.ndim != len(self.in_shape) or not kernel.size or not kernel.ndim:
             raise ValueError(
                 f"kernel has shape {kernel.shape}, but arrays of shape {self.in_shape} need a "
-                f"non-empty one with {len(self.in_shape)} axes (kernel[..., None] skips a last axis)"
+                f"non-empty one with {len(self.in_shape)} axes (kernel[..., None] skips one)"
             )
         if boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {boundary!r}")

@@ -1,0 +1,333 @@
+"""The convex function protocol."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._arrays import (
+    NO_DATA,
+    Array,
+    DType,
+    Kinds,
+    Shape,
+    as_array,
+    as_number,
+    as_real,
+    epsilon,
+    kinds_of,
+    working_dtype,
+)
+from proxes import _subdifferential
+from proxes._metric import EUCLIDEAN, Metric, as_metric
+from proxes._prox import PlainProx, Prox
+
+if TYPE_CHECKING:
+    from operators import LinearOperator
+    from proxes._inexact import Solver
+
+Step: TypeAlias = float | Array
+#: A summand h(Bx) of a function; None stands for the identity.
+Term: TypeAlias = tuple["Function", "LinearOperator | None"]
+
+
+@dataclass(frozen=True)
+class InexactProx:
+    """A type-2 approximation x of a prox: p = M(v − x)/step lies in ∂_gap f(x).
+
+    `gap` is the precision that was proved. It exceeds the one asked for only if the inner solver
+    met round-off or its iteration limit first. Pass `warm` to the next call to start from here.
+    """
+
+    x: Array
+    p: Array
+    gap: float
+    iterations: int = 0
+    warm: Any = None
+
+
+class Function(ABC):
+    """A proper, closed, convex function f.
+
+    A subclass supplies `__call__` and `prox`. With `conjugate_value` as well, solves prove their
+    accuracy by a duality gap. `c * f`, `f @ A` and `f + h` build further functions.
+    """
+
+    #: γ such that f − (γ/2)‖·‖² is convex; 0 when unknown.
+    strong_convexity: float = 0.0
+    #: A Lipschitz constant of ∇f; None when f is not known to be smooth.
+    lipschitz: float | None = None
+
+    __array_ufunc__ = None  # so that `np.float64(2) * f` comes to us
+
+    #: The shape of the argument, as far as the function's own data tell.
+    _shape: Shape | None = None
+    #: What those data ask of the working dtype.
+    _kinds: Kinds = NO_DATA
+    #: Whether f is a sum over entries, so that `prox` takes an array of steps.
+    _separable = False
+    #: Whether f is known to be finite everywhere.
+    _finite = False
+
+    @abstractmethod
+    def __call__(self, x: Array) -> float:
+        """Return f(x), which is inf outside the domain."""
+
+    def prox(self, v: Array, step: Any) -> Array:
+        """Return argmin f(x) + ‖x − v‖²/(2·step), as a new array.
+
+        `step` is a positive number, or an array of them where f is separable.
+        """
+        if not self._iterative:
+            raise NotImplementedError(f"{type(self).__name__} needs a prox(v, step) method")
+        return self.inexact_prox(v, step, 0.0).x
+
+    def gradient(self, x: Array) -> Array:
+        """Return ∇f(x), for a smooth function."""
+        raise NotImplementedError(f"{type(self).__name__} has no gradient")
+
+    def conjugate(self) -> Function:
+        """Return f*(p) = sup ⟨p, x⟩ − f(x). Its prox is p − t·prox_{f/t}(p/t) (Moreau)."""
+        from proxes._conjugate import Conjugate
+
+        return Conjugate(self)
+
+    def conjugate_value(self, p: Array) -> float:
+        """Return f*(p), or raise NotImplementedError where it has no closed form."""
+        raise NotImplementedError(f"the conjugate of {type(self).__name__} has no closed form")
+
+    def subdifferential_gap(self, x: ArrayLike, p: ArrayLike) -> float:
+        """Return the least ε with p ∈ ∂_ε f(x): f(x) + f*(p) − ⟨p, x⟩, or inf.
+
+        Where f* has no closed form it is found by a bounded inner solve, and an ArithmeticError
+        says so if that does not settle.
+        """
+        return _subdifferential.gap(self, *_subdifferential.pair(self, x, p))
+
+    def in_subdifferential(self, x: ArrayLike, p: ArrayLike, eps: float = 0.0) -> bool:
+        """Say whether f(z) ≥ f(x) + ⟨p, z − x⟩ − eps for all z, allowing for round-off."""
+        eps = as_number(eps, "eps", ends="[)")
+        return _subdifferential.contains(self, *_subdifferential.pair(self, x, p), eps)
+
+    def inexact_prox(
+        self, v: ArrayLike, step: float, eps: float, metric: Any = None, warm: Any = None
+    ) -> InexactProx:
+        """Approximate argmin f(x) + ‖x − v‖²_M/(2·step) to the type-2 precision `eps`.
+
+        The metric M is None for the identity, a positive number, a diagonal shaped like v, or a
+        symmetric positive definite matrix or operator. `warm` comes from an earlier result.
+        """
+        v = self._intake(v, "v", finite=True)
+        step, eps = as_number(step, "step"), as_number(eps, "eps", ends="[)")
+        M, x = as_metric(metric, v.shape, "metric"), np.empty_like(v)
+        solver = self._solver(v.shape, v.dtype, M)
+        solver.resume(warm)
+        gap = solver.solve(v.ravel(), step, eps, x.ravel())
+        p = M.apply((v - x).ravel()).reshape(v.shape) / step
+        return InexactProx(x, p.astype(v.dtype, copy=False), gap, solver.iterations, solver.warm)
+
+    def __mul__(self, factor: float) -> Function:
+        from proxes._basic import Zero
+
+        if not isinstance(factor, numbers.Real):
+            raise TypeError("a function is multiplied by a number: use @ to compose it")
+        factor = as_number(factor, "the factor of a convex function", ends="[)")
+        return self._scaled(factor) if factor else Zero()
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Function:
+        return self * (1 / divisor)
+
+    def __matmul__(self, A: Any) -> Function:
+        from proxes._composite import compose
+
+        return compose(self, A)
+
+    def __add__(self, other: Function) -> Function:
+        from proxes._composite import Sum
+
+        if isinstance(other, int) and other == 0:  # the start of sum()
+            return self
+        return Sum(self, other) if isinstance(other, Function) else NotImplemented
+
+    __radd__ = __add__
+
+    def __repr__(self) -> str:
+        return type(self).__name__
+
+    # The hooks below serve the solver. Their defaults need only the public methods.
+
+    def _intake(self, value: ArrayLike, name: str, finite: bool = False) -> Array:
+        """Return an argument as a clean array that f accepts. It keeps its own precision."""
+        array = as_array(value, name, finite=finite)
+        if "complex" in self._kinds:
+            array = array.astype(working_dtype(kinds_of(array) | {"complex"}), copy=False)
+        self._check(array.shape, array.dtype)
+        return array
+
+    def _check(self, shape: Shape, dtype: DType) -> None:  # noqa: B027
+        """Refuse arguments of this shape and dtype if f is not defined for them."""
+
+    @property
+    def _iterative(self) -> bool:
+        """Whether the prox is found by an inner solver."""
+        return type(self).inexact_prox is not Function.inexact_prox
+
+    @property
+    def _has_conjugate(self) -> bool:
+        """Whether `conjugate_value` has an answer."""
+        return type(self).conjugate_value is not Function.conjugate_value
+
+    @property
+    def _has_prox(self) -> bool:
+        """Whether `prox` has an answer. A smooth function may give only its gradient."""
+        return self._iterative or type(self).prox is not Function.prox
+
+    @property
+    def _has_value(self) -> bool:
+        """Whether f(x) has an answer. A conjugate may lack one."""
+        return True
+
+    def _bind(
+        self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
+    ) -> Prox:
+        """Prepare the prox of f, or of f*, in a metric, for one solve."""
+        from proxes._inexact import IterativeProx
+
+        if self._iterative or not (metric.is_scalar or (self._separable and metric.is_diagonal)):
+            return IterativeProx(self, shape, dtype, metric, conjugate)
+        return self._bind_exact(shape, dtype, metric, conjugate)
+
+    def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
+        """Do `_bind` where the prox has a closed form."""
+        return PlainProx(self._conjugate_prox if conjugate else self.prox, shape, metric)
+
+    def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+        """Return a solver of the prox in this metric that proves its precision."""
+        from proxes._inexact import default_solver
+
+        return default_solver(self, shape, dtype, metric)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return v - step * np.asarray(self.prox(v / step, 1 / step))
+
+    def _conjugate_gradient(self, p: Array) -> Array:
+        """Return ∇f*(p) = argmin f − ⟨p, ·⟩ for strongly convex f: a prox with an endless step."""
+        step = 1 / (self.strong_convexity * epsilon(p.dtype))
+        return self.prox(step * p, step)
+
+    def _dual_scale(self, p: Array) -> float:
+        """Return the largest s ≤ 1 with s·p in the domain of f*, or 1 where that is not known."""
+        return 1.0
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        """Write f as Σ h(Bx), with as many of the h as possible having closed-form proxes."""
+        return [(self, None)]
+
+    def _scaled(self, factor: float) -> Function:
+        """Return factor·f for a positive factor."""
+        from proxes._scaled import Scaled
+
+        return Scaled(factor, self)
+
+    def _plus(self, other: Function) -> Function | None:
+        """Return f + other if that sum has a closed-form prox."""
+        return None
+
+
+class Builtin(Function):
+    """A function of ours. The public methods check their arguments and pass them on, clean."""
+
+    def __init_subclass__(cls) -> None:
+        # A user's override must not be bypassed by the fast path.
+        if {"__call__", "prox"} & vars(cls).keys():
+            for hook in ("_bind", "_bind_exact", "_conjugate_prox", "_terms", "_scaled", "_plus"):
+                setattr(cls, hook, vars(Function)[hook])
+
+    def __call__(self, x: ArrayLike) -> float:
+        return float(self._value(self._intake(x, "x")))
+
+    def prox(self, v: ArrayLike, step: ArrayLike) -> Array:
+        v = self._intake(v, "v", finite=True)
+        return np.asarray(self._prox(v, self._step(step, v.shape)), v.dtype)
+
+    def conjugate_value(self, p: ArrayLike) -> float:
+        return float(self._conjugate_value(self._intake(p, "p")))
+
+    def gradient(self, x: ArrayLike) -> Array:
+        x = self._intake(x, "x")
+        return np.asarray(self._gradient(x), x.dtype)
+
+    @abstractmethod
+    def _value(self, x: Array) -> float: ...
+
+    @abstractmethod
+    def _prox(self, v: Array, step: Step) -> Array:
+        """Return the prox as a new array, leaving v as it is."""
+
+    def _conjugate_value(self, p: Array) -> float:
+        return Function.conjugate_value(self, p)
+
+    def _gradient(self, x: Array) -> Array:
+        return Function.gradient(self, x)
+
+    @property
+    def _has_conjugate(self) -> bool:
+        kind = type(self)
+        inherited = Builtin._conjugate_value, Builtin.conjugate_value
+        return (kind._conjugate_value, kind.conjugate_value) != inherited
+
+    def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
+        return PlainProx(self._conjugate_prox if conjugate else self._prox, shape, metric)
+
+    def _step(self, step: ArrayLike, shape: Shape) -> Step:
+        if np.ndim(step) == 0:
+            return as_number(step, "step")
+        if not self._separable:
+            raise ValueError(f"step must be a number: {self!r} is not separable")
+        steps = as_real(step, "step")
+        if (steps <= 0).any():
+            raise ValueError("step must be positive")
+        return spread(steps, shape, "step").reshape(shape)
+
+
+def parameter(
+    value: ArrayLike | None, name: str, *, least: float | None = None, finite: bool = True
+) -> Any:
+    """Return a function's parameter as a number or a private array. None means 0.
+
+    With `least` it must be real and no smaller than that.
+    """
+    value = 0.0 if value is None else value
+    if least is None:
+        array = as_array(value, name, finite=finite, copy=True)
+    else:
+        array = as_real(value, name, finite=finite)
+    if not finite and np.isnan(array).any():
+        raise ValueError(f"{name} must not contain NaN")
+    if least is not None and least > -math.inf and (array < least).any():
+        raise ValueError(f"{name} must be at least {least:g}, not {array.min():g}")
+    return array if array.ndim else array.item()
+
+
+def require_fit(value: Any, shape: Shape, name: str) -> None:
+    """Refuse a parameter that does not broadcast to `shape`: it never enlarges the argument."""
+    own = getattr(value, "shape", ())
+    pairs = zip(own[::-1], shape[::-1], strict=False)
+    if len(own) > len(shape) or any(a not in (1, b) for a, b in pairs):
+        raise ValueError(f"{name} has shape {own}, which does not fit an argument of shape {shape}")
+
+
+def spread(value: Any, shape: Shape, name: str) -> Any:
+    """Return a number as it is, and an array broadcast to `shape` and flat, as kernels take it."""
+    if not isinstance(value, np.ndarray):
+        return value
+    require_fit(value, shape, name)
+    return value.ravel() if value.shape == shape else np.broadcast_to(value, shape).flatten()

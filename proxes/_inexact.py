@@ -1,0 +1,156 @@
+"""Inexact proxes inside a solve, and the protocol of the solvers that find them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from operators._arrays import Array, DType, Shape
+from proxes._base import Function
+from proxes._metric import Metric
+from proxes._prox import UnfusedProx
+
+
+class Solver:
+    """Finds type-2 approximations of prox^M_{t·f}, each call starting where the last one ended.
+
+    A solver that only transforms another's problem sets `inner`, which then keeps the books.
+    """
+
+    inner: Solver | None = None
+    #: Most iterations of one call.
+    limit = 20_000
+
+    _saved = ("inner", "_iterations", "_warm")
+    _iterations = 0
+    _warm: Any = None
+
+    def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
+        """Write x into `out`, and return a proved ε with M(v − x)/step ∈ ∂_ε f(x). All is flat."""
+        raise NotImplementedError
+
+    @property
+    def core(self) -> Solver:
+        """The solver that does the iterating."""
+        return self.inner.core if self.inner else self
+
+    @property
+    def iterations(self) -> int:
+        """Iterations so far, over all calls."""
+        return self.core._iterations
+
+    @property
+    def warm(self) -> Any:
+        """What `resume` needs to carry on from here."""
+        return self.core._warm
+
+    def resume(self, warm: Any) -> None:
+        """Start from another solver's `warm`, leaving that as it is."""
+        core = self.core
+        if not isinstance(core._warm, np.ndarray):
+            core._warm = warm
+        elif warm is not None:
+            if np.shape(warm) != core._warm.shape:
+                raise ValueError("warm must come from a prox of the same function and shape")
+            core._warm[...] = warm
+
+
+class ExactSolver(Solver):
+    """A closed-form prox, whose precision is 0 up to round-off."""
+
+    def __init__(self, f: Function, shape: Shape, dtype: DType, metric: Metric) -> None:
+        self._prox = f._bind_exact(shape, dtype, metric, False)
+
+    def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
+        self._prox.descend(v, np.zeros_like(v), step, out)
+        return 0.0
+
+
+class UserSolver(Solver):
+    """Calls a user's own `inexact_prox`."""
+
+    def __init__(self, f: Function, shape: Shape, metric: Metric) -> None:
+        self._f, self._shape = f, shape
+        self._metric = metric.values if metric.is_scalar else metric.values.reshape(shape)
+
+    def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
+        metric = self._metric
+        if isinstance(metric, float):  # folded into the step, so that simple solvers can ignore it
+            step, metric = step / metric, None
+        v = v.reshape(self._shape).copy()
+        result = self._f.inexact_prox(v, step, eps, metric=metric, warm=self._warm)
+        out.reshape(self._shape)[...] = result.x
+        self._iterations, self._warm = self._iterations + result.iterations, result.warm
+        return float(result.gap)
+
+
+class MoreauSolver(Solver):
+    """The prox of f* from that of f: p ∈ ∂_ε f(z) if and only if z ∈ ∂_ε f*(p)."""
+
+    def __init__(self, f: Function, shape: Shape, dtype: DType, metric: Metric) -> None:
+        self._metric, self.inner = metric, solver_of(f, shape, dtype, metric.inverse)
+
+    def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
+        assert self.inner
+        gap = self.inner.solve(self._metric.apply(v) / step, 1 / step, eps, out)
+        np.subtract(v, step * self._metric.inverse.apply(out), out=out)
+        return gap
+
+
+def solver_of(f: Function, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+    """Return the solver that `f.inexact_prox` stands for."""
+    if type(f).inexact_prox is not Function.inexact_prox:
+        return UserSolver(f, shape, metric)
+    return f._solver(shape, dtype, metric)
+
+
+def default_solver(f: Function, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+    """Return a solver for a function with a closed-form Euclidean prox."""
+    from operators import Identity
+    from proxes._basic import Zero
+    from proxes._dual_solver import DualSolver
+
+    if metric.is_scalar or (f._separable and metric.is_diagonal):
+        return ExactSolver(f, shape, dtype, metric)
+    return DualSolver((Zero(), f, Identity(shape)), dtype, metric)
+
+
+class IterativeProx(UnfusedProx):
+    """The prox of f or f* from a warm-started solver, to the precision that `rule` asks for."""
+
+    _saved = ("solver", "scale", "moved", "asked", "proved")
+
+    def __init__(
+        self, f: Function, shape: Shape, dtype: DType, metric: Metric, conjugate: bool
+    ) -> None:
+        super().__init__(metric)
+        self.solver = (MoreauSolver if conjugate else solver_of)(f, shape, dtype, metric)
+        self.rule: Callable[[IterativeProx], float] = lambda prox: 0.0
+        #: The size of f's values in the first subproblem where it is not 0.
+        self.scale = 0.0
+        #: ‖u − v‖²_M/t of the last step: the outer residual, in the units of f.
+        self.moved = math.inf
+        self.asked = self.proved = 0.0
+        self._f, self._shape, self._conjugate = f, shape, conjugate
+
+    @property
+    def inexact(self) -> tuple[IterativeProx]:  # type: ignore[override]
+        return (self,)
+
+    def solve(self, u: Array, step: float) -> Array:
+        self.scale = self.scale or self._size(u, step)
+        self.asked, out = self.rule(self), np.empty_like(u)
+        self.proved = self.solver.solve(u, step, self.asked, out)
+        return out
+
+    def move(self, v: Array, w: Any, how: Any, out: Any, mix: Any) -> float:
+        self.moved = super().move(v, w, how, out, mix)
+        return self.moved
+
+    def _size(self, u: Array, step: float) -> float:
+        pull = self.metric.apply(u) / step
+        value = abs(self._f((pull if self._conjugate else u).reshape(self._shape)))
+        return value if math.isfinite(value) else float(np.vdot(u, pull).real)

@@ -1,0 +1,117 @@
+"""A prox prepared for one solve: the step that every algorithm is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from operators._actions import Product, evaluated
+from operators._arrays import Array, Shape
+from operators._space import LOCAL, combine
+from proxes._metric import Metric
+
+if TYPE_CHECKING:
+    from proxes._inexact import IterativeProx
+
+
+class Mix(NamedTuple):
+    """A second output of a prox step from v to u: target = a·u + b·v + c·anchor.
+
+    The target may be v. The anchor may be the step's `out`, and then means its old value.
+    """
+
+    target: Array
+    a: float
+    b: float
+    c: float = 0.0
+    anchor: Array | None = None
+
+
+class Prox:
+    """u = prox^M_{t·h}(v ± t·M⁻¹w), written into `out`, which may be v.
+
+    Each method returns ‖u − v‖²_M/t, summed over this process's entries.
+    """
+
+    #: The parts of this prox that an inner solver finds.
+    inexact: Sequence[IterativeProx] = ()
+
+    def descend(
+        self, v: Array, w: Array | Product, step: Any, out: Array, mix: Mix | None = None
+    ) -> float:
+        """Minimise h(u) + ⟨w, u⟩ + ‖u − v‖²_M/(2·step)."""
+        return self.move(v.ravel(), w, (step, -1.0), *_flat(v, out, mix))
+
+    def ascend(
+        self, v: Array, w: Array | Product, step: Any, out: Array, mix: Mix | None = None
+    ) -> float:
+        """Maximise ⟨w, u⟩ − h(u) − ‖u − v‖²_M/(2·step)."""
+        return self.move(v.ravel(), w, (step, 1.0), *_flat(v, out, mix))
+
+    def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
+        """Take the step, with `how` = (step, sign), on flat arrays.
+
+        Arrays that are one and the same are named, so that kernels can know it: `out` and the
+        mix's target are None if they are v, and its anchor is `OUT` if it is `out`.
+        """
+        raise NotImplementedError
+
+
+OUT: Any = "out"
+
+
+def _flat(v: Array, out: Array, mix: Mix | None) -> tuple[Any, Any]:
+    flat = None if out is v else out.ravel()
+    if mix is None:
+        return flat, None
+    target, a, b, c, anchor = mix
+    if anchor is not None:
+        anchor = OUT if anchor is out else anchor.ravel()
+    return flat, (None if target is v else target.ravel(), a, b, c, anchor)
+
+
+class UnfusedProx(Prox):
+    """Forms the argument of the prox, takes the prox, and finishes the step: a pass for each."""
+
+    def __init__(self, metric: Metric) -> None:
+        self.metric = metric
+
+    def solve(self, u: Array, step: float) -> Array:
+        """Return prox^M_{step·h}(u). It may overwrite u."""
+        raise NotImplementedError
+
+    def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
+        step, sign = how
+        inverse, push = self.metric.inverse, evaluated(w)
+        factor, push = (inverse.values, push) if inverse.is_scalar else (1.0, inverse.apply(push))
+        u = combine(np.empty_like(v), 1.0, v, sign * step * factor, push)
+        if np.isfinite(u).all():  # NaN is passed on, for the engine to report
+            u = self.solve(u, step)
+        moved, out = self.metric.distance(LOCAL, u, v), v if out is None else out
+        if mix is not None:
+            target, a, b, c, anchor = mix
+            target = combine(v if target is None else target, b, v, a, u)
+            if anchor is not None:
+                combine(target, 1.0, target, c, out if anchor is OUT else anchor)
+        out[:] = u
+        return moved * moved / step
+
+
+class PlainProx(UnfusedProx):
+    """Calls a `prox(v, step)` method, and checks what it returns."""
+
+    def __init__(self, prox: Callable[[Array, Any], Array], shape: Shape, metric: Metric) -> None:
+        super().__init__(metric)
+        self._prox, self._shape = prox, shape
+        weights = metric.inverse.values
+        self._weights = weights if metric.is_scalar else weights.reshape(shape)
+
+    def solve(self, u: Array, step: float) -> Array:
+        result = np.asarray(self._prox(u.reshape(self._shape), step * self._weights))
+        if result.shape != self._shape:
+            name = getattr(self._prox, "__qualname__", "prox")
+            raise ValueError(f"{name} returned shape {result.shape}, not {self._shape}")
+        np.copyto(u.reshape(self._shape), result, casting="same_kind")
+        return u
