@@ -1,7 +1,25 @@
-"""Compiled operator splitting."""
+"""Compiled operator splitting for min f(x) + g(Ax) and convex saddle point problems.
+
+This package also offers every public name of `operators` and `proxes`.
+"""
+
+import splitting._shadows  # noqa: F401  (first, since it guards the imports below)
+
+# isort: split
+import operators as _operators
+import proxes as _proxes
+from operators import *  # noqa: F403
+from proxes import *  # noqa: F403
+from splitting import algorithms
+from splitting._problem import Problem
+from splitting._result import ConvergenceWarning, Result
+from splitting._solve import solve
+from splitting._state import State
+from splitting.algorithms import *  # noqa: F403
 
 __version__ = "0.1.0"
 
-
-class ConvergenceWarning(UserWarning):
-    """A solve stopped short of its tolerance."""
+__all__ = ["ConvergenceWarning", "Problem", "Result", "State", "solve"]
+__all__ += _operators.__all__
+__all__ += _proxes.__all__
+__all__ += algorithms.__all__

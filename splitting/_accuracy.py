@@ -1,0 +1,181 @@
+"""How far an iterate is from optimal: by a duality gap where one is finite, else by residuals."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._arrays import Array
+from splitting._state import State
+from splitting._terms import Summand, Support
+
+
+class Reading(NamedTuple):
+    """One measurement. What was not measured is NaN."""
+
+    objective: float
+    #: The relative error that is compared with `tol`.
+    error: float = math.nan
+    gap: float = math.nan
+    violation: float = 0.0
+    primal_residual: float = math.nan
+    dual_residual: float = math.nan
+
+
+def ratio(a: float, b: float) -> float:
+    """Return a/b for non-negative numbers, with 0/0 = 0."""
+    return a / b if b else a and math.inf
+
+
+class Gauge:
+    """Measures iterates from x and y alone, so that one rule holds for every algorithm.
+
+    The objective is f(x) + Σ hᵢ(Bᵢx). The dual variable gives the slopes yᵢ of the terms of g, and
+    gradients give those of the smooth terms.
+    """
+
+    _saved = ("_peak_dual", "_peak_pairing", "_peak_image")
+
+    def __init__(self, state: State) -> None:
+        self._state, problem = state, state.problem
+        smooth = problem.smooth._terms(state.x.shape) if problem.smooth else []
+        self._f, *self._terms = (
+            Summand(h, B, state._X, state.x.dtype)
+            for h, B in [(problem.f, None), *problem._blocks, *smooth]
+        )
+        self._duals = len(problem._blocks)
+        self._peak_dual = self._peak_pairing = 0.0
+        self._peak_image = np.zeros(1 + self._duals)
+
+    def read(self, thorough: bool = True) -> Reading:
+        """Measure the current iterate: only its objective, unless `thorough`."""
+        s, terms = self._state, self._terms
+        points = [s.x, *(term.image(s.x) for term in terms)]
+        values = [t.value(p) for t, p in zip([self._f, *terms], points, strict=True)]
+        finite = math.isfinite(objective := sum(values))
+        if finite and not thorough:
+            return Reading(objective)
+        sizes = (t.space.norm(p) for t, p in zip([self._f, *terms], points, strict=True))
+        if not finite and (math.isnan(objective) or not math.isfinite(sum(sizes))):
+            return Reading(math.nan)
+        slopes = s.problem._layout.split(s.y.ravel())
+        for term, point in zip(terms[self._duals :], points[1 + self._duals :], strict=True):
+            slopes.append(np.asarray(term.h.gradient(point), point.dtype, order="C"))
+        slopes.insert(0, self._pulled(slopes))
+        if not math.isfinite(s._X.norm(slopes[0])):
+            return Reading(math.nan)
+        np.negative(slopes[0], out=slopes[0])
+        if finite and (gap := self._gap(points, slopes, values)) is not None:
+            error = ratio(gap, max(abs(objective) - (gap if objective > 0 else 0.0), 0.0))
+            if abs(objective) <= 2 * gap:
+                error = min(error, self._as_zero(2 * gap, 0.0, slopes[1:], values))
+            return Reading(objective, error, gap)
+        return self._residuals(points, slopes, values)
+
+    def _pulled(self, slopes: list[Array]) -> Array:
+        total = np.zeros_like(self._state.x)
+        for term, slope in zip(self._terms, slopes, strict=True):
+            term.pull(slope, total)
+        return total
+
+    def _gap(self, points: list[Array], slopes: list[Array], values: list[float]) -> float | None:
+        """Return P(x) − D(s·y), where s ≤ 1 scales y into the dual's domain; None if none does."""
+        terms, eps, scale = [self._f, *self._terms], self._state._eps, 1.0
+        if not all(term.h._has_conjugate for term in terms[: 1 + self._duals]):
+            return None
+        for term, slope in zip(terms, slopes, strict=True):
+            scale = min(scale, term.h._dual_scale(slope))
+            if scale < 0.5:  # the bound would be true, but it need not tend to 0
+                return None
+        scale = 1.0 if scale >= 1 - 2 * eps else scale
+        parts = list(values)
+        for term, point, slope, value in zip(terms, points, slopes, values, strict=True):
+            if term.h._has_conjugate:
+                parts.append(term.h.conjugate_value(slope if scale == 1 else scale * slope))
+            else:  # a gradient attains the supremum in h*
+                parts.append(term.space.inner(slope, point) - value if scale == 1 else math.inf)
+        if not math.isfinite(gap := sum(parts)):
+            return None
+        return max(gap, 0.0) + eps * sum(map(abs, parts))
+
+    def _residuals(self, points: list[Array], slopes: list[Array], values: list[float]) -> Reading:
+        """Measure by an affine function ℓ below the objective.
+
+        P(x) − P* ≤ P(x) − ℓ(x) + ⟨∇ℓ, x − x*⟩, where ∇ℓ is the dual residual.
+        """
+        s, X, terms = self._state, self._state._X, [self._f, *self._terms]
+        total = sum(abs(value) for value in values if math.isfinite(value))
+        eps = 0.1 * max(s._tol, 1e-9 if s._tol else 1e-3) * total
+        steps = [s.tau, *(1 / sigma for sigma in np.broadcast_to(s.sigma, self._duals).tolist())]
+        rows = list(zip(terms, points, slopes, values, strict=True))
+        supports = [
+            t.support(p, y, v, step, eps) for (t, p, y, v), step in zip(rows, steps, strict=False)
+        ]
+        supports += [Support(v, y, v, None, 0.0) for _, _, y, v in rows[len(steps) :]]
+        slopes, values = [u.slope for u in supports], [u.value for u in supports]
+        objective, residual = sum(values), self._pulled(slopes[1:]) + slopes[0]
+        size, tilt = X.norm(s.x) + supports[0].reach, X.norm(residual)
+
+        slack = abs(objective - sum(u.height for u in supports)) + abs(X.inner(residual, s.x))
+        violation = primal = 0.0
+        for i, (term, point, support) in enumerate(zip(terms, points, supports, strict=True)):
+            if support.excess is not None:
+                distance = term.space.norm(support.excess)
+                violation = math.hypot(violation, distance)
+                primal = max(primal, ratio(distance, self._room(i, term, point, size)))
+                slack += term.space.inner(np.abs(support.slope), np.abs(support.excess))
+
+        forces = [t.gain * t.space.norm(y) for t, y in zip(terms, slopes, strict=True)]
+        self._peak_dual = max(self._peak_dual, *forces)
+        # Where every slope vanishes at the solution, the objective sets the scale.
+        dual = ratio(tilt, max(*forces, min(self._peak_dual, ratio(abs(objective), size))))
+        if dual <= s._tol and max(forces[1:]) > 0:
+            dual = max(dual, min(self._by_column(residual, slopes), 1e3 * dual))
+        error = max(ratio(slack, abs(objective)), dual)
+        if abs(objective) <= 2 * (slack + tilt * size):
+            zero = self._as_zero(max(abs(objective), slack), tilt * size, slopes[1:], values)
+            error = min(error, zero)
+        return Reading(objective, max(error, primal), math.nan, violation, primal, dual)
+
+    def _room(self, index: int, term: Summand, point: Array, size: float) -> float:
+        """Return the length against which a violated constraint is measured."""
+        length = term.space.norm(point)
+        peak = self._peak_image[index] = max(self._peak_image[index], length)
+        return max(length, 0.01 * term.gain * size, self._state._tol * float(peak))
+
+    def _by_column(self, residual: Array, slopes: list[Array]) -> float:
+        """Return the dual residual with each entry in its own units, so that none hides."""
+        X, squares = self._state._X, np.abs(slopes[0]) ** 2
+        for term, slope in zip(self._terms, slopes[1:], strict=True):
+            for seed in range(4):
+                sample = np.zeros_like(residual)
+                term.noise(seed, sample)
+                squares += np.abs(term.space.norm(slope) * sample) ** 2 / 2
+        scaled = np.abs(residual) / np.sqrt(np.where(squares > 0, squares, np.inf))
+        return X.norm(scaled) / math.sqrt(X.total(scaled.size))
+
+    def _as_zero(
+        self, bound: float, tilt: float, slopes: list[Array], values: list[float]
+    ) -> float:
+        """Return the error of an objective that cannot be told from 0, where none is relative.
+
+        Both it and its error bound must fall to tol² of the problem's own scale. For least squares
+        that is a residual of tol·‖b‖.
+        """
+        s = self._state
+        pairs = zip(self._terms, slopes, strict=True)
+        pairing = s._X.norm(s.x) * sum(t.gain * t.space.norm(y) for t, y in pairs)
+        self._peak_pairing = max(self._peak_pairing, pairing)
+        scale = max(self._at_origin or self._peak_pairing, pairing, sum(map(abs, values)))
+        floor = s._eps**0.85
+        return max(math.sqrt(max(ratio(bound, scale) - floor, 0.0)), ratio(tilt, scale), floor)
+
+    @functools.cached_property
+    def _at_origin(self) -> float:
+        """The size of the finite terms at x = 0."""
+        zero = np.zeros_like(self._state.x)
+        values = [term.value(term.image(zero)) for term in [self._f, *self._terms]]
+        return sum(abs(value) for value in values if math.isfinite(value))

@@ -1,0 +1,15 @@
+"""The rules of "auto". They read traits alone; docs/choosing.md has the measurements."""
+
+from __future__ import annotations
+
+from splitting._problem import Problem
+from splitting.algorithms import FISTA, IPGRPDAL, PD3O, Halpern, Strategy
+
+
+def choose(problem: Problem) -> Strategy:
+    """Return the strategy for a problem whose terms with a prox are already stacked."""
+    if problem.smooth is not None:
+        return FISTA() if problem.g.lipschitz is not None else PD3O()
+    if problem.f._iterative or problem.g._iterative:
+        return IPGRPDAL()
+    return Halpern()

@@ -1,0 +1,139 @@
+"""The one loop. It owns stopping, history, callbacks, interrupts and averaging."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from operators._arrays import Array
+from operators._threads import Governor
+from splitting._averages import Averages
+from splitting._forms import Form
+from splitting._monitor import Monitor
+from splitting._result import Result
+from splitting._state import Snapshot, State
+from splitting.algorithms import Strategy
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of `solve` that do not depend on the algorithm."""
+
+    tol: float
+    max_iter: int
+    max_time: float | None = None
+    callback: Callable[[Any], Any] | None = None
+    progress: bool = False
+    check_every: int | None = None
+    average: bool = False
+    #: Whether the start may already be a solution, and so is worth a test.
+    warm: bool = False
+
+
+class Run:
+    """One solve, from its start to its result."""
+
+    _saved = ("state", "monitor", "averages")
+
+    def __init__(
+        self, form: Form, strategy: Strategy, start: tuple[Array, Array], settings: Settings
+    ) -> None:
+        self._started = time.perf_counter()
+        self._form, self._strategy, self._settings = form, strategy, settings
+        self.state = state = State(form.problem, *start, settings.tol)
+        strategy.start(state)
+        for prox in state._inexact:
+            prox.rule = functools.partial(strategy._precision, state)
+            prox.solver.core.limit = 2000  # later calls carry on, and the time limit gets its turn
+        first = 0 if settings.warm else settings.check_every or 10
+        self.monitor = Monitor(state, settings.check_every, first)
+        self.averages = Averages(state) if settings.average else None
+
+    @property
+    def seconds(self) -> float:
+        """Time since the set-up began."""
+        return time.perf_counter() - self._started
+
+    def finish(self) -> Result:
+        """Iterate until there is a reason to stop."""
+        governor = Governor()
+        try:
+            with _progress_bar(self._settings.progress) as show:
+                status = self._iterate(governor, show)
+        except KeyboardInterrupt:
+            status = "interrupted"
+        finally:
+            governor.restore()
+        return self._result(*self.monitor.close(status, self.seconds))
+
+    def _iterate(self, governor: Governor, show: Callable[[Run], None] | None) -> str:
+        state, strategy, monitor, settings = (
+            self.state,
+            self._strategy,
+            self.monitor,
+            self._settings,
+        )
+        snapshot = Snapshot(state, self._form.restore)
+        while True:
+            if state.iteration >= monitor.due and (status := monitor.test(self.seconds)):
+                return status
+            if state.iteration >= settings.max_iter:
+                return "max_iter"
+            if settings.max_time is not None and state._agree(self.seconds >= settings.max_time):
+                return "max_time"
+            strategy.step(state)
+            state.iteration += 1
+            governor.tick(time.perf_counter())
+            if self.averages:
+                self.averages.include(state, strategy._log_weight(state))
+            if show:
+                show(self)
+            if settings.callback:
+                answer = settings.callback(snapshot)
+                if state._agree(isinstance(answer, bool | np.bool_) and bool(answer)):
+                    return "callback"
+
+    def _result(self, status: str, message: str) -> Result:
+        state, reading, restore = self.state, self.monitor.reading, self._form.restore
+        return Result(
+            x=state.x,
+            y=restore(state.y),
+            status=status,
+            message=message,
+            algorithm=self._strategy.name,
+            objective=reading.objective,
+            gap=None if math.isnan(reading.gap) else reading.gap,
+            violation=reading.violation,
+            iterations=state.iteration,
+            backtracks=state.backtracks,
+            inner_iterations=sum(prox.solver.iterations for prox in state._inexact),
+            seconds=self.seconds,
+            history=self.monitor.history(),
+            x_average=self.averages.x if self.averages else None,
+            y_average=restore(self.averages.y) if self.averages else None,
+        )
+
+
+@contextlib.contextmanager
+def _progress_bar(wanted: bool) -> Iterator[Callable[[Run], None] | None]:
+    if not wanted:
+        yield None
+        return
+    from tqdm.auto import tqdm
+
+    def show(run: Run) -> None:
+        reading, settings = run.monitor.reading, run._settings
+        bar.total = None if settings.tol else settings.max_iter
+        if bar.update(run.state.iteration - bar.n) and not math.isnan(reading.objective):
+            error = f", error {reading.error:.1e} (tol {settings.tol:g})" if settings.tol else ""
+            bar.set_postfix_str(f"objective {reading.objective:.8g}{error}", refresh=False)
+
+    with tqdm() as bar:
+        yield show

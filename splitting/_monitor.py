@@ -1,0 +1,157 @@
+"""When to test, what to record, and why to stop."""
+
+from __future__ import annotations
+
+import bisect
+import math
+
+import numpy as np
+
+from operators._arrays import Array
+from splitting._accuracy import Gauge, Reading
+from splitting._state import State
+
+_PUBLIC = (
+    "iteration",
+    "seconds",
+    *Reading._fields,
+    "tau",
+    "sigma",
+    "backtracks",
+    "inner_iterations",
+    "precision_asked",
+    "precision_proved",
+)
+_COLUMNS = (*_PUBLIC, "x_norm", "y_norm")
+_COUNTS = ("iteration", "backtracks", "inner_iterations")
+
+MESSAGES = {
+    "max_iter": "max_iter was reached",
+    "max_time": "max_time was reached",
+    "callback": "the callback asked to stop",
+    "interrupted": "the solve was interrupted",
+    "diverged": "NaN or inf arose: check the steps, the proxes and the adjoint",
+    "precision": "round-off stops further progress: raise tol, or work in float64",
+    "infeasible": "the problem seems infeasible: y grows while a constraint stays violated",
+    "unbounded": "the problem seems unbounded: x grows while the objective falls",
+}
+
+
+class Monitor:
+    """Keeps the history, and reads from it whether a solve is over."""
+
+    _saved = ("gauge", "due", "table")
+
+    def __init__(self, state: State, every: int | None, first: int) -> None:
+        self._state, self._every, self.gauge = state, every, Gauge(state)
+        #: The iteration of the next test.
+        self.due = first
+        self._rows: list[list[float]] = []
+        self.reading = Reading(math.nan)
+
+    @property
+    def table(self) -> Array:
+        """The history, a row for each test."""
+        return np.array(self._rows).reshape(-1, len(_COLUMNS))
+
+    @table.setter
+    def table(self, table: Array) -> None:
+        self._rows = table.tolist()
+
+    def history(self) -> dict[str, Array]:
+        """Return the history by column."""
+        columns = zip(_PUBLIC, self.table.T, strict=False)
+        return {name: c.astype(int if name in _COUNTS else float) for name, c in columns}
+
+    def test(self, seconds: float) -> str | None:
+        """Measure the iterate, and return a status if the solve should end."""
+        s, tol = self._state, self._state._tol
+        self._record(seconds, thorough=tol > 0)
+        error = self.reading.error
+        if self._every:
+            self.due = (s.iteration // self._every + 1) * self._every
+        else:
+            # Tests cost a few iterations each, so they thin out while the end is far off.
+            decades = math.log10(error / tol) if tol and tol < error < math.inf else 5.0
+            self.due = s.iteration + min(
+                max(10, int(s.iteration * min(0.04 + 0.05 * decades, 0.3))), 2000
+            )
+        if math.isnan(self.reading.objective):
+            return "diverged"
+        if not tol:
+            return None
+        if error <= tol:
+            return "converged"
+        if s.iteration < 100:
+            return None
+        return "precision" if self._stalled() else self._suspicion(growth=1e8)
+
+    def close(self, status: str, seconds: float) -> tuple[str, str]:
+        """Measure the last iterate in full, and return the final status with its message."""
+        s, tol = self._state, self._state._tol
+        measured = bool(self._rows) and self._rows[-1][0] == s.iteration
+        if not (measured and tol):
+            del self._rows[len(self._rows) - measured :]
+            self._record(seconds, thorough=True)
+        reading = self.reading
+        if math.isnan(reading.objective):
+            return "diverged", MESSAGES["diverged"]
+        measure = "residual" if math.isnan(reading.gap) else "duality gap"
+        reached = f"the relative {measure} is {reading.error:.2g}"
+        if tol and reading.error <= tol and status in ("converged", "max_iter", "max_time"):
+            return "converged", reached
+        suspicion = self._suspicion(growth=1.0) if status in ("max_iter", "max_time") else None
+        return status, "; ".join(
+            [MESSAGES[status], reached, *([MESSAGES[suspicion]] if suspicion else [])]
+        )
+
+    def _record(self, seconds: float, thorough: bool) -> None:
+        s = self._state
+        norms = s._X.norm(s.x), s._Y.norm(s.y)
+        self.reading = self.gauge.read(thorough) if math.isfinite(sum(norms)) else Reading(math.nan)
+        inexact = s._inexact
+        self._rows.append(
+            [
+                s.iteration,
+                seconds,
+                *self.reading,
+                s.tau,
+                max(s.sigma) if isinstance(s.sigma, list) else s.sigma,
+                s.backtracks,
+                sum(prox.solver.iterations for prox in inexact),
+                sum(prox.asked for prox in inexact),
+                sum(prox.proved for prox in inexact),
+                *norms,
+            ]
+        )
+
+    def _row(self, share: float) -> dict[str, float]:
+        """Return the last row from no later than this share of the iterations."""
+        index = bisect.bisect(self._rows, share * self._state.iteration, key=lambda row: row[0])
+        return dict(zip(_COLUMNS, self._rows[max(index - 1, 0)], strict=True))
+
+    def _stalled(self) -> bool:
+        """Say whether the second half of the run gained nothing, at the level of round-off."""
+        eps, now, then = self._state._eps, self._row(1.0), self._row(0.5)
+        still = all(
+            abs(now[name] - then[name]) <= 100 * eps * abs(now[name])
+            for name in ("objective", "x_norm", "y_norm")
+        )
+        if not (still or now["error"] <= 1e3 * eps):
+            return False
+        table = self.table
+        errors, early = table[:, _COLUMNS.index("error")], table[:, 0] <= then["iteration"]
+        return not early.all() and errors[~early].min() >= 0.9 * errors[early].min()
+
+    def _suspicion(self, growth: float) -> str | None:
+        """Say if one variable runs away while the other's residual stays: there is no solution."""
+        now, then, first = self._row(1.0), self._row(0.3), self._row(0.0)
+
+        def runs(name: str) -> bool:
+            return now[name] > max(2 * then[name], growth * (first[name] or then[name]))
+
+        if now["violation"] > 0.7 * then["violation"] > 0 and runs("y_norm"):
+            return "infeasible"
+        if runs("x_norm") and now["objective"] < min(2 * then["objective"], 0.0):
+            return "unbounded"
+        return None

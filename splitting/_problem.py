@@ -1,0 +1,104 @@
+"""The problem min f(x) + g(Ax) + smooth(x)."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators import Identity, LinearOperator, Stack
+from operators._arrays import Kinds, Shape, as_array, working_dtype
+from operators._blocks import Layout
+from operators._convert import named_operator
+from proxes import Function, SeparableSum, Zero
+from proxes._separable_sum import as_function
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Problem:
+    """min f(x) + g(Ax) + smooth(x), for convex f and g and a linear A.
+
+    A may be anything that `as_operator` takes, or a list of operators to stack; g may then be a
+    list with a function for each. `smooth` needs `gradient` and `lipschitz`. None stands for
+    f = 0, g = 0, and A the identity.
+    """
+
+    f: Function
+    g: Function
+    A: LinearOperator
+    smooth: Function | None
+
+    def __init__(
+        self, f: Any, g: Any = None, A: Any = None, smooth: Function | None = None
+    ) -> None:
+        if A is None:
+            A = Identity(shape_of(f, g, smooth))
+        A = _as_stack(A)
+        f = as_function(Zero() if f is None else f, "f", A._in_layout)
+        g = as_function(Zero() if g is None else g, "g", A._out_layout)
+        if smooth is not None:
+            smooth = as_function(smooth, "smooth", A._in_layout)
+            if smooth.lipschitz is None:
+                raise ValueError(f"smooth needs a gradient and its lipschitz; {smooth!r} has none")
+        for name, value in (("f", f), ("g", g), ("A", A), ("smooth", smooth)):
+            object.__setattr__(self, name, value)
+        self._check(working_dtype(f._kinds | g._kinds))
+
+    @classmethod
+    def saddle(cls, f: Any, g: Any, A: Any) -> Problem:
+        """Return min_x max_y f(x) + Re⟨Ax, y⟩ − g(y), which is `Problem(f, g.conjugate(), A)`."""
+        A = _as_stack(A)
+        return cls(f, as_function(Zero() if g is None else g, "g", A._out_layout).conjugate(), A)
+
+    def objective(self, x: ArrayLike) -> float:
+        """Return f(x) + g(Ax) + smooth(x)."""
+        x = as_array(x, "x")
+        return float(self.g(self.A @ x) + self.f(x) + (self.smooth(x) if self.smooth else 0.0))
+
+    @property
+    def _kinds(self) -> Kinds:
+        return (self.smooth or Zero())._kinds | self.f._kinds | self.g._kinds | self.A._kinds
+
+    @functools.cached_property
+    def _blocks(self) -> list[tuple[Function, LinearOperator]]:
+        """The pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx)."""
+        g, A = self.g, self.A
+        if (
+            isinstance(g, SeparableSum)
+            and isinstance(A, Stack)
+            and g._blocks.shapes == A._out_layout.shapes
+        ):
+            return list(zip(g._parts, A._parts, strict=True))
+        return [(g, A)]
+
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        """Where each of `_blocks` lies in the flat dual variable."""
+        return Layout(A.out_shape for _, A in self._blocks)
+
+    def _check(self, dtype: np.dtype[Any]) -> None:
+        for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
+            if function := getattr(self, name):
+                try:
+                    function._check(tuple(getattr(self.A, side)), dtype)
+                except ValueError as error:
+                    raise ValueError(f"{name} does not match A.{side}: {error}") from None
+
+
+def shape_of(*functions: Any) -> Shape:
+    """Return the shape of x, as the data of these functions show it."""
+    shapes = [f._shape for f in functions if getattr(f, "_shape", None)]
+    if not shapes:
+        raise ValueError("nothing shows the shape of x: give x0, an operator, or an array of data")
+    return max(shapes, key=lambda shape: (len(shape), shape))
+
+
+def _as_stack(A: Any) -> LinearOperator:
+    if isinstance(A, list | tuple) and any(
+        len(getattr(B, "shape", ())) == 2 or isinstance(B, LinearOperator) for B in A
+    ):
+        return Stack(A)
+    return named_operator(A, "A")

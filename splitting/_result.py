@@ -1,0 +1,61 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from operators._arrays import Array
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve with a positive `tol` ended without reaching it."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The last iterate of a solve, and what is known about it."""
+
+    #: The primal point, and the dual one: at a solution, y ∈ ∂g(Ax) and −A*y ∈ ∂f(x).
+    x: Array
+    y: Array
+    #: "converged", "max_iter", "max_time", "callback", "interrupted", "precision", "diverged",
+    #: "infeasible" or "unbounded". `message` says what it means, and what may help.
+    status: str
+    message: str
+    #: The name of the algorithm that ran, which is how "auto" tells its choice.
+    algorithm: str
+    #: f(x) + g(Ax) + smooth(x). A term whose constraint is violated counts at its nearest point.
+    objective: float
+    #: A proved bound on objective − optimum, or None.
+    gap: float | None
+    #: The Euclidean distance of (x, Ax) from the domains of f and g.
+    violation: float
+    iterations: int
+    backtracks: int
+    inner_iterations: int
+    seconds: float
+    #: An array for each recorded quantity, with an entry for each stopping test.
+    history: dict[str, Array]
+    #: The ergodic averages of the iterates, if `average=True` was given.
+    x_average: Array | None = None
+    y_average: Array | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether `tol` was reached."""
+        return self.status == "converged"
+
+    def __repr__(self) -> str:
+        work = [f"{self.iterations:,} iterations"]
+        work += [f"{self.backtracks:,} backtracks"] * bool(self.backtracks)
+        work += [f"{self.inner_iterations:,} inner iterations"] * bool(self.inner_iterations)
+        rows = {
+            "status": f"{self.status} ({self.message})",
+            "objective": f"{self.objective:.10g}",
+            "gap": "not available" if self.gap is None else f"{self.gap:.3g}",
+            "violation": self.violation and f"{self.violation:.3g}",
+            "work": f"{', '.join(work)}, {self.seconds:.3g} s",
+            "x": f"{self.x.dtype} array of shape {self.x.shape}",
+        }
+        lines = (f"\n  {name:<10} {text}" for name, text in rows.items() if text)
+        return f"Result of {self.algorithm}{''.join(lines)}"

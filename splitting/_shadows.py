@@ -1,0 +1,9 @@
+"""Explain, before it runs, a user's own `operators.py` or `proxes.py` that hides our package."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+for _name, _module in (("operators", "_jit.py"), ("proxes", "_fused.py")):
+    _origin = getattr(find_spec(_name), "origin", None)
+    if _origin and not Path(_origin).with_name(_module).exists():
+        raise ImportError(f"{_origin} shadows the package `{_name}` of splitting: rename it")

@@ -1,0 +1,35 @@
+"""The algorithms: strategies over one engine, with one family a file."""
+
+from splitting.algorithms._fista import FISTA
+from splitting.algorithms._golden import GRPDA, GRPDAL, IPGRPDAL
+from splitting.algorithms._halpern import Halpern
+from splitting.algorithms._pda import PDA
+from splitting.algorithms._pdal import PDAL
+from splitting.algorithms._registry import available_algorithms, register_algorithm
+from splitting.algorithms._smooth import PD3O, CondatVu
+from splitting.algorithms._strategy import Strategy
+
+register_algorithm("pda", PDA)
+register_algorithm("pdal", PDAL)
+register_algorithm("grpda", GRPDA)
+register_algorithm("grpdal", GRPDAL)
+register_algorithm("ip-grpdal", IPGRPDAL)
+register_algorithm("halpern", Halpern)
+register_algorithm("fista", FISTA)
+register_algorithm("condat-vu", CondatVu)
+register_algorithm("pd3o", PD3O)
+
+__all__ = [
+    "FISTA",
+    "GRPDA",
+    "GRPDAL",
+    "IPGRPDAL",
+    "PD3O",
+    "PDA",
+    "PDAL",
+    "CondatVu",
+    "Halpern",
+    "Strategy",
+    "available_algorithms",
+    "register_algorithm",
+]

@@ -1,0 +1,76 @@
+"""Restarts, and the adaptive ratio of the steps."""
+
+from __future__ import annotations
+
+import math
+
+from splitting._state import State
+
+
+class Balance:
+    """Cuts a run into epochs, and after each moves ωᵢ towards ‖Δyᵢ‖/‖Δx‖ over that epoch.
+
+    That ratio minimises the distance ‖Δx‖²/τ + Σ‖Δyᵢ‖²/σᵢ in the convergence bounds. An epoch ends
+    when the residual r has fallen to 0.2·r₀, or is below 0.8·r₀ and rising, or when it has lasted
+    0.36 of the run. The weights change at most `_UPDATES` times. From then on the algorithm runs as
+    published, from some start, and so keeps its guarantee.
+    """
+
+    _UPDATES = 200
+    _saved = ("weights", "x", "y", "age", "_first", "_last", "_updates")
+
+    def __init__(self, s: State, weights: list[float], norms: list[float]) -> None:
+        self.weights, self._norms = weights, norms
+        #: The iterate with which the epoch began, and the iterations since.
+        self.x, self.y, self.age = s.x.copy(), s.y.copy(), 0
+        self._first = self._last = 0.0
+        self._updates = 0
+        self._slices = s.problem._layout.slices if len(weights) > 1 else [slice(None)]
+        self._T = [s._T.block(at) for at in self._slices] if len(weights) > 1 else [s._T]
+
+    @property
+    def settled(self) -> bool:
+        """Whether the weights have changed for the last time."""
+        return self._updates >= self._UPDATES
+
+    def restarts(self, s: State, primal: float, dual: float) -> bool:
+        """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
+        r = math.sqrt(s._X.total(primal) + s._Y.total(dual))
+        first, last = self._first if self.age else r, self._last
+        self._first, self._last, self.age = first, r, self.age + 1
+        over = r < 0.2 * first or last < r < 0.8 * first or self.age >= 0.36 * s.iteration
+        if not over or self.age < MIN_AGE:
+            return False
+        if not self.settled:
+            self._reweigh(s)
+        self.x[...], self.y[...], self.age = s.x, s.y, 0
+        return True
+
+    def _reweigh(self, s: State) -> None:
+        noise, y, start = 4 * s._eps, s.y.ravel(), self.y.ravel()
+        dx = s._S.distance(s._X, s.x, self.x)
+        dy = [
+            T.distance(s._Y, y[at], start[at]) for T, at in zip(self._T, self._slices, strict=True)
+        ]
+        still_x = dx <= noise * math.sqrt(s._S.largest) * s._X.norm(s.x)
+        still_y = math.hypot(*dy) <= noise * math.sqrt(s._T.largest) * s._Y.norm(s.y)
+        if (still_x and still_y) or not math.isfinite(dx + sum(dy)):
+            return
+        self._updates += 1
+        if still_x or still_y:  # one side rests, so the other can take longer steps
+            self.weights = [w * (REST if still_x else 1 / REST) for w in self.weights]
+            return
+        # A block that rests keeps a share of the steps, so that it can wake.
+        least = FLOOR * max(d * norm for d, norm in zip(dy, self._norms, strict=True))
+        wanted = [max(d, least / norm) / dx for d, norm in zip(dy, self._norms, strict=True)]
+        self.weights = [
+            w * min(max((goal / w) ** SMOOTH, 1 / CLAMP), CLAMP)
+            for w, goal in zip(self.weights, wanted, strict=True)
+        ]
+
+
+MIN_AGE = 5
+REST = 2.0
+FLOOR = 0.02
+SMOOTH = 0.5
+CLAMP = 30.0

@@ -1,0 +1,114 @@
+"""The golden ratio family: a convex combination takes the place of extrapolation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from operators._space import combine
+from proxes._inexact import IterativeProx
+from proxes._metric import as_metric
+from splitting._state import State
+from splitting.algorithms._balance import Balance
+from splitting.algorithms._linesearch import LineSearch
+from splitting.algorithms._steps import Stepped
+from splitting.algorithms._strategy import option
+
+GOLDEN = (1 + math.sqrt(5)) / 2
+
+
+def move_anchor(s: State, phi: float) -> None:
+    """Set z⁺ = ((φ − 1)x + z)/φ."""
+    combine(s.z, 1 / phi, s.z, (phi - 1) / phi, s.x)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GRPDA(Stepped):
+    """The golden ratio primal-dual algorithm of Chang and Yang (2021), with τσ‖A‖² < φ.
+
+        z⁺ = ((φ − 1)x + z)/φ
+        x⁺ = prox_{τf}(z⁺ − τA*y)
+        y⁺ = prox_{σg*}(y + σAx⁺)
+
+    The ergodic gap falls as 1/N. With no step given, the ratio σ/τ adapts.
+    """
+
+    phi: float = option(GOLDEN, 1, GOLDEN, "(]")
+
+    def start(self, s: State) -> None:
+        self._set_steps(s, self.phi, f"τσ‖A‖² < φ = {self.phi:.4g}")
+        s.z = s.x.copy()
+        s.balance = None if any(self._given()) else Balance(s, [math.sqrt(s.sigma / s.tau)], [1.0])
+
+    def step(self, s: State) -> None:
+        move_anchor(s, self.phi)
+        primal = s.f.descend(s.z, s.At(s.y), s.tau, s.x)
+        dual = s.g.ascend(s.y, s.A(s.x), s.sigma, s.y)
+        if s.balance and not s.balance.settled and s.balance.restarts(s, primal, dual):
+            mean, weight = math.sqrt(s.tau * s.sigma), s.balance.weights[0]
+            s.tau, s.sigma, s.z[...] = mean / weight, mean * weight, s.x
+
+
+@dataclass(frozen=True, kw_only=True)
+class GRPDAL(LineSearch):
+    """The golden ratio algorithm with line search of Chang, Yang and Zhang (2022).
+
+    It is `IPGRPDAL` with exact proxes and S = T = I.
+    """
+
+    phi: float = option(1.5, 1, GOLDEN)
+
+    def start(self, s: State) -> None:
+        self._start_search(s, self.phi)
+        s.z = s.x.copy()
+
+    def step(self, s: State) -> None:
+        primal = self._primal_step(s)
+        dual = self._dual_step(s)
+        if self._rebalanced(s, primal, dual):
+            s.z[...] = s.x
+
+    @property
+    def _psi(self) -> float:
+        return (1 + self.phi) / self.phi**2
+
+    def _primal_step(self, s: State) -> float:
+        move_anchor(s, self.phi)
+        return s.f.descend(s.z, s.Aty, s.tau, s.x)
+
+    def _dual_step(self, s: State) -> float:
+        Ax, room = s._reusable(s.x), self.eta * math.sqrt(self.phi / (s.beta * s.tau))
+        return self._search(s, self._psi, lambda tau: Ax, lambda tau: room / math.sqrt(tau))
+
+
+@dataclass(frozen=True, kw_only=True)
+class IPGRPDAL(GRPDAL):
+    """The inexact golden ratio algorithm with line search of Fang, Liu, Qiu and Chen.
+
+        z⁺ = ((φ − 1)x + z)/φ
+        x⁺ ≈ prox^S_{τf}(z⁺ − τS⁻¹A*y)                    type 2, precision δₖ
+        from τ⁺ = ψτ, with ψ = (1 + φ)/φ²:
+            y⁺ ≈ prox^T_{βτ⁺g*}(y + βτ⁺T⁻¹Ax⁺)            type 2, precision εₖ
+            accept if √(βτ⁺)‖A*Δy‖_{S⁻¹} ≤ η√(φ/τ)‖Δy‖_T, else τ⁺ ← μτ⁺
+
+    `S` and `T` are numbers, diagonals, or one value for each block. The precisions are at most
+    C/k^`alpha`, with C from the first subproblem. The ergodic gap falls as 1/N for α > 1.
+    """
+
+    S: Any = None
+    T: Any = None
+    alpha: float = option(2.0)
+
+    def start(self, s: State) -> None:
+        s._S = as_metric(self.S, s.x.shape, "S", s.problem.A._in_layout)
+        s._T = as_metric(self.T, s.y.shape, "T", s.problem.A._out_layout)
+        super().start(s)
+
+    def _precision(self, state: State, prox: IterativeProx) -> float:
+        schedule = CC * prox.scale / (state.iteration + 1) ** self.alpha
+        # Any smaller error is as good, and a tight tol need not wait for the schedule.
+        return min(schedule, max(TIE * prox.moved, TF * state._tol * prox.scale))
+
+
+CC, TIE, TF = 0.1, 1.0, 0.01

@@ -1,0 +1,90 @@
+"""The backtracking that PDAL and the golden ratio methods share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from operators._actions import Product
+from operators._arrays import Array
+from splitting._state import State
+from splitting.algorithms._balance import Balance
+from splitting.algorithms._scales import initial_weights
+from splitting.algorithms._steps import Stepped
+from splitting.algorithms._strategy import option
+
+#: While Δy = 0 every step passes, so τ is capped at this many times the safe step.
+_CAP = 1e4
+
+
+@dataclass(frozen=True, kw_only=True)
+class LineSearch(Stepped):
+    """A strategy that shrinks a trial step by `mu` until the dual step passes a test.
+
+    `tau` is the first step. With `beta` given, σ/τ stays fixed as published; otherwise it adapts.
+    """
+
+    mu: float = option(0.7, 0, 1)
+    eta: float = option(0.99, 0, 1)
+
+    def _start_search(self, s: State, limit: float, adapt: bool = True) -> None:
+        """Set β and τ₀ = √(limit/β)·‖d‖_T/‖A*d‖_{S⁻¹} for a seeded random d. ‖A‖ is not needed."""
+        s.y_trial, s.Aty, s.Aty_trial = np.empty_like(s.y), np.empty_like(s.x), np.zeros_like(s.x)
+        d = s._Y.random(s.y.shape, s.y.dtype)
+        pulled = s._S.inverse.distance(s._X, s._adjoint_into(d, s.Aty), s.Aty_trial)
+        #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: a lower bound on the norm of A.
+        s.gain = pulled / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
+        tau, sigma, beta = self._given()
+        s.balance = None
+        if beta is None:
+            weights = initial_weights(s, [s.gain])
+            beta = weights[0] ** 2
+            s.balance = Balance(s, weights, [s.gain]) if adapt else None
+        s.beta = beta
+        s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
+        s.sigma, s.y_norm = beta * s.tau, s._Y.norm(s.y)
+        s._adjoint_into(s.y, s.Aty)
+
+    def _search(
+        self,
+        s: State,
+        growth: float,
+        direction: Callable[[float], Array | Product],
+        bound: Callable[[float], float],
+    ) -> float:
+        """From τ⁺ = growth·τ, try y⁺ = prox_{βτ⁺g*}(y + βτ⁺·direction(τ⁺)) until it passes.
+
+        It passes when ‖A*Δy‖_{S⁻¹} ≤ bound(τ⁺)·‖Δy‖_T. Return what the accepted prox step returned.
+        """
+        tau = min(growth * s.tau, max(s.tau, _CAP / (math.sqrt(s.beta) * s.gain)))
+        if s.iteration % 16 == 1:
+            s.y_norm = s._Y.norm(s.y)
+        noise = 100 * s._eps * math.sqrt(s._T.largest) * s.y_norm
+        while True:
+            moved = s.g.ascend(s.y, direction(tau), s.beta * tau, s.y_trial)
+            dy = math.sqrt(s.beta * tau * s._Y.total(moved))
+            pulled = s._S.inverse.distance(s._X, s._adjoint_into(s.y_trial, s.Aty_trial), s.Aty)
+            if not 0 < dy < math.inf or not math.isfinite(pulled):
+                break
+            # Once Δy is round-off, so is A*y⁺ − A*y, and only the gain seen before can be trusted.
+            gain = pulled / dy if dy > noise else s.gain
+            s.gain = max(s.gain, gain)
+            if gain <= bound(tau):
+                break
+            tau *= self.mu
+            s.backtracks += 1
+        s.y, s.y_trial, s.Aty, s.Aty_trial = s.y_trial, s.y, s.Aty_trial, s.Aty
+        s.tau, s.sigma = tau, s.beta * tau
+        return moved
+
+    def _rebalanced(self, s: State, primal: float, dual: float) -> bool:
+        """Adapt β at the end of an epoch, keeping τσ. Say whether the method must start afresh."""
+        if not s.balance or s.balance.settled or not s.balance.restarts(s, primal, dual):
+            return False
+        weight = s.balance.weights[0]
+        s.tau *= math.sqrt(s.beta) / weight
+        s.beta, s.sigma = weight**2, weight**2 * s.tau
+        return True

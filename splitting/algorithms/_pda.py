@@ -1,0 +1,33 @@
+"""The primal-dual algorithm of Chambolle and Pock (2011)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxes._prox import Mix
+from splitting._state import State
+from splitting.algorithms._steps import Stepped
+from splitting.algorithms._strategy import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class PDA(Stepped):
+    """The primal-dual algorithm, with constant steps τσ‖A‖² < 1.
+
+        x⁺ = prox_{τf}(x − τA*y)
+        y⁺ = prox_{σg*}(y + σA(x⁺ + θ(x⁺ − x)))
+
+    The ergodic gap falls as 1/N for `theta` = 1.
+    """
+
+    theta: float = option(1.0, 0, 1, "[]")
+
+    def start(self, s: State) -> None:
+        self._set_steps(s, 1.0, "τσ‖A‖² < 1")
+        s.x_bar = np.empty_like(s.x)
+
+    def step(self, s: State) -> None:
+        s.f.descend(s.x, s.At(s.y), s.tau, s.x, Mix(s.x_bar, 1 + self.theta, -self.theta))
+        s.g.ascend(s.y, s.A(s.x_bar), s.sigma, s.y)

@@ -1,0 +1,64 @@
+"""Algorithms by name."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from splitting.algorithms._strategy import Strategy
+
+_ALGORITHMS: dict[str, Callable[..., Strategy]] = {}
+
+
+def register_algorithm(name: str, strategy: Callable[..., Strategy]) -> None:
+    """Make `solve(problem, name, **options)` run `strategy(**options)`.
+
+    `strategy` is a subclass of `Strategy`, or a function that returns one configured. A name can be
+    registered again, unless it is one of the library's own.
+    """
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"name must be a non-empty string, not {name!r}")
+    if not callable(strategy):
+        raise TypeError("strategy must be a Strategy class, or a function that returns a strategy")
+    taken = getattr(_ALGORITHMS.get(name), "__module__", "").startswith("splitting.")
+    if name == "auto" or taken:
+        raise ValueError(f"the name {name!r} belongs to a built-in algorithm")
+    _ALGORITHMS[name] = strategy
+
+
+def available_algorithms() -> list[str]:
+    """Return the names that `solve` takes."""
+    return ["auto", *_ALGORITHMS]
+
+
+def name_of(kind: type) -> str:
+    """Return the first name of a class of strategy."""
+    return next((name for name, known in _ALGORITHMS.items() if known is kind), kind.__name__)
+
+
+def configured(algorithm: str | Strategy, options: dict[str, Any]) -> Strategy | None:
+    """Return the strategy that these arguments of `solve` mean; None stands for "auto"."""
+    if isinstance(algorithm, Strategy):
+        if options and not dataclasses.is_dataclass(algorithm):
+            raise TypeError(f"{', '.join(options)} must be given to {algorithm.name} itself")
+        return dataclasses.replace(algorithm, **options) if options else algorithm  # type: ignore[type-var]
+    if algorithm == "auto":
+        if options:
+            raise TypeError(
+                f"solve has no argument {', '.join(options)}: options need a named algorithm"
+            )
+        return None
+    factory = _ALGORITHMS.get(algorithm) if isinstance(algorithm, str) else algorithm
+    if not callable(factory):
+        raise ValueError(
+            f"unknown algorithm {algorithm!r}; known are {', '.join(available_algorithms())}"
+        )
+    known = inspect.signature(factory).parameters
+    if not any(p.kind is p.VAR_KEYWORD for p in known.values()):
+        for unknown in options.keys() - known.keys():
+            raise TypeError(
+                f"{algorithm} has no option {unknown}; it has {', '.join(known) or 'none'}"
+            )
+    return factory(**options)

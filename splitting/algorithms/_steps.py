@@ -1,0 +1,65 @@
+"""Constant steps under a condition τσ‖A‖² ≤ limit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from splitting._state import State
+from splitting.algorithms._scales import initial_weights
+from splitting.algorithms._strategy import Strategy, option
+
+#: The share of its limit that a derived τσ‖A‖² takes.
+SAFETY = 0.996
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stepped(Strategy):
+    """A strategy with a primal step `tau`, a dual step `sigma`, and their ratio `beta` = σ/τ."""
+
+    tau: float | None = option()
+    sigma: float | None = option()
+    beta: float | None = option()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (
+            self.tau
+            and self.sigma
+            and self.beta
+            and not math.isclose(self.sigma, self.beta * self.tau)
+        ):
+            raise ValueError("tau, sigma and beta are all given, but sigma is not beta·tau")
+
+    def _given(self) -> tuple[float | None, float | None, float | None]:
+        """Return (τ, σ, β), each None unless it is given or follows from the other two."""
+        tau, sigma, beta = self.tau, self.sigma, self.beta
+        if tau and sigma:
+            return tau, sigma, sigma / tau
+        if beta and (tau or sigma):
+            return (tau, beta * tau, beta) if tau else (sigma and sigma / beta, sigma, beta)
+        return tau, sigma, beta
+
+    def _set_steps(self, s: State, limit: float, condition: str) -> None:
+        """Set the state's steps, deriving those that are not given so that τσ‖A‖² < limit."""
+        A, (tau, sigma, beta) = s.problem.A, self._given()
+        if tau and sigma:
+            # The cheap bound settles most cases; only a lower bound can prove the steps too large.
+            if tau * sigma * A._bound() ** 2 > limit:
+                product = tau * sigma * A._norm_range[0] ** 2
+                if product > limit * (1 + 100 * s._eps):
+                    raise ValueError(
+                        f"{self.name} needs {condition}, but tau={tau:g} and sigma={sigma:g} give "
+                        f"τσ‖A‖² ≥ {product:.4g}"
+                    )
+            s.tau, s.sigma = tau, sigma
+            return
+        norm = A._step_norm() or 1.0
+        product = SAFETY * limit / norm**2
+        if tau or sigma:
+            s.tau = tau or product / (sigma or 1.0)
+        else:
+            s.tau = math.sqrt(product) / (
+                math.sqrt(beta) if beta else initial_weights(s, [norm])[0]
+            )
+        s.sigma = sigma or product / s.tau

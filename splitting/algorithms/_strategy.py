@@ -1,0 +1,56 @@
+"""The strategy protocol."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from operators._arrays import as_number
+from proxes._inexact import IterativeProx
+from splitting._state import State
+
+
+class Strategy(ABC):
+    """An algorithm: an immutable configuration, and one `step` over a `State`.
+
+    The engine does the rest: stopping, history, callbacks, averages and interrupts.
+    """
+
+    _takes_smooth: ClassVar[bool] = False
+    #: Whether the smooth terms of an objective should be kept out of the operator.
+    _prefers_gradients: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        """The name under which the class is registered, or else its own."""
+        from splitting.algorithms._registry import name_of
+
+        return name_of(type(self))
+
+    def start(self, state: State) -> None:  # noqa: B027
+        """Choose the first steps, and add to the state whatever `step` needs."""
+
+    @abstractmethod
+    def step(self, state: State) -> None:
+        """Do one iteration: update `state.x` and `state.y`."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            value, limits = getattr(self, field.name), field.metadata.get("range")
+            if limits and (value is not None or field.default is not None):
+                object.__setattr__(self, field.name, as_number(value, field.name, *limits))
+
+    def _precision(self, state: State, prox: IterativeProx) -> float:
+        """Return the precision to ask of an iterative prox: tight, since it is taken as exact."""
+        return prox.scale * max(1e-3 * state._tol, 1e-12)
+
+    def _log_weight(self, state: State) -> float:
+        """Return the logarithm of the newest iterate's weight in the ergodic averages."""
+        return math.log(state.tau)
+
+
+def option(default: Any = None, low: float = 0.0, high: float = math.inf, ends: str = "()") -> Any:
+    """Declare a parameter of a strategy with its range. None means: derive it from the problem."""
+    return dataclasses.field(default=default, metadata={"range": (low, high, ends)})
