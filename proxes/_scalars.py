@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from operators._jit import scalar
@@ -26,3 +27,9 @@ def clamp(v: Any, radius: float) -> Any:
 def shrink(v: Any, threshold: float) -> Any:
     """Return v moved towards 0 by `threshold`, and no further: soft-thresholding."""
     return v - clamp(v, threshold)
+
+
+@scalar
+def xlogx(x: float) -> float:
+    """Return x·log x, which is 0 at 0."""
+    return 0.0 if x == 0 else x * math.log(x)

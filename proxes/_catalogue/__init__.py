@@ -1,0 +1,1 @@
+"""The functions and sets beyond the plainest, one family a module."""

@@ -1,0 +1,94 @@
+"""Sets that constrain each entry, or each group of entries, on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from operators._elements import dot
+from proxes._base import Function, parameter
+from proxes._elementwise import Elementwise
+from proxes._grouped import Grouped
+from proxes._scalars import clamp, shrink
+
+
+class Point(Elementwise):
+    """The indicator of {b}, with f*(p) = ⟨p, b⟩. `Point(b) @ A` is the constraint Ax = b."""
+
+    accepts_complex = True
+
+    def __init__(self, b: ArrayLike) -> None:
+        self._adopt(b=parameter(b, "b"))
+
+    @staticmethod
+    def scalar_value(x: Any, b: Any) -> float:
+        return 0.0
+
+    @staticmethod
+    def scalar_nearest(x: Any, b: Any) -> Any:
+        return b
+
+    @staticmethod
+    def scalar_prox(v: Any, step: float, b: Any) -> Any:
+        return b
+
+    @staticmethod
+    def scalar_conjugate_value(p: Any, b: Any) -> float:
+        return dot(p, b)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: Any, step: float, b: Any) -> Any:
+        return v - step * b
+
+    def _scaled(self, factor: float) -> Function:
+        return self
+
+
+class LInfBall(Elementwise):
+    """The indicator of {|x − center| ≤ radius}, with f*(p) = Σ radius·|p| + ⟨p, center⟩."""
+
+    accepts_complex = True
+    _data = ("center",)
+
+    def __init__(self, radius: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
+        self._adopt(radius=parameter(radius, "radius", least=0), center=parameter(center, "center"))
+
+    @staticmethod
+    def scalar_value(x: Any, radius: float, center: Any) -> float:
+        return 0.0
+
+    @staticmethod
+    def scalar_nearest(x: Any, radius: float, center: Any) -> Any:
+        # x − center is rounded on the scale of the centre, which may be far larger than x.
+        inside = abs(x - center) <= radius + 1e-15 * (radius + abs(center))
+        return x if inside else center + clamp(x - center, radius)
+
+    @staticmethod
+    def scalar_prox(v: Any, step: float, radius: float, center: Any) -> Any:
+        return center + clamp(v - center, radius)
+
+    @staticmethod
+    def scalar_conjugate_value(p: Any, radius: float, center: Any) -> float:
+        return radius * abs(p) + dot(p, center)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: Any, step: float, radius: float, center: Any) -> Any:
+        return shrink(v - step * center, step * radius)
+
+    def _scaled(self, factor: float) -> Function:
+        return self
+
+
+class L2InfBall(Grouped):
+    """The indicator of {‖x_g‖₂ ≤ radius for each group}, with groups along `axis`, as in `L21`.
+
+    Its conjugate is `L21(radius, axis)`.
+    """
+
+    def __init__(self, radius: ArrayLike = 1.0, axis: int | Iterable[int] = 0) -> None:
+        super().__init__(LInfBall(radius), axis)
+
+    def _scaled(self, factor: float) -> Function:
+        return self

@@ -1,0 +1,120 @@
+"""What all norms share, and all norm balls: each is the conjugate of the other."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._arrays import Array, DType, Shape, epsilon, kinds_of
+from proxes._base import Builtin, Function, Step, parameter, require_fit
+from proxes._catalogue._numerics import double, indicator, inner, slack, with_moduli
+
+
+class Norm(Builtin):
+    """f(x) = N(x − center), for a norm or seminorm N that is proportional to `weight`.
+
+    With B the unit ball of the dual norm, f*(p) = ⟨p, center⟩ on B. The prox of f* is a projection
+    onto B, and the prox of f is what a projection onto step·B leaves over.
+    """
+
+    _finite = True
+
+    def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
+        weight = parameter(weight, "weight", least=0)
+        self._weight: Any = double(weight) if np.ndim(weight) else weight
+        self._center = parameter(center, "center")
+        self._kinds = kinds_of(self._center)
+        try:
+            self._shape = np.broadcast_shapes(np.shape(weight), np.shape(self._center)) or None
+        except ValueError:
+            shapes = f"{np.shape(weight)} and {np.shape(self._center)}"
+            raise ValueError(f"the shapes of weight and center do not agree: {shapes}") from None
+
+    @abstractmethod
+    def _norm(self, x: Array) -> float:
+        """Return N(x)."""
+
+    @abstractmethod
+    def _dual_norm(self, p: Array) -> float:
+        """Return the least s with p in s·B."""
+
+    @abstractmethod
+    def _project(self, v: Array, scale: float) -> Array:
+        """Project onto scale·B."""
+
+    def _shrink(self, v: Array, step: float) -> Array:
+        """Return the prox of step·N."""
+        return v - self._project(v, step)
+
+    def _slack(self, p: Array) -> float:
+        """Return how far round-off may carry the dual norm above 1."""
+        return slack(p.dtype)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        require_fit(self._weight, shape, "weight")
+        require_fit(self._center, shape, "center")
+
+    def _value(self, x: Array) -> float:
+        return self._norm(double(x) - self._center)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        x = self._center + self._shrink(double(v) - self._center, float(step))
+        return np.asarray(x, v.dtype)
+
+    def _conjugate_value(self, p: Array) -> float:
+        inside = self._dual_norm(double(p)) <= 1 + self._slack(p)
+        return inner(p, self._center) if inside else math.inf
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return np.asarray(self._project(double(v) - step * double(self._center), 1.0), v.dtype)
+
+    def _dual_scale(self, p: Array) -> float:
+        return 1 / max(self._dual_norm(double(p)), 1.0)
+
+    def _scaled(self, factor: float) -> Function:
+        scaled = copy.copy(self)
+        scaled._weight = factor * self._weight
+        return scaled
+
+
+class Ball(Builtin):
+    """The indicator of center + B, where B is the dual ball of `support`.
+
+    Its conjugate is support(p) + ⟨p, center⟩.
+    """
+
+    def __init__(self, support: Norm, center: ArrayLike | None = None) -> None:
+        self._support, self._center = support, parameter(center, "center")
+        self._shape, self._kinds = np.shape(self._center) or None, kinds_of(self._center)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        self._support._check(shape, dtype)
+        require_fit(self._center, shape, "center")
+
+    def _value(self, x: Array) -> float:
+        offset = double(x) - self._center
+        if not np.isfinite(offset).all():
+            return math.inf
+        if np.any(self._center):  # x is rounded on the scale of the centre, not of the radius
+            moduli = np.maximum(np.abs(offset) - epsilon(x.dtype) * np.abs(x), 0)
+            offset = with_moduli(offset, moduli)
+        return indicator(self._support._dual_norm(offset) <= 1 + self._support._slack(x))
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        x = self._center + self._support._project(double(v) - self._center, 1.0)
+        return np.asarray(x, v.dtype)
+
+    def _conjugate_value(self, p: Array) -> float:
+        return self._support._norm(double(p)) + inner(p, self._center)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        p = self._support._shrink(double(v) - step * double(self._center), float(step))
+        return np.asarray(p, v.dtype)
+
+    def _scaled(self, factor: float) -> Function:
+        return self

@@ -1,0 +1,105 @@
+"""Blends of the absolute value and the square."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._elements import dot
+from proxes._base import parameter
+from proxes._elementwise import Elementwise
+from proxes._grouped import Grouped
+from proxes._scalars import clamp, shrink
+
+
+class Huber(Elementwise):
+    """f(x) = Σ weight·h(|x − center|), with h(r) = r²/2 up to delta and delta·(r − delta/2) beyond.
+
+    f*(p) = Σ |p|²/(2·weight) + ⟨p, center⟩ on {|p| ≤ weight·delta}.
+    """
+
+    accepts_complex = True
+    _finite = True
+    _data = ("center",)
+
+    def __init__(
+        self, weight: ArrayLike = 1.0, delta: ArrayLike = 1.0, center: ArrayLike | None = None
+    ) -> None:
+        weight, delta = parameter(weight, "weight", least=0), parameter(delta, "delta", least=0)
+        self._adopt(weight=weight, delta=delta, center=parameter(center, "center"))
+        self.lipschitz = float(np.max(weight))
+
+    @staticmethod
+    def scalar_value(x: Any, weight: float, delta: float, center: Any) -> float:
+        r = abs(x - center)
+        return weight * (0.5 * r * r if r <= delta else delta * (r - 0.5 * delta))
+
+    @staticmethod
+    def scalar_prox(v: Any, step: float, weight: float, delta: float, center: Any) -> Any:
+        r, t = v - center, step * weight
+        return center + (r * (1 / (1 + t)) if abs(r) <= delta * (1 + t) else shrink(r, t * delta))
+
+    @staticmethod
+    def scalar_gradient(x: Any, weight: float, delta: float, center: Any) -> Any:
+        return weight * clamp(x - center, delta)
+
+    @staticmethod
+    def scalar_conjugate_value(p: Any, weight: float, delta: float, center: Any) -> float:
+        return dot(p, p) * (0.5 / weight if weight > 0 else 0.0) + dot(p, center)
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: Any, weight: float, delta: float, center: Any) -> Any:
+        return clamp(p, weight * delta)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: Any, step: float, weight: float, delta: float, center: Any) -> Any:
+        return clamp((v - step * center) * (weight / (weight + step)), weight * delta)
+
+
+class GroupHuber(Grouped):
+    """f(x) = Σ weight·h(‖x_g‖₂), with h as in `Huber` and the groups along `axis`, as in `L21`.
+
+    `GroupHuber(weight, delta) @ Gradient(shape)` is a smooth total variation.
+    """
+
+    def __init__(
+        self, weight: ArrayLike = 1.0, delta: ArrayLike = 1.0, axis: int | Iterable[int] = 0
+    ) -> None:
+        super().__init__(Huber(weight, delta), axis)
+
+
+class ElasticNet(Elementwise):
+    """f(x) = Σ l1·|x| + (l2/2)·|x|², with f*(p) = Σ max(|p| − l1, 0)²/(2·l2)."""
+
+    accepts_complex = True
+    _finite = True
+    _data = ()
+
+    def __init__(self, l1: ArrayLike = 1.0, l2: ArrayLike = 1.0) -> None:
+        l2 = parameter(l2, "l2", least=0)
+        self._adopt(l1=parameter(l1, "l1", least=0), l2=l2)
+        self.strong_convexity = float(np.min(l2))
+
+    @staticmethod
+    def scalar_value(x: Any, l1: float, l2: float) -> float:
+        return l1 * abs(x) + 0.5 * l2 * dot(x, x)
+
+    @staticmethod
+    def scalar_prox(v: Any, step: float, l1: float, l2: float) -> Any:
+        return shrink(v, step * l1) * (1 / (1 + step * l2))
+
+    @staticmethod
+    def scalar_conjugate_value(p: Any, l1: float, l2: float) -> float:
+        excess = shrink(p, l1)
+        return dot(excess, excess) * (0.5 / l2 if l2 > 0 else 0.0)
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: Any, l1: float, l2: float) -> Any:
+        return p if l2 > 0 else clamp(p, l1)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: Any, step: float, l1: float, l2: float) -> Any:
+        return clamp(v, l1) + shrink(v, l1) * (l2 / (l2 + step))

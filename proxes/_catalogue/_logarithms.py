@@ -1,0 +1,163 @@
+"""Functions of non-negative entries that are built on the logarithm."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._arrays import Array, epsilon
+from operators._jit import scalar
+from proxes._base import Function, Step, parameter
+from proxes._elementwise import Elementwise
+from proxes._scalars import clip, xlogx
+
+
+@scalar
+def _positive_root(b: float, c: float) -> float:
+    """Return the larger root of x² − b·x − c for c ≥ 0, without cancellation."""
+    root = math.sqrt(b * b + 4 * c)
+    return 2 * c / (root - b) if b < 0 else 0.5 * (b + root)
+
+
+@scalar
+def _omega(z: float) -> float:
+    """Solve u + log u = z (Wright's ω), by Newton's method from below."""
+    if z < -37:
+        return math.exp(z)
+    u = z - math.log(z) if z > 1 else 1 / (1 + math.exp(-z))
+    for _ in range(20):
+        change = (z - u - math.log(u)) / (1 + u)
+        u += u * change
+        if not abs(change) > 1e-9:
+            break
+    return u
+
+
+class KullbackLeibler(Elementwise):
+    """f(x) = Σ weight·(x − d + d·log(d/x)) on {x ≥ 0}, for `data` d ≥ 0: the Poisson likelihood.
+
+    f*(p) = −Σ weight·d·log(1 − p/weight) on {p ≤ weight}. An entry that is negative only by the
+    round-off of the largest entries, as a blur by FFT leaves it, counts as 0.
+    """
+
+    _data = ("data",)
+
+    def __init__(self, weight: ArrayLike = 1.0, data: ArrayLike | None = None) -> None:
+        if data is None:
+            raise TypeError("KullbackLeibler needs data, as in KullbackLeibler(data=counts)")
+        self._weight = parameter(weight, "weight", least=0)
+        self._counts = parameter(data, "data", least=0)
+        self._adopt(weight=self._weight, data=self._counts)
+
+    @staticmethod
+    def scalar_value(x: float, weight: float, d: float) -> float:
+        if weight * d == 0:
+            return weight * x
+        if abs(x - d) < 0.5 * d:
+            return weight * (x - d - d * math.log1p((x - d) / d))
+        return weight * (x - d + d * (math.log(d) - math.log(x)))
+
+    @staticmethod
+    def scalar_nearest(x: float, weight: float, d: float) -> float:
+        return clip(x, 0.0, math.inf)
+
+    @staticmethod
+    def scalar_prox(v: float, step: float, weight: float, d: float) -> float:
+        return _positive_root(v - step * weight, step * weight * d)
+
+    @staticmethod
+    def scalar_conjugate_value(p: float, weight: float, d: float) -> float:
+        return -weight * d * math.log1p(-p / weight) if weight * d > 0 else 0.0
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: float, weight: float, d: float) -> float:
+        return clip(p, -math.inf, weight)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: float, step: float, weight: float, d: float) -> float:
+        # The smaller root of p² − (v + weight)·p + weight·(v − step·d).
+        b, root = v + weight, math.sqrt((v - weight) ** 2 + 4 * step * weight * d)
+        p = 2 * weight * (v - step * d) / (b + root) if b > 0 else 0.5 * (b - root)
+        return clip(p, -math.inf, weight)
+
+    def _value(self, x: Array) -> float:
+        if (least := x.min(initial=0)) < 0:
+            size = max(x.max(), np.max(self._counts))
+            x = np.maximum(x, 0) if -least <= 16 * epsilon(x.dtype) * size else x
+        return super()._value(x)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        # Rounding must not carry p onto the pole of f*.
+        edge = self._weight * (1 - epsilon(v.dtype) * (self._counts > 0))
+        return np.minimum(super()._conjugate_prox(v, step), np.asarray(edge, v.dtype))
+
+    def _scaled(self, factor: float) -> Function:
+        return KullbackLeibler(factor * self._weight, self._counts)
+
+
+class Logarithmic(Elementwise):
+    """A function on {x ≥ 0} times a weight. Where that is 0, the constraint remains."""
+
+    _data = ()
+
+    def __init__(self, weight: ArrayLike = 1.0) -> None:
+        self._adopt(weight=parameter(weight, "weight", least=0))
+
+    @staticmethod
+    def scalar_nearest(x: float, weight: float) -> float:
+        return clip(x, 0.0, math.inf)
+
+
+class LogBarrier(Logarithmic):
+    """f(x) = −Σ weight·log x on {x > 0}, with f*(p) = Σ weight·(log(−weight/p) − 1) on {p < 0}."""
+
+    @staticmethod
+    def scalar_value(x: float, weight: float) -> float:
+        return -weight * math.log(x) if weight > 0 else 0.0
+
+    @staticmethod
+    def scalar_prox(v: float, step: float, weight: float) -> float:
+        return _positive_root(v, step * weight)
+
+    @staticmethod
+    def scalar_conjugate_value(p: float, weight: float) -> float:
+        return weight * (math.log(weight) - math.log(-p) - 1) if weight > 0 else 0.0
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: float, weight: float) -> float:
+        return clip(p, -math.inf, 0.0)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: float, step: float, weight: float) -> float:
+        return -_positive_root(-v, step * weight)
+
+
+class NegativeEntropy(Logarithmic):
+    """f(x) = Σ weight·x·log x on {x ≥ 0}, with f*(p) = Σ weight·exp(p/weight − 1)."""
+
+    @staticmethod
+    def scalar_value(x: float, weight: float) -> float:
+        return weight * xlogx(x)
+
+    @staticmethod
+    def scalar_prox(v: float, step: float, weight: float) -> float:
+        t = step * weight
+        return t * _omega(v / t - 1 - math.log(t)) if t > 0 else clip(v, 0.0, math.inf)
+
+    @staticmethod
+    def scalar_conjugate_value(p: float, weight: float) -> float:
+        return weight * math.exp(p / weight - 1) if weight > 0 else 0.0
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: float, weight: float) -> float:
+        return clip(p, -math.inf, math.inf if weight > 0 else 0.0)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: float, step: float, weight: float) -> float:
+        if weight == 0:
+            return clip(v, -math.inf, 0.0)
+        level = math.log(step / weight) - 1
+        u = _omega(v / weight + level)
+        return weight * (math.log(u) - level) if u > 1 else v - weight * u

@@ -1,0 +1,55 @@
+"""The Euclidean and maximum norms of a whole array, and the balls that are dual to them."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._arrays import Array, as_number
+from proxes._catalogue._gauge import Ball, Norm
+from proxes._catalogue._numerics import length, ratio
+from proxes._catalogue._projections import onto_ellipsoid, onto_l1_ball
+
+
+class L2(Norm):
+    """f(x) = ‖weight·(x − center)‖₂, over all the entries.
+
+    For a number as weight, the prox shortens v − center by step·weight.
+    f*(p) = ⟨p, center⟩ on {‖p/weight‖₂ ≤ 1}.
+    """
+
+    def _norm(self, x: Array) -> float:
+        return length(self._weight * x)
+
+    def _dual_norm(self, p: Array) -> float:
+        return length(ratio(np.abs(p), self._weight))
+
+    def _project(self, v: Array, scale: float) -> Array:
+        return onto_ellipsoid(v, scale * self._weight)
+
+
+class LInf(Norm):
+    """f(x) = max weight·|x − center|, with f*(p) = ⟨p, center⟩ on {Σ |p|/weight ≤ 1}."""
+
+    def _norm(self, x: Array) -> float:
+        return np.max(self._weight * np.abs(x), initial=0.0)
+
+    def _dual_norm(self, p: Array) -> float:
+        return float(ratio(np.abs(p), self._weight).sum())
+
+    def _project(self, v: Array, scale: float) -> Array:
+        return onto_l1_ball(v, scale * self._weight)
+
+
+class L1Ball(Ball):
+    """The indicator of {‖x − center‖₁ ≤ radius}, with f*(p) = radius·‖p‖∞ + ⟨p, center⟩."""
+
+    def __init__(self, radius: float = 1.0, center: ArrayLike | None = None) -> None:
+        super().__init__(LInf(as_number(radius, "radius", ends="[)")), center)
+
+
+class L2Ball(Ball):
+    """The indicator of {‖x − center‖₂ ≤ radius}, with f*(p) = radius·‖p‖₂ + ⟨p, center⟩."""
+
+    def __init__(self, radius: float = 1.0, center: ArrayLike | None = None) -> None:
+        super().__init__(L2(as_number(radius, "radius", ends="[)")), center)

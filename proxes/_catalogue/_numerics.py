@@ -1,0 +1,55 @@
+"""Array helpers for functions whose entries are coupled. They work in double precision."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from operators._arrays import Array, DType, epsilon
+from proxes._base import Function
+
+
+def double(x: Any) -> Array:
+    """Return x in double precision, without a copy if it is so already."""
+    return np.asarray(x, np.complex128 if np.iscomplexobj(x) else np.float64)
+
+
+def inner(u: Any, v: Any) -> float:
+    """Return Re Σ conj(u)·v, with broadcasting."""
+    return float(np.sum((np.conj(double(u)) * v).real))
+
+
+def length(x: Any) -> float:
+    """Return the Euclidean norm of all the entries."""
+    return math.sqrt(inner(x, x))
+
+
+def slack(dtype: DType) -> float:
+    """Return by what share of its size a point may miss a set: storage, then arithmetic."""
+    return 4 * epsilon(dtype) + 2.0**-42
+
+
+def indicator(inside: Any) -> float:
+    """Return 0 inside a set and inf outside."""
+    return 0.0 if inside else math.inf
+
+
+def ratio(a: Any, b: Any) -> Array:
+    """Return a/b for b ≥ 0, with 0/0 = 0."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(a == 0, 0.0, np.divide(a, b))
+
+
+def with_moduli(v: Array, moduli: Array) -> Array:
+    """Return the array with the signs, or phases, of v and these moduli."""
+    if v.dtype.kind == "c":
+        return v * ratio(moduli * (v != 0), np.abs(v))
+    return np.copysign(moduli, v)
+
+
+def require_real(f: Function, dtype: DType) -> None:
+    """Refuse complex data."""
+    if dtype.kind == "c":
+        raise TypeError(f"{f!r} is defined for real data only, not {dtype}")
