@@ -2,18 +2,35 @@
 
 from operators._base import LinearOperator
 from operators._blocks import Stack
+from operators._columns import BlockMatrix, HStack, blocks
 from operators._convert import FunctionOperator, as_operator
 from operators._convolution import Convolution
 from operators._diagonal import Diagonal, Identity
+from operators._fourier import DCT, FFT
+from operators._frames import TightFrame
 from operators._gradient import Gradient
+from operators._sampling import Downsample, Mask
+from operators._second_order import Laplacian, SymmetrizedGradient
+from operators._wavelet import Wavelet
 
 __all__ = [
+    "DCT",
+    "FFT",
+    "BlockMatrix",
     "Convolution",
     "Diagonal",
+    "Downsample",
     "FunctionOperator",
     "Gradient",
+    "HStack",
     "Identity",
+    "Laplacian",
     "LinearOperator",
+    "Mask",
     "Stack",
+    "SymmetrizedGradient",
+    "TightFrame",
+    "Wavelet",
     "as_operator",
+    "blocks",
 ]

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import cmath
 import functools
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from operators._actions import Action, Chain, Total
 from operators._arrays import DType, kinds_of
 from operators._base import Builtin, LinearOperator
+from operators._norm import estimate_norm
 
 
 class Derived(Builtin):
@@ -32,6 +35,7 @@ class Adjoint(Derived):
         self.in_shape, self.out_shape = self.out_shape, self.in_shape
         self._domain, self._range = self._range, self._domain
         self._in_layout, self._out_layout = self._out_layout, self._in_layout
+        self._frames = A._frames[::-1]
 
     @property
     def H(self) -> LinearOperator:
@@ -65,6 +69,8 @@ class Scaled(Derived):
         self._factor = complex(factor) if factor.imag else float(factor.real)
         self._A = A
         self._kinds |= kinds_of(self._factor)
+        square = abs(factor) * abs(factor)
+        self._frames = square * A._frames[0], square * A._frames[1]
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         factor = self._factor.conjugate() if adjoint else self._factor
@@ -94,12 +100,17 @@ class Sum(Derived):
             raise ValueError(f"cannot add {A!r} and {B!r}: their shapes differ")
         super().__init__(A, B)
         self._terms = A, B
+        self._in_layout = A._in_layout or B._in_layout
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         return Total([A._action(dtype, adjoint, scale) for A in self._terms], [slice(None)] * 2)
 
     def _bound(self) -> float:
         return sum(A._bound() for A in self._terms)
+
+    def _matrix(self) -> Any:
+        A, B = (term._matrix() for term in self._terms)
+        return None if A is None or B is None else A + B
 
 
 class Composition(Derived):
@@ -112,6 +123,7 @@ class Composition(Derived):
             )
         super().__init__(B, A)
         self._A, self._B = A, B
+        self._frames = A._frames[0] * B._frames[0], A._frames[1] * B._frames[1]
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         outer, inner = (self._B, self._A) if adjoint else (self._A, self._B)
@@ -120,3 +132,32 @@ class Composition(Derived):
     def _bound(self) -> float:
         a, b = self._A._bound(), self._B._bound()
         return a and b and a * b
+
+    def _step_norm(self) -> float:
+        return self._A._step_norm() * self._B._step_norm() if self._factorises else self.norm()
+
+    def _matrix(self) -> Any:
+        # Only a factor that picks or places entries leaves the product as cheap as its parts.
+        if not self._factorises:
+            return None
+        A, B = self._A._matrix(), self._B._matrix()
+        picks = (0 <= getattr(M, "nnz", -1) <= min(M.shape) for M in (A, B))
+        return A @ B if A is not None and B is not None and any(picks) else None
+
+    @property
+    def _factorises(self) -> bool:
+        """Whether ‖AB‖ = ‖A‖‖B‖, as it is if A*A or BB* is a multiple of the identity."""
+        return bool(self._A._frames[1] or self._B._frames[0])
+
+    @functools.cached_property
+    def _norm_range(self) -> tuple[float, float]:
+        if not self._factorises:
+            return estimate_norm(self)
+        (a, upper_a), (b, upper_b) = self._A._norm_range, self._B._norm_range
+        return a * b, upper_a * upper_b
+
+
+def summed_frame(parts: Sequence[LinearOperator], side: int) -> float:
+    """Return the ν with Σ AᵢAᵢ* = νI (side 0) or Σ Aᵢ*Aᵢ = νI (side 1), or 0 if none is known."""
+    constants = [A._frames[side] for A in parts]
+    return math.fsum(constants) if all(constants) else 0.0

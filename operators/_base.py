@@ -50,6 +50,8 @@ class LinearOperator(ABC):
     _out_layout: Layout | None = None
     #: Whether the adjoint is known to be right, so that a solve need not test it.
     _trusted = False
+    #: The ν with AA* = νI and the one with A*A = νI; 0 where none is known.
+    _frames = 0.0, 0.0
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -168,8 +170,11 @@ class Builtin(LinearOperator):
     def __init_subclass__(cls) -> None:
         # A user's override must not be bypassed by the fast path, nor inherit its guarantees.
         if "_prepare" not in vars(cls) and {"forward", "adjoint"} & vars(cls).keys():
-            for hook in ("_action", "_trusted", "_bound", "_step_norm", "_matrix", "_norm_range"):
+            for hook in ("_action", "_bound", "_step_norm", "_matrix", "_norm_range"):
                 setattr(cls, hook, vars(LinearOperator)[hook])
+            # Constructors set these on the instance, so a plain class attribute would lose.
+            cls._frames = property(lambda A: (0.0, 0.0), lambda A, value: None)  # type: ignore[assignment]
+            cls._trusted = property(lambda A: False, lambda A, value: None)  # type: ignore[assignment]
 
     @abstractmethod
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from operators._actions import Action, Blocks, Total
-from operators._algebra import Derived
+from operators._algebra import Derived, summed_frame
 from operators._arrays import Array, DType, Shape, as_array, require_shape
+from operators._base import LinearOperator
 from operators._convert import as_operator
 
 
@@ -65,6 +66,7 @@ class Stack(Derived):
         self._in_layout = next((A._in_layout for A in parts if A._in_layout), None)
         self._out_layout = Layout(A.out_shape for A in parts)
         self.out_shape = self._out_layout.shape
+        self._frames = 0.0, summed_frame(parts, 1)
 
     def split(self, y: Array) -> list[Array]:
         """Return the blocks of an output as views, each in its own shape."""
@@ -85,11 +87,16 @@ class Stack(Derived):
         return math.hypot(*(A._step_norm() for A in self._parts))
 
     def _matrix(self) -> Any:
-        matrices = [A._matrix() for A in self._parts]
-        if any(matrix is None for matrix in matrices):
-            return None
-        if all(isinstance(matrix, np.ndarray) for matrix in matrices):
-            return np.vstack(matrices)
-        import scipy.sparse
+        return joined_matrix(self._parts, "vstack")
 
-        return scipy.sparse.vstack([scipy.sparse.csr_array(matrix) for matrix in matrices])
+
+def joined_matrix(parts: Sequence[LinearOperator], how: str) -> Any:
+    """Return the "vstack" or "hstack" of the parts' matrices, or None if one is not stored."""
+    matrices = [A._matrix() for A in parts]
+    if any(matrix is None for matrix in matrices):
+        return None
+    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+        return getattr(np, how)(matrices)
+    import scipy.sparse
+
+    return getattr(scipy.sparse, how)([scipy.sparse.csr_array(matrix) for matrix in matrices])

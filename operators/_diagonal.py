@@ -27,6 +27,9 @@ class Diagonal(Builtin):
         d = as_array(d, "d", copy=True)
         self.in_shape = self.out_shape = as_shape(d.shape, "the shape of d")
         self._d, self._kinds = d.ravel(), kinds_of(d)
+        sizes = np.abs(d)
+        if sizes.min() == (size := float(sizes.max())):
+            self._frames = size * size, size * size
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         d, size = self._d.conjugate() if adjoint else self._d, math.prod(self.in_shape)
@@ -50,7 +53,7 @@ class Identity(Diagonal):
 
     def __init__(self, shape: int | Iterable[int]) -> None:
         self.in_shape = self.out_shape = as_shape(shape)
-        self._d = 1.0
+        self._d, self._frames = 1.0, (1.0, 1.0)
 
 
 @functools.cache
