@@ -21,6 +21,9 @@ class Space:
     A space whose arrays are spread over processes overrides `total` and `random`.
     """
 
+    #: Tells this process's files from those of the others.
+    label = ""
+
     def total(self, share: float) -> float:
         """Return the sum of every process's share."""
         return share

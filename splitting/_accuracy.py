@@ -37,7 +37,7 @@ class Gauge:
     gradients give those of the smooth terms.
     """
 
-    _saved = ("_peak_dual", "_peak_pairing", "_peak_image")
+    _saved = ("_peak_dual", "_peak_pairing", "_peak_image", "_f", "_terms")
 
     def __init__(self, state: State) -> None:
         self._state, problem = state, state.problem

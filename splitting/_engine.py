@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,10 +16,14 @@ from operators._arrays import Array
 from operators._threads import Governor
 from splitting._averages import Averages
 from splitting._forms import Form
+from splitting._interrupt import Interrupt
 from splitting._monitor import Monitor
 from splitting._result import Result
 from splitting._state import Snapshot, State
 from splitting.algorithms import Strategy
+
+if TYPE_CHECKING:
+    from splitting._checkpoint import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,18 @@ class Settings:
 class Run:
     """One solve, from its start to its result."""
 
-    _saved = ("state", "monitor", "averages")
+    _saved = ("state", "monitor", "averages", "verdict")
 
     def __init__(
         self, form: Form, strategy: Strategy, start: tuple[Array, Array], settings: Settings
     ) -> None:
         self._started = time.perf_counter()
+        #: Seconds spent before the checkpoint that this run resumes.
+        self.earlier = 0.0
+        #: The status with which a stopping test has ended the run.
+        self.verdict: str | None = None
+        #: False during an iteration or a test, when the state must not be saved.
+        self._whole = True
         self._form, self._strategy, self._settings = form, strategy, settings
         self.state = state = State(form.problem, *start, settings.tol)
         strategy.start(state)
@@ -59,21 +69,29 @@ class Run:
     @property
     def seconds(self) -> float:
         """Time since the set-up began."""
-        return time.perf_counter() - self._started
+        return self.earlier + time.perf_counter() - self._started
 
-    def finish(self) -> Result:
+    def finish(self, checkpoint: Checkpoint | None = None) -> Result:
         """Iterate until there is a reason to stop."""
-        governor = Governor()
+        governor, bar = Governor(), _progress_bar(self._settings.progress, self.state.iteration)
         try:
-            with _progress_bar(self._settings.progress) as show:
-                status = self._iterate(governor, show)
+            with bar as show, Interrupt() as interrupt:
+                status = self._iterate(governor, show, interrupt, checkpoint)
         except KeyboardInterrupt:
             status = "interrupted"
         finally:
             governor.restore()
+        if checkpoint and status != "diverged" and not self.state._agree(not self._whole):
+            checkpoint.save(self)
         return self._result(*self.monitor.close(status, self.seconds))
 
-    def _iterate(self, governor: Governor, show: Callable[[Run], None] | None) -> str:
+    def _iterate(
+        self,
+        governor: Governor,
+        show: Callable[[Run], None] | None,
+        interrupt: Interrupt,
+        checkpoint: Checkpoint | None,
+    ) -> str:
         state, strategy, monitor, settings = (
             self.state,
             self._strategy,
@@ -81,18 +99,30 @@ class Run:
             self._settings,
         )
         snapshot = Snapshot(state, self._form.restore)
+        deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
-            if state.iteration >= monitor.due and (status := monitor.test(self.seconds)):
-                return status
+            if state.iteration >= monitor.due and not state._agree(interrupt.pending):
+                self._whole = False
+                self.verdict = monitor.test(self.seconds)
+                self._whole = True
+            if self.verdict:
+                return self.verdict
             if state.iteration >= settings.max_iter:
                 return "max_iter"
-            if settings.max_time is not None and state._agree(self.seconds >= settings.max_time):
-                return "max_time"
+            late = time.perf_counter() >= deadline
+            if state._agree(late or interrupt.pending or bool(checkpoint and checkpoint.due)):
+                if state._agree(interrupt.pending):
+                    return "interrupted"
+                if state._agree(late) or checkpoint is None:
+                    return "max_time"
+                checkpoint.save(self)
+            self._whole = False
             strategy.step(state)
             state.iteration += 1
             governor.tick(time.perf_counter())
             if self.averages:
                 self.averages.include(state, strategy._log_weight(state))
+            self._whole = True
             if show:
                 show(self)
             if settings.callback:
@@ -122,7 +152,7 @@ class Run:
 
 
 @contextlib.contextmanager
-def _progress_bar(wanted: bool) -> Iterator[Callable[[Run], None] | None]:
+def _progress_bar(wanted: bool, done: int) -> Iterator[Callable[[Run], None] | None]:
     if not wanted:
         yield None
         return
@@ -135,5 +165,5 @@ def _progress_bar(wanted: bool) -> Iterator[Callable[[Run], None] | None]:
             error = f", error {reading.error:.1e} (tol {settings.tol:g})" if settings.tol else ""
             bar.set_postfix_str(f"objective {reading.objective:.8g}{error}", refresh=False)
 
-    with tqdm() as bar:
+    with tqdm(initial=done) as bar:
         yield show

@@ -57,6 +57,8 @@ class Monitor:
     @table.setter
     def table(self, table: Array) -> None:
         self._rows = table.tolist()
+        if self._rows:
+            self.reading = Reading(*(self._row(1.0)[name] for name in Reading._fields))
 
     def history(self) -> dict[str, Array]:
         """Return the history by column."""
@@ -92,10 +94,13 @@ class Monitor:
         measured = bool(self._rows) and self._rows[-1][0] == s.iteration
         if not (measured and tol):
             del self._rows[len(self._rows) - measured :]
-            self._record(seconds, thorough=True)
+            # Measuring with an inner solver could take too long after Ctrl-C.
+            self._record(seconds, thorough=status != "interrupted" or not s._inexact)
         reading = self.reading
         if math.isnan(reading.objective):
             return "diverged", MESSAGES["diverged"]
+        if status == "interrupted" and math.isnan(reading.error):
+            return status, MESSAGES[status]
         measure = "residual" if math.isnan(reading.gap) else "duality gap"
         reached = f"the relative {measure} is {reading.error:.2g}"
         if tol and reading.error <= tol and status in ("converged", "max_iter", "max_time"):

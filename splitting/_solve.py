@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -46,6 +48,9 @@ def solve(
     check_every: int | None = None,
     check_adjoint: bool = True,
     average: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 60.0,
+    resume: bool = True,
     **options: Any,
 ) -> Result:
     """Solve a `Problem`, or minimise an objective such as `L1(center=b) @ K + TV(0.1)`.
@@ -65,6 +70,10 @@ def solve(
             By default they thin out as the run grows.
         check_adjoint: whether to test a user's operator for ⟨Ax, y⟩ = ⟨x, A*y⟩ first.
         average: whether to keep the ergodic averages that the convergence rates speak of.
+        checkpoint: a file in which the run is saved every `checkpoint_every` seconds, and when it
+            ends. One from another problem or algorithm is refused.
+        resume: whether to carry on from that file if it exists, with the same iterates as an
+            unbroken run. `max_iter` counts all iterations, and `max_time` this call alone.
         **options: parameters of the named algorithm, such as `beta=100`.
 
     Ctrl-C ends the solve and returns the last iterate, with the status "interrupted".
@@ -82,6 +91,9 @@ def solve(
         average=average,
         warm=x0 is not None and y0 is not None,
     )
+    every = as_number(checkpoint_every, "checkpoint_every", ends="[]")
+    if not isinstance(resume, bool | np.bool_):
+        raise TypeError("resume must be True or False: the file is given as checkpoint")
     strategy = configured(algorithm, options)
     x = None if x0 is None else as_array(x0, "x0")
     y = None if y0 is None else as_array(y0, "y0")
@@ -95,15 +107,23 @@ def solve(
     if check_adjoint:
         _check_adjoints(form.problem, x)
     y = np.zeros(form.problem.A.out_shape, x.dtype) if y is None else form.extend(x, y)
+    set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
     # Overflow and NaN are reported once, by the status.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        result = Run(form, strategy or choose(form.problem), (x, y), settings).finish()
+        if checkpoint is None:
+            keeper, run = None, set_up((x, y))
+        else:
+            from splitting._checkpoint import Checkpoint
+
+            keeper = Checkpoint(checkpoint, every, problem, strategy, x)
+            run = keeper.begin(set_up, (x, y), resume)
+        result = run.finish(keeper)
     if result.status in ("diverged", "interrupted") or (
         tol and result.status not in ("converged", "callback")
     ):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
-    return dataclasses.replace(result, seconds=time.perf_counter() - started)
+    return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
 
 
 def _start(problem: Problem, x: Array | None, y: Array | None) -> tuple[Array, Array | None]:

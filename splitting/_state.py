@@ -40,6 +40,9 @@ class State:
         self._T: Metric = EUCLIDEAN
         self._forward = problem.A._action(x.dtype)
         self._adjoint = problem.A._action(x.dtype, adjoint=True)
+        moving = {"x", "y", "iteration", "backtracks", "tau", "sigma"}
+        #: What the set-up rebuilds. A checkpoint holds every other attribute, under its name.
+        self._fixed = {*vars(self), "_fixed"} - moving
 
     @functools.cached_property
     def f(self) -> Prox:

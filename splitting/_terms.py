@@ -30,6 +30,8 @@ class Support(NamedTuple):
 class Summand:
     """h(Bx), where B = None is the identity on `space`."""
 
+    _saved = ("_warm",)
+
     def __init__(self, h: Function, B: LinearOperator | None, space: Space, dtype: DType) -> None:
         self.h, self._B, self._dtype = h, B, dtype
         self.space = B._range if B else space

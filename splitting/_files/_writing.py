@@ -31,7 +31,7 @@ def check_target(
     A target that is one of `inputs`, under any name, is refused even with `overwrite`.
     """
     with refusing("write", path):
-        _check_place(path, inputs, overwrite)
+        check_place(path, inputs, overwrite)
         return plan(like, _format_of(path)).notes
 
 
@@ -43,7 +43,7 @@ def write(
     Returns the notes of `check_target`, followed by one on clipping if there was any.
     """
     with refusing("write", path):
-        _check_place(path, (), overwrite)
+        check_place(path, (), overwrite)
         form = _format_of(path)
         data = np.asarray(data)
         check_dtype(data.dtype)
@@ -68,9 +68,10 @@ def _format_of(path: str | os.PathLike[str]) -> Format:
     raise FileError(f"its ending is not one of {known}")
 
 
-def _check_place(
+def check_place(
     path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], overwrite: bool
 ) -> None:
+    """Refuse a path where no file can be put, or whose present file must be kept."""
     if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
         raise FileError("it is a folder")
     try:
