@@ -4,23 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Gradient
-from operators._arrays import Shape
+from operators._arrays import Array, DType, Shape, as_axes
 from operators._gradient import as_spacing
-from proxes._base import Function, Term, parameter
+from proxes._base import Function, Step, Term, parameter
 from proxes._basic import L1
+from proxes._catalogue._numerics import indicator
 from proxes._composite import Assembled
 from proxes._grouped import L21
+from proxes._inexact import ExactSolver, Solver
+from proxes._metric import EUCLIDEAN, Metric
+from proxes._prox import Prox
+from proxes._tv_line import Lines
 
 
 class TV(Assembled):
     """Total variation: Σ weight·‖(Dx)ᵢ‖₂ over the samples i, or ‖(Dx)ᵢ‖₁ if not `isotropic`.
 
-    D is `Gradient(x.shape, axes, spacing)`, and `weight` is a number or an array like x. In an
-    objective, a solve moves D into its operator. As f or g of a `Problem`, the prox is found by an
-    inner solver that proves its precision (see `inexact_prox`). The conjugate has no closed form.
+    D is `Gradient(x.shape, axes, spacing)`, and `weight` is a number or an array like x.
+
+    Along a single axis, the prox of real data is exact and takes linear time, and f* is the
+    indicator of the p whose running sums stay within weight/spacing and end at 0.
+
+    Otherwise f* has no closed form. In an objective, a solve moves D into its operator. As f or g
+    of a `Problem`, an inner solver finds the prox and proves its precision (see `inexact_prox`).
     """
 
     _finite = True
@@ -42,3 +52,46 @@ class TV(Assembled):
 
     def _scaled(self, factor: float) -> Function:
         return TV(factor * self._weight, self._isotropic, self._axes, self._spacing)
+
+    def _lines(self, shape: Shape) -> Lines | None:
+        """Return f as a sum over lines, if it has just one axis."""
+        axis, *others = as_axes(self._axes, len(shape))
+        if others:
+            return None
+        return Lines(np.broadcast_to(self._weight / self._spacing, (1, *shape))[0], axis)
+
+    def _is_direct(self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN) -> bool:
+        return len(as_axes(self._axes, len(shape))) == 1 and dtype.kind == "f" and metric.is_scalar
+
+    @property
+    def _has_conjugate(self) -> bool:
+        return self._axes is not None and np.size(self._axes) == 1
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        if v.dtype.kind == "f" and (lines := self._lines(v.shape)):
+            return lines.prox(v, float(step))[0]
+        return super()._prox(v, step)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        if v.dtype.kind == "f" and (lines := self._lines(v.shape)):
+            return lines.prox(v, 1.0)[1]
+        return super()._conjugate_prox(v, step)
+
+    def _conjugate_value(self, p: Array) -> float:
+        lines = self._lines(p.shape)
+        return indicator(lines.contains(p)) if lines else super()._conjugate_value(p)
+
+    def _dual_scale(self, p: Array) -> float:
+        lines = self._lines(p.shape)
+        return 1 / max(lines.dual_norm(p), 1.0) if lines else 1.0
+
+    def _bind(
+        self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
+    ) -> Prox:
+        bind = self._bind_exact if self._is_direct(shape, dtype, metric) else super()._bind
+        return bind(shape, dtype, metric, conjugate)
+
+    def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+        if self._is_direct(shape, dtype, metric):
+            return ExactSolver(self, shape, dtype, metric)
+        return super()._solver(shape, dtype, metric)

@@ -1,0 +1,135 @@
+"""Sets that linear equations or one linear inequality describe."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._arrays import Array, DType, Shape, as_array, as_number, kinds_of, require_shape
+from operators._convert import named_operator
+from proxes._base import Builtin, Function, Step, parameter, require_fit
+from proxes._catalogue._dense import dense_matrix, negligible
+from proxes._catalogue._numerics import double, indicator, inner, length, slack
+
+
+class Flat(Builtin):
+    """The indicator of foot + N⊥, where N is the space of normals and the foot lies in N.
+
+    f*(p) = ⟨p, foot⟩ on N.
+    """
+
+    @abstractmethod
+    def _normal_part(self, x: Array) -> Array:
+        """Project onto N."""
+
+    @abstractmethod
+    def _foot(self, shape: Shape) -> Array:
+        """Return the point of the set that is closest to 0."""
+
+    def _value(self, x: Array) -> float:
+        distance = length(self._normal_part(double(x) - self._foot(x.shape)))
+        return indicator(distance <= slack(x.dtype) * length(x) < math.inf)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        # The second pass removes the round-off of the first, which is on the scale of v.
+        # If it removes most of what was left, all of that was round-off.
+        once = v - self._normal_part(double(v))
+        twice = once - self._normal_part(once)
+        return np.asarray(self._foot(v.shape) + twice * (2 * length(twice) > length(once)), v.dtype)
+
+    def _conjugate_value(self, p: Array) -> float:
+        normal = length(p - self._normal_part(double(p))) <= slack(p.dtype) * length(p)
+        return inner(p, self._foot(p.shape)) if normal else math.inf
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return np.asarray(self._normal_part(v - step * self._foot(v.shape)), v.dtype)
+
+    def _scaled(self, factor: float) -> Function:
+        return self
+
+
+class Plane(Flat):
+    """What a hyperplane and a half-space share: the boundary {⟨a, x⟩ = b}."""
+
+    def __init__(self, a: ArrayLike, b: float = 0.0) -> None:
+        a = parameter(a, "a")
+        self._shape, self._kinds = np.shape(a) or None, kinds_of(a)
+        self._a, self._b = double(a), as_number(b, "b", -math.inf)
+        if not self._a.any():
+            raise ValueError("a must not be zero: it is the normal of the plane")
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        require_fit(self._a, shape, "a")
+
+    def _along(self, height: float, shape: Shape) -> Array:
+        """Return the multiple x of a that has ⟨a, x⟩ = height."""
+        a = np.broadcast_to(self._a, shape)
+        return a * (height / inner(a, a))
+
+    def _normal_part(self, x: Array) -> Array:
+        return self._along(inner(self._a, x), x.shape)
+
+    def _foot(self, shape: Shape) -> Array:
+        return self._along(self._b, shape)
+
+
+class Hyperplane(Plane):
+    """The indicator of {⟨a, x⟩ = b}, with f*(s·a) = s·b. `Hyperplane(1, b)` fixes the sum."""
+
+
+class HalfSpace(Plane):
+    """The indicator of {⟨a, x⟩ ≤ b}, with f*(s·a) = s·b for s ≥ 0."""
+
+    def _value(self, x: Array) -> float:
+        return 0.0 if inner(self._a, x) <= self._b else super()._value(x)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        return v.copy() if inner(self._a, v) <= self._b else super()._prox(v, step)
+
+    def _conjugate_value(self, p: Array) -> float:
+        return super()._conjugate_value(p) if inner(self._a, p) >= 0 else math.inf
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        height = max(inner(self._a, v) - float(step) * self._b, 0.0)
+        return np.asarray(self._along(height, v.shape), v.dtype)
+
+
+class AffineSet(Flat):
+    """The indicator of {Ax = b}, with f*(Aᴴy) = ⟨y, b⟩. Equations may be redundant.
+
+    A is factored once, as a dense matrix. For a large operator use `Point(b) @ A`.
+    """
+
+    _shape: Shape
+
+    def __init__(self, A: Any, b: ArrayLike) -> None:
+        operator, b = named_operator(A, "A"), as_array(b, "b")
+        require_shape(b, tuple(operator.out_shape), "b")
+        self._shape, self._kinds = tuple(operator.in_shape), operator._kinds | kinds_of(b)
+        matrix, noise = dense_matrix(operator, "A", "Point(b) @ A")
+        # Rows of equal length, so that the rank does not depend on the units of an equation.
+        lengths = np.linalg.norm(matrix, axis=1)
+        lengths[lengths == 0] = 1
+        U, s, Vh = np.linalg.svd(matrix / lengths[:, None], full_matrices=False)
+        rank, target = np.count_nonzero(~negligible(s, noise)), b.ravel() / lengths
+        U, self._normals = U[:, :rank], Vh[:rank]
+        heights = U.conj().T @ target
+        foot = self._normals.conj().T @ (heights / s[:rank])
+        allowed = math.sqrt(max(noise, slack(b.dtype))) * length(target)
+        if length(target - U @ heights) > allowed:
+            raise ValueError("the set is empty: Ax = b has no solution")
+        self._nearest = foot.reshape(self._shape)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        if shape != self._shape:
+            raise ValueError(f"A takes shape {self._shape}, not {shape}")
+
+    def _normal_part(self, x: Array) -> Array:
+        return ((self._normals @ x.ravel()).conj() @ self._normals).conj().reshape(x.shape)
+
+    def _foot(self, shape: Shape) -> Array:
+        return self._nearest

@@ -1,0 +1,48 @@
+"""The second-order cone."""
+
+from __future__ import annotations
+
+import operator
+
+import numpy as np
+
+from operators._arrays import Array, DType, Shape, as_axes
+from proxes._base import Builtin, Function, Step
+from proxes._catalogue._numerics import double, indicator, ratio, require_real, slack
+
+
+class SecondOrderCone(Builtin):
+    """The indicator of {‖x[1:]‖₂ ≤ x[0]}, with a cone for each line of entries along `axis`.
+
+    The cone is self-dual: f*(p) = f(−p).
+    """
+
+    def __init__(self, axis: int = 0) -> None:
+        self._axis = operator.index(axis)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        require_real(self, dtype)
+        as_axes(self._axis, len(shape), "axis")
+
+    def _parts(self, x: Array) -> tuple[Array, Array, Array]:
+        head, tail = np.split(double(x), [1], self._axis)
+        return head, tail, np.linalg.norm(tail, axis=self._axis, keepdims=True)
+
+    def _value(self, x: Array) -> float:
+        head, _, norms = self._parts(x)
+        return indicator(np.all(norms <= head * (1 + slack(x.dtype))))
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        head, tail, norms = self._parts(v)
+        head = np.maximum(np.maximum(head, 0.5 * (head + norms)), 0)
+        tail = tail * np.minimum(ratio(head, norms), 1)
+        return np.concatenate([head, tail], self._axis, dtype=v.dtype)
+
+    def _conjugate_value(self, p: Array) -> float:
+        return self._value(-p)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return -self._prox(-v, step)
+
+    def _scaled(self, factor: float) -> Function:
+        return self

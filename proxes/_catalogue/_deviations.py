@@ -1,0 +1,94 @@
+"""Piecewise linear losses of a prediction x against a target."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._elements import dot
+from proxes._base import parameter
+from proxes._elementwise import Elementwise
+from proxes._scalars import clamp, clip, shrink
+
+
+class Pinball(Elementwise):
+    """f(x) = Σ weight·max(q·(center − x), (1 − q)·(x − center)): the loss for the `quantile` q.
+
+    f*(p) = ⟨p, center⟩ on {−q·weight ≤ p ≤ (1 − q)·weight}.
+    """
+
+    _finite = True
+    _data = ("center",)
+
+    def __init__(
+        self, weight: ArrayLike = 1.0, quantile: ArrayLike = 0.5, center: ArrayLike | None = None
+    ) -> None:
+        weight, q = parameter(weight, "weight", least=0), parameter(quantile, "quantile", least=0)
+        if np.max(q) > 1:
+            raise ValueError(f"quantile must be at most 1, not {np.max(q):g}")
+        target = parameter(center, "center", least=-math.inf)
+        self._adopt(weight=weight, quantile=q, center=target)
+
+    @staticmethod
+    def scalar_value(x: float, weight: float, q: float, center: float) -> float:
+        return weight * (x - center) * (1 - q if x > center else -q)
+
+    @staticmethod
+    def scalar_prox(v: float, step: float, weight: float, q: float, center: float) -> float:
+        r, t = v - center, step * weight
+        return center + (r - clip(r, -q * t, (1 - q) * t))
+
+    @staticmethod
+    def scalar_conjugate_value(p: float, weight: float, q: float, center: float) -> float:
+        return p * center
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: float, weight: float, q: float, center: float) -> float:
+        return clip(p, -q * weight, (1 - q) * weight)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: float, step: float, weight: float, q: float, c: float) -> float:
+        return clip(v - step * c, -q * weight, (1 - q) * weight)
+
+
+class EpsilonInsensitive(Elementwise):
+    """f(x) = Σ weight·max(|x − center| − epsilon, 0), the loss of support vector regression.
+
+    f*(p) = Σ epsilon·|p| + ⟨p, center⟩ on {|p| ≤ weight}.
+    """
+
+    accepts_complex = True
+    _finite = True
+    _data = ("center",)
+
+    def __init__(
+        self, weight: ArrayLike = 1.0, epsilon: ArrayLike = 0.1, center: ArrayLike | None = None
+    ) -> None:
+        self._adopt(
+            weight=parameter(weight, "weight", least=0),
+            epsilon=parameter(epsilon, "epsilon", least=0),
+            center=parameter(center, "center"),
+        )
+
+    @staticmethod
+    def scalar_value(x: Any, weight: float, eps: float, center: Any) -> float:
+        return weight * clip(abs(x - center) - eps, 0.0, math.inf)
+
+    @staticmethod
+    def scalar_prox(v: Any, step: float, weight: float, eps: float, center: Any) -> Any:
+        return center + clamp(v - center, eps) + shrink(v - center, eps + step * weight)
+
+    @staticmethod
+    def scalar_conjugate_value(p: Any, weight: float, eps: float, center: Any) -> float:
+        return eps * abs(p) + dot(p, center)
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: Any, weight: float, eps: float, center: Any) -> Any:
+        return clamp(p, weight)
+
+    @staticmethod
+    def scalar_conjugate_prox(v: Any, step: float, weight: float, eps: float, center: Any) -> Any:
+        return clamp(shrink(v - step * center, step * eps), weight)

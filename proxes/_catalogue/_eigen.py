@@ -1,0 +1,87 @@
+"""Functions of the eigenvalues of a symmetric or Hermitian matrix. A prox is one `eigh`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from operators._arrays import Array, DType, Shape, as_number, epsilon
+from proxes._base import Builtin, Function, Step
+from proxes._catalogue._logarithms import LogBarrier
+from proxes._catalogue._numerics import double, length, slack
+
+
+class Eigen(Builtin):
+    """f(X) = φ(eigenvalues) for Hermitian X, and inf for other square matrices.
+
+    φ is the log barrier with this weight, which for a weight of 0 is the indicator of {λ ≥ 0}.
+    f*(P) = φ*(eigenvalues of the Hermitian part of P), whatever the rest of P is.
+    """
+
+    def __init__(self, weight: float) -> None:
+        self._weight, self._profile = weight, LogBarrier(weight)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise ValueError(f"{self!r} needs a square matrix, not an array of shape {shape}")
+
+    def _spectrum(self, x: Array) -> Array:
+        """Return the eigenvalues of the Hermitian part. A cone forgives their round-off."""
+        values = np.linalg.eigvalsh(_hermitian(x))
+        return values if self._weight else values * (np.abs(values) > slack(x.dtype) * length(x))
+
+    def _margin(self, size: float, like: Array) -> float:
+        """Return the least eigenvalue that stays positive when a matrix this large is rounded."""
+        return (epsilon(like.dtype) + 4 * len(like) * 2.0**-52) * size if self._weight else 0.0
+
+    def _value(self, x: Array) -> float:
+        if np.isfinite(x).all() and length(x - _hermitian(x)) <= slack(x.dtype) * length(x):
+            return self._profile._value(self._spectrum(x))
+        return math.inf
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        values, U = np.linalg.eigh(_hermitian(v))
+        values = self._profile._prox(values, step)
+        values = np.maximum(values, self._margin(length(values), v))
+        return np.asarray(_hermitian((U * values) @ U.conj().T), v.dtype)
+
+    def _conjugate_value(self, p: Array) -> float:
+        finite = np.isfinite(p).all()
+        return self._profile._conjugate_value(self._spectrum(p)) if finite else math.inf
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        values, U = np.linalg.eigh(_hermitian(v))
+        values, skew = self._profile._conjugate_prox(values, step), (double(v) - v.conj().T) / 2
+        values = np.minimum(values, -self._margin(length(values) + length(skew), v))
+        return np.asarray(_hermitian((U * values) @ U.conj().T) + skew, v.dtype)
+
+
+def _hermitian(x: Array) -> Array:
+    return (double(x) + x.conj().T) / 2
+
+
+class PSDCone(Eigen):
+    """The indicator of the symmetric (or Hermitian) positive semidefinite matrices.
+
+    f* is the indicator of {P + Pᴴ ⪯ 0}.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(0.0)
+
+    def _scaled(self, factor: float) -> Function:
+        return self
+
+
+class NegativeLogDet(Eigen):
+    """f(X) = −weight·log det X on the symmetric (or Hermitian) positive definite matrices.
+
+    f*(P) = Σ weight·(log(−weight/λ) − 1), over the eigenvalues λ < 0 of (P + Pᴴ)/2.
+    """
+
+    def __init__(self, weight: float = 1.0) -> None:
+        super().__init__(as_number(weight, "weight", ends="[)"))
+
+    def _scaled(self, factor: float) -> Function:
+        return NegativeLogDet(factor * self._weight)
