@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from operators import LinearOperator
+from operators import LinearOperator, Stack
 from operators._actions import Product
 from operators._arrays import Array, DType, epsilon
 from proxes._base import Function
 from proxes._inexact import Solver
 from proxes._metric import Metric
 from proxes._momentum import Momentum
+from proxes._separable_sum import SeparableSum
 
 
 class DualSolver(Solver):
@@ -21,6 +22,8 @@ class DualSolver(Solver):
     For a dual point w, let z = prox^M_{t·h}(v − t·M⁻¹B*w). Then M(v − z)/t ∈ ∂h(z) + B*w, which
     lies in the ε-subdifferential of h + r∘B at z for ε = r(Bz) + r*(w) − ⟨w, Bz⟩.
     """
+
+    _saved = (*Solver._saved, "_nested")
 
     def __init__(
         self, parts: tuple[Function, Function, LinearOperator], dtype: DType, metric: Metric
@@ -31,27 +34,33 @@ class DualSolver(Solver):
         self._r_star = self._r._bind(tuple(B.out_shape), dtype, conjugate=True)
         self._forward, self._adjoint = B._action(dtype), B._action(dtype, adjoint=True)
         self._norm = B._step_norm() or 1.0
-        self._curvature = self._norm**2 / metric.smallest
+        # Each block of a stack has its own step, so that their units do not matter.
+        blocks = B._parts if _is_stacked(self._r, B) else [B]  # type: ignore[attr-defined]
+        self._curvatures = [
+            len(blocks) * (C._step_norm() or 1.0) ** 2 / metric.smallest for C in blocks
+        ]
         self._warm = np.zeros(B.out_shape, dtype)
         self._momentum = Momentum(self._warm, B._range)
+        #: Proxes of h and r that are themselves iterative, as in a full metric.
+        self._nested = [*self._h.inexact, *self._r_star.inexact]
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
-        sigma, momentum = 1 / (step * self._curvature), self._momentum
+        sigmas = [1 / (step * curvature) for curvature in self._curvatures]
+        sigma, steps, momentum = min(sigmas), sigmas if sigmas[1:] else sigmas[0], self._momentum
+        for prox in self._nested:
+            prox.rule = lambda _: 1e-3 * eps
         momentum.restart()
-        count, check, gap = 0, 1, math.inf
-        # At least one iteration, so that w keeps up with v however loose eps is.
-        while count < self.limit:
+        gap = math.inf
+        for due in self._rounds():
             self._h.descend(v, Product(self._adjoint, momentum.ahead), step, out)
-            moved = momentum.advance(self._r_star.ascend, Product(self._forward, out), sigma)
-            count += 1
-            self._iterations += 1
-            if count in (check, self.limit):
-                check += 1 + min(count // 3, 50)
+            moved = momentum.advance(self._r_star.ascend, Product(self._forward, out), steps)
+            if due:
                 gap, noise = self._prove(v, step, sigma, out)
-                still = sigma * self._B._range.total(moved) <= self._resolution(out, sigma)
-                if not gap > max(eps, noise) or (still and math.isinf(gap)):
+                if not gap > max(eps, noise):
                     break
-        return gap
+                if math.isinf(gap) and self._is_still(moved, out, sigma):
+                    break
+        return gap + sum(prox.proved for prox in self._h.inexact)
 
     def _prove(self, v: Array, step: float, sigma: float, z: Array) -> tuple[float, float]:
         """Set z from w. Return the precision, and the part of it that round-off alone can cause."""
@@ -70,7 +79,16 @@ class DualSolver(Solver):
         noise = self._eps * (abs(dual) + Y.norm(w) * self._norm * X.norm(z))
         return max(primal + dual - Y.inner(w, Bz), 0.0), noise
 
-    def _resolution(self, z: Array, sigma: float) -> float:
-        """Return the square of the least change in w that is more than round-off."""
-        size = self._B._range.norm(self._warm) + sigma * self._norm * self._B._domain.norm(z)
-        return (4 * self._eps * size) ** 2
+    def _is_still(self, moved: float, z: Array, sigma: float) -> bool:
+        """Say whether the last change in w was no more than round-off."""
+        X, Y = self._B._domain, self._B._range
+        size = Y.norm(self._warm) + sigma * self._norm * X.norm(z)
+        return sigma * Y.total(moved) <= (4 * self._eps * size) ** 2
+
+
+def _is_stacked(r: Function, B: LinearOperator) -> bool:
+    return (
+        isinstance(r, SeparableSum)
+        and isinstance(B, Stack)
+        and r._blocks.shapes == B._out_layout.shapes
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,25 @@ class Solver:
     #: Most iterations of one call.
     limit = 20_000
 
-    _saved = ("inner", "_iterations", "_warm")
-    _iterations = 0
+    _saved: tuple[str, ...] = ("inner", "_iterations", "_warm", "_last")
+    _iterations = _last = 0
     _warm: Any = None
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
         """Write x into `out`, and return a proved ε with M(v − x)/step ∈ ∂_ε f(x). All is flat."""
         raise NotImplementedError
+
+    def _rounds(self) -> Iterator[bool]:
+        """Count the iterations of one call, and say of each whether a proof is due after it.
+
+        A proof costs a few iterations, so proofs start at half the last call's count and thin out.
+        There is always one iteration, so that the warm start keeps up however loose eps is.
+        """
+        check = max(self._last // 2, 1)
+        for count in range(1, self.limit + 1):
+            self._iterations, self._last = self._iterations + 1, count
+            yield count in (check, self.limit)
+            check += (count == check) * (1 + min(count // 3, 50))
 
     @property
     def core(self) -> Solver:
@@ -74,7 +86,9 @@ class UserSolver(Solver):
 
     def __init__(self, f: Function, shape: Shape, metric: Metric) -> None:
         self._f, self._shape = f, shape
-        self._metric = metric.values if metric.is_scalar else metric.values.reshape(shape)
+        self._metric = metric.values
+        if metric.is_diagonal and not metric.is_scalar:
+            self._metric = metric.values.reshape(shape)
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
         metric = self._metric
@@ -109,28 +123,30 @@ def solver_of(f: Function, shape: Shape, dtype: DType, metric: Metric) -> Solver
 
 def default_solver(f: Function, shape: Shape, dtype: DType, metric: Metric) -> Solver:
     """Return a solver for a function with a closed-form Euclidean prox."""
-    from operators import Identity
-    from proxes._basic import Zero
-    from proxes._dual_solver import DualSolver
+    from proxes._metric_solver import MetricSolver
 
     if metric.is_scalar or (f._separable and metric.is_diagonal):
         return ExactSolver(f, shape, dtype, metric)
-    return DualSolver((Zero(), f, Identity(shape)), dtype, metric)
+    return MetricSolver(f, shape, dtype, metric)
 
 
 class IterativeProx(UnfusedProx):
     """The prox of f or f* from a warm-started solver, to the precision that `rule` asks for."""
 
-    _saved = ("solver", "scale", "moved", "asked", "proved")
+    _saved = ("solver", "calls", "scale", "size", "moved", "asked", "proved")
 
     def __init__(
         self, f: Function, shape: Shape, dtype: DType, metric: Metric, conjugate: bool
     ) -> None:
         super().__init__(metric)
-        self.solver = (MoreauSolver if conjugate else solver_of)(f, shape, dtype, metric)
+        if conjugate and not f._iterative:  # Moreau's identity would need M⁻¹ at each iteration
+            self.solver = default_solver(f.conjugate(), shape, dtype, metric)
+        else:
+            self.solver = (MoreauSolver if conjugate else solver_of)(f, shape, dtype, metric)
         self.rule: Callable[[IterativeProx], float] = lambda prox: 0.0
-        #: The size of f's values in the first subproblem where it is not 0.
-        self.scale = 0.0
+        #: The size of f's values: the largest in the first subproblems, and a recent one.
+        self.scale = self.size = 0.0
+        self.calls = 0
         #: ‖u − v‖²_M/t of the last step: the outer residual, in the units of f.
         self.moved = math.inf
         self.asked = self.proved = 0.0
@@ -141,16 +157,23 @@ class IterativeProx(UnfusedProx):
         return (self,)
 
     def solve(self, u: Array, step: float) -> Array:
-        self.scale = self.scale or self._size(u, step)
+        self.scale = self.scale or self._size(u, u, step)
+        self.size, self.calls = self.size or self.scale, self.calls + 1
         self.asked, out = self.rule(self), np.empty_like(u)
         self.proved = self.solver.solve(u, step, self.asked, out)
+        if self.calls % 64 == 0 or self.calls.bit_count() == 1:
+            self.size = self._size(out, u - out, step)
+            # From a start at 0, the very first subproblem is far smaller than the problem.
+            self.scale = max(self.scale, self.size) if self.calls <= 64 else self.scale
         return out
 
     def move(self, v: Array, w: Any, how: Any, out: Any, mix: Any) -> float:
         self.moved = super().move(v, w, how, out, mix)
         return self.moved
 
-    def _size(self, u: Array, step: float) -> float:
-        pull = self.metric.apply(u) / step
-        value = abs(self._f((pull if self._conjugate else u).reshape(self._shape)))
-        return value if math.isfinite(value) else float(np.vdot(u, pull).real)
+    def _size(self, x: Array, away: Array, step: float) -> float:
+        """Return |f| at x, or at p = M·away/step for the conjugate, or else |⟨p, x⟩|."""
+        p = self.metric.apply(away) / step
+        point = (p if self._conjugate else x).reshape(self._shape)
+        value = self._f(point) if self._f._has_value else math.inf
+        return abs(value if math.isfinite(value) else float(np.vdot(x, p).real))

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from operators import LinearOperator
 from operators._arrays import Array, Shape, as_number, as_real
 from operators._blocks import Layout
+from operators._convert import is_matrix_free
 from operators._space import Space
 
 
@@ -25,6 +27,11 @@ class Metric:
         self.is_scalar = isinstance(self.values, float)
         #: Bounds on the eigenvalues.
         self.smallest, self.largest = float(np.min(values)), float(np.max(values))
+
+    @property
+    def mean(self) -> float:
+        """A typical eigenvalue."""
+        return math.sqrt(self.smallest * self.largest)
 
     @functools.cached_property
     def inverse(self) -> Metric:
@@ -48,15 +55,21 @@ EUCLIDEAN = Metric(1.0)
 
 
 def as_metric(value: Any, shape: Shape, name: str, layout: Layout | None = None) -> Metric:
-    """Return the metric that a user means by None, a number, a diagonal or one value a block."""
+    """Return the metric of None, a number, a diagonal, one value a block, a matrix or operator."""
     if value is None or isinstance(value, Metric):
         return value or EUCLIDEAN
+    size = math.prod(shape)
+    is_operator = isinstance(value, LinearOperator) or is_matrix_free(value)
+    if is_operator or np.shape(value) == (size, size) != shape:
+        from proxes._full_metric import full_metric
+
+        return full_metric(value, shape, name)
     if np.ndim(value) == 0:
         return Metric(as_number(value, name))
     values = as_real(value, name).astype(np.float64, copy=False)
     if layout and values.shape == (len(layout.shapes),):
         values = values.repeat([math.prod(block) for block in layout.shapes])
-    if values.shape not in (shape, (math.prod(shape),)):
+    if values.shape not in (shape, (size,)):
         blocks = f" in {len(layout.shapes)} blocks" if layout else ""
         raise ValueError(
             f"{name} has shape {values.shape}, but the variable has shape {shape}{blocks}"

@@ -1,8 +1,11 @@
 """The algorithms: strategies over one engine, with one family a file."""
 
+from splitting.algorithms._accelerated import AcceleratedIPGRPDAL, AcceleratedPDA, AcceleratedPDAL
 from splitting.algorithms._fista import FISTA
 from splitting.algorithms._golden import GRPDA, GRPDAL, IPGRPDAL
 from splitting.algorithms._halpern import Halpern
+from splitting.algorithms._ipda import IPDA
+from splitting.algorithms._linear import LinearIPGRPDAL
 from splitting.algorithms._pda import PDA
 from splitting.algorithms._pdal import PDAL
 from splitting.algorithms._registry import available_algorithms, register_algorithm
@@ -14,6 +17,11 @@ register_algorithm("pdal", PDAL)
 register_algorithm("grpda", GRPDA)
 register_algorithm("grpdal", GRPDAL)
 register_algorithm("ip-grpdal", IPGRPDAL)
+register_algorithm("pda-accelerated", AcceleratedPDA)
+register_algorithm("pdal-accelerated", AcceleratedPDAL)
+register_algorithm("ip-grpdal-accelerated", AcceleratedIPGRPDAL)
+register_algorithm("ip-grpdal-linear", LinearIPGRPDAL)
+register_algorithm("ipda", IPDA)
 register_algorithm("halpern", Halpern)
 register_algorithm("fista", FISTA)
 register_algorithm("condat-vu", CondatVu)
@@ -23,12 +31,17 @@ __all__ = [
     "FISTA",
     "GRPDA",
     "GRPDAL",
+    "IPDA",
     "IPGRPDAL",
     "PD3O",
     "PDA",
     "PDAL",
+    "AcceleratedIPGRPDAL",
+    "AcceleratedPDA",
+    "AcceleratedPDAL",
     "CondatVu",
     "Halpern",
+    "LinearIPGRPDAL",
     "Strategy",
     "available_algorithms",
     "register_algorithm",

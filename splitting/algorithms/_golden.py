@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from operators._space import combine
-from proxes._inexact import IterativeProx
 from proxes._metric import as_metric
 from splitting._state import State
-from splitting.algorithms._balance import Balance
 from splitting.algorithms._linesearch import LineSearch
+from splitting.algorithms._schedule import Scheduled
 from splitting.algorithms._steps import Stepped
 from splitting.algorithms._strategy import option
 
 GOLDEN = (1 + math.sqrt(5)) / 2
+#: The real root of φ³ = φ + 1, above which φ > ψ.
+PLASTIC = 1.324717957244746
 
 
 def move_anchor(s: State, phi: float) -> None:
@@ -39,15 +40,14 @@ class GRPDA(Stepped):
     def start(self, s: State) -> None:
         self._set_steps(s, self.phi, f"τσ‖A‖² < φ = {self.phi:.4g}")
         s.z = s.x.copy()
-        s.balance = None if any(self._given()) else Balance(s, [math.sqrt(s.sigma / s.tau)], [1.0])
+        self._start_balance(s)
 
     def step(self, s: State) -> None:
         move_anchor(s, self.phi)
         primal = s.f.descend(s.z, s.At(s.y), s.tau, s.x)
         dual = s.g.ascend(s.y, s.A(s.x), s.sigma, s.y)
-        if s.balance and not s.balance.settled and s.balance.restarts(s, primal, dual):
-            mean, weight = math.sqrt(s.tau * s.sigma), s.balance.weights[0]
-            s.tau, s.sigma, s.z[...] = mean / weight, mean * weight, s.x
+        if self._rebalanced(s, primal, dual):
+            s.z[...] = s.x
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,7 @@ class GRPDAL(LineSearch):
 
     def step(self, s: State) -> None:
         primal = self._primal_step(s)
-        dual = self._dual_step(s)
+        dual = self._dual_step(s, self._psi)
         if self._rebalanced(s, primal, dual):
             s.z[...] = s.x
 
@@ -77,13 +77,13 @@ class GRPDAL(LineSearch):
         move_anchor(s, self.phi)
         return s.f.descend(s.z, s.Aty, s.tau, s.x)
 
-    def _dual_step(self, s: State) -> float:
+    def _dual_step(self, s: State, growth: float) -> float:
         Ax, room = s._reusable(s.x), self.eta * math.sqrt(self.phi / (s.beta * s.tau))
-        return self._search(s, self._psi, lambda tau: Ax, lambda tau: room / math.sqrt(tau))
+        return self._search(s, growth, lambda tau: Ax, lambda tau: room / math.sqrt(tau))
 
 
 @dataclass(frozen=True, kw_only=True)
-class IPGRPDAL(GRPDAL):
+class IPGRPDAL(Scheduled, GRPDAL):
     """The inexact golden ratio algorithm with line search of Fang, Liu, Qiu and Chen.
 
         z⁺ = ((φ − 1)x + z)/φ
@@ -92,23 +92,19 @@ class IPGRPDAL(GRPDAL):
             y⁺ ≈ prox^T_{βτ⁺g*}(y + βτ⁺T⁻¹Ax⁺)            type 2, precision εₖ
             accept if √(βτ⁺)‖A*Δy‖_{S⁻¹} ≤ η√(φ/τ)‖Δy‖_T, else τ⁺ ← μτ⁺
 
-    `S` and `T` are numbers, diagonals, or one value for each block. The precisions are at most
-    C/k^`alpha`, with C from the first subproblem. The ergodic gap falls as 1/N for α > 1.
+    `S` and `T` are numbers, diagonals, one value for each block, or symmetric positive definite
+    matrices or operators. The precisions are at most C/k^`alpha` (α = 2 by default) or C·`q`^k,
+    with C from the first subproblems, or else `errors(k)`. The gap of the averages with weights τ
+    falls as 1/N if they are summable.
     """
 
     S: Any = None
     T: Any = None
-    alpha: float = option(2.0)
 
     def start(self, s: State) -> None:
-        s._S = as_metric(self.S, s.x.shape, "S", s.problem.A._in_layout)
-        s._T = as_metric(self.T, s.y.shape, "T", s.problem.A._out_layout)
+        self._set_metrics(s)
         super().start(s)
 
-    def _precision(self, state: State, prox: IterativeProx) -> float:
-        schedule = CC * prox.scale / (state.iteration + 1) ** self.alpha
-        # Any smaller error is as good, and a tight tol need not wait for the schedule.
-        return min(schedule, max(TIE * prox.moved, TF * state._tol * prox.scale))
-
-
-CC, TIE, TF = 0.1, 1.0, 0.01
+    def _set_metrics(self, s: State) -> None:
+        s._S = as_metric(self.S, s.x.shape, "S", s.problem.A._in_layout)
+        s._T = as_metric(self.T, s.y.shape, "T", s.problem.A._out_layout)

@@ -12,7 +12,7 @@ from operators._actions import Product
 from operators._arrays import Array
 from splitting._state import State
 from splitting.algorithms._balance import Balance
-from splitting.algorithms._scales import initial_weights
+from splitting.algorithms._mirror import first_weight
 from splitting.algorithms._steps import Stepped
 from splitting.algorithms._strategy import option
 
@@ -30,19 +30,22 @@ class LineSearch(Stepped):
     mu: float = option(0.7, 0, 1)
     eta: float = option(0.99, 0, 1)
 
-    def _start_search(self, s: State, limit: float, adapt: bool = True) -> None:
-        """Set β and τ₀ = √(limit/β)·‖d‖_T/‖A*d‖_{S⁻¹} for a seeded random d. ‖A‖ is not needed."""
+    def _start_search(self, s: State, limit: float, ratio: float | None = None) -> None:
+        """Set β and τ₀ = √(limit/β)·‖d‖_T/‖A*d‖_{S⁻¹} for a seeded random d. ‖A‖ is not needed.
+
+        A β that is not given is `ratio`, or else adapts.
+        """
         s.y_trial, s.Aty, s.Aty_trial = np.empty_like(s.y), np.empty_like(s.x), np.zeros_like(s.x)
         d = s._Y.random(s.y.shape, s.y.dtype)
         pulled = s._S.inverse.distance(s._X, s._adjoint_into(d, s.Aty), s.Aty_trial)
         #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: a lower bound on the norm of A.
         s.gain = pulled / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
         tau, sigma, beta = self._given()
-        s.balance = None
+        beta, s.balance = beta or ratio, None
         if beta is None:
-            weights = initial_weights(s, [s.gain])
-            beta = weights[0] ** 2
-            s.balance = Balance(s, weights, [s.gain]) if adapt else None
+            weight = first_weight(s, s.gain * math.sqrt(s._S.mean * s._T.mean))
+            beta = weight**2 * s._T.mean / s._S.mean
+            s.balance = Balance(s, [math.sqrt(beta)], [s.gain])
         s.beta = beta
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
         s.sigma, s.y_norm = beta * s.tau, s._Y.norm(s.y)
@@ -59,7 +62,7 @@ class LineSearch(Stepped):
 
         It passes when ‖A*Δy‖_{S⁻¹} ≤ bound(τ⁺)·‖Δy‖_T. Return what the accepted prox step returned.
         """
-        tau = min(growth * s.tau, max(s.tau, _CAP / (math.sqrt(s.beta) * s.gain)))
+        tau = min(growth * s.tau, _CAP / (math.sqrt(s.beta) * s.gain))
         if s.iteration % 16 == 1:
             s.y_norm = s._Y.norm(s.y)
         noise = 100 * s._eps * math.sqrt(s._T.largest) * s.y_norm
@@ -79,12 +82,3 @@ class LineSearch(Stepped):
         s.y, s.y_trial, s.Aty, s.Aty_trial = s.y_trial, s.y, s.Aty_trial, s.Aty
         s.tau, s.sigma = tau, s.beta * tau
         return moved
-
-    def _rebalanced(self, s: State, primal: float, dual: float) -> bool:
-        """Adapt β at the end of an epoch, keeping τσ. Say whether the method must start afresh."""
-        if not s.balance or s.balance.settled or not s.balance.restarts(s, primal, dual):
-            return False
-        weight = s.balance.weights[0]
-        s.tau *= math.sqrt(s.beta) / weight
-        s.beta, s.sigma = weight**2, weight**2 * s.tau
-        return True

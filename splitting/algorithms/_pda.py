@@ -25,9 +25,19 @@ class PDA(Stepped):
     theta: float = option(1.0, 0, 1, "[]")
 
     def start(self, s: State) -> None:
-        self._set_steps(s, 1.0, "τσ‖A‖² < 1")
-        s.x_bar = np.empty_like(s.x)
+        start_primal_dual(self, s)
 
     def step(self, s: State) -> None:
-        s.f.descend(s.x, s.At(s.y), s.tau, s.x, Mix(s.x_bar, 1 + self.theta, -self.theta))
-        s.g.ascend(s.y, s.A(s.x_bar), s.sigma, s.y)
+        primal_dual_step(s, self.theta)
+
+
+def start_primal_dual(strategy: Stepped, s: State) -> None:
+    """Set the steps, and make room for the extrapolated point."""
+    strategy._set_steps(s, 1.0, "τσ‖A‖² < 1")
+    s.x_bar = np.empty_like(s.x)
+
+
+def primal_dual_step(s: State, theta: float) -> tuple[float, float]:
+    """Take one step of `PDA`, and return what its two proxes return."""
+    primal = s.f.descend(s.x, s.At(s.y), s.tau, s.x, Mix(s.x_bar, 1 + theta, -theta))
+    return primal, s.g.ascend(s.y, s.A(s.x_bar), s.sigma, s.y)

@@ -12,6 +12,10 @@ from operators._space import combine
 from splitting._state import State
 from splitting.algorithms._linesearch import LineSearch
 
+#: Any first trial between τ and τ√(1 + θ) is allowed, but the largest costs a backtrack at nearly
+#: every iteration. Unless β is given, the trial is τ(1 + θ) to this power instead.
+_GENTLE_POWER = 0.1
+
 
 @dataclass(frozen=True, kw_only=True)
 class PDAL(LineSearch):
@@ -31,10 +35,12 @@ class PDAL(LineSearch):
 
     def step(self, s: State) -> None:
         primal = self._primal_step(s)
-        # Any first trial up to τ√(1 + θ) is allowed. The largest costs a backtrack every iteration.
-        dual = self._dual_step(s, (1 + s.theta) ** (GENTLE if s.balance else 0.5))
+        dual = self._dual_step(s, self._growth(s))
         if self._rebalanced(s, primal, dual):
             s.theta = 1.0
+
+    def _growth(self, s: State) -> float:
+        return (1 + s.theta) ** (_GENTLE_POWER if s.balance else 0.5)
 
     def _start_extrapolation(self, s: State) -> None:
         s.theta, s.x_old = 1.0, s.x.copy()
@@ -62,6 +68,3 @@ class PDAL(LineSearch):
             return combine(s.Ax_bar, 1 + theta, s.Ax, -theta, s.Ax_old)
 
         return self._search(s, growth, extrapolated, lambda tau: self.eta / (s.beta**0.5 * tau))
-
-
-GENTLE = 0.1

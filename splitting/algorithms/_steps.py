@@ -1,4 +1,4 @@
-"""Constant steps under a condition τσ‖A‖² ≤ limit."""
+"""The two steps: their options, a condition τσ‖A‖² ≤ limit, and their adaptive ratio."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 
 from splitting._state import State
-from splitting.algorithms._scales import initial_weights
+from splitting.algorithms._balance import Balance
+from splitting.algorithms._mirror import first_weight
 from splitting.algorithms._strategy import Strategy, option
 
 #: The share of its limit that a derived τσ‖A‖² takes.
@@ -49,7 +50,7 @@ class Stepped(Strategy):
                 product = tau * sigma * A._norm_range[0] ** 2
                 if product > limit * (1 + 100 * s._eps):
                     raise ValueError(
-                        f"{self.name} needs {condition}, but tau={tau:g} and sigma={sigma:g} give "
+                        f"{self.name} needs {condition}, but the given tau and sigma make "
                         f"τσ‖A‖² ≥ {product:.4g}"
                     )
             s.tau, s.sigma = tau, sigma
@@ -59,7 +60,18 @@ class Stepped(Strategy):
         if tau or sigma:
             s.tau = tau or product / (sigma or 1.0)
         else:
-            s.tau = math.sqrt(product) / (
-                math.sqrt(beta) if beta else initial_weights(s, [norm])[0]
-            )
+            s.tau = math.sqrt(product) / (math.sqrt(beta) if beta else first_weight(s, norm))
         s.sigma = sigma or product / s.tau
+
+    def _start_balance(self, s: State) -> None:
+        """Let σ/τ adapt, unless a step or their ratio is given."""
+        s.balance = None if any(self._given()) else Balance(s, [math.sqrt(s.sigma / s.tau)], [1.0])
+
+    def _rebalanced(self, s: State, primal: float, dual: float) -> bool:
+        """Adapt σ/τ at the end of an epoch, keeping τσ. Say if the method must start afresh."""
+        if not s.balance or s.balance.settled or not s.balance.restarts(s, primal, dual):
+            return False
+        mean, weight = math.sqrt(s.tau * s.sigma), s.balance.weights[0]
+        s.tau, s.sigma, s.beta = mean / weight, mean * weight, weight**2
+        s.fresh_start = s.iteration + 1
+        return True

@@ -42,13 +42,27 @@ class Strategy(ABC):
             if limits and (value is not None or field.default is not None):
                 object.__setattr__(self, field.name, as_number(value, field.name, *limits))
 
-    def _precision(self, state: State, prox: IterativeProx) -> float:
-        """Return the precision to ask of an iterative prox: tight, since it is taken as exact."""
-        return prox.scale * max(1e-3 * state._tol, 1e-12)
+    def _precision(self, s: State, prox: IterativeProx) -> float:
+        """Return the precision to ask of an iterative prox that the formulas take as exact.
+
+        The errors are summable, and small beside the step that they disturb.
+        """
+        if not s._tol:  # a fixed number of steps, as they are written
+            return 1e-10 * prox.size
+        return min(1e-2 * prox.scale / (s.iteration + 1) ** 2, needed_precision(s, prox, TIE))
 
     def _log_weight(self, state: State) -> float:
         """Return the logarithm of the newest iterate's weight in the ergodic averages."""
         return math.log(state.tau)
+
+
+TIE, TF = 0.1, 0.1
+
+
+def needed_precision(s: State, prox: IterativeProx, tie: float) -> float:
+    """Return `tie` times the last step's ‖Δ‖²/t, but nothing finer than `tol` has a use for."""
+    space = s._X if prox in s.f.inexact else s._Y
+    return max(tie * space.total(prox.moved), TF * s._tol * prox.size)
 
 
 def option(default: Any = None, low: float = 0.0, high: float = math.inf, ends: str = "()") -> Any:

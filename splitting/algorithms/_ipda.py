@@ -1,0 +1,89 @@
+"""An inexact primal-dual method with a correction step, after Fang, Hu and Chen."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from operators._arrays import Array, Shape
+from proxes import SquaredL2
+from proxes._base import Term
+from proxes._composite import Assembled
+from proxes._metric import Metric, as_metric
+from splitting._problem import Problem
+from splitting._state import State
+from splitting.algorithms._mirror import first_weight
+from splitting.algorithms._schedule import Scheduled
+from splitting.algorithms._strategy import option
+
+
+@dataclass(frozen=True, kw_only=True)
+class IPDA(Scheduled):
+    """A reconstruction of the inexact primal-dual algorithm of Fang, Hu and Chen, not their text.
+
+        y⁺ ≈ prox^T_{σg*}(ȳ + σT⁻¹Ax)
+        x⁺ ≈ prox^M_{τf}(x − τM⁻¹A*y⁺),   M = A*RA + cI
+        ȳ⁺ ≈ prox^T_{σg*}(ȳ + σT⁻¹Ax⁺)
+
+    It needs R ≻ τσT⁻¹; by default R = τσT⁻¹/0.99. `R` is a number, a diagonal or one value for each
+    block, and c = `shift`·max(R)·‖A‖² keeps M definite. The step in x is always iterative. Its
+    precision is of type 1, which needs no M⁻¹, and so the default `alpha` is above 2.
+    """
+
+    R: Any = None
+    T: Any = None
+    shift: float = option(0.01)
+
+    _alpha = 2.5
+    _tie = 0.1
+
+    def start(self, s: State) -> None:
+        A, (tau, sigma, beta) = s.problem.A, self._given()
+        s._T = T = as_metric(self.T, s.y.shape, "T", A._out_layout)
+        least = T.inverse if T.is_diagonal else Metric(1 / T.smallest)
+        R = None if self.R is None else as_metric(self.R, s.y.shape, "R", A._out_layout)
+        if R and not R.is_diagonal:
+            raise ValueError("R must be a number, a diagonal or one value for each block")
+        norm = A._step_norm() or 1.0
+        product = 0.99 * float(np.min(R.values / least.values)) if R else norm**-2
+        s.sigma = sigma or (product / tau if tau else 0.0)
+        s.sigma = s.sigma or math.sqrt(product * (beta or first_weight(s, norm) ** 2))
+        s.tau = tau or product / s.sigma
+        R = R or Metric(s.tau * s.sigma * least.values / 0.99)
+        if np.any(R.values <= s.tau * s.sigma * least.values):
+            raise ValueError(f"ipda needs R ≻ τσT⁻¹, but τσ = {s.tau * s.sigma:g} is too large")
+        s.R, s.y_bar = R.values, s.y.copy()
+        s.weight, s.Ax = np.ones(s.y.shape), np.empty_like(s.y)
+        s._forward.into(s.x.ravel(), s.Ax.ravel())
+        # ‖· − x‖²_M/(2τ) is a Euclidean prox term, plus a square in Ax that joins f.
+        tethered = _Tethered(s.problem, s.weight, s.Ax)
+        s.f = tethered._bind(s.x.shape, s.x.dtype, Metric(self.shift * R.largest * norm**2))
+        self._start_balance(s)
+
+    def step(self, s: State) -> None:
+        s.g.ascend(s.y_bar, s.Ax, s.sigma, s.y)
+        s.weight.ravel()[:] = s.R / s.tau
+        primal = s.f.descend(s.x, s.At(s.y), s.tau, s.x)
+        s._forward.into(s.x.ravel(), s.Ax.ravel())
+        dual = s.g.ascend(s.y_bar, s.Ax, s.sigma, s.y_bar)
+        self._rebalanced(s, primal, dual)
+
+
+class _Square(SquaredL2):
+    """A `SquaredL2` that shares its parameters with the state, which moves them."""
+
+    def __init__(self, weight: Array, center: Array) -> None:
+        self._adopt(weight=weight, center=center)
+
+
+class _Tethered(Assembled):
+    """f(x) + Σ (weight/2)·|Ax − center|²."""
+
+    def __init__(self, problem: Problem, weight: Array, center: Array) -> None:
+        self._problem, self._square = problem, _Square(weight, center)
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        return [*self._problem.f._terms(shape), (self._square, self._problem.A)]
