@@ -10,7 +10,7 @@ import numpy as np
 
 from operators._arrays import Array
 from splitting._state import State
-from splitting._terms import Summand, Support
+from splitting._terms import Summand, Support, summands
 
 
 class Reading(NamedTuple):
@@ -30,6 +30,30 @@ def ratio(a: float, b: float) -> float:
     return a / b if b else a and math.inf
 
 
+class Travel:
+    """Estimates ‖x − x*‖/‖x‖, by which the dual residual counts in the objective's error.
+
+    It is taken as 1, except in a long run whose residual has halved over its second half. There it
+    is three times the way that x went in that half, and at least 0.01.
+    """
+
+    _saved = ("_due", "_older", "_newer", "_tilts")
+
+    def __init__(self) -> None:
+        self._due, self._tilts = 1000, [0.0, 0.0]
+        self._older: Array | None = None
+        self._newer: Array | None = None
+
+    def remaining(self, s: State, size: float, tilt: float) -> float:
+        """Return the estimate, given ‖x‖ and the norm of the dual residual."""
+        if s.iteration >= self._due:
+            self._older, self._newer = self._newer, s.x.copy()
+            self._due, self._tilts = 2 * s.iteration, [self._tilts[1], tilt]
+        if self._older is None or tilt > 0.5 * self._tilts[0]:
+            return 1.0
+        return min(max(3 * ratio(s._X.distance(s.x, self._older), size), 0.01), 1.0)
+
+
 class Gauge:
     """Measures iterates from x and y alone, so that one rule holds for every algorithm.
 
@@ -37,17 +61,14 @@ class Gauge:
     gradients give those of the smooth terms.
     """
 
-    _saved = ("_peak_dual", "_peak_pairing", "_peak_image", "_f", "_terms")
+    _saved = ("_peak_dual", "_peak_pairing", "_peak_image", "_f", "_terms", "_travel")
 
     def __init__(self, state: State) -> None:
         self._state, problem = state, state.problem
-        smooth = problem.smooth._terms(state.x.shape) if problem.smooth else []
-        self._f, *self._terms = (
-            Summand(h, B, state._X, state.x.dtype)
-            for h, B in [(problem.f, None), *problem._blocks, *smooth]
-        )
+        self._f, *self._terms = summands(problem, state.x.dtype)
         self._duals = len(problem._blocks)
         self._peak_dual = self._peak_pairing = 0.0
+        self._travel = Travel()
         self._peak_image = np.zeros(1 + self._duals)
 
     def read(self, thorough: bool = True) -> Reading:
@@ -132,9 +153,10 @@ class Gauge:
         self._peak_dual = max(self._peak_dual, *forces)
         # Where every slope vanishes at the solution, the objective sets the scale.
         dual = ratio(tilt, max(*forces, min(self._peak_dual, ratio(abs(objective), size))))
-        if dual <= s._tol and max(forces[1:]) > 0:
+        remaining = self._travel.remaining(s, size, tilt)
+        if remaining * dual <= s._tol and max(forces[1:]) > 0:
             dual = max(dual, min(self._by_column(residual, slopes), 1e3 * dual))
-        error = max(ratio(slack, abs(objective)), dual)
+        error = max(ratio(slack, abs(objective)), remaining * dual)
         if abs(objective) <= 2 * (slack + tilt * size):
             zero = self._as_zero(max(abs(objective), slack), tilt * size, slopes[1:], values)
             error = min(error, zero)

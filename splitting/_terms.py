@@ -12,6 +12,7 @@ from operators import LinearOperator
 from operators._arrays import Array, DType
 from operators._space import Space, combine
 from proxes import Function
+from splitting._problem import Problem
 
 
 class Support(NamedTuple):
@@ -109,3 +110,10 @@ class Summand:
     def _dual_point(self, slope: Array, q: Array, step: float) -> Array:
         """Return the slope as the prox of h* gives it, which is surely in the domain of h*."""
         return self.h._conjugate_prox(slope + q / step, 1 / step)
+
+
+def summands(problem: Problem, dtype: DType) -> list[Summand]:
+    """Return f, the blocks of g, and the smooth terms, in that order."""
+    smooth = problem.smooth._terms(tuple(problem.A.in_shape)) if problem.smooth else []
+    pairs = [(problem.f, None), *problem._blocks, *smooth]
+    return [Summand(h, B, problem.A._domain, dtype) for h, B in pairs]

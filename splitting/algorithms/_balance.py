@@ -7,16 +7,24 @@ import math
 from splitting._state import State
 
 
+_SHORTEST = 5  # iterations of an epoch: fewer say little about the distances
+_UPDATES = 200
+_LARGEST_CHANGE = 30.0
+_LEAST_SHARE = 0.02
+
+
 class Balance:
     """Cuts a run into epochs, and after each moves ωᵢ towards ‖Δyᵢ‖/‖Δx‖ over that epoch.
 
-    That ratio minimises the distance ‖Δx‖²/τ + Σ‖Δyᵢ‖²/σᵢ in the convergence bounds. An epoch ends
-    when the residual r has fallen to 0.2·r₀, or is below 0.8·r₀ and rising, or when it has lasted
-    0.36 of the run. The weights change at most `_UPDATES` times. From then on the algorithm runs as
-    published, from some start, and so keeps its guarantee.
+    That ratio minimises the distance r² = ‖Δx‖²/τ + Σ‖Δyᵢ‖²/σᵢ in the convergence bounds. An epoch
+    ends when the r of one step has fallen to 0.2·r₀, or is below 0.8·r₀ and rising, or when it has
+    lasted 0.36 of the run. (The proxes return r for free. Adding the term −2⟨AΔx, Δy⟩ of the PDA
+    norm would cost a product, and saves no iterations.)
+
+    The weights change a bounded number of times. From then on the algorithm runs as published, from
+    some start, and so keeps its guarantee.
     """
 
-    _UPDATES = 200
     _saved = ("weights", "x", "y", "age", "_first", "_last", "_updates")
 
     def __init__(self, s: State, weights: list[float], norms: list[float]) -> None:
@@ -31,7 +39,7 @@ class Balance:
     @property
     def settled(self) -> bool:
         """Whether the weights have changed for the last time."""
-        return self._updates >= self._UPDATES
+        return self._updates >= _UPDATES
 
     def restarts(self, s: State, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
@@ -39,7 +47,7 @@ class Balance:
         first, last = self._first if self.age else r, self._last
         self._first, self._last, self.age = first, r, self.age + 1
         over = r < 0.2 * first or last < r < 0.8 * first or self.age >= 0.36 * s.iteration
-        if not over or self.age < MIN_AGE:
+        if not over or self.age < _SHORTEST:
             return False
         if not self.settled:
             self._reweigh(s)
@@ -58,19 +66,12 @@ class Balance:
             return
         self._updates += 1
         if still_x or still_y:  # one side rests, so the other can take longer steps
-            self.weights = [w * (REST if still_x else 1 / REST) for w in self.weights]
+            self.weights = [w * (2.0 if still_x else 0.5) for w in self.weights]
             return
         # A block that rests keeps a share of the steps, so that it can wake.
-        least = FLOOR * max(d * norm for d, norm in zip(dy, self._norms, strict=True))
+        least = _LEAST_SHARE * max(d * norm for d, norm in zip(dy, self._norms, strict=True))
         wanted = [max(d, least / norm) / dx for d, norm in zip(dy, self._norms, strict=True)]
         self.weights = [
-            w * min(max((goal / w) ** SMOOTH, 1 / CLAMP), CLAMP)
+            w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
             for w, goal in zip(self.weights, wanted, strict=True)
         ]
-
-
-MIN_AGE = 5
-REST = 2.0
-FLOOR = 0.02
-SMOOTH = 0.5
-CLAMP = 30.0

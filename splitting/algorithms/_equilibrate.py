@@ -12,7 +12,7 @@ from operators._space import LOCAL
 from proxes._metric import Metric
 from splitting._state import State
 
-_PASSES = 10
+_PASSES = 60
 #: Scalings that vary less than this gain nothing, and would cost a pass over an array.
 _SPREAD = 2.0
 
@@ -37,6 +37,7 @@ def equilibrate(s: State) -> list[LinearOperator]:
         sizes.append(abs(matrix))
     columns, rows = np.ones(s.x.size), [np.ones(M.shape[0]) for M in sizes]
     for _ in range(_PASSES):
+        before = np.concatenate([columns, *rows])
         row_sums = [r * (M @ columns) for M, r in zip(sizes, rows, strict=True)]
         # Each block counts alike in the columns, whatever its units.
         pulls = [M.T @ r for M, r in zip(sizes, rows, strict=True)]
@@ -46,6 +47,8 @@ def equilibrate(s: State) -> list[LinearOperator]:
             for r, sums, ok in zip(rows, row_sums, scalable[1:], strict=True)
         ]
         columns = _step(columns, column_sums) if scalable[0] else columns
+        if np.abs(np.concatenate([columns, *rows]) / before - 1).max() < 0.05:
+            break
     columns, *rows = (
         d if d.max() > _SPREAD * d.min() else np.ones(d.size) for d in (columns, *rows)
     )

@@ -1,4 +1,4 @@
-"""A first guess at ω = ‖y*‖/‖x*‖, the square root of the best ratio of steps σ/τ.
+"""A first guess at ω = ‖y*‖_T/‖x*‖_S, the square root of the best ratio of steps σ/τ.
 
 The guess scales exactly as the solution does when the data, the operator or the objective is
 rescaled, so the whole run does too.
@@ -12,8 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from operators._arrays import Array
+from operators._space import Space
+from proxes._metric import EUCLIDEAN, Metric
 from splitting._state import State
-from splitting._terms import Summand
+from splitting._terms import Summand, summands
 
 
 def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
@@ -22,42 +24,62 @@ def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
     The minimisers of f and of each gᵢ suggest a length R for x. If the objective changes by F over
     such a length, its slopes are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
     """
-    X, problem, dtype = s._X, s.problem, np.result_type(s.x, np.float64)
-    smooth = problem.smooth._terms(s.x.shape) if problem.smooth else []
-    terms = [Summand(h, B, X, dtype) for h, B in [(problem.f, None), *problem._blocks, *smooth]]
+    X, dtype = s._X, np.result_type(s.x, np.float64)
+    terms = summands(s.problem, dtype)
+    S, T = (M if M.is_diagonal else EUCLIDEAN for M in (s._S, s._T))
+    metrics = [S, *(T.block(at).inverse for at in s.problem._layout.slices)]
+    metrics += [EUCLIDEAN] * (len(terms) - len(metrics))
     origin = np.zeros(s.x.shape, dtype)
-    zeros = [term.image(origin) for term in terms]
-    found = [_minimiser(term, zero) for term, zero in zip(terms, zeros, strict=True)]
-
-    guess = origin
-    for term, (lowest, _) in zip(terms, found, strict=True):
-        towards = np.zeros_like(origin)
-        term.pull(lowest, towards)
-        if length := X.norm(towards):
-            towards *= (term.space.norm(lowest) / length) ** 2  # so that ⟨Bx, q⟩ = ‖q‖²
-            guess = max(guess, towards, key=X.norm)
-    if not X.norm(guess):
+    # Only numbers are kept of each term, since its arrays may be several times as large as x.
+    guess, length, levels = origin, 0.0, []
+    for term, M in zip(terms, metrics, strict=True):
+        zero = term.image(origin)
+        point, falls = _minimiser(term, zero)
+        if falls:
+            levels.append((term.value(zero), math.nan, _norm(term.space, M.inverse, point)))
+            continue
+        levels.append((term.value(zero), term.value(point), 0.0))
+        if size := _norm(term.space, M, point):
+            towards = np.zeros_like(origin)
+            term.pull(M.apply(point.ravel()), towards)
+            pulled = _norm(X, S.inverse, towards)
+            if pulled and size**2 / pulled > length:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
+                guess = S.inverse.apply(towards.ravel()).reshape(s.x.shape) * (size / pulled) ** 2
+                length = size**2 / pulled
+    if not length:
         guess = s.x.astype(dtype) if X.norm(s.x) else X.random(s.x.shape, dtype)
-    length = X.norm(guess)
+        length = _norm(X, S, guess)
 
-    change = 0.0
-    for term, zero, (lowest, slope) in zip(terms, zeros, found, strict=True):
-        least = term.value(lowest)
-        rises = [abs(term.value(point) - least) for point in (zero, term.image(guess))]
-        change = max(change, slope and slope * term.gain * length, *filter(math.isfinite, rises))
-    return [(change / length**2 or max(norms)) / norm for norm in norms]
+    rises = [0.0]
+    for term, M, (at_zero, least, slope) in zip(terms, metrics, levels, strict=True):
+        image = term.image(guess)
+        there = slope * _norm(term.space, M, image) if slope else _value_near(term, image) - least
+        rises += filter(math.isfinite, (at_zero - least, there))
+    return [(max(rises) / length**2 or max(norms)) / norm for norm in norms]
 
 
-def _minimiser(term: Summand, zero: Array) -> tuple[Array, float]:
-    """Return (a minimiser of h, 0), or (0, the slope) if h falls without end."""
+def _norm(space: Space, M: Metric, u: Array) -> float:
+    return math.sqrt(space.inner(u, M.apply(u.ravel()))) if M is not EUCLIDEAN else space.norm(u)
+
+
+def _minimiser(term: Summand, zero: Array) -> tuple[Array, bool]:
+    """Return a minimiser of h or, with True, the slope at which h falls without end."""
     if term.h._iterative or not term.h._has_prox:
-        return zero, 0.0
+        return zero, False
     try:
         far = term.prox(zero.copy(), 1e18, 0.0)[0]
         reach = term.space.norm(far)
         before = reach and term.space.norm(term.prox(zero.copy(), 1e16, 0.0)[0])
     except (ArithmeticError, np.linalg.LinAlgError):  # a user's prox need not survive such a step
-        return zero, 0.0
+        return zero, False
     if reach <= 2 * before < math.inf:
-        return far, 0.0
-    return zero, reach / 1e18 if 50 * before < reach < math.inf else 0.0
+        return far, False
+    return (far / 1e18, True) if 50 * before < reach < math.inf else (zero, False)
+
+
+def _value_near(term: Summand, point: Array) -> float:
+    """Return h at the closest point of its domain."""
+    value = term.value(point)
+    if math.isinf(value) and term.h._has_prox and not term.h._iterative:
+        return term.value(term.prox(point.copy(), 1e-18, 0.0)[0])
+    return value
