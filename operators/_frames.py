@@ -11,6 +11,7 @@ from operators._algebra import Derived
 from operators._arrays import DType, epsilon, working_dtype
 from operators._base import Builtin
 from operators._convert import as_operator
+from operators._norm import adjoint_mismatch
 
 
 class Frame(Builtin):
@@ -34,6 +35,10 @@ class TightFrame(Frame, Derived):
     def __init__(self, A: Any) -> None:
         self._A = A = as_operator(A)
         Derived.__init__(self, A, A)
+        dtype = working_dtype(self._kinds)
+        # An inverse in the place of the adjoint would pass the test below.
+        if adjoint_mismatch(A, dtype) > epsilon(dtype) ** 0.5:
+            raise ValueError(f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ")
         self._frames = self._measure(adjoint=False), self._measure(adjoint=True)
         if not any(self._frames):
             raise ValueError(f"A is no tight frame: neither AA* nor A*A is νI for {A!r}")

@@ -10,6 +10,7 @@ if not hasattr(_operators, "_jit"):
 from proxes._approximation import is_inexact_prox
 from proxes._base import Function, InexactProx
 from proxes._basic import L1, Box, Linear, NonNegative, SquaredL2, Zero
+from proxes._calculus._spectral import OfEigenvalues, OfSingularValues
 from proxes._catalogue._affine import AffineSet, HalfSpace, Hyperplane
 from proxes._catalogue._cone import SecondOrderCone
 from proxes._catalogue._deviations import EpsilonInsensitive, Pinball
@@ -29,6 +30,7 @@ from proxes._catalogue._sorted import SortedL1, SumLargest
 from proxes._elementwise import Elementwise
 from proxes._grouped import L21
 from proxes._least_squares import LeastSquares
+from proxes._pyproximal import from_pyproximal
 from proxes._separable_sum import SeparableSum
 from proxes._tv import TV
 
@@ -67,6 +69,8 @@ __all__ = [
     "NonNegative",
     "Nuclear",
     "NuclearBall",
+    "OfEigenvalues",
+    "OfSingularValues",
     "PSDCone",
     "Pinball",
     "Point",
@@ -84,5 +88,6 @@ __all__ = [
     "SquaredL2",
     "SumLargest",
     "Zero",
+    "from_pyproximal",
     "is_inexact_prox",
 ]

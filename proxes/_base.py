@@ -24,8 +24,10 @@ from operators._arrays import (
     kinds_of,
     working_dtype,
 )
+from operators._space import LOCAL, Space
 from proxes import _subdifferential
 from proxes._metric import EUCLIDEAN, Metric, as_metric
+from proxes._overrides import respect_overrides
 from proxes._prox import PlainProx, Prox
 
 if TYPE_CHECKING:
@@ -56,7 +58,8 @@ class Function(ABC):
     """A proper, closed, convex function f.
 
     A subclass supplies `__call__` and `prox`. With `conjugate_value` as well, solves prove their
-    accuracy by a duality gap. `c * f`, `f @ A` and `f + h` build further functions.
+    accuracy by a duality gap. `c * f`, `f @ A`, `f + h`, `f + c`, `f.translate(c)` and
+    `f.envelope(mu)` build further functions.
     """
 
     #: γ such that f − (γ/2)‖·‖² is convex; 0 when unknown.
@@ -72,6 +75,8 @@ class Function(ABC):
     _kinds: Kinds = NO_DATA
     #: Whether f is a sum over entries, so that `prox` takes an array of steps.
     _separable = False
+    #: Where sums over the argument are taken.
+    _space: Space = LOCAL
     #: Whether f is known to be finite everywhere.
     _finite = False
 
@@ -101,6 +106,18 @@ class Function(ABC):
     def conjugate_value(self, p: Array) -> float:
         """Return f*(p), or raise NotImplementedError where it has no closed form."""
         raise NotImplementedError(f"the conjugate of {type(self).__name__} has no closed form")
+
+    def translate(self, center: ArrayLike) -> Function:
+        """Return x ↦ f(x − center), whose conjugate is f*(p) + ⟨p, center⟩."""
+        from proxes._calculus._shifts import translated
+
+        return translated(self, parameter(center, "center"))
+
+    def envelope(self, smoothing: float = 1.0) -> Function:
+        """Return the Moreau envelope x ↦ min f(z) + ‖x − z‖²/(2·smoothing), which is smooth."""
+        from proxes._calculus._curvature import enveloped
+
+        return enveloped(self._reduced, as_number(smoothing, "smoothing"))
 
     def subdifferential_gap(self, x: ArrayLike, p: ArrayLike) -> float:
         """Return the least ε with p ∈ ∂_ε f(x): f(x) + f*(p) − ⟨p, x⟩, or inf.
@@ -150,14 +167,19 @@ class Function(ABC):
 
         return compose(self, A)
 
-    def __add__(self, other: Function) -> Function:
+    def __add__(self, other: Function | float) -> Function:
+        from proxes._calculus._shifts import Offset
         from proxes._composite import Sum
 
-        if isinstance(other, int) and other == 0:  # the start of sum()
-            return self
+        if isinstance(other, numbers.Real):
+            constant = as_number(other, "a constant added to a function", -math.inf)
+            return Offset(self, constant) if constant else self
         return Sum(self, other) if isinstance(other, Function) else NotImplemented
 
     __radd__ = __add__
+
+    def __sub__(self, constant: float) -> Function:
+        return self + -constant if isinstance(constant, numbers.Real) else NotImplemented
 
     def __repr__(self) -> str:
         return type(self).__name__
@@ -195,6 +217,11 @@ class Function(ABC):
         """Whether f(x) has an answer. A conjugate may lack one."""
         return True
 
+    @property
+    def _reduced(self) -> Function:
+        """The closed form that the terms of f amount to, or else f itself."""
+        return self
+
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
     ) -> Prox:
@@ -225,7 +252,7 @@ class Function(ABC):
 
     def _dual_scale(self, p: Array) -> float:
         """Return the largest s ≤ 1 with s·p in the domain of f*, or 1 where that is not known."""
-        return 1.0
+        return _subdifferential.dual_scale(self, p) if self._has_conjugate else 1.0
 
     def _terms(self, shape: Shape) -> list[Term]:
         """Write f as Σ h(Bx), with as many of the h as possible having closed-form proxes."""
@@ -245,11 +272,11 @@ class Function(ABC):
 class Builtin(Function):
     """A function of ours. The public methods check their arguments and pass them on, clean."""
 
+    #: Whether a subclass has overridden a public method, so that the fast paths no longer hold.
+    _overridden = False
+
     def __init_subclass__(cls) -> None:
-        # A user's override must not be bypassed by the fast path.
-        if {"__call__", "prox"} & vars(cls).keys():
-            for hook in ("_bind", "_bind_exact", "_conjugate_prox", "_terms", "_scaled", "_plus"):
-                setattr(cls, hook, vars(Function)[hook])
+        respect_overrides(cls, Builtin, Function)
 
     def __call__(self, x: ArrayLike) -> float:
         return float(self._value(self._intake(x, "x")))
@@ -283,6 +310,9 @@ class Builtin(Function):
         kind = type(self)
         inherited = Builtin._conjugate_value, Builtin.conjugate_value
         return (kind._conjugate_value, kind.conjugate_value) != inherited
+
+    def _dual_scale(self, p: Array) -> float:
+        return 1.0
 
     def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
         return PlainProx(self._conjugate_prox if conjugate else self._prox, shape, metric)

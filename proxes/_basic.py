@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from operators._elements import dot
 from proxes._base import Function, parameter
+from proxes._calculus._curvature import curved, restricted
+from proxes._calculus._shifts import tilted
 from proxes._elementwise import Elementwise
 from proxes._scalars import clamp, clip, shrink
 
@@ -47,6 +49,9 @@ class Linear(Elementwise):
     @staticmethod
     def scalar_conjugate_prox(v: Any, step: float, c: Any) -> Any:
         return c
+
+    def _plus(self, other: Function) -> Function | None:
+        return self if type(other) is Zero else tilted(other, **dict(self._params))
 
 
 class Zero(Linear):
@@ -132,6 +137,9 @@ class SquaredL2(Elementwise):
     def scalar_conjugate_prox(v: Any, step: float, weight: float, center: Any) -> Any:
         return (v - step * center) * (weight / (weight + step))
 
+    def _plus(self, other: Function) -> Function | None:
+        return self if type(other) is Zero else curved(other, self, **dict(self._params))
+
 
 class Box(Elementwise):
     """The indicator of {lower ≤ x ≤ upper}. A bound may be infinite, and None means that.
@@ -176,6 +184,12 @@ class Box(Elementwise):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _plus(self, other: Function) -> Function | None:
+        # These are better added to the box, whose conjugate then needs no test of the ends.
+        if isinstance(other, Linear | SquaredL2):
+            return None
+        return restricted(other, self, **dict(self._params))
 
 
 class NonNegative(Box):

@@ -35,6 +35,14 @@ class Conjugate(Builtin):
         return self._f._iterative
 
     @property
+    def _has_conjugate(self) -> bool:
+        return self._f._has_value
+
+    @property
+    def _has_prox(self) -> bool:
+        return self._f._has_prox
+
+    @property
     def _has_value(self) -> bool:
         return self._f._has_conjugate
 
@@ -55,6 +63,9 @@ class Conjugate(Builtin):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._f.prox(v, step)
+
+    def _dual_scale(self, p: Array) -> float:
+        return Function._dual_scale(self, p)
 
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False

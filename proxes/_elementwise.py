@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from operators._arrays import COMPLEX, kinds_of
-from operators._jit import scalar
-from proxes._base import parameter
+from operators._arrays import COMPLEX, DType, Shape, kinds_of
+from proxes import _methods
+from proxes._base import Function, parameter
 from proxes._fused import Formula
-from proxes._pointwise import Pointwise, anywhere
+from proxes._pointwise import Pointwise, require_agreement
 
 
 class Elementwise(Pointwise):
     """f(x) = Σ φ(xᵢ), written as scalar Python and compiled into the solver's own passes.
 
     A subclass gives static methods that Numba can compile. Each takes the keyword arguments of
-    this constructor last, in their order; an array among them gives each entry its own value.
+    this constructor last; an array among them gives each entry its own value. Global constants
+    that the methods read are fixed when the function is constructed.
 
     Required are `scalar_value(x, …)` and `scalar_prox(v, step, …)`. Optional are
     `scalar_gradient(x, …)`, `scalar_conjugate_value(p, …)` and `scalar_conjugate_prox(v, step, …)`.
@@ -34,11 +33,17 @@ class Elementwise(Pointwise):
     #: The parameters whose precision decides that of a solve; None means all. Weights do not.
     _data: ClassVar[tuple[str, ...] | None] = None
 
+    #: Tells apart the values of the constants that a user's methods have been compiled with.
+    _version = ""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if _methods.redefines(cls):
+            cls._plus, cls._scaled = Function._plus, Pointwise._scaled  # type: ignore[method-assign]
+
     def __init__(self, **parameters: Any) -> None:
-        for required in ("scalar_value", "scalar_prox"):
-            if not hasattr(self, required):
-                raise TypeError(f"{type(self).__name__} needs a static method {required}")
-        self._adopt(**{k: parameter(value, k, finite=False) for k, value in parameters.items()})
+        names = _methods.parameter_order(type(self), list(parameters))
+        self._adopt(**{name: parameter(parameters[name], name, finite=False) for name in names})
 
     def _adopt(self, **parameters: Any) -> None:
         """Take parameters that are already checked and private."""
@@ -46,11 +51,10 @@ class Elementwise(Pointwise):
         for name, value in self._params:
             data = self._data is None or name in self._data
             self._kinds |= kinds_of(value) if data else kinds_of(value) & COMPLEX
-        shapes = {name: np.shape(value) for name, value in self._params}
-        try:
-            np.broadcast_shapes(*shapes.values())
-        except ValueError:
-            raise ValueError(f"the shapes of the parameters do not agree: {shapes}") from None
+        require_agreement(self._params)
+        if not type(self).__module__.startswith(("proxes.", "splitting.")):
+            self._version = _methods.version(type(self))
+            _methods.formulas(type(self), self._version)
 
     @property
     def _complex(self) -> bool:  # type: ignore[override]
@@ -58,25 +62,11 @@ class Elementwise(Pointwise):
 
     @property
     def _formulas(self) -> tuple[Formula, Formula]:
-        return _formulas_of(type(self))
+        return _methods.formulas(type(self), self._version)
 
-
-@functools.cache
-def _formulas_of(kind: type) -> tuple[Formula, Formula]:
-    def method(name: str) -> Any:
-        function = getattr(kind, f"scalar_{name}", None)
-        return function and _compilable(getattr(function, "py_func", function))
-
-    prox = method("prox")
-    dual_prox = method("conjugate_prox") or scalar(
-        lambda v, step, *params: v - step * prox(v / step, 1 / step, *params)
-    )
-    return (
-        Formula(method("value"), prox, method("nearest") or anywhere, method("gradient")),
-        Formula(method("conjugate_value"), dual_prox, method("conjugate_nearest") or anywhere),
-    )
-
-
-@functools.cache
-def _compilable(function: Callable[..., Any]) -> Callable[..., Any]:
-    return scalar(function)
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        super()._check(shape, dtype)
+        if self._version:
+            samples = (np.asarray(value).flat[0].item() for _, value in self._params)
+            kinds = tuple(map(type, (dtype.type(0).item(), *samples)))
+            _methods.require_compilable(type(self), self._version, kinds)

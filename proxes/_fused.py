@@ -15,7 +15,7 @@ import numpy as np
 from operators._actions import Groups, Product, Sink, identity
 from operators._arrays import Array, DType
 from operators._elements import dot, load, store
-from operators._jit import Kernel, loop
+from operators._jit import Kernel, loop, scalar
 from proxes._metric import Metric
 from proxes._prox import OUT, Prox
 
@@ -31,6 +31,12 @@ class Formula(NamedTuple):
     nearest: Callable[..., Any]
     #: gradient(x); None if the function is not smooth.
     gradient: Callable[..., Any] | None = None
+
+
+@scalar
+def anywhere(x: Any, *params: Any) -> Any:
+    """Return x: the nearest point of a domain that is everything."""
+    return x
 
 
 # A sink's arguments are: v, out, the mix's target and anchor, an addend to the direction, the

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from operators._arrays import Array, DType, Shape, epsilon
-from operators._jit import scalar
+from operators._arrays import Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Builtin, Function, Step, require_fit, spread
-from proxes._fused import Formula, FusedProx, map_kernel, scale_kernel, value_kernel
+from proxes._calculus import _formulas as rules
+from proxes._fused import Formula, FusedProx, anywhere, map_kernel, scale_kernel, value_kernel
 from proxes._metric import Metric
 from proxes._prox import Prox
 
@@ -92,52 +91,50 @@ class Pointwise(Builtin):
         return FusedProx(prox, self._arguments(shape), groups, dtype, metric)
 
     def _scaled(self, factor: float) -> Function:
-        return ScaledPointwise(factor, self)
+        scaled = Transformed(self, rules.scaling, f"{factor:g}·{{}}", factor=factor)
+        scaled.strong_convexity = factor * self.strong_convexity
+        scaled.lipschitz = self.lipschitz and factor * self.lipschitz
+        return scaled
 
 
-@scalar
-def anywhere(x: Any, *params: Any) -> Any:
-    """Return x: the nearest point of a domain that is everything."""
-    return x
+def is_fusable(f: Function) -> TypeGuard[Pointwise]:
+    """Say whether f is what its formulas say: a subclass may have overridden a public method."""
+    return isinstance(f, Pointwise) and not f._overridden
 
 
-class ScaledPointwise(Pointwise):
-    """c·f, with (c·f)*(p) = c·f*(p/c)."""
+class Transformed(Pointwise):
+    """A rule of the calculus applied to the formulas of f. Its traits start as those of f."""
 
-    def __init__(self, factor: float, f: Pointwise) -> None:
-        self._factor, self._f, self._params = factor, f, (("factor", factor), *f._params)
-        self._kinds, self._complex, self._finite = f._kinds, f._complex, f._finite
-        self.strong_convexity = factor * f.strong_convexity
-        self.lipschitz = None if f.lipschitz is None else factor * f.lipschitz
+    def __init__(self, f: Pointwise, rule: rules.Rule, name: str, **parameters: Any) -> None:
+        self._f, self._rule, self._name = f, rule, name
+        self._params = (*parameters.items(), *f._params)
+        self._kinds = f._kinds.union(*map(kinds_of, parameters.values()))
+        self._complex, self._finite = f._complex, f._finite
+        self.strong_convexity, self.lipschitz = f.strong_convexity, f.lipschitz
+        require_agreement(self._params)
 
     @property
     def _formulas(self) -> tuple[Formula, Formula]:
-        return _scaled_formulas(*self._f._formulas)
+        return self._rule(*self._f._formulas)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        self._f._check(shape, dtype)
+        super()._check(shape, dtype)
 
     def _scaled(self, factor: float) -> Function:
-        return ScaledPointwise(factor * self._factor, self._f)
+        if self._rule is rules.scaling:  # so that no further kernel is compiled
+            return self._f._scaled(factor * self._params[0][1])
+        return super()._scaled(factor)
 
     def __repr__(self) -> str:
-        return f"{self._factor:g}·{self._f!r}"
+        return self._name.format(self._f)
 
 
-@functools.cache
-def _scaled_formulas(primal: Any, dual: Any) -> tuple[Formula, Formula]:
-    value, prox, nearest, gradient = primal
-    dual_value, dual_prox, dual_nearest, _ = dual
-    return (
-        Formula(
-            scalar(lambda x, c, *rest: c * value(x, *rest)),
-            scalar(lambda v, step, c, *rest: prox(v, c * step, *rest)),
-            anywhere if nearest is anywhere else scalar(lambda x, c, *rest: nearest(x, *rest)),
-            gradient and scalar(lambda x, c, *rest: c * gradient(x, *rest)),
-        ),
-        Formula(
-            dual_value
-            and scalar(lambda p, c, *rest: c * dual_value(dual_nearest(p / c, *rest), *rest)),
-            scalar(lambda v, step, c, *rest: c * dual_prox(v / c, step / c, *rest)),
-            anywhere
-            if dual_nearest is anywhere
-            else scalar(lambda p, c, *rest: c * dual_nearest(p / c, *rest)),
-        ),
-    )
+def require_agreement(params: tuple[tuple[str, Any], ...]) -> None:
+    """Refuse parameters that do not broadcast together."""
+    shapes = [(name, value.shape) for name, value in params if isinstance(value, np.ndarray)]
+    try:
+        np.broadcast_shapes(*(shape for _, shape in shapes))
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes)
+        raise ValueError(f"the shapes of the parameters do not agree: {listed}") from None

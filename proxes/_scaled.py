@@ -3,39 +3,26 @@
 from __future__ import annotations
 
 from operators._arrays import Array, DType, Shape
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
+from proxes._calculus._wrapper import Wrapper
 from proxes._inexact import Solver, solver_of
 from proxes._metric import Metric
 
 
-class Scaled(Builtin):
+class Scaled(Wrapper):
     """c·f, with (c·f)*(p) = c·f*(p/c)."""
 
     def __init__(self, factor: float, f: Function) -> None:
-        self._c, self._f = factor, f
-        self._shape, self._kinds = f._shape, f._kinds
-        self._separable, self._finite = f._separable, f._finite
-        self.strong_convexity = factor * f.strong_convexity
-        self.lipschitz = None if f.lipschitz is None else factor * f.lipschitz
+        super().__init__(f)
+        self._c = factor
 
     @property
-    def _iterative(self) -> bool:
-        return self._f._iterative
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return self._c * self._f.strong_convexity
 
     @property
-    def _has_conjugate(self) -> bool:
-        return self._f._has_conjugate
-
-    @property
-    def _has_prox(self) -> bool:
-        return self._f._has_prox
-
-    @property
-    def _has_value(self) -> bool:
-        return self._f._has_value
-
-    def _check(self, shape: Shape, dtype: DType) -> None:
-        self._f._check(shape, dtype)
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        return self._f.lipschitz and self._c * self._f.lipschitz
 
     def _value(self, x: Array) -> float:
         return self._c * self._f(x)

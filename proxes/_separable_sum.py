@@ -131,6 +131,7 @@ def as_function(f: Any, name: str, layout: Layout | None = None) -> Function:
         f = SeparableSum(f)
     if not isinstance(f, Function):
         given = f"the class {f.__name__}: call it" if isinstance(f, type) else type(f).__name__
+        given += ": pass it through from_pyproximal" * hasattr(f, "proxdual")
         raise TypeError(f"{name} must be a Function, not {given}")
     if isinstance(f, SeparableSum) and layout and not f._placed:
         return SeparableSum(f._parts, layout.shapes)
@@ -171,6 +172,8 @@ def _cut(array: Any, at: slice) -> Any:
 
 class _BlockSolver(Solver):
     """Solves each block to its share of the precision."""
+
+    _saved = (*Solver._saved, "_parts")
 
     def __init__(self, parts: Sequence[Solver], slices: list[slice]) -> None:
         self._parts, self._slices, self._warm = parts, slices, [None] * len(parts)

@@ -60,6 +60,21 @@ def contains(f: Function, x: Array, p: Array, eps: float) -> bool:
     return _is_fixed(p, inside, p) and gap(f, x, inside) <= allowed
 
 
+def dual_scale(f: Function, p: Array) -> float:
+    """Return an s ≤ 1 with f*(s·p) finite and 1 − s at most twice the least; 1 if none is found."""
+
+    def inside(digits: float) -> bool:
+        return math.isfinite(f.conjugate_value((1 - 2.0**-digits) * p))
+
+    if inside(math.inf) or not inside(1):
+        return 1.0
+    low, high = 1, round(-math.log2(epsilon(p.dtype))) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if inside(middle) else (low, middle)
+    return 1 - 2.0**-low
+
+
 def _ascent(f: Function, x: Array, p: Array) -> Iterator[tuple[float, bool]]:
     """Maximise f(x) − f(z) + ⟨p, z − x⟩ over z by proximal steps that grow tenfold.
 

@@ -73,8 +73,9 @@ class Value:
                 yield x + share * pair.point_error / (norm(inward) or 1.0) * inward
         yield from self._samples
         yield from others
-        for seed in range(32):
-            yield x + epsilon(x.dtype) * np.abs(x) * LOCAL.random(x.shape, x.dtype, seed)
+        for seed in range(128):
+            ulps = 2 ** (seed % 4) * epsilon(x.dtype) * np.abs(x)
+            yield x + ulps * LOCAL.random(x.shape, x.dtype, seed)
 
     def lies_above(
         self, identity: str, pair: Pair, value: float, points: list[Array], v: Array

@@ -1,0 +1,1 @@
+"""Rules that build functions from functions, with their proxes, conjugates and traits."""

@@ -1,0 +1,99 @@
+"""Compositions f(Ax) with a closed-form prox: A is diagonal, or AA* = νI."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from operators import Diagonal, Identity, LinearOperator
+from operators._arrays import Array, DType, Shape
+from operators._space import LOCAL
+from proxes._base import Function, Step
+from proxes._calculus import _formulas
+from proxes._calculus._wrapper import Wrapper, is_closed, length, rounding, value_near
+from proxes._pointwise import Transformed, is_fusable
+
+
+def closed_composition(f: Function, A: LinearOperator) -> Function | None:
+    """Return f∘A if it has a closed-form prox."""
+    if not is_closed(f) or A._domain is not LOCAL:
+        return None
+    if type(A) is Identity:
+        return f
+    if type(A) is Diagonal and f._separable and np.all(A._d):
+        d = np.reshape(A._d, A.in_shape).astype(np.result_type(A._d, np.float64))
+        squares = np.abs(d) ** 2
+        if not is_fusable(f):
+            return Framed(f, A, squares)
+        stretched = Transformed(f, _formulas.stretch, "{} @ Diagonal", d=d, inverse=1 / d)
+        stretched._kinds = f._kinds | A._kinds
+        stretched.strong_convexity = f.strong_convexity * float(squares.min())
+        stretched.lipschitz = f.lipschitz and f.lipschitz * float(squares.max())
+        return stretched
+    return Framed(f, A, A._frames[0]) if A._frames[0] else None
+
+
+class Framed(Wrapper):
+    """x ↦ f(Ax), where AA* = ν: a number, or a diagonal if f is separable.
+
+    The prox is v + A*(prox_{νt·f}(Av) − Av)/ν. The conjugate is f*(Ap/ν) on the range of A*.
+    """
+
+    def __init__(self, f: Function, A: LinearOperator, nu: Any) -> None:
+        super().__init__(f)
+        self._A, self._nu, self._separable = A, nu, f._separable and np.ndim(nu) > 0
+        self._shape, self._kinds = tuple(A.in_shape), f._kinds | A._kinds
+        self._square = math.prod(A.in_shape) == math.prod(A.out_shape)
+
+    @property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return self._f.strong_convexity * float(np.min(self._nu)) * self._square
+
+    @property
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        return self._f.lipschitz and self._f.lipschitz * float(np.max(self._nu))
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        if shape != self._shape:
+            raise ValueError(f"{self!r} takes shape {self._shape}, not {shape}")
+        self._f._check(tuple(self._A.out_shape), dtype)
+
+    def _value(self, x: Array) -> float:
+        return value_near(self._f, self._A @ x, math.sqrt(np.max(self._nu)) * rounding(x))
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        A, nu = self._A, self._nu
+        image = A @ v
+        z = self._f.prox(image.copy(), nu * step)
+        if self._square:
+            return A.adjoint(z / nu)
+        x = v + A.adjoint((z - image) / nu)
+        # x is rounded on the scale of v, which for a far v would leave it outside the domain.
+        if not self._finite and 2 * length(x) < length(v):
+            x += A.adjoint((z - A @ x) / nu)
+        return x
+
+    def _gradient(self, x: Array) -> Array:
+        return self._A.adjoint(self._f.gradient(self._A @ x))
+
+    def _preimage(self, p: Array) -> Array | None:
+        """Return the y with A*y = p, or None if there is none."""
+        y = (self._A @ p) / self._nu
+        return y if self._square or length(self._A.adjoint(y) - p) <= rounding(p) else None
+
+    def _conjugate_value(self, p: Array) -> float:
+        if (y := self._preimage(p)) is None:
+            return math.inf
+        return value_near(self._f.conjugate(), y, rounding(p) / math.sqrt(np.min(self._nu)))
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        y = self._f._conjugate_prox((self._A @ v) / self._nu, step / self._nu)
+        return self._A.adjoint(y).astype(v.dtype, copy=False)
+
+    def _dual_scale(self, p: Array) -> float:
+        return 0.0 if (y := self._preimage(p)) is None else self._f._dual_scale(y)
+
+    def __repr__(self) -> str:
+        return f"{self._f!r} @ {self._A!r}"

@@ -1,0 +1,134 @@
+"""Functions of a matrix through its singular values or eigenvalues (Lewis, 1995 and 1996)."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from operators._arrays import Array, DType, Shape
+from proxes._base import Function, Step
+from proxes._calculus._wrapper import Wrapper, double, is_closed, length, rounding, value_near
+from proxes._separable_sum import as_function
+
+
+class Lifted(Wrapper):
+    """X ↦ f(spectrum of X). Prox, conjugate and gradient act on the spectrum alone."""
+
+    #: Whether f must not see the signs of its entries, beside their order.
+    _even: ClassVar[bool]
+
+    def __init__(self, f: Function) -> None:
+        super().__init__(f := as_function(f, "f"))
+        if not is_closed(f):
+            raise TypeError(f"f must have a closed-form prox, and {f!r} has none")
+        self._shape, self._separable, self._kinds = None, False, frozenset()
+        self._tested: set[int] = set()
+
+    @abstractmethod
+    def _spectrum(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _mapped(self, x: Array, function: Callable[[Array], Array]) -> Array:
+        """Return x with `function` applied to its spectrum."""
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        if len(shape) != 2:
+            raise ValueError(f"{self!r} takes a matrix, not an array of shape {shape}")
+        if (size := min(shape)) not in self._tested:
+            self._f._check((size,), np.dtype(np.float64))
+            self._require_symmetry(size)
+            self._tested.add(size)
+
+    def _require_symmetry(self, size: int) -> None:
+        """Refuse an f whose prox does not commute with reordering: the formulas would be wrong."""
+        rng = np.random.default_rng(0)
+        signs = -((-1.0) ** np.arange(size)) if self._even else 1.0
+        for scale in (1e-4, 1.0, 1e4):
+            v = scale * rng.standard_normal(size)
+            x, y = self._f.prox(v.copy(), 1.0), self._f.prox(signs * np.roll(v, 1), 1.0)
+            if length(y - signs * np.roll(x, 1)) > 1e-7 * (length(v) + length(x)):
+                what = "order or the signs" if self._even else "order"
+                raise ValueError(f"{self!r}: f must not depend on the {what} of its entries")
+
+    def _of_spectrum(self, h: Function, x: Array) -> float:
+        if not np.isfinite(x).all():
+            return math.nan
+        return value_near(h, self._spectrum(double(x)), math.sqrt(min(x.shape)) * rounding(x))
+
+    def _value(self, x: Array) -> float:
+        return self._of_spectrum(self._f, x)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        return self._mapped(v, lambda values: self._f.prox(values, step))
+
+    def _conjugate_value(self, p: Array) -> float:
+        return self._of_spectrum(self._f.conjugate(), p)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return self._mapped(v, lambda values: self._f._conjugate_prox(values, step))
+
+    def _dual_scale(self, p: Array) -> float:
+        return self._f._dual_scale(self._spectrum(double(p)))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._f!r})"
+
+
+class OfSingularValues(Lifted):
+    """X ↦ f(σ(X)), for an f that depends neither on the order nor on the signs of its entries.
+
+    For X = U·diag(σ)·V*, the prox is U·diag(prox_f(σ))·V*, and the conjugate is f*(σ(P)).
+    """
+
+    _even = True
+
+    def _spectrum(self, x: Array) -> Array:
+        return np.linalg.svd(x, compute_uv=False)
+
+    def _mapped(self, x: Array, function: Callable[[Array], Array]) -> Array:
+        U, values, Vh = np.linalg.svd(double(x), full_matrices=False)
+        return ((U * function(values)) @ Vh).astype(x.dtype, copy=False)
+
+    def _gradient(self, x: Array) -> Array:
+        return self._mapped(x, self._f.gradient)
+
+
+class OfEigenvalues(Lifted):
+    """X ↦ f(λ(X)) on Hermitian matrices and inf on others, for an f that ignores the order.
+
+    For (V + V*)/2 = U·diag(λ)·U*, the prox is U·diag(prox_f(λ))·U*. The conjugate is f* of the
+    eigenvalues of (P + P*)/2.
+    """
+
+    _even = False
+    lipschitz = None
+
+    def __init__(self, f: Function) -> None:
+        super().__init__(f)
+        self._finite = False
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise ValueError(f"{self!r} takes a square matrix, not an array of shape {shape}")
+        super()._check(shape, dtype)
+
+    def _spectrum(self, x: Array) -> Array:
+        return np.linalg.eigvalsh(_hermitian(x))
+
+    def _mapped(self, x: Array, function: Callable[[Array], Array]) -> Array:
+        values, U = np.linalg.eigh(_hermitian(double(x)))
+        return _hermitian((U * function(values)) @ U.conj().T).astype(x.dtype, copy=False)
+
+    def _value(self, x: Array) -> float:
+        return math.inf if length(x - _hermitian(x)) > rounding(x) else super()._value(x)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return super()._conjugate_prox(v, step) + (v - v.conj().T) / 2
+
+
+def _hermitian(x: Array) -> Array:
+    return (x + x.conj().T) / 2

@@ -1,0 +1,98 @@
+"""What the rules share: a function made from one other, and values that forgive round-off."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from operators._arrays import Array, DType, Shape, epsilon, kinds_of
+from operators._space import LOCAL
+from proxes._base import Builtin, Function, require_fit
+
+
+class Wrapper(Builtin):
+    """A function made from f and some parameters, by default with the traits of f."""
+
+    def __init__(self, f: Function, **parameters: Any) -> None:
+        self._f, self._parameters = f, parameters
+        self._kinds = f._kinds.union(*map(kinds_of, parameters.values()))
+        self._separable, self._finite = f._separable, f._finite
+        shapes = {name: np.shape(value) for name, value in parameters.items()}
+        try:
+            self._shape = np.broadcast_shapes(f._shape or (), *shapes.values()) or None
+        except ValueError:
+            raise ValueError(f"{shapes} does not fit {f!r} of shape {f._shape}") from None
+
+    @property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return self._f.strong_convexity
+
+    @property
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        return self._f.lipschitz
+
+    @property
+    def _iterative(self) -> bool:
+        return self._f._iterative
+
+    @property
+    def _has_conjugate(self) -> bool:
+        return self._f._has_conjugate
+
+    @property
+    def _has_prox(self) -> bool:
+        return self._f._has_prox
+
+    @property
+    def _has_value(self) -> bool:
+        return self._f._has_value
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        self._f._check(shape, dtype)
+        for name, value in self._parameters.items():
+            require_fit(value, shape, name)
+
+
+def is_closed(f: Function) -> bool:
+    """Say whether f has a closed-form prox."""
+    return f._has_prox and not f._iterative
+
+
+def double(x: Array) -> Array:
+    """Return a copy of x in double precision."""
+    return np.array(x, np.result_type(x, np.float64), order="C")
+
+
+def length(x: Any) -> float:
+    """Return ‖x‖."""
+    return LOCAL.norm(np.ascontiguousarray(x))
+
+
+def rounding(x: Array, *others: Any) -> float:
+    """Bound the round-off of a few operations on x and on parameters that broadcast to it."""
+    sizes = (length(a) * math.sqrt(x.size / np.size(a)) for a in (x, *others))
+    return 8 * epsilon(x.dtype) * sum(sizes)
+
+
+def value_at_prox(f: Function, x: Array, v: Array) -> float:
+    """Return f at x, a prox of v. An exact membership test may need x nudged into the domain."""
+    value = float(f(x))
+    if math.isinf(value) and (distance := length(x - v)):
+        return float(f(x + rounding(x, v) / distance * (x - v)))
+    return value
+
+
+def value_near(f: Function, x: Array, error: float) -> float:
+    """Return f(x), or else f at the nearest point of its domain if that lies within `error`."""
+    value = float(f(x))
+    if not math.isinf(value) or not is_closed(f) or not math.isfinite(error):
+        return value
+    # A very short prox step projects onto the domain.
+    nearest = np.asarray(f.prox(double(x), 1e-30))
+    if length(nearest - x) > error:
+        return math.inf
+    value, closer = (value_at_prox(f, z, x) for z in (nearest, f.prox(double(x), 1e-40)))
+    # A barrier has no value at its edge: there it keeps rising as the step shrinks.
+    return value if math.isclose(value, closer, rel_tol=1e-6, abs_tol=1e-20) else math.inf
