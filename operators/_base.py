@@ -155,10 +155,14 @@ class LinearOperator(ABC):
         """Return the entries as a dense or sparse matrix on flat arrays, or None if not stored."""
         return None
 
+    def _known_norm(self) -> tuple[float, float] | None:
+        """Return `_norm_range` if a formula gives it."""
+        return None
+
     @functools.cached_property
     def _norm_range(self) -> tuple[float, float]:
         """A proved lower bound on the norm, and the value of `norm`."""
-        return estimate_norm(self)
+        return self._known_norm() or estimate_norm(self)
 
 
 class Builtin(LinearOperator):
@@ -170,7 +174,7 @@ class Builtin(LinearOperator):
     def __init_subclass__(cls) -> None:
         # A user's override must not be bypassed by the fast path, nor inherit its guarantees.
         if "_prepare" not in vars(cls) and {"forward", "adjoint"} & vars(cls).keys():
-            for hook in ("_action", "_bound", "_step_norm", "_matrix", "_norm_range"):
+            for hook in ("_action", "_bound", "_step_norm", "_matrix", "_known_norm", "_norm_range"):
                 setattr(cls, hook, vars(LinearOperator)[hook])
             # Constructors set these on the instance, so a plain class attribute would lose.
             cls._frames = property(lambda A: (0.0, 0.0), lambda A, value: None)  # type: ignore[assignment]

@@ -43,8 +43,7 @@ class Diagonal(Builtin):
 
         return scipy.sparse.diags_array(np.broadcast_to(self._d, math.prod(self.in_shape)))
 
-    @functools.cached_property
-    def _norm_range(self) -> tuple[float, float]:
+    def _known_norm(self) -> tuple[float, float]:
         return self._bound(), self._bound()
 
 

@@ -57,8 +57,7 @@ class Gradient(Builtin):
         angles = [n // 2 / n if self._periodic else (n - 1) / (2 * n) for n in lengths]
         return math.hypot(*(2 * np.sin(np.pi * np.array(angles)) * self._weights)) * (1 + 1e-15)
 
-    @functools.cached_property
-    def _norm_range(self) -> tuple[float, float]:
+    def _known_norm(self) -> tuple[float, float]:
         return self._bound(), self._bound()
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import Any
 
@@ -18,7 +19,7 @@ TILE = 1024
 class Space:
     """The real inner product ⟨u, v⟩ = Re Σ conj(u)·v on arrays that one process holds whole.
 
-    A space whose arrays are spread over processes overrides `total` and `random`.
+    A space whose arrays are spread over processes overrides the members that speak of them.
     """
 
     #: Tells this process's files from those of the others.
@@ -27,6 +28,14 @@ class Space:
     def total(self, share: float) -> float:
         """Return the sum of every process's share."""
         return share
+
+    def largest(self, value: float) -> float:
+        """Return the largest of every process's value."""
+        return value
+
+    def together(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context in which an error in one process cannot leave the others waiting."""
+        return contextlib.nullcontext()
 
     def inner(self, u: Array, v: Array) -> float:
         """Return ⟨u, v⟩, summed in double precision."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from typing import Any
@@ -36,7 +37,9 @@ class Metric:
     @functools.cached_property
     def inverse(self) -> Metric:
         """M⁻¹."""
-        return Metric(1 / self.values)
+        inverse = Metric(1 / self.values)
+        inverse.smallest, inverse.largest = 1 / self.largest, 1 / self.smallest
+        return inverse
 
     def apply(self, x: Array) -> Array:
         """Return Mx, as a new array of x's dtype."""
@@ -45,6 +48,16 @@ class Metric:
     def distance(self, space: Space, u: Array, v: Array) -> float:
         """Return ‖u − v‖_M."""
         return space.distance(u, v, self.values)
+
+    def across(self, space: Space) -> Metric:
+        """Return this metric with bounds that hold in every process, so that all decide alike."""
+        bounds = -space.largest(-self.smallest), space.largest(self.largest)
+        if bounds == (self.smallest, self.largest):
+            return self
+        shared = copy.copy(self)
+        shared.smallest, shared.largest = bounds
+        vars(shared).pop("inverse", None)
+        return shared
 
     def block(self, part: slice) -> Metric:
         """Return the metric of one block of a diagonal metric."""

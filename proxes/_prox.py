@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from operators._actions import Product, evaluated
 from operators._arrays import Array, Shape
-from operators._space import LOCAL, combine
+from operators._space import LOCAL, Space, combine
 from proxes._metric import Metric
 
 if TYPE_CHECKING:
@@ -75,8 +76,8 @@ def _flat(v: Array, out: Array, mix: Mix | None) -> tuple[Any, Any]:
 class UnfusedProx(Prox):
     """Forms the argument of the prox, takes the prox, and finishes the step: a pass for each."""
 
-    def __init__(self, metric: Metric) -> None:
-        self.metric = metric
+    def __init__(self, metric: Metric, space: Space = LOCAL) -> None:
+        self.metric, self.space = metric, space
 
     def solve(self, u: Array, step: float) -> Array:
         """Return prox^M_{step·h}(u). It may overwrite u."""
@@ -87,7 +88,7 @@ class UnfusedProx(Prox):
         inverse, push = self.metric.inverse, evaluated(w)
         factor, push = (inverse.values, push) if inverse.is_scalar else (1.0, inverse.apply(push))
         u = combine(np.empty_like(v), 1.0, v, sign * step * factor, push)
-        if np.isfinite(u).all():  # NaN is passed on, for the engine to report
+        if math.isfinite(self.space.inner(u, u)):  # NaN is passed on, for the engine to report
             u = self.solve(u, step)
         moved, out = self.metric.distance(LOCAL, u, v), v if out is None else out
         if mix is not None:

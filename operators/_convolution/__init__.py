@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterable
 
@@ -15,7 +14,6 @@ from operators._base import Builtin
 from operators._convolution._boundary import BOUNDARIES, margins, sources
 from operators._convolution._padded import Direct, Fourier
 from operators._convolution._separable import factors_of, separable
-from operators._norm import estimate_norm
 
 # Multiplications a sample above which the FFT is faster.
 _FFT_COST = 160
@@ -72,12 +70,9 @@ class Convolution(Builtin):
                 columns *= np.bincount(index[index >= 0]).max()
         return math.sqrt(rows * columns) * (1 + 1e-14)
 
-    @functools.cached_property
-    def _norm_range(self) -> tuple[float, float]:
+    def _known_norm(self) -> tuple[float, float] | None:
         gain = abs(self._kernel.sum()) if self._boundary != "constant" else 0.0  # of a flat image
-        if self._bound() <= 1.001 * gain:
-            return float(gain), self._bound()
-        return estimate_norm(self)
+        return (float(gain), self._bound()) if self._bound() <= 1.001 * gain else None
 
 
 def _cost(taps: Array) -> int:

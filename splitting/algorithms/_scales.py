@@ -26,7 +26,7 @@ def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
     """
     X, dtype = s._X, np.result_type(s.x, np.float64)
     terms = summands(s.problem, dtype)
-    S, T = (M if M.is_diagonal else EUCLIDEAN for M in (s._S, s._T))
+    S, T = (M if M.is_diagonal else Metric(M.mean) for M in (s._S, s._T))
     metrics = [S, *(T.block(at).inverse for at in s.problem._layout.slices)]
     metrics += [EUCLIDEAN] * (len(terms) - len(metrics))
     origin = np.zeros(s.x.shape, dtype)

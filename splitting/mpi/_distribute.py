@@ -1,0 +1,79 @@
+"""Rewriting a problem on one slab as the problem on the whole array."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+from operators import Convolution, Diagonal, Gradient, Identity, LinearOperator, Mask
+from operators._algebra import Composition, Scaled
+from operators._arrays import Shape
+from proxes import Function
+from proxes._base import Term
+from proxes._composite import Assembled
+from proxes._grouped import Grouped
+from proxes._split import split
+from splitting._problem import Problem
+from splitting.mpi._functions import Spread, SpreadTerms, not_separable
+from splitting.mpi._halo import OnSlabs, WithinSlabs
+from splitting.mpi._rows import joined
+from splitting.mpi._spaces import Partitioned
+
+
+@dataclass(frozen=True)
+class Distributor:
+    """Follows the split axis through operators, and checks that functions are sums along it."""
+
+    own: Shape
+    whole: Shape
+    space: Partitioned
+    assume_separable: bool
+
+    def problem(self, problem: Problem) -> Problem:
+        """Return the distributed problem."""
+        blocks = [self._term(g, A, 0) for g, A in problem._blocks]
+        return joined(self._function(problem.f, self.own, 0), blocks)
+
+    def _term(self, h: Function, A: LinearOperator, axis: int) -> Term:
+        B, axis = self._operator(A, axis)
+        return self._function(h, tuple(B.out_shape), axis), B
+
+    def _function(self, f: Function, shape: Shape, axis: int) -> Function:
+        if isinstance(f, Assembled) and f._iterative:
+            parts = Problem(*split(f._terms(shape), shape))
+            terms = [self._term(g, A, axis) for g, A in parts._blocks]
+            return SpreadTerms(
+                [(self._function(parts.f, shape, axis), None), *terms], self.space, repr(f)
+            )
+        within = isinstance(f, Grouped) and axis not in f._axes(shape)
+        if not (f._separable or within or (self.assume_separable and not isinstance(f, Grouped))):
+            raise not_separable(f, "the slabs")
+        return Spread(f, self.space)
+
+    def _operator(self, A: LinearOperator, axis: int) -> tuple[LinearOperator, int]:
+        """Return the distributed operator, and the split axis of its output."""
+        if type(A) is Scaled:
+            B, axis = self._operator(A._A, axis)
+            return A._factor * B, axis
+        if type(A) is Composition:
+            inner, axis = self._operator(A._B, axis)
+            outer, axis = self._operator(A._A, axis)
+            return outer @ inner, axis
+        if type(A) in (Identity, Diagonal, Mask):
+            return WithinSlabs(A, self.space), 0 if type(A) is Mask else axis
+        shapes, fits = (self.own, self.whole), tuple(A.in_shape) == self.own and axis == 0
+        if type(A) is Gradient and fits:
+            boundary = "periodic" if A._periodic else "neumann"
+            gradient = functools.partial(
+                Gradient, axes=A._axes, spacing=1 / A._weights, boundary=boundary
+            )
+            return OnSlabs(gradient, shapes, self.space, int(0 in A._axes), A._periodic), 1
+        if type(A) is Convolution and fits:
+            blur = functools.partial(Convolution, A._kernel, boundary=A._boundary)
+            reach = len(A._kernel) // 2
+            reach += bool(reach) and A._boundary == "mirror"  # a mirror skips the outermost plane
+            return OnSlabs(blur, shapes, self.space, reach, A._boundary == "wrap"), 0
+        raise ValueError(
+            f"{A!r} cannot be split into slabs. Gradient, Convolution, Identity, Diagonal and Mask "
+            "can, as can their multiples, products and stacks"
+        )

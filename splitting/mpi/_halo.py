@@ -1,0 +1,163 @@
+"""Stencils on slabs.
+
+A rank applies the serial operator to its own slab, which is right except within `reach` planes of
+a cut. It finds those planes by the serial operator again, on a thin window that includes planes
+from the neighbour. They replace the wrong ones inside the kernel, so a prox still fuses with it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from operators import LinearOperator
+from operators._actions import Action, Sink, Stencil
+from operators._arrays import Array, DType, Shape
+from operators._base import Builtin
+from operators._elements import load, store
+from operators._jit import loop
+from splitting.mpi._spaces import MPI, Partitioned
+
+
+class OnSlabs(Builtin):
+    """The operator `build(whole shape)`, whose outputs depend on planes within `reach`."""
+
+    def __init__(
+        self,
+        build: Callable[[Shape], LinearOperator],
+        shapes: tuple[Shape, Shape],
+        space: Partitioned,
+        reach: int,
+        periodic: bool,
+    ) -> None:
+        self._build, self._own, self._whole = build, build(shapes[0]), build(shapes[1])
+        self.in_shape, self.out_shape, self._kinds = (
+            shapes[0],
+            self._own.out_shape,
+            self._own._kinds,
+        )
+        self._domain = self._range = space
+        self._comm, rank, size = space.ranks.comm, space.ranks.rank, space.ranks.size
+        self._reach = reach if size > 1 else 0
+        if shapes[1][0] // size < self._reach:
+            raise ValueError(
+                f"{self._whole!r} reaches {reach} planes, but {size} ranks leave a slab of only "
+                f"{shapes[1][0] // size}: use fewer ranks"
+            )
+        self._neighbours = [
+            other % size if periodic or 0 <= other < size else MPI.PROC_NULL
+            for other in (rank - 1, rank + 1)
+        ]
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        own = self._own._action(dtype, adjoint, scale)
+        if not self._reach:
+            return own
+        edges = _Edges(self, dtype, adjoint, scale)
+        return _PatchedStencil(own, edges) if isinstance(own, Stencil) else _Patched(own, edges)
+
+    def _bound(self) -> float:
+        return self._whole._bound()
+
+    def _known_norm(self) -> tuple[float, float] | None:
+        return self._whole._known_norm()
+
+
+class _Edges:
+    """The true outputs on the planes next to each cut."""
+
+    def __init__(self, A: OnSlabs, dtype: DType, adjoint: bool, scale: complex) -> None:
+        self._A, h, (n, *rest) = A, A._reach, A.in_shape
+        components, plane = math.prod(A.out_shape) // math.prod(A.in_shape), math.prod(rest)
+        #: Input and output as (components, planes, entries of a plane).
+        self._in, self.out = [(c, n, plane) for c in (1, components)][:: -1 if adjoint else 1]
+        self._ghosts = [
+            np.empty((self._in[0], h * (r != MPI.PROC_NULL), plane), dtype) for r in A._neighbours
+        ]
+        self.values = [
+            np.empty((self.out[0], ghost.shape[1], plane), dtype) for ghost in self._ghosts
+        ]
+        lengths = [h + min(2 * h, n + far.shape[1]) for far in self._ghosts[::-1]]
+        self._windows = [A._build((m, *rest))._action(dtype, adjoint, scale) for m in lengths]
+
+    def update(self, x: Array) -> None:
+        """Exchange planes with the neighbours, and compute `values`."""
+        A, x, (before, after), h = self._A, x.reshape(self._in), self._ghosts, self._A._reach
+        previous, following = A._neighbours
+        A._comm.Sendrecv(np.ascontiguousarray(x[:, -h:]), following, 0, before, previous, 0)
+        A._comm.Sendrecv(np.ascontiguousarray(x[:, :h]), previous, 1, after, following, 1)
+        missing = max(2 * h - x.shape[1], 0)  # a thin slab's window reaches the far neighbour
+        if before.size:
+            self.values[0][...] = self._apply(0, before, x[:, : 2 * h], after[:, :missing])[
+                :, h : 2 * h
+            ]
+        if after.size:
+            self.values[1][...] = self._apply(1, before[:, h - missing :], x[:, -2 * h :], after)[
+                :, -2 * h : -h
+            ]
+
+    def _apply(self, side: int, *pieces: Array) -> Array:
+        image = self._windows[side].value(np.concatenate(pieces, axis=1).ravel())
+        return image.reshape(self.out[0], -1, self.out[2])
+
+
+class _Patched(Action):
+    def __init__(self, own: Action, edges: _Edges) -> None:
+        super().__init__(own.size, own.dtype)
+        self._own, self._edges = own, edges
+
+    def into(self, x: Array, out: Array) -> None:
+        self._edges.update(x)
+        self._own.into(x, out)
+        (head, tail), planes = self._edges.values, out.reshape(self._edges.out)
+        planes[:, : head.shape[1]], planes[:, planes.shape[1] - tail.shape[1] :] = head, tail
+
+
+class _PatchedStencil(Stencil):
+    def __init__(self, own: Stencil, edges: _Edges) -> None:
+        super().__init__(own.source, own.args, own.items, own.groups, own.dtype)
+        self._edges = edges
+
+    def feed(self, sink: Sink, x: Array, *args: Any) -> float:
+        self._edges.update(x)
+        head, tail = (values.ravel() for values in self._edges.values)
+        return super().feed(_patching(sink), x, head, tail, self.groups[2], *args)
+
+
+@functools.cache
+def _patching(sink: Sink) -> Sink:
+    def patching(line: Array, tile: Any, work: Array, args: Any) -> float:
+        head, tail, size = args[:3]
+        at, gap, start, _, rows, n = tile
+        first, last = head.size // rows, tail.size // rows
+        for r in range(rows):
+            for j in range(start, min(start + n, first)):
+                store(line, at + r * gap + j - start, load(head, r * first + j))
+            for j in range(max(start, size - last), start + n):
+                store(line, at + r * gap + j - start, load(tail, r * last + j - size + last))
+        return sink(line, tile, work, args[3:])
+
+    return loop(patching)
+
+
+class WithinSlabs(Builtin):
+    """An operator that acts on each slab alone. Its norm is the largest of theirs."""
+
+    def __init__(self, A: LinearOperator, space: Partitioned) -> None:
+        self._A, self._domain, self._range = A, space, space
+        self.in_shape, self.out_shape = A.in_shape, A.out_shape
+        self._kinds = frozenset().union(*space.ranks.comm.allgather(A._kinds))
+        self._norm = space.largest(A.norm())
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        return self._A._action(dtype, adjoint, scale)
+
+    def _bound(self) -> float:
+        return self._norm
+
+    def _known_norm(self) -> tuple[float, float]:
+        return self._norm, self._norm

@@ -1,0 +1,78 @@
+"""The rows of A split over the ranks, with x replicated."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from operators import LinearOperator, Stack
+from operators._actions import Action
+from operators._arrays import Array, DType
+from operators._base import Builtin
+from proxes import Function, SeparableSum
+from splitting._problem import Problem
+from splitting.mpi._functions import Spread, not_separable
+from splitting.mpi._spaces import MPI, Partitioned, Ranks, Replicated, ranks_of
+
+
+def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = False) -> Problem:
+    """Return min f(x) + Σ gᵣ(Aᵣx), from each rank's own `Problem(f, gᵣ, Aᵣ)`.
+
+    f and the shape of x must be the same on all ranks. gᵣ must be a sum over the rows, since a
+    norm of each rank's part would be another function; `assume_separable` vouches for a function
+    of your own. In the result of a solve, x is whole and y is this rank's part.
+    """
+    ranks = ranks_of(comm)
+    with ranks.together():
+        if not isinstance(problem, Problem) or problem.smooth is not None:
+            raise TypeError("problem must be a Problem(f, g, A) with no smooth term")
+        shapes = ranks.comm.allgather((tuple(problem.A.in_shape), len(problem._blocks)))
+        if len(set(shapes)) > 1:
+            raise ValueError(f"ranks differ in (the shape of x, the number of blocks): {shapes}")
+        whole, parts = Replicated(ranks), Partitioned(ranks)
+        for g, _ in problem._blocks:
+            if not (g._separable or assume_separable):
+                raise not_separable(g, "the rows")
+        blocks = [(Spread(g, parts), Rows(A, whole, parts)) for g, A in problem._blocks]
+        return joined(Spread(problem.f, whole), blocks)
+
+
+def joined(f: Function, blocks: list[Any]) -> Problem:
+    """Return min f(x) + Σ g(Ax) over the pairs (g, A)."""
+    functions, operators = zip(*blocks, strict=True)
+    return (
+        Problem(f, SeparableSum(functions), Stack(operators))
+        if blocks[1:]
+        else Problem(f, *blocks[0])
+    )
+
+
+class Rows(Builtin):
+    """This rank's rows. The adjoint sums over the ranks."""
+
+    def __init__(self, A: LinearOperator, whole: Replicated, parts: Partitioned) -> None:
+        self._A, self._domain, self._range, self._ranks = A, whole, parts, parts.ranks
+        self.in_shape, self.out_shape = tuple(A.in_shape), tuple(A.out_shape)
+        self._in_layout = A._in_layout
+        kinds, trusted, bounds = zip(
+            *parts.ranks.comm.allgather((A._kinds, A._trusted, A._bound())), strict=True
+        )
+        self._kinds, self._trusted = frozenset().union(*kinds), all(trusted)
+        self._upper = math.hypot(*bounds)
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        action = self._A._action(dtype, adjoint, scale)
+        return _Summed(action, self._ranks) if adjoint else action
+
+    def _bound(self) -> float:
+        return self._upper
+
+
+class _Summed(Action):
+    def __init__(self, own: Action, ranks: Ranks) -> None:
+        super().__init__(own.size, own.dtype)
+        self._own, self._comm = own, ranks.comm
+
+    def into(self, x: Array, out: Array) -> None:
+        self._own.into(x, out)
+        self._comm.Allreduce(MPI.IN_PLACE, out)

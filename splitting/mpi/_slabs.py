@@ -1,0 +1,101 @@
+"""An array split into slabs along its first axis, and its .npy files."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._arrays import Array, Shape, as_shape, require_shape
+from proxes import Function
+from splitting._atomic import atomic_write
+from splitting._forms import from_objective, restacked
+from splitting._problem import Problem
+from splitting.mpi._distribute import Distributor
+from splitting.mpi._spaces import Partitioned, ranks_of
+
+
+class Slabs:
+    """An array of `shape`, cut along its first axis into a slab for each rank of `comm`.
+
+    This rank holds the planes `whole[slabs.rows]`, an array of `local_shape`. Slabs differ by at
+    most one plane. All ranks must make the same calls.
+    """
+
+    def __init__(self, shape: int | Iterable[int], comm: Any = None) -> None:
+        self.shape: Shape = as_shape(shape)
+        self._ranks = ranks = ranks_of(comm)
+        if len(shapes := set(ranks.comm.allgather(self.shape))) > 1:
+            raise ValueError(f"shape must be that of the whole array on every rank, not {shapes}")
+        if not self.shape or self.shape[0] < ranks.size:
+            raise ValueError(f"shape {self.shape} has fewer planes than the {ranks.size} ranks")
+        self.rows = slice(*(self.shape[0] * r // ranks.size for r in (ranks.rank, ranks.rank + 1)))
+        self.local_shape: Shape = (self.rows.stop - self.rows.start, *self.shape[1:])
+
+    @classmethod
+    def of_file(cls, path: str | os.PathLike[str], comm: Any = None) -> Slabs:
+        """Return the slabs of the array in a .npy file. Only its header is read."""
+        return cls(np.lib.format.open_memmap(path, "r").shape, comm)
+
+    def load(self, path: str | os.PathLike[str]) -> Array:
+        """Read this rank's slab of a .npy file."""
+        with self._ranks.together():
+            whole = require_shape(np.lib.format.open_memmap(path, "r"), self.shape, str(path))
+            return np.array(whole[self.rows], order="C")
+
+    def save(
+        self, path: str | os.PathLike[str], slab: ArrayLike, *, overwrite: bool = False
+    ) -> None:
+        """Write every rank's slab into one .npy file, which appears only when it is whole."""
+        comm = self._ranks.comm
+        with self._ranks.together(), contextlib.ExitStack() as stack:
+            slab = require_shape(np.ascontiguousarray(slab), self.local_shape, "slab")
+            if len(dtypes := set(comm.allgather(slab.dtype))) > 1 or slab.dtype.hasobject:
+                raise TypeError(f"slabs must have one numeric dtype, not {dtypes}")
+            if any(comm.allgather(Path(path).exists())) and not overwrite:
+                raise FileExistsError(f"{path} exists: pass overwrite=True to replace it")
+            place = None
+            if self._ranks.rank == 0:
+                stream = stack.enter_context(atomic_write(path, overwrite=overwrite))
+                header = np.lib.format.header_data_from_array_1_0(slab) | {"shape": self.shape}
+                np.lib.format.write_array_header_1_0(stream, header)
+                stream.flush()
+                place = os.path.abspath(stream.name), stream.tell()
+            name, offset = comm.bcast(place)
+            with open(name, "r+b") as part:
+                part.seek(offset + self.rows.start * math.prod(self.shape[1:]) * slab.itemsize)
+                part.write(slab.data)
+                part.flush()
+                os.fsync(part.fileno())
+            comm.Barrier()
+        comm.Barrier()  # the file has its name by the time any rank returns
+
+    def distribute(self, problem: Problem | Function, *, assume_separable: bool = False) -> Problem:
+        """Return the problem on the whole array, from the same problem written for this slab.
+
+        Gradient (and so TV) and Convolution exchange planes with the neighbours. Functions must be
+        sums along the first axis; `assume_separable` vouches for a function of your own. In the
+        result of a solve, x and y are this rank's parts, and all else holds for the whole.
+        """
+        with self._ranks.together():
+            if isinstance(problem, Function):
+                problem = from_objective(problem, self.local_shape, gradients=False)
+            if not isinstance(problem, Problem):
+                raise TypeError(f"problem must be a Problem or a Function, not {problem!r}")
+            if tuple(problem.A.in_shape) != self.local_shape:
+                raise ValueError(
+                    f"problem has x of shape {problem.A.in_shape}, but this rank's slab has shape "
+                    f"{self.local_shape}"
+                )
+            distributor = Distributor(
+                self.local_shape, self.shape, Partitioned(self._ranks), assume_separable
+            )
+            whole = distributor.problem(restacked(problem, smooth=True, iterative=False).problem)
+        object.__setattr__(whole, "_guess", problem._guess)
+        return whole
