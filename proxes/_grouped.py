@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,8 +61,15 @@ class Grouped(Builtin):
     def _rescaled(self, x: Array, norms: Array, wanted: Array) -> Array:
         return x * np.expand_dims(wanted / np.where(norms > 0, norms, 1), self._axes(x.shape))
 
+    def _total(self, value: Callable[[Array], float], x: Array) -> float:
+        norms = self._norms(x)
+        if math.isinf(total := value(norms)):
+            # The round-off of a sum of squares grows with the group, and may leave the domain.
+            return value(np.asarray(norms * (1 - x.size // norms.size * 2.0**-53)))
+        return total
+
     def _value(self, x: Array) -> float:
-        return self._profile._value(self._norms(x))
+        return self._total(self._profile._value, x)
 
     def _prox(self, v: Array, step: Step) -> Array:
         norms = self._norms(v)
@@ -73,7 +80,7 @@ class Grouped(Builtin):
         return self._rescaled(x, norms, self._profile._gradient(norms))
 
     def _conjugate_value(self, p: Array) -> float:
-        return self._profile._conjugate_value(self._norms(p))
+        return self._total(self._profile._conjugate_value, p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         norms = self._norms(v)

@@ -103,6 +103,14 @@ class LeastSquares(Assembled):
         change, base = (after, 0.0) if self._injective else (after - before, v)
         return (base + (change.conj() @ rows).conj().reshape(v.shape)).astype(v.dtype, copy=False)
 
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        if self._iterative:
+            return super()._conjugate_prox(v, step)
+        values, rows, target, _ = self._factors
+        gains = self._weight * values / (step + self._weight * values**2)
+        inside = gains * (values * (rows @ v.ravel()) - step * target)
+        return (inside.conj() @ rows).conj().reshape(v.shape).astype(v.dtype, copy=False)
+
     def _conjugate_value(self, p: Array) -> float:
         """Return ‖w‖²/(2·weight) + ⟨w, b⟩ − min f for the least w with A*w = p, or inf."""
         if self._iterative:

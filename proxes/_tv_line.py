@@ -8,7 +8,7 @@ import numpy as np
 
 from operators._arrays import Array
 from operators._jit import Kernel, scalar
-from proxes._catalogue._numerics import double, ratio, slack
+from proxes._catalogue._numerics import double, ratio, slack, with_moduli
 from proxes._scalars import clip
 
 
@@ -27,9 +27,16 @@ class Lines:
         lines = np.array(np.moveaxis(v, self._axis, -1), float, order="C")
         n, flows = lines.shape[-1], step * self._weights
         _denoise(lines.size // n, lines.size, lines.reshape(-1, n), flows.reshape(-1, n))
-        results = lines, -np.diff(flows, prepend=0.0)
-        x, p = (np.asarray(np.moveaxis(a, -1, self._axis), v.dtype, order="C") for a in results)
-        return x, p
+        return self._restored(lines, v), self._restored(-np.diff(flows, prepend=0.0), v)
+
+    def confined(self, p: Array) -> Array:
+        """Bring a p that is close to the domain of the conjugate into it."""
+        sums = np.cumsum(double(np.moveaxis(p, self._axis, -1)), axis=-1)
+        sums = with_moduli(sums, np.minimum(np.abs(sums), self._weights))
+        return self._restored(np.diff(sums, prepend=0.0), p)
+
+    def _restored(self, lines: Array, like: Array) -> Array:
+        return np.asarray(np.moveaxis(lines, -1, self._axis), like.dtype, order="C")
 
     def contains(self, p: Array) -> bool:
         """Say whether p is in the domain of the conjugate, but for round-off."""

@@ -2,31 +2,64 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from operators._arrays import Array
+from operators._elements import load
+from operators._jit import compiled
+from proxes._base import spread
 from proxes._catalogue._numerics import length, ratio, with_moduli
 
 
 def onto_simplex(v: Array, weight: Any) -> Array:
-    """Project onto {p ≥ 0, Σ p/weight = 1}, by one sort. A weight of 0 holds its entry at 0."""
-    weights = np.broadcast_to(np.asarray(weight, float), v.shape).ravel()
-    p, free = np.zeros(v.size), np.flatnonzero(weights)
-    if free.size:
-        # p = max(w·v − θ, 0)/w. Measured from the largest w·v, the level θ keeps its digits.
-        top = weights.max()
-        w = weights[free] / top
-        heights = w * v.ravel()[free]
-        heights -= heights.max()
-        near = np.flatnonzero(heights > -top)
-        near = near[np.argsort(-heights[near])]
-        heights, w = heights[near], w[near]
-        levels = (np.cumsum(heights / w**2) - top) / np.cumsum(1 / w**2)
-        share = np.maximum(heights - levels.max(), 0) / w
-        p[free[near]] = share * (top / np.sum(share / w))
-    return p.reshape(v.shape)
+    """Project onto {p ≥ 0, Σ p/weight = 1}. A weight of 0 holds its entry at 0."""
+    p = np.zeros(v.shape)
+    weights = spread(weight, v.shape, "weight") if np.ndim(weight) else float(weight)
+    _fill(v.ravel(), weights, p.ravel(), np.empty(v.size, np.int64))
+    return p
+
+
+@compiled
+def _fill(v: Array, weights: Any, p: Array, active: Array) -> None:
+    """Set p = max(w·v − θ, 0)/w, by Newton's method for the level θ (Michelot's algorithm).
+
+    Each pass drops the entries below the level, and few passes are needed. Heights are measured
+    from the lowest one left, so that none cancel, however large v is or however unequal w.
+    """
+    scale, top, count = 0.0, -math.inf, 0
+    for j in range(v.size):
+        w = load(weights, j)
+        if w > 0:
+            scale, top = max(scale, w), max(top, w * v[j])
+            active[count] = j
+            count += 1
+    floor, depth = top, scale * scale
+    while count > 0:
+        kept, lowest = 0, top
+        for i in range(count):
+            height = load(weights, active[i]) * v[active[i]]
+            active[kept] = active[i]
+            # In doubt an entry stays, until it is the lowest and the sign of the depth decides.
+            if height - floor >= -depth * (1 - 1e-9 if depth < 0 else 1.0):
+                kept, lowest = kept + 1, min(lowest, height)
+        count, floor, volume, area = kept, lowest, 0.0, 0.0
+        for j in active[:count]:
+            w = load(weights, j)
+            volume, area = volume + (w * v[j] - floor) / (w * w), area + 1 / (w * w)
+        depth = (1 - volume) / area
+        if not depth < 0:
+            break
+    total = lost = 0.0
+    for j in active[:count]:
+        w = load(weights, j)
+        p[j] = (w * v[j] - floor + depth) / w
+        term = p[j] / w - lost  # Kahan's sum, so that the total is right for any length
+        total, lost = total + term, (total + term) - total - term
+    for j in active[:count]:
+        p[j] /= total
 
 
 def onto_l1_ball(v: Array, weight: Any) -> Array:
