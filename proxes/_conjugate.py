@@ -73,7 +73,7 @@ class Conjugate(Builtin):
         return self._f._bind(shape, dtype, metric, not conjugate)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        if self._iterative or not metric.is_scalar:
+        if self._iterative:
             return MoreauSolver(self._f, shape, dtype, metric)
         return super()._solver(shape, dtype, metric)
 

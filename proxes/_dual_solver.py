@@ -50,29 +50,35 @@ class DualSolver(Solver):
         for prox in self._nested:
             prox.rule = lambda _: 1e-3 * eps
         momentum.restart()
-        gap = math.inf
-        for due in self._rounds():
+        # Where w nearly sufficed last time, it may stay: that lets an outer iteration come to rest.
+        gap = self._prove(v, step, sigma, eps, out)[0] if self._last <= 1 else math.inf
+        for due in () if self._suffices(gap, eps, out) else self._rounds():
             self._h.descend(v, Product(self._adjoint, momentum.ahead), step, out)
             moved = momentum.advance(self._r_star.ascend, Product(self._forward, out), steps)
             if due:
-                gap, noise = self._prove(v, step, sigma, out)
-                if not gap > max(eps, noise):
+                gap, noise = self._prove(v, step, sigma, eps, out)
+                if not gap > noise or self._suffices(gap, eps, out):
                     break
                 if math.isinf(gap) and self._is_still(moved, out, sigma):
                     break
         return gap + sum(prox.proved for prox in self._h.inexact)
 
-    def _prove(self, v: Array, step: float, sigma: float, z: Array) -> tuple[float, float]:
+    def _suffices(self, gap: float, eps: float, z: Array) -> bool:
+        return gap <= eps
+
+    def _prove(
+        self, v: Array, step: float, sigma: float, eps: float, z: Array
+    ) -> tuple[float, float]:
         """Set z from w. Return the precision, and the part of it that round-off alone can cause."""
         r, w, X, Y = self._r, self._warm, self._B._domain, self._B._range
-        if r._has_conjugate and math.isfinite(dual := r.conjugate_value(w)):
-            self._h.descend(v, Product(self._adjoint, w), step, z)
-        else:
-            # A prox of r gives a pair w ∈ ∂r(q), and with it r*(w) = ⟨w, q⟩ − r(q).
+        self._h.descend(v, Product(self._adjoint, w), step, z)
+        if not (r._has_conjugate and math.isfinite(dual := r.conjugate_value(w))):
+            # A prox of r gives a pair w ∈ ∂_δ r(q), and with it r*(w) ≤ ⟨w, q⟩ − r(q) + δ.
             u = self._forward.value(z).reshape(w.shape) + w / sigma
-            q = np.asarray(r.prox(u.copy(), 1 / sigma), w.dtype, order="C")
+            found = r.inexact_prox(u.copy(), 1 / sigma, 1e-3 * eps)
+            q = np.asarray(found.x, w.dtype, order="C")
             w = sigma * (u - q)
-            dual = Y.inner(w, q) - r(q)
+            dual = Y.inner(w, q) - r(q) + found.gap
             self._h.descend(v, Product(self._adjoint, w), step, z)
         Bz = self._forward.value(z).reshape(w.shape)
         primal = r(Bz)

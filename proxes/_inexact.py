@@ -36,7 +36,6 @@ class Solver:
         """Count the iterations of one call, and say of each whether a proof is due after it.
 
         A proof costs a few iterations, so proofs start at half the last call's count and thin out.
-        There is always one iteration, so that the warm start keeps up however loose eps is.
         """
         check = max(self._last // 2, 1)
         for count in range(1, self.limit + 1):
@@ -138,7 +137,7 @@ class IterativeProx(UnfusedProx):
     def __init__(
         self, f: Function, shape: Shape, dtype: DType, metric: Metric, conjugate: bool
     ) -> None:
-        super().__init__(metric)
+        super().__init__(metric, f._space)
         if conjugate and not f._iterative:  # Moreau's identity would need M⁻¹ at each iteration
             self.solver = default_solver(f.conjugate(), shape, dtype, metric)
         else:
@@ -168,12 +167,17 @@ class IterativeProx(UnfusedProx):
         return out
 
     def move(self, v: Array, w: Any, how: Any, out: Any, mix: Any) -> float:
-        self.moved = super().move(v, w, how, out, mix)
-        return self.moved
+        share = super().move(v, w, how, out, mix)
+        self.moved = self.space.total(share)
+        return share
+
+    def warm_of(self, h: Function) -> Any:
+        """Return a warm start for `h.inexact_prox` if this is the prox of h or h*, else None."""
+        return self.solver.warm if self._f is h or self._f is h.conjugate() else None
 
     def _size(self, x: Array, away: Array, step: float) -> float:
         """Return |f| at x, or at p = M·away/step for the conjugate, or else |⟨p, x⟩|."""
         p = self.metric.apply(away) / step
         point = (p if self._conjugate else x).reshape(self._shape)
         value = self._f(point) if self._f._has_value else math.inf
-        return abs(value if math.isfinite(value) else float(np.vdot(x, p).real))
+        return abs(value if value and math.isfinite(value) else self.space.inner(x, p))

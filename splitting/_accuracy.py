@@ -131,6 +131,8 @@ class Gauge:
         total = sum(abs(value) for value in values if math.isfinite(value))
         eps = 0.1 * max(s._tol, 1e-9 if s._tol else 1e-3) * total
         steps = [s.tau, *(1 / sigma for sigma in np.broadcast_to(s.sigma, self._duals).tolist())]
+        for term in terms:
+            term.follow(s._inexact)
         rows = list(zip(terms, points, slopes, values, strict=True))
         supports = [
             t.support(p, y, v, step, eps) for (t, p, y, v), step in zip(rows, steps, strict=False)

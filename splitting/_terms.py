@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from operators import LinearOperator
 from operators._arrays import Array, DType
 from operators._space import Space, combine
 from proxes import Function
+from proxes._inexact import IterativeProx
 from splitting._problem import Problem
 
 
@@ -98,6 +100,12 @@ class Summand:
             if math.isinf(value):
                 value, excess = height, away
         return Support(height, slope, value, excess, space.norm(away))
+
+    def follow(self, proxes: list[IterativeProx]) -> None:
+        """Start the next prox from the solve's own, so that both find the same subgradient."""
+        for prox in proxes if self.h._iterative else ():
+            if (warm := prox.warm_of(self.h)) is not None:
+                self._warm = copy.deepcopy(warm)
 
     def prox(self, v: Array, step: float, eps: float) -> tuple[Array, float]:
         """Return a prox of h and its precision. It may overwrite v."""

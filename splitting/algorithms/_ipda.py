@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array, Shape
-from proxes import SquaredL2
-from proxes._base import Term
-from proxes._composite import Assembled
+from operators import Stack
+from operators._arrays import Array
+from proxes import Function, SeparableSum, SquaredL2, Zero
+from proxes._dual_solver import DualSolver
+from proxes._inexact import IterativeProx
 from proxes._metric import Metric, as_metric
-from splitting._problem import Problem
+from proxes._split import split
 from splitting._state import State
 from splitting.algorithms._mirror import first_weight
 from splitting.algorithms._schedule import Scheduled
 from splitting.algorithms._strategy import option
+
+#: The error in the gradient of the square, as a share of that gradient, that a step may have.
+_RELATIVE = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,10 +39,9 @@ class IPDA(Scheduled):
 
     R: Any = None
     T: Any = None
-    shift: float = option(0.01)
+    shift: float = option(0.1)
 
     _alpha = 2.5
-    _tie = 0.1
 
     def start(self, s: State) -> None:
         A, (tau, sigma, beta) = s.problem.A, self._given()
@@ -56,11 +59,9 @@ class IPDA(Scheduled):
         if np.any(R.values <= s.tau * s.sigma * least.values):
             raise ValueError(f"ipda needs R ≻ τσT⁻¹, but τσ = {s.tau * s.sigma:g} is too large")
         s.R, s.y_bar = R.values, s.y.copy()
-        s.weight, s.Ax = np.ones(s.y.shape), np.empty_like(s.y)
+        s.weight, s.Ax = np.ones(s.y.shape, s.y.real.dtype), np.empty_like(s.y)
         s._forward.into(s.x.ravel(), s.Ax.ravel())
-        # ‖· − x‖²_M/(2τ) is a Euclidean prox term, plus a square in Ax that joins f.
-        tethered = _Tethered(s.problem, s.weight, s.Ax)
-        s.f = tethered._bind(s.x.shape, s.x.dtype, Metric(self.shift * R.largest * norm**2))
+        s.f = _TetheredProx(s, Metric(self.shift * R.largest * norm**2))
         self._start_balance(s)
 
     def step(self, s: State) -> None:
@@ -79,11 +80,38 @@ class _Square(SquaredL2):
         self._adopt(weight=weight, center=center)
 
 
-class _Tethered(Assembled):
-    """f(x) + Σ (weight/2)·|Ax − center|²."""
+class _TetheredSolver(DualSolver):
+    """The step in x, with ‖· − x‖²_M/(2τ) as c‖· − x‖²/(2τ) plus a square in A· that joins f."""
 
-    def __init__(self, problem: Problem, weight: Array, center: Array) -> None:
-        self._problem, self._square = problem, _Square(weight, center)
+    def __init__(self, s: State, metric: Metric) -> None:
+        h, r, B = split(s.problem.f._terms(s.x.shape), s.x.shape)
+        square, A = _Square(s.weight, s.Ax), s.problem.A
+        parts: Any = (h, square, A)
+        if not isinstance(r, Zero):
+            both = SeparableSum([r, square], [B.out_shape, A.out_shape])
+            parts = (h, both, Stack([B, A]))
+        super().__init__(parts, s.x.dtype, metric)
+        self._weight, self._center, self._A = s.weight.ravel(), s.Ax.ravel(), s._forward
 
-    def _terms(self, shape: Shape) -> list[Term]:
-        return [*self._problem.f._terms(shape), (self._square, self._problem.A)]
+    def _suffices(self, gap: float, eps: float, z: Array) -> bool:
+        """Also keep the square's part of the error below the step, since it acts by its root."""
+        if not gap <= eps:
+            return False
+        moved = self._A.value(z) - self._center
+        error = self._warm.ravel()[-moved.size :] / self._weight - moved
+        Y = self._B._range
+        return Y.inner(self._weight * error, error) <= _RELATIVE**2 * Y.inner(
+            self._weight * moved, moved
+        )
+
+
+class _TetheredProx(IterativeProx):
+    def __init__(self, s: State, metric: Metric) -> None:
+        super().__init__(s.problem.f, s.x.shape, s.x.dtype, metric, conjugate=False)
+        own, self.solver = self.solver, _TetheredSolver(s, metric)
+        self._own_shape = own.warm.shape if isinstance(own, DualSolver) else None
+
+    def warm_of(self, h: Function) -> Any:
+        if h is not self._f or self._own_shape is None:
+            return None
+        return self.solver.warm.ravel()[: math.prod(self._own_shape)].reshape(self._own_shape)

@@ -43,10 +43,9 @@ class LineSearch(Stepped):
         tau, sigma, beta = self._given()
         beta, s.balance = beta or ratio, None
         if beta is None:
-            weight = first_weight(s, s.gain * math.sqrt(s._S.mean * s._T.mean))
-            beta = weight**2 * s._T.mean / s._S.mean
+            beta = first_weight(s, s.gain) ** 2
             s.balance = Balance(s, [math.sqrt(beta)], [s.gain])
-        s.beta = beta
+        s.beta, s.fresh_start = beta, 0
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
         s.sigma, s.y_norm = beta * s.tau, s._Y.norm(s.y)
         s._adjoint_into(s.y, s.Aty)

@@ -12,8 +12,8 @@ from splitting._state import State
 from splitting.algorithms._steps import Stepped
 from splitting.algorithms._strategy import needed_precision, option
 
-#: C as a share of the size of the function's values in the first subproblems.
-_FIRST = 0.1
+#: The error that a step bears well, as a multiple of the last one's ‖Δ‖²/t.
+_TIE = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +26,6 @@ class Scheduled(Stepped):
 
     #: The exponent when no schedule is given.
     _alpha: ClassVar[float] = 2.0
-    #: The error that a step can bear, as a share of its own ‖Δ‖²/t.
-    _tie: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,6 +43,6 @@ class Scheduled(Stepped):
         if self.errors is not None:  # the blocks of one step share its precision
             blocks = s.f.inexact if prox in s.f.inexact else s.g.inexact
             return as_number(self.errors(k), f"errors({k})", ends="[)") / len(blocks)
-        schedule = _FIRST * prox.scale * self._decay(s, k)
+        schedule = prox.scale * self._decay(s, k)
         # Any smaller error is as good, and a tight tol need not wait for the schedule.
-        return min(schedule, needed_precision(s, prox, self._tie)) if s._tol else schedule
+        return min(schedule, needed_precision(s, prox, _TIE)) if s._tol else schedule

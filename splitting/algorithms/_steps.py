@@ -65,6 +65,7 @@ class Stepped(Strategy):
 
     def _start_balance(self, s: State) -> None:
         """Let σ/τ adapt, unless a step or their ratio is given."""
+        s.beta, s.fresh_start = s.sigma / s.tau, 0
         s.balance = None if any(self._given()) else Balance(s, [math.sqrt(s.sigma / s.tau)], [1.0])
 
     def _rebalanced(self, s: State, primal: float, dual: float) -> bool:

@@ -49,20 +49,20 @@ class Strategy(ABC):
         """
         if not s._tol:  # a fixed number of steps, as they are written
             return 1e-10 * prox.size
-        return min(1e-2 * prox.scale / (s.iteration + 1) ** 2, needed_precision(s, prox, TIE))
+        return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(s, prox, 0.5))
+
+    def _is_testable(self, s: State) -> bool:
+        """Say whether a stopping test that is due could pass now."""
+        return True
 
     def _log_weight(self, state: State) -> float:
         """Return the logarithm of the newest iterate's weight in the ergodic averages."""
         return math.log(state.tau)
 
 
-TIE, TF = 0.1, 0.1
-
-
 def needed_precision(s: State, prox: IterativeProx, tie: float) -> float:
     """Return `tie` times the last step's ‖Δ‖²/t, but nothing finer than `tol` has a use for."""
-    space = s._X if prox in s.f.inexact else s._Y
-    return max(tie * space.total(prox.moved), TF * s._tol * prox.size)
+    return max(tie * prox.moved, 0.05 * s._tol * prox.size)
 
 
 def option(default: Any = None, low: float = 0.0, high: float = math.inf, ends: str = "()") -> Any:
