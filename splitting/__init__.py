@@ -10,7 +10,8 @@ import operators as _operators
 import proxes as _proxes
 from operators import *  # noqa: F403
 from proxes import *  # noqa: F403
-from splitting import algorithms
+from splitting import algorithms, problems
+from splitting._compare import Comparison, compare
 from splitting._problem import Problem
 from splitting._result import ConvergenceWarning, Result
 from splitting._solve import solve
@@ -19,7 +20,16 @@ from splitting.algorithms import *  # noqa: F403
 
 __version__ = "0.1.0"
 
-__all__ = ["ConvergenceWarning", "Problem", "Result", "State", "solve"]
+__all__ = [
+    "Comparison",
+    "ConvergenceWarning",
+    "Problem",
+    "Result",
+    "State",
+    "compare",
+    "problems",
+    "solve",
+]
 __all__ += _operators.__all__
 __all__ += _proxes.__all__
 __all__ += algorithms.__all__

@@ -30,6 +30,8 @@ class Problem:
     g: Function
     A: LinearOperator
     smooth: Function | None
+    #: A better start than zero, if one is known.
+    _guess = None
 
     def __init__(
         self, f: Any, g: Any = None, A: Any = None, smooth: Function | None = None

@@ -58,7 +58,7 @@ def solve(
     Args:
         problem: what to solve.
         algorithm: a name from `available_algorithms()`, or a configured strategy.
-        x0, y0: the primal and dual start; zero by default.
+        x0, y0: the primal and dual start; zero, unless a ready problem knows better.
         tol: the relative duality gap to reach or, where no gap is finite, the relative residuals.
             With 0, exactly `max_iter` iterations run.
         max_iter, max_time: limits, the second in seconds. Running into one with a positive `tol`
@@ -109,7 +109,7 @@ def solve(
     y = np.zeros(form.problem.A.out_shape, x.dtype) if y is None else form.extend(x, y)
     set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
     # Overflow and NaN are reported once, by the status.
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"), problem.A._range.together():
         if checkpoint is None:
             keeper, run = None, set_up((x, y))
         else:
@@ -131,6 +131,7 @@ def _start(problem: Problem, x: Array | None, y: Array | None) -> tuple[Array, A
     dtype, A = working_dtype(problem._kinds | kinds_of(x) | kinds_of(y)), problem.A
     problem._check(dtype)
     shape = tuple(A.in_shape)
+    x = problem._guess if x is None else x
     x = np.zeros(shape, dtype) if x is None else require_shape(x, shape, "x0").astype(dtype)
     return x, None if y is None else require_shape(y, tuple(A.out_shape), "y0").astype(dtype)
 

@@ -16,7 +16,7 @@ from splitting._files._errors import refusing
 from splitting._files._format import Format
 from splitting._files._picture import FileError, Picture, check_dtype
 
-_EXISTS = "it exists, and overwriting was not asked for"
+EXISTS = "it exists, and overwriting was not asked for"
 
 
 def check_target(
@@ -54,7 +54,7 @@ def write(
             with atomic_write(path, overwrite=overwrite) as stream:
                 form.encode(stream, picture)
         except FileExistsError as error:
-            raise FileError(_EXISTS) from error
+            raise FileError(EXISTS) from error
         return notes
 
 
@@ -84,7 +84,7 @@ def check_place(
         if not stat.S_ISREG(found.st_mode):
             raise FileError("it is not a regular file")
         if not overwrite:
-            raise FileError(_EXISTS)
+            raise FileError(EXISTS)
         if not os.access(path, os.W_OK):
             raise FileError("it is read-only")
     folder = os.path.dirname(os.path.realpath(path))

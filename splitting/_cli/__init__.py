@@ -1,0 +1,5 @@
+"""The `splitting` command."""
+
+from splitting._cli._main import main
+
+__all__ = ["main"]

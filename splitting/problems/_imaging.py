@@ -1,0 +1,205 @@
+"""Denoising, deblurring and inpainting: min misfit(Kx, data) + weight·R(x) within bounds."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators import Convolution
+from operators._arrays import Array, as_axes, as_number, as_real
+from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
+from proxes._base import Term, parameter, require_fit
+from splitting.problems._regularizers import Regularizer
+from splitting.problems._restoration import Restoration
+
+NOISES = ("gaussian", "impulse", "poisson")
+Bounds: TypeAlias = tuple[ArrayLike | None, ArrayLike | None] | None
+
+
+def denoise(
+    data: ArrayLike,
+    weight: float,
+    *,
+    noise: str = "gaussian",
+    regularizer: str = "tv",
+    channel_axis: int | None = None,
+    spacing: ArrayLike | None = None,
+    bounds: Bounds = None,
+    delta: float | None = None,
+    ratio: float | None = None,
+) -> Restoration:
+    """Return min misfit(x, data) + weight·R(x), for a signal, an image or a volume.
+
+    Args:
+        data: the samples, in any unit. They are never rescaled.
+        weight: the factor of the regulariser.
+        noise: "gaussian" for the misfit ½‖x − b‖², "impulse" for ‖x − b‖₁, or "poisson" for
+            Σ x − b + b·log(b/x), which implies x ≥ 0.
+        regularizer: "tv" for Σ|Dx|; "huber" for Σ h(|Dx|), with h(r) = r²/(2·delta) up to delta
+            and r − delta/2 beyond; or "tgv" for min_w Σ|Dx − w| + ratio·Σ|Ew|, where E is the
+            symmetrised gradient. |·| is the Euclidean norm over directions and channels.
+        channel_axis: the axis of the colours, along which nothing is differentiated.
+        spacing: the distance between samples: a number, or one for each other axis.
+        bounds: (lower, upper) for x. Each is a number, an array or None.
+        delta: for "huber". By default 1% of the data's range, divided by the least spacing.
+        ratio: for "tgv". By default twice the least spacing.
+
+    The restored image is `problem.image(solve(problem))`.
+    """
+    b, axis = _intake(data, channel_axis)
+    R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
+    low, high = _bounds(bounds, b, noise)
+    terms = [(_misfit(noise, b), None), *(_box(low, high) if bounds else [])]
+    return R.problem(terms, _clip(b, low, high), float(np.ptp(b)))
+
+
+def deblur(
+    data: ArrayLike,
+    kernel: ArrayLike,
+    weight: float,
+    *,
+    boundary: str = "reflect",
+    noise: str = "gaussian",
+    regularizer: str = "tv",
+    channel_axis: int | None = None,
+    spacing: ArrayLike | None = None,
+    bounds: Bounds = None,
+    delta: float | None = None,
+    ratio: float | None = None,
+) -> Restoration:
+    """Return min misfit(kernel ∗ x, data) + weight·R(x).
+
+    The kernel has an axis for each axis of the data but `channel_axis`, and is used as given: it
+    is not normalised. `boundary` is as in `Convolution`, and the rest as in `denoise`.
+    """
+    b, axis = _intake(data, channel_axis)
+    R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
+    low, high = _bounds(bounds, b, noise)
+    taps, wanted = as_real(kernel, "kernel"), b.ndim - (axis is not None)
+    if taps.ndim != wanted:
+        hint = "; for colour, give channel_axis" * (axis is None and taps.ndim == wanted - 1)
+        raise ValueError(f"kernel has {taps.ndim} axes, but the data have {wanted} to blur{hint}")
+    if noise == "poisson" and (taps.size and taps.min() < 0):
+        raise ValueError("kernel must not be negative with Poisson noise")
+    K = Convolution(taps if axis is None else np.expand_dims(taps, axis), b.shape, boundary)
+    gain = float(taps.sum()) if taps.min() >= 0 and taps.any() else 1.0
+    terms = [(_misfit(noise, b), K), *_box(low, high)]
+    return R.problem(terms, _clip(b / gain, low, high), float(np.ptp(b)) / gain)
+
+
+def inpaint(
+    data: ArrayLike,
+    weight: float = 0.0,
+    *,
+    mask: ArrayLike | None = None,
+    noise: str = "gaussian",
+    regularizer: str = "tv",
+    channel_axis: int | None = None,
+    spacing: ArrayLike | None = None,
+    bounds: Bounds = None,
+    delta: float | None = None,
+    ratio: float | None = None,
+) -> Restoration:
+    """Return min misfit(x, data) + weight·R(x), with the misfit taken over the known samples.
+
+    A sample is missing where `mask` is true, where it is NaN, or where a masked array masks it.
+    The mask may leave out `channel_axis`. A weight of 0 stands for the limit: min R(x), with the
+    known samples kept as they are. The other arguments are as in `denoise`.
+    """
+    b, axis = _intake(np.ma.getdata(data), channel_axis, holes=True)
+    weight = _weight(weight)
+    R = Regularizer(regularizer, weight or 1.0, axis, spacing, delta, ratio)
+    missing = np.isnan(b) | _missing(mask, b.shape, axis) | np.ma.getmask(data)
+    b = _filled(b, missing, axis)
+    if not np.isfinite(b).all():
+        raise ValueError("data must not contain inf, except under the mask")
+    low, high = _bounds(bounds, b, noise)
+    misfit = _misfit(noise, b, (~missing).astype(b.dtype))
+    start = _clip(b, low, high)
+    if regularizer != "tgv":
+        # Clipping to the data's range raises no term, so these bounds keep a minimiser.
+        # They make the duality gap finite.
+        least, most = min(start.min(), np.min(high)), max(start.max(), np.max(low))
+        low, high = np.maximum(low, least), np.minimum(high, most)
+    if not weight:
+        low, high = np.where(missing, low, start), np.where(missing, high, start)
+    terms = [*([(misfit, None)] if weight else []), *_box(low, high)]
+    return R.problem(terms, start, float(np.ptp(b)))
+
+
+def _intake(data: ArrayLike, channel_axis: Any, holes: bool = False) -> tuple[Array, int | None]:
+    b = as_real(data, "data", finite=False)
+    if not (holes or np.isfinite(b).all()):
+        raise ValueError("data must be finite, but contains NaN or inf; inpaint fills in NaN")
+    if not b.size or b.ndim <= (channel_axis is not None):
+        raise ValueError(f"data must be a signal, an image or a volume, but has shape {b.shape}")
+    if channel_axis is None:
+        return b, None
+    if not isinstance(channel_axis, int | np.integer) or isinstance(channel_axis, bool):
+        raise TypeError(f"channel_axis must be an integer or None, not {channel_axis!r}")
+    return b, as_axes(int(channel_axis), b.ndim, "channel_axis")[0]
+
+
+def _weight(weight: float) -> float:
+    return as_number(weight, "weight", ends="[)")
+
+
+def _misfit(noise: str, b: Array, known: Array | float = 1.0) -> Function:
+    if noise not in NOISES:
+        raise ValueError(f"noise must be 'gaussian', 'impulse' or 'poisson', not {noise!r}")
+    if noise != "poisson":
+        return (SquaredL2 if noise == "gaussian" else L1)(known, center=b)
+    if b.min() < 0:
+        raise ValueError(f"data must not be negative with Poisson noise, but reaches {b.min():g}")
+    return KullbackLeibler(known, data=b)
+
+
+def _bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
+    try:
+        lower, upper = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise TypeError("bounds must be a pair (lower, upper)") from None
+    low, high = (
+        parameter(absent if bound is None else bound, "bounds", least=-math.inf, finite=False)
+        for bound, absent in ((lower, -math.inf), (upper, math.inf))
+    )
+    for bound in (low, high):
+        require_fit(bound, b.shape, "bounds")
+    low = np.maximum(low, 0.0) if noise == "poisson" else low
+    if np.any(low > high):
+        raise ValueError("bounds leave no room: lower must not exceed upper")
+    return low, high
+
+
+def _box(low: Any, high: Any) -> list[Term]:
+    return [(Box(low, high), None)] if np.isfinite(low).any() or np.isfinite(high).any() else []
+
+
+def _clip(b: Array, low: Any, high: Any) -> Array:
+    return np.clip(b, low, high).astype(b.dtype, copy=False)
+
+
+def _missing(mask: ArrayLike | None, shape: tuple[int, ...], axis: int | None) -> Any:
+    if mask is None:
+        return False
+    flags = as_real(mask, "mask") != 0
+    grid = tuple(n for a, n in enumerate(shape) if a != axis)
+    if flags.shape not in (shape, grid):
+        raise ValueError(f"mask has shape {flags.shape}, but the data's grid has shape {grid}")
+    return flags if axis is None or flags.shape == shape else np.expand_dims(flags, axis)
+
+
+def _filled(b: Array, missing: Array, axis: int | None) -> Array:
+    """Give each missing sample the value of the nearest known one in its channel."""
+    from scipy.ndimage import distance_transform_edt
+
+    planes = (a[None] if axis is None else np.moveaxis(a, axis, 0) for a in (b, missing))
+    for plane, holes in zip(*planes, strict=True):
+        if holes.all():
+            raise ValueError("data has no known sample" + " in one channel" * (axis is not None))
+        nearest = distance_transform_edt(holes, return_distances=False, return_indices=True)
+        plane[...] = plane[tuple(nearest)]
+    return b

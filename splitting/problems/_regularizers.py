@@ -1,0 +1,89 @@
+"""TV, Huber-TV and TGV on a grid with channels, and the problem that each makes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from operators import BlockMatrix, Gradient, Identity, LinearOperator, SymmetrizedGradient
+from operators._actions import Action, Plain
+from operators._arrays import Array, DType, Shape, as_number
+from operators._base import Builtin
+from operators._gradient import as_spacing
+from proxes import L21, GroupHuber, Zero
+from proxes._base import Term
+from proxes._split import split
+from splitting._problem import Problem
+from splitting.problems._restoration import Restoration
+
+REGULARIZERS = ("tv", "huber", "tgv")
+#: TGV's field is stored in this unit per sample. It is small beside the image, and so takes
+#: shorter steps.
+_FIELD = 0.3
+
+
+class ChannelsFirst(Builtin):
+    """Moves an axis to the front, where it adjoins that of a gradient: kernels fuse such groups."""
+
+    _norm_range = 1.0, 1.0
+
+    def __init__(self, shape: Shape, axis: int) -> None:
+        self.in_shape, self._axis = shape, axis
+        self.out_shape = (shape[axis], *shape[:axis], *shape[axis + 1 :])
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        axis, shapes = self._axis, (self.in_shape, self.out_shape)
+        if adjoint:
+            return Plain(lambda y: np.moveaxis(y, 0, axis), shapes[::-1], dtype, scale)
+        return Plain(lambda x: np.moveaxis(x, axis, 0), shapes, dtype, scale)
+
+    def _bound(self) -> float:
+        return 1.0
+
+
+@dataclass
+class Regularizer:
+    """weight·R(x). The fields are the arguments of `denoise`, with `channel_axis` not negative."""
+
+    name: str
+    weight: float
+    channel_axis: int | None
+    spacing: Any
+    delta: float | None
+    ratio: float | None
+
+    def __post_init__(self) -> None:
+        if self.name not in REGULARIZERS:
+            raise ValueError(f"regularizer must be 'tv', 'huber' or 'tgv', not {self.name!r}")
+        for option, owner in (("delta", "huber"), ("ratio", "tgv")):
+            if (value := getattr(self, option)) is not None:
+                setattr(self, option, as_number(value, option))
+                if self.name != owner:
+                    raise ValueError(f"{option} applies only to the regularizer {owner!r}")
+
+    def problem(self, terms: list[Term], start: Array, contrast: float) -> Restoration:
+        """Return the problem of minimising the terms plus this regulariser."""
+        shape, channels = start.shape, self.channel_axis is not None
+        move = ChannelsFirst(shape, self.channel_axis) if self.channel_axis else None
+        inner = move.out_shape if move else shape
+        grid = inner, range(channels, len(shape)), self.spacing
+        D = Gradient(*grid) @ move if move else Gradient(*grid)
+        group, h = (0, 1) if channels else 0, float(as_spacing(self.spacing).min())
+        if self.name == "tv":
+            terms = [*terms, (L21(self.weight, group), D)]
+        elif self.name == "huber":
+            delta = self.delta or 0.01 * (contrast or 1.0) / h
+            terms = [*terms, (GroupHuber(self.weight / delta, delta, group), D)]
+        f, g, A = split(terms, shape)
+        if self.name != "tgv":
+            return Restoration(f, g, A, start)
+        data = [] if isinstance(g, Zero) else Problem(f, g, A)._blocks
+        unit = _FIELD / h
+        rows: list[list[LinearOperator | None]] = [[B, None] for _, B in data]
+        rows += [[D, -unit * Identity(D.out_shape)], [None, unit * SymmetrizedGradient(*grid)]]
+        norms = L21(self.weight, group), L21(self.weight * (self.ratio or 2 * h), group)
+        start = np.pad(start.ravel(), (0, math.prod(D.out_shape)))
+        return Restoration([f, Zero()], [*(g for g, _ in data), *norms], BlockMatrix(rows), start)
