@@ -28,7 +28,7 @@ def test_the_extended_prox_is_optimal(rng, form, size):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("fault", ["indefinite", "singular", "asymmetric"])
 def test_what_is_not_a_metric_is_refused(form, size, fault):
-    differences = banded(size, 0, -1, 1).tocsr()[:-1]
+    differences = banded(size, 0.0, -1.0, 1.0).tocsr()[:-1]
     M, message = {
         "indefinite": (banded(size, middle=0.7), "metric must be positive definite"),
         "singular": (differences.T @ differences, "metric must be positive definite"),

@@ -1,6 +1,7 @@
 """The paper's lemmas and theorems, and that a broken or weaker algorithm fails them."""
 
 import dataclasses
+import itertools
 import math
 from types import SimpleNamespace
 
@@ -59,7 +60,7 @@ def excess(p, rows, S, T, with_errors=True):
         energy(k + 1)
         - energy(k)
         + 2 * new.tau * (p.gap(new.x, new.y) - with_errors * (sum(new.errors) + after.errors[0]))
-        for k, (new, after) in enumerate(zip(rows[1:-2], rows[2:], strict=False))
+        for k, (new, after) in enumerate(itertools.pairwise(rows[1:-1]))
     )
 
 
