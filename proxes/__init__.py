@@ -8,7 +8,7 @@ if not hasattr(_operators, "_jit"):
     )
 
 from proxes._approximation import is_inexact_prox
-from proxes._base import Function, InexactProx
+from proxes._base import Function
 from proxes._basic import L1, Box, Linear, NonNegative, SquaredL2, Zero
 from proxes._calculus._spectral import OfEigenvalues, OfSingularValues
 from proxes._catalogue._affine import AffineSet, HalfSpace, Hyperplane
@@ -29,6 +29,7 @@ from proxes._catalogue._singular import Nuclear, NuclearBall, SpectralBall, Spec
 from proxes._catalogue._sorted import SortedL1, SumLargest
 from proxes._elementwise import Elementwise
 from proxes._grouped import L21
+from proxes._inexact_result import InexactProx
 from proxes._least_squares import LeastSquares
 from proxes._pyproximal import from_pyproximal
 from proxes._separable_sum import SeparableSum

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -26,8 +25,10 @@ from operators._arrays import (
 )
 from operators._space import LOCAL, Space
 from proxes import _subdifferential
+from proxes._inexact_result import InexactProx
 from proxes._metric import EUCLIDEAN, Metric, as_metric
 from proxes._overrides import respect_overrides
+from proxes._parameters import parameter, spread
 from proxes._prox import PlainProx, Prox
 
 if TYPE_CHECKING:
@@ -37,21 +38,6 @@ if TYPE_CHECKING:
 Step: TypeAlias = float | Array
 #: A summand h(Bx) of a function; None stands for the identity.
 Term: TypeAlias = tuple["Function", "LinearOperator | None"]
-
-
-@dataclass(frozen=True)
-class InexactProx:
-    """A type-2 approximation x of a prox: p = M(v − x)/step lies in ∂_gap f(x).
-
-    `gap` is the precision that was proved. It exceeds the one asked for only if the inner solver
-    met round-off or its iteration limit first. Pass `warm` to the next call to start from here.
-    """
-
-    x: Array
-    p: Array
-    gap: float
-    iterations: int = 0
-    warm: Any = None
 
 
 class Function(ABC):
@@ -326,38 +312,3 @@ class Builtin(Function):
         if (steps <= 0).any():
             raise ValueError("step must be positive")
         return spread(steps, shape, "step").reshape(shape)
-
-
-def parameter(
-    value: ArrayLike | None, name: str, *, least: float | None = None, finite: bool = True
-) -> Any:
-    """Return a function's parameter as a number or a private array. None means 0.
-
-    With `least` it must be real and no smaller than that.
-    """
-    value = 0.0 if value is None else value
-    if least is None:
-        array = as_array(value, name, finite=finite, copy=True)
-    else:
-        array = as_real(value, name, finite=finite)
-    if not finite and np.isnan(array).any():
-        raise ValueError(f"{name} must not contain NaN")
-    if least is not None and least > -math.inf and (array < least).any():
-        raise ValueError(f"{name} must be at least {least:g}, not {array.min():g}")
-    return array if array.ndim else array.item()
-
-
-def require_fit(value: Any, shape: Shape, name: str) -> None:
-    """Refuse a parameter that does not broadcast to `shape`: it never enlarges the argument."""
-    own = getattr(value, "shape", ())
-    pairs = zip(own[::-1], shape[::-1], strict=False)
-    if len(own) > len(shape) or any(a not in (1, b) for a, b in pairs):
-        raise ValueError(f"{name} has shape {own}, which does not fit an argument of shape {shape}")
-
-
-def spread(value: Any, shape: Shape, name: str) -> Any:
-    """Return a number as it is, and an array broadcast to `shape` and flat, as kernels take it."""
-    if not isinstance(value, np.ndarray):
-        return value
-    require_fit(value, shape, name)
-    return value.ravel() if value.shape == shape else np.broadcast_to(value, shape).flatten()

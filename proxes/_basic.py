@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._elements import dot
-from proxes._base import Function, parameter
+from proxes._base import Function
 from proxes._calculus._curvature import curved, restricted
 from proxes._calculus._shifts import tilted
 from proxes._elementwise import Elementwise
+from proxes._parameters import parameter
 from proxes._scalars import clamp, clip, shrink
 
 

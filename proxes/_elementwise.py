@@ -8,8 +8,9 @@ import numpy as np
 
 from operators._arrays import COMPLEX, DType, Shape, kinds_of
 from proxes import _methods
-from proxes._base import Function, parameter
+from proxes._base import Function
 from proxes._fused import Formula
+from proxes._parameters import parameter
 from proxes._pointwise import Pointwise, require_agreement
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable
@@ -10,10 +11,11 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, epsilon, kinds_of
-from proxes._base import Builtin, Function, Step, require_fit, spread
+from proxes._base import Builtin, Function, Step
 from proxes._calculus import _formulas as rules
 from proxes._fused import Formula, FusedProx, anywhere, map_kernel, scale_kernel, value_kernel
 from proxes._metric import Metric
+from proxes._parameters import require_fit, spread
 from proxes._prox import Prox
 
 #: How many units in the last place an entry may lie outside a domain and still count as inside.
@@ -51,6 +53,12 @@ class Pointwise(Builtin):
 
     def _arguments(self, shape: Shape) -> tuple[Any, ...]:
         return tuple(spread(value, shape, name) for name, value in self._params)
+
+    def _restricted(self, shape: Shape, entries: Array) -> Pointwise:
+        """Return the sum over these entries of a vector of this shape."""
+        part, values = copy.copy(self), zip(self._params, self._arguments(shape), strict=True)
+        part._params = tuple((name, v[entries] if np.ndim(v) else v) for (name, _), v in values)
+        return part
 
     def _sum(self, formula: Formula, x: Array) -> float:
         kernel, slack = value_kernel(formula.value, formula.nearest), _SLACK * epsilon(x.dtype)
@@ -120,6 +128,11 @@ class Transformed(Pointwise):
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)
         super()._check(shape, dtype)
+
+    def _restricted(self, shape: Shape, entries: Array) -> Pointwise:
+        part: Any = super()._restricted(shape, entries)
+        part._f = self._f._restricted(shape, entries)
+        return part
 
     def _scaled(self, factor: float) -> Function:
         if self._rule is rules.scaling:  # so that no further kernel is compiled

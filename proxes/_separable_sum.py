@@ -133,7 +133,7 @@ def as_function(f: Any, name: str, layout: Layout | None = None) -> Function:
         given = f"the class {f.__name__}: call it" if isinstance(f, type) else type(f).__name__
         given += ": pass it through from_pyproximal" * hasattr(f, "proxdual")
         raise TypeError(f"{name} must be a Function, not {given}")
-    if isinstance(f, SeparableSum) and layout and not f._placed:
+    if isinstance(f, SeparableSum) and layout and not (f._placed or f._overridden):
         return SeparableSum(f._parts, layout.shapes)
     return f
 

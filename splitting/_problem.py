@@ -71,6 +71,8 @@ class Problem:
         if (
             isinstance(g, SeparableSum)
             and isinstance(A, Stack)
+            and not g._overridden
+            and type(A)._action is Stack._action
             and g._blocks.shapes == A._out_layout.shapes
         ):
             return list(zip(g._parts, A._parts, strict=True))

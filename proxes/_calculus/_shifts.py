@@ -8,11 +8,12 @@ import numpy as np
 
 from operators._arrays import Array, DType, Shape, working_dtype
 from operators._space import LOCAL
-from proxes._base import Function, Step, Term, spread
+from proxes._base import Function, Step, Term
 from proxes._calculus import _formulas
 from proxes._calculus._wrapper import Wrapper, is_closed, rounding, value_near
 from proxes._inexact import Solver, solver_of
 from proxes._metric import EUCLIDEAN, Metric
+from proxes._parameters import spread
 from proxes._pointwise import Transformed, is_fusable
 from proxes._prox import Prox
 

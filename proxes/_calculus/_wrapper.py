@@ -9,7 +9,8 @@ import numpy as np
 
 from operators._arrays import Array, DType, Shape, epsilon, kinds_of
 from operators._space import LOCAL
-from proxes._base import Builtin, Function, require_fit
+from proxes._base import Builtin, Function
+from proxes._parameters import require_fit
 
 
 class Wrapper(Builtin):

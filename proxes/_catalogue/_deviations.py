@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._elements import dot
-from proxes._base import parameter
 from proxes._elementwise import Elementwise
+from proxes._parameters import parameter
 from proxes._scalars import clamp, clip, shrink
 
 

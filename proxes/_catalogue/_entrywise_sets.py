@@ -8,9 +8,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from operators._elements import dot
-from proxes._base import Function, parameter
+from proxes._base import Function
 from proxes._elementwise import Elementwise
 from proxes._grouped import Grouped
+from proxes._parameters import parameter
 from proxes._scalars import clamp, shrink
 
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from operators._arrays import Array, epsilon
 from operators._jit import scalar
-from proxes._base import Function, Step, parameter
+from proxes._base import Function, Step
 from proxes._elementwise import Elementwise
+from proxes._parameters import parameter
 from proxes._scalars import clip, xlogx
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._jit import scalar
-from proxes._base import parameter
 from proxes._elementwise import Elementwise
+from proxes._parameters import parameter
 from proxes._scalars import clip, xlogx
 
 

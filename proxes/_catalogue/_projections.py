@@ -10,8 +10,8 @@ import numpy as np
 from operators._arrays import Array
 from operators._elements import load
 from operators._jit import compiled
-from proxes._base import spread
 from proxes._catalogue._numerics import length, ratio, with_moduli
+from proxes._parameters import spread
 
 
 def onto_simplex(v: Array, weight: Any) -> Array:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from operators import Convolution
 from operators._arrays import Array, as_axes, as_number, as_real
 from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
-from proxes._base import Term, parameter, require_fit
+from proxes._base import Term
+from proxes._parameters import parameter, require_fit
 from splitting.problems._regularizers import Regularizer
 from splitting.problems._restoration import Restoration
 

@@ -88,6 +88,11 @@ def test_scalar_rules_stay_on_the_fused_path(name):
     assert isinstance(f._bind(SHAPE, np.dtype(float), conjugate=True), FusedProx)
 
 
+def test_a_rule_restricts_to_some_entries():
+    part = (2 * sp.L1([1.0, 2.0, 3.0]))._restricted((3,), np.array([0, 2]))
+    assert part([1.0, 1.0]) == 8
+
+
 def test_complex_frames():
     check_function(sp.L2(center=1j * B[MASK]) @ sp.Mask(MASK) @ sp.FFT(SHAPE), SHAPE, examples=15)
     check_function(sp.OfEigenvalues(sp.L2()), SHAPE, complex, examples=15)

@@ -117,3 +117,16 @@ def test_a_subclass_of_a_composite_can_call_its_parent():
     result = sp.solve(Counted(0.3) + sp.SquaredL2(center=[[0.0, 1.0]]))
     np.testing.assert_allclose(result.x, [[0.3, 0.7]], atol=1e-3)
     assert calls
+
+
+def test_a_subclass_of_a_stack_is_not_taken_apart():
+    class Doubled(sp.Stack):
+        def forward(self, x):
+            return 2 * super().forward(x)
+
+        def adjoint(self, y):
+            return 2 * super().adjoint(y)
+
+    problem = sp.Problem(sp.SquaredL2(4.0), [sp.SquaredL2(center=[4.0])], Doubled([sp.Identity(1)]))
+    result = sp.solve(problem, tol=1e-10)
+    assert (result.x[0], result.objective) == pytest.approx((1, 4), abs=1e-4)

@@ -1,0 +1,46 @@
+"""Intake of a function's parameters, and fitting them to its argument."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._arrays import Shape, as_array, as_real
+
+
+def parameter(
+    value: ArrayLike | None, name: str, *, least: float | None = None, finite: bool = True
+) -> Any:
+    """Return a function's parameter as a number or a private array. None means 0.
+
+    With `least` it must be real and no smaller than that.
+    """
+    value = 0.0 if value is None else value
+    if least is None:
+        array = as_array(value, name, finite=finite, copy=True)
+    else:
+        array = as_real(value, name, finite=finite)
+    if not finite and np.isnan(array).any():
+        raise ValueError(f"{name} must not contain NaN")
+    if least is not None and least > -math.inf and (array < least).any():
+        raise ValueError(f"{name} must be at least {least:g}, not {array.min():g}")
+    return array if array.ndim else array.item()
+
+
+def require_fit(value: Any, shape: Shape, name: str) -> None:
+    """Refuse a parameter that does not broadcast to `shape`: it never enlarges the argument."""
+    own = getattr(value, "shape", ())
+    pairs = zip(own[::-1], shape[::-1], strict=False)
+    if len(own) > len(shape) or any(a not in (1, b) for a, b in pairs):
+        raise ValueError(f"{name} has shape {own}, which does not fit an argument of shape {shape}")
+
+
+def spread(value: Any, shape: Shape, name: str) -> Any:
+    """Return a number as it is, and an array broadcast to `shape` and flat, as kernels take it."""
+    if not isinstance(value, np.ndarray):
+        return value
+    require_fit(value, shape, name)
+    return value.ravel() if value.shape == shape else np.broadcast_to(value, shape).flatten()
