@@ -32,7 +32,10 @@ def huber(z):
 # For each kind: our function of u·z, given (weight, center, unit u), and CVXPY's of (z, center).
 KINDS = {
     "l1": (lambda w, c, u: sp.L1(w / u, u * c), lambda z, c: cp.sum(cp.abs(z - c))),
-    "squares": (lambda w, c, u: sp.SquaredL2(w / u**2, u * c), lambda z, c: cp.sum_squares(z - c) / 2),
+    "squares": (
+        lambda w, c, u: sp.SquaredL2(w / u**2, u * c),
+        lambda z, c: cp.sum_squares(z - c) / 2,
+    ),
     "l2": (lambda w, c, u: sp.L2(w / u, u * c), lambda z, c: cp.norm(flat(z - c))),
     "linf": (lambda w, c, u: sp.LInf(w / u, u * c), lambda z, c: cp.max(cp.abs(z - c))),
     "l21": (
@@ -42,7 +45,10 @@ KINDS = {
     "huber": (lambda w, c, u: sp.Huber(w / u**2, 0.5 * u, u * c), lambda z, c: huber(z - c)),
     "hinge": (lambda w, c, u: sp.Hinge(w), lambda z, c: cp.sum(cp.pos(1 - z))),
     "logistic": (lambda w, c, u: sp.Logistic(w), lambda z, c: cp.sum(cp.logistic(-z))),
-    "kl": (lambda w, c, u: sp.KullbackLeibler(w / u, data=u * c), lambda z, c: cp.sum(cp.kl_div(c, z))),
+    "kl": (
+        lambda w, c, u: sp.KullbackLeibler(w / u, data=u * c),
+        lambda z, c: cp.sum(cp.kl_div(c, z)),
+    ),
     "max": (lambda w, c, u: sp.Max(w / u), lambda z, c: cp.max(z)),
     "nuclear": (lambda w, c, u: sp.Nuclear(w / u), lambda z, c: cp.normNuc(z)),
     "linear": (lambda w, c, u: sp.Linear(w * c / u), lambda z, c: cp.sum(cp.multiply(c, z))),
@@ -98,7 +104,11 @@ class Case:
             if ragged and is_matrix(t.B) and t.kind in ENTRYWISE:
                 unit = unit * 10 ** rng.uniform(-2, 2, t.B.shape[0])
             unit = 1.0 if t.kind in UNITLESS else unit
-            B = t.B * (np.reshape(unit, (-1, 1)) / variable) if is_matrix(t.B) else unit / variable * t.B
+            B = (
+                t.B * (np.reshape(unit, (-1, 1)) / variable)
+                if is_matrix(t.B)
+                else unit / variable * t.B
+            )
             parts.append(KINDS[t.kind][0](value * t.weight, t.center, unit) @ B)
         return sum(parts)
 
@@ -170,7 +180,9 @@ def learning(n, rng):
         "support vector machine": [Term("hinge", signed), Term("squares")],
         "sparse logistic regression": [Term("logistic", signed), Term("l1")],
     }
-    return {k: Case((4 * n,), v) for k, v in on_wide.items()} | {k: Case((n,), v) for k, v in on_tall.items()}
+    return {k: Case((4 * n,), v) for k, v in on_wide.items()} | {
+        k: Case((n,), v) for k, v in on_tall.items()
+    }
 
 
 def programs(n, rng):
@@ -193,8 +205,12 @@ def programs(n, rng):
         "optimal transport": linear(rng.random(k * k), Term("equal", sums, center=supply)),
         "matrix game": Case((2 * n,), [Term("simplex"), Term("max", game)]),
         "robust PCA": Case((k, k), [Term("nuclear"), Term("l1", None, k**-0.5, spiked)]),
-        "matrix completion": Case((k, k), [Term("nuclear"), Term("equal", sp.Mask(seen), center=low_rank[seen])]),
-        "nearest correlation": Case((k, k), [Term("psd"), Term("squares", center=symmetric + symmetric.T), diagonal]),
+        "matrix completion": Case(
+            (k, k), [Term("nuclear"), Term("equal", sp.Mask(seen), center=low_rank[seen])]
+        ),
+        "nearest correlation": Case(
+            (k, k), [Term("psd"), Term("squares", center=symmetric + symmetric.T), diagonal]
+        ),
     }
 
 

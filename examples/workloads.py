@@ -49,3 +49,17 @@ def sparse_recovery(n, p, s, seed=0):
 def psnr(x, image):
     """The peak signal-to-noise ratio in dB, for a peak of 1."""
     return -10 * np.log10(np.mean((x - image) ** 2))
+
+
+def sparse_design(n=20_000, p=200_000, s=500, seed=0):
+    """Return a CSC matrix with 20 Gaussian entries a column, b = Aw + noise, and λ = λ_max/20."""
+    import scipy.sparse
+
+    rng = np.random.default_rng(seed)
+    entries = rng.standard_normal(20 * p) / np.sqrt(20)
+    A = scipy.sparse.csc_matrix((entries, rng.integers(n, size=20 * p), 20 * np.arange(p + 1)), (n, p))
+    A.sum_duplicates()
+    w = np.zeros(p)
+    w[rng.choice(p, s, replace=False)] = rng.uniform(-10, 10, s)
+    b = A @ w + 0.1 * rng.standard_normal(n)
+    return A, b, np.abs(A.T @ b).max() / 20

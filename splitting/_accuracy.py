@@ -154,14 +154,17 @@ class Gauge:
         forces = [t.gain * t.space.norm(y) for t, y in zip(terms, slopes, strict=True)]
         self._peak_dual = max(self._peak_dual, *forces)
         # Where every slope vanishes at the solution, the objective sets the scale.
-        dual = ratio(tilt, max(*forces, min(self._peak_dual, ratio(abs(objective), size))))
+        force = max(*forces, min(self._peak_dual, ratio(abs(objective), size)))
+        dual = ratio(tilt, force)
         remaining = self._travel.remaining(s, size, tilt)
-        if remaining * dual <= s._tol and max(forces[1:]) > 0:
-            dual = max(dual, min(self._by_column(residual, slopes), 1e3 * dual))
+        if 0 < remaining * dual <= s._tol:
+            dual = max(dual, min(self._by_column(residual, slopes, force), 1e6 * dual))
         error = max(ratio(slack, abs(objective)), remaining * dual)
         if abs(objective) <= 2 * (slack + tilt * size):
             zero = self._as_zero(max(abs(objective), slack), tilt * size, slopes[1:], values)
-            error = min(error, zero)
+            error = min(
+                error, zero, self._as_zero(objective - self._least, 0.0, slopes[1:], values)
+            )
         return Reading(objective, max(error, primal), math.nan, violation, primal, dual)
 
     def _room(self, index: int, term: Summand, point: Array, size: float) -> float:
@@ -170,14 +173,19 @@ class Gauge:
         peak = self._peak_image[index] = max(self._peak_image[index], length)
         return max(length, 0.01 * term.gain * size, self._state._tol * float(peak))
 
-    def _by_column(self, residual: Array, slopes: list[Array]) -> float:
+    def _by_column(self, residual: Array, slopes: list[Array], force: float) -> float:
         """Return the dual residual with each entry in its own units, so that none hides."""
-        X, squares = self._state._X, np.abs(slopes[0]) ** 2
-        for term, slope in zip(self._terms, slopes[1:], strict=True):
+        X, squares = self._state._X, np.zeros(residual.shape)
+        sizes = [term.space.norm(y) for term, y in zip(self._terms, slopes[1:], strict=True)]
+        strongest = max(term.gain * size for term, size in zip(self._terms, sizes, strict=True))
+        for term, size in zip(self._terms, sizes, strict=True):
+            # Each block at its share of the force, though no less than a hundredth.
+            size = force * max(ratio(size, strongest), ratio(0.01, term.gain)) if term.gain else 0.0
             for seed in range(4):
                 sample = np.zeros_like(residual)
                 term.noise(seed, sample)
-                squares += np.abs(term.space.norm(slope) * sample) ** 2 / 2
+                squares += (size * np.abs(sample)) ** 2 / 2
+        squares += np.where(squares > 0, np.abs(slopes[0]) ** 2, 0.0)
         scaled = np.abs(residual) / np.sqrt(np.where(squares > 0, squares, np.inf))
         return X.norm(scaled) / math.sqrt(X.total(scaled.size))
 
@@ -203,3 +211,11 @@ class Gauge:
         zero = np.zeros_like(self._state.x)
         values = [term.value(term.image(zero)) for term in [self._f, *self._terms]]
         return sum(abs(value) for value in values if math.isfinite(value))
+
+    @functools.cached_property
+    def _least(self) -> float:
+        """The sum of the terms' own minima, which the dual point 0 proves; −inf if unknown."""
+        zero, terms = np.zeros_like(self._state.x), [self._f, *self._terms]
+        if not all(term.h._has_conjugate for term in terms):
+            return -math.inf
+        return -sum(term.h.conjugate_value(term.image(zero)) for term in terms)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from splitting._problem import Problem
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, Halpern, Strategy
+from splitting.algorithms._working_set import WorkingSet
 
 
 def choose(problem: Problem) -> Strategy:
@@ -12,4 +13,6 @@ def choose(problem: Problem) -> Strategy:
         return FISTA() if problem.g.lipschitz is not None else PD3O()
     if problem.f._iterative or problem.g._iterative:
         return IPGRPDAL()
+    if WorkingSet.suits(problem):
+        return WorkingSet()
     return Halpern()

@@ -25,13 +25,13 @@ class Balance:
     some start, and so keeps its guarantee.
     """
 
-    _saved = ("weights", "x", "y", "age", "_first", "_last", "_updates")
+    _saved = ("weights", "x", "y", "age", "_first", "residual", "_updates")
 
     def __init__(self, s: State, weights: list[float], norms: list[float]) -> None:
         self.weights, self._norms = weights, norms
         #: The iterate with which the epoch began, and the iterations since.
         self.x, self.y, self.age = s.x.copy(), s.y.copy(), 0
-        self._first = self._last = 0.0
+        self._first = self.residual = 0.0
         self._updates = 0
         self._slices = s.problem._layout.slices if len(weights) > 1 else [slice(None)]
         self._T = [s._T.block(at) for at in self._slices] if len(weights) > 1 else [s._T]
@@ -44,8 +44,8 @@ class Balance:
     def restarts(self, s: State, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
         r = math.sqrt(s._X.total(primal) + s._Y.total(dual))
-        first, last = self._first if self.age else r, self._last
-        self._first, self._last, self.age = first, r, self.age + 1
+        first, last = self._first if self.age else r, self.residual
+        self._first, self.residual, self.age = first, r, self.age + 1
         over = r < 0.2 * first or last < r < 0.8 * first or self.age >= 0.36 * s.iteration
         if not over or self.age < _SHORTEST:
             return False
@@ -60,9 +60,15 @@ class Balance:
         dy = [
             T.distance(s._Y, y[at], start[at]) for T, at in zip(self._T, self._slices, strict=True)
         ]
-        still_x = dx <= noise * math.sqrt(s._S.largest) * s._X.norm(s.x)
-        still_y = math.hypot(*dy) <= noise * math.sqrt(s._T.largest) * s._Y.norm(s.y)
-        if (still_x and still_y) or not math.isfinite(dx + sum(dy)):
+        blur_x = noise * math.sqrt(s._S.largest) * s._X.norm(s.x)
+        blur_y = noise * math.sqrt(s._T.largest) * s._Y.norm(s.y)
+        still_x, still_y, weight = dx <= blur_x, math.hypot(*dy) <= blur_y, max(self.weights)
+        # Round-off in a resting side drives the other along, and would drive the weights too.
+        if (still_x and math.hypot(*dy) <= blur_y + self.age * weight * blur_x) or (
+            still_y and dx <= blur_x + self.age * blur_y / weight
+        ):
+            return
+        if not math.isfinite(dx + sum(dy)):
             return
         self._updates += 1
         if still_x or still_y:  # one side rests, so the other can take longer steps

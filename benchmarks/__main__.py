@@ -1,0 +1,28 @@
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all, and prints Markdown."""
+
+import importlib
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+NAMES = ["iteration", "accuracy", "lasso", "scaling", "footprint", "choosing", "ranks"]
+PACKAGES = [
+    "numpy",
+    "numba",
+    "scipy",
+    "odl",
+    "pyproximal",
+    "scikit-image",
+    "scikit-learn",
+    "celer",
+    "skglm",
+]
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"unknown benchmark {', '.join(unknown)}; known are {', '.join(NAMES)}")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}", flush=True)
+    importlib.import_module(f"benchmarks.{name}").main()

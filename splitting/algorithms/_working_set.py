@@ -1,0 +1,147 @@
+"""Working sets: iterating only on the columns of a matrix that a sparse solution needs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from operators._arrays import Array
+from operators._matrix import DenseMatrix, Matrix, SparseMatrix
+from proxes._metric import Metric
+from proxes._pointwise import Pointwise
+from splitting._problem import Problem
+from splitting._state import State
+from splitting.algorithms._balance import Balance
+from splitting.algorithms._pdal import PDAL
+from splitting.algorithms._strategy import Strategy
+
+#: The fewest columns that enter at a time.
+_FEWEST = 100
+#: A column is taken along if it would enter with its slope this many times larger.
+_MARGIN = 1.2
+#: After this many changes, columns only enter. The set then settles, and PDAL's guarantee holds.
+_DROPS = 20
+
+
+@dataclass(frozen=True)
+class WorkingSet(Strategy):
+    """PDAL on a few columns at a time, with the other entries of x at 0.
+
+    Whenever its residual has fallen enough, one product with all of A* shows which columns want to
+    enter. The engine sees the whole x, so its gap is that of the full problem.
+    """
+
+    @property
+    def name(self) -> str:
+        return "pdal on working sets"
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        """Say whether f holds entries at 0, g is smooth and evenly curved, and A is a big matrix."""
+        f, g, A = problem.f, problem.g, problem.A
+        if not (isinstance(A, Matrix) and isinstance(f, Pointwise)) or problem.smooth:
+            return False
+        if A._entries.size < 200_000 or A.in_shape[0] < 4 * _FEWEST or g._iterative:
+            return False
+        if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
+            return False
+        nudge = np.full(A.in_shape, 1e-100)
+        return np.mean((f.prox(nudge, 1.0) == 0) | (f.prox(-nudge, 1.0) == 0)) > 0.5
+
+    def start(self, s: State) -> None:
+        s.part = _Part(s)
+        s.part.review(s, s.problem.g.gradient(s._forward.value(s.x)))
+
+    def step(self, s: State) -> None:
+        part = s.part
+        if part.due:
+            part.review(s, s.y)
+        inner = part.state
+        before = inner.backtracks
+        _INNER.step(inner)
+        inner.iteration += 1
+        s.x[part.columns], s.y, s.tau, s.sigma = inner.x, inner.y, inner.tau, inner.sigma
+        s.backtracks += inner.backtracks - before
+
+    def _is_testable(self, s: State) -> bool:
+        # A test costs as much as many steps, and can pass only when no column waits to enter.
+        return s.part.complete and s.part.due
+
+
+_INNER = PDAL()
+
+
+class _Part:
+    """The problem on the chosen columns, and the state of its solve."""
+
+    _saved = ("columns", "state", "complete", "_goal", "_patience", "_changes")
+
+    def __init__(self, s: State) -> None:
+        matrix = s.problem.A._matrix()
+        self._matrix: Any = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
+        self._whole, self._columns = s, np.empty(0, int)
+        #: Whether the last review found no column that wants to enter.
+        self.complete, self._changes = False, 0
+        self._goal, self._patience = math.inf, 0
+
+    @property
+    def columns(self) -> Array:
+        """The indices of the working set. Setting them starts a solve on those columns."""
+        return self._columns
+
+    @columns.setter
+    def columns(self, columns: Array) -> None:
+        s, self._columns = self._whole, columns
+        if isinstance(self._matrix, np.ndarray):
+            M = (
+                self._matrix[:, columns]
+                if self._matrix.flags.f_contiguous
+                else self._matrix.take(columns, 1)
+            )
+            A, squares = DenseMatrix(M), np.einsum("ij,ij->j", M, M.conj()).real
+        else:
+            M = self._matrix[:, columns]
+            A, squares = SparseMatrix(M), np.ravel(abs(M).power(2).sum(0))
+        assert isinstance(s.problem.f, Pointwise)
+        problem = Problem(s.problem.f._restricted(s.x.shape, columns), s.problem.g, A)
+        self.state = inner = State(problem, s.x[columns], s.y.copy(), s._tol)
+        # In this metric all columns have length 1, as coordinate descent would see them.
+        inner._S = Metric(np.where(squares > 0, squares, squares.max() or 1.0).astype(float))
+        if not self._changes:
+            _INNER.start(inner)
+            return
+        PDAL(tau=s.tau, sigma=s.sigma).start(inner)
+        inner.balance = Balance(inner, [math.sqrt(inner.beta)], [1.0])
+
+    @property
+    def due(self) -> bool:
+        """Whether the solve has come far enough for another look at all columns."""
+        inner = self.state
+        if inner.iteration == 1:
+            self._goal = 0.1 * inner.balance.residual
+        reached = inner.iteration > 1 and inner.balance.residual <= self._goal
+        return reached or inner.iteration >= self._patience
+
+    def review(self, s: State, y: Array) -> None:
+        """Let the columns enter whose entries one prox step would move from 0."""
+        f, step = s.problem.f, s.tau / (self.state._S.mean if self._changes else 1.0)
+        slope = s._adjoint.value(np.asarray(y, s.y.dtype)) * -step
+        pull = np.abs(f.prox(slope, step))
+        pull[self._columns] = 0
+        self.complete = bool(self._changes) and not pull.any()
+        if self.complete:
+            self._goal = 0.01 * self.state.balance.residual
+            self._patience = self.state.iteration + max(20, s.iteration // 2)
+            return
+        kept = np.flatnonzero(s.x) if self._changes < _DROPS else self._columns
+        pull = np.abs(f.prox(_MARGIN * slope, step))
+        pull[kept] = 0
+        entering, count = np.flatnonzero(pull), max(_FEWEST, kept.size)
+        if entering.size > count:
+            entering = entering[np.argpartition(pull[entering], -count)[-count:]]
+        chosen = np.union1d(kept, entering)
+        self.columns = chosen if chosen.size else np.arange(1)
+        self._changes, self._patience = self._changes + 1, max(20, s.iteration // 2)

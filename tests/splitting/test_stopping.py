@@ -1,0 +1,108 @@
+import itertools
+
+import numpy as np
+import pytest
+from workloads import LASSO_OPTIMA, sparse_recovery
+
+import splitting as sp
+
+NAMES = ["auto", "halpern", "pda", "pdal", "grpdal"]
+A, b = sparse_recovery(100, 100, 10)
+LASSO = sp.Problem(sp.L1(0.1), sp.SquaredL2(center=b), A)
+TALL = A[:12, :4]
+
+
+def unfinished(*args, **options):
+    with pytest.warns(sp.ConvergenceWarning):
+        result = sp.solve(*args, **options)
+    assert not result.converged
+    return result
+
+
+@pytest.mark.parametrize("name", [*NAMES, "fista", "pd3o"])
+def test_every_gap_of_a_run_is_a_true_bound(name):
+    result = sp.solve(LASSO, name, tol=1e-11, check_every=1)
+    error, gap = result.history["objective"] - LASSO_OPTIMA[100, 100, 10], result.history["gap"]
+    known = ~np.isnan(gap)
+    assert known.mean() > 0.5  # the raw dual point is hardly ever feasible, so these are repaired
+    assert (gap[known] >= error[known] - 1e-14).all()
+    assert result.gap <= 1e-11 * result.objective
+
+
+def test_a_gap_in_single_precision_is_still_a_bound(rng):
+    image = rng.random((12, 12)).astype(np.float32)
+    best = sp.solve(sp.SquaredL2(center=image.astype(float)) + sp.TV(0.1), tol=1e-11).objective
+    result = sp.solve(sp.SquaredL2(center=image) + sp.TV(0.1))
+    assert (result.history["gap"] >= result.history["objective"] - best).all()
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+def test_an_optimum_of_zero_in_any_units(name, unit):
+    truth = unit * np.array([1.0, 2, 3, 4])
+    for loss in (sp.SquaredL2, sp.L1):
+        result = sp.solve(loss(center=TALL @ truth) @ TALL, name)
+        np.testing.assert_allclose(result.x, truth, rtol=1e-4)
+    feasible = sp.solve(sp.Problem(sp.NonNegative(), sp.Point(TALL @ truth), TALL), name)
+    np.testing.assert_allclose(feasible.x, truth, rtol=1e-4)
+    game = unit * np.array([[0.0, 1, -2], [-1, 0, 3], [2, -3, 0]])
+    played = sp.solve(sp.Problem.saddle(sp.Simplex(), sp.Simplex(), game), name)
+    np.testing.assert_allclose(played.x, [1 / 2, 1 / 3, 1 / 6], atol=1e-6)
+
+
+def test_a_small_optimum_is_not_taken_for_zero(rng):
+    data = TALL @ np.ones(4) + 1e-4 * rng.standard_normal(12)
+    best = np.linalg.lstsq(TALL, data, rcond=None)[1][0] / 2
+    assert sp.solve(sp.SquaredL2(center=data) @ TALL).objective == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "steps", [{"tau": 1e-12, "sigma": 1e-12}, {"tau": 1e-12}, {"sigma": 1e-12}]
+)
+def test_steps_too_short_to_move_are_not_convergence(steps):
+    unfinished(sp.L1(center=b[:12]) @ TALL, "pda", max_iter=300, **steps)
+
+
+def test_a_column_in_tiny_units_does_not_hide(rng):
+    uneven = TALL * [1, 1, 1, 1e-7]
+    problem = sp.SquaredL2(center=b[:12]) @ uneven
+    unfinished(problem, "pda", max_iter=1000)
+    best = np.linalg.lstsq(TALL, b[:12], rcond=None)[1][0] / 2
+    assert sp.solve(problem).objective == pytest.approx(best, rel=1e-5)
+
+
+def test_a_violated_constraint_is_reported_with_a_useful_objective():
+    wide, data = A[:5, :12], b[:5]
+    result = sp.solve(sp.Problem(sp.L1(), sp.Point(data), wide), tol=0, max_iter=8)
+    assert result.objective == pytest.approx(np.abs(result.x).sum())
+    assert result.violation == pytest.approx(np.linalg.norm(wide @ result.x - data))
+    assert result.gap is None
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_problems_without_a_solution_say_what_is_suspected(name):
+    row = np.array([[1.0, 1.0]])
+    infeasible = sp.Problem(sp.NonNegative(), sp.Point([-1.0]), row)
+    assert "infeasible" in unfinished(infeasible, name, max_iter=3000).message
+    unbounded = sp.Problem(sp.Linear([-1.0, 0.5]), sp.Box(0, 1), row)
+    assert "unbounded" in unfinished(unbounded, name, max_iter=3000).message
+
+
+@pytest.mark.parametrize("name", [*NAMES, "fista"])
+@pytest.mark.parametrize(("dtype", "tol"), [(np.float32, 1e-10), (np.float64, 1e-18)])
+def test_a_tol_below_round_off_ends_soon(name, dtype, tol):
+    for f in (sp.L1(0.1), sp.Zero()):
+        problem = sp.Problem(f, sp.SquaredL2(center=b.astype(dtype)), A[:, :30].astype(dtype))
+        result = unfinished(problem, name, tol=tol)
+        assert result.status == "precision"
+        assert result.iterations < 3000
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_nan_that_arises_is_never_converged(name):
+    calls = itertools.count()
+    broken = sp.FunctionOperator(
+        lambda x: A @ x * (1 if next(calls) < 100 else np.nan), lambda y: A.T @ y, 100, 100
+    )
+    result = unfinished(sp.Problem(LASSO.f, LASSO.g, broken), name, tol=1e-14)
+    assert (result.status, result.gap) == ("diverged", None)
