@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from operators import Convolution, Diagonal, Gradient, Identity, LinearOperator, Mask
 from operators._algebra import Composition, Scaled
 from operators._arrays import Shape
-from proxes import Function
+from proxes import TV, Function
 from proxes._base import Term
 from proxes._composite import Assembled
 from proxes._grouped import Grouped
@@ -39,8 +39,10 @@ class Distributor:
         return self._function(h, tuple(B.out_shape), axis), B
 
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
-        if isinstance(f, Assembled) and f._iterative:
-            parts = Problem(*split(f._terms(shape), shape))
+        if isinstance(f, TV) or (isinstance(f, Assembled) and f._iterative):
+            # The direct prox of a TV along one axis would need whole lines.
+            own = [(f._norm, f._differences(shape))] if isinstance(f, TV) else f._terms(shape)
+            parts = Problem(*split(own, shape))
             terms = [self._term(g, A, axis) for g, A in parts._blocks]
             return SpreadTerms(
                 [(self._function(parts.f, shape, axis), None), *terms], self.space, repr(f)

@@ -107,6 +107,11 @@ def slabs(folder):
         for name in NAMES:
             assert_agrees(spread, whole, cut.rows, name, 1e-5)
 
+    line = mpi.Slabs(len(image))
+    whole, own = (sp.SquaredL2(center=b) + sp.TV(0.05) for b in (image[:, 0], image[line.rows, 0]))
+    result = sp.solve(line.distribute(own), tol=1e-10)
+    np.testing.assert_allclose(result.x, sp.solve(whole, tol=1e-10).x[line.rows], atol=1e-4)
+
     def inexact(b):
         return sp.Problem(sp.TV(0.05, isotropic=False), sp.SquaredL2(center=b), blur(b))
 
