@@ -39,9 +39,11 @@ def equilibrate(s: State) -> list[LinearOperator]:
     for _ in range(_PASSES):
         before = np.concatenate([columns, *rows])
         row_sums = [r * (M @ columns) for M, r in zip(sizes, rows, strict=True)]
-        # Each block counts alike in the columns, whatever its units.
+        # Each block counts alike in the columns that it reaches, whatever its units. With the same
+        # total for every block, the few columns of a narrow one would shrink without end.
         pulls = [M.T @ r for M, r in zip(sizes, rows, strict=True)]
-        column_sums = columns * sum(pull / (pull @ columns or 1.0) for pull in pulls)
+        shares = sum(np.count_nonzero(pull) * pull / (pull @ columns or 1.0) for pull in pulls)
+        column_sums = columns * shares / np.maximum(np.count_nonzero(pulls, axis=0), 1)
         rows = [
             _step(r, sums) if ok else r
             for r, sums, ok in zip(rows, row_sums, scalable[1:], strict=True)

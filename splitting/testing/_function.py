@@ -148,8 +148,8 @@ class _Checks:
         """Yield the same pair as other round-off would have it."""
         if self._f._has_prox and not self._f._iterative:
             yield self._pair(v.astype(np.result_type(v, np.float64)), t)
-            for k in range(1, 32):
-                yield self._pair(here.point + t * 0.97**k * here.slope, t * 0.97**k)
+            for k in range(1, 48):
+                yield self._pair(here.point + t * 0.8**k * here.slope, t * 0.8**k)
 
     def _check_value(self, v: Array, t: float, here: Pair, points: list[Array]) -> float:
         f = self._f

@@ -153,3 +153,10 @@ def test_operators_of_scipy_and_pylops_in_solves(rng):
     ridge = sp.Problem(sp.SquaredL2(), sp.SquaredL2(center=b[:3, 0]), aslinearoperator(M))
     expected = np.linalg.solve(M.T @ M + np.eye(4), M.T @ b[:3, 0])
     np.testing.assert_allclose(sp.solve(ridge, tol=1e-10).x, expected, atol=1e-4)
+
+
+def test_a_narrow_block_does_not_upset_the_equilibration(rng):
+    data = sp.SquaredL2(center=rng.standard_normal(30)) @ rng.standard_normal((30, 20))
+    objective = data + sp.L1(0.1) + sp.L1() @ sp.Mask(np.arange(20) < 2)
+    plain = sp.solve(objective, "halpern", equilibrate=False)
+    assert sp.solve(objective, "halpern").iterations <= 3 * plain.iterations
