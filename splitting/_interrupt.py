@@ -7,6 +7,8 @@ import signal
 import threading
 from typing import Any
 
+from numba.core.compiler_lock import global_compiler_lock
+
 #: Seconds that an iteration gets to end by itself.
 _GRACE = 0.5
 
@@ -14,8 +16,8 @@ _GRACE = 0.5
 class Interrupt:
     """A context in which SIGINT only sets `pending`.
 
-    KeyboardInterrupt follows after the grace period, or at a second Ctrl-C. Outside the main
-    thread, or where the program has its own handler, nothing changes.
+    KeyboardInterrupt follows after the grace period, at a second Ctrl-C, or when the context ends.
+    Outside the main thread, or where the program has its own handler, nothing changes.
     """
 
     def __init__(self) -> None:
@@ -29,7 +31,12 @@ class Interrupt:
             signal.signal(signal.SIGINT, self._handle)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error: object, *_: object) -> None:
+        self._close()
+        if self.pending and not error:
+            raise KeyboardInterrupt
+
+    def _close(self) -> None:
         self._closing = True
         if self._timer:
             self._timer.cancel()
@@ -40,10 +47,14 @@ class Interrupt:
     def _handle(self, *_: Any) -> None:
         if self._closing:
             return
-        if self.pending:
+        # LLVM's callbacks would swallow the exception, and leave the compiler broken.
+        if self.pending and not global_compiler_lock.is_locked():
+            self._close()
             raise KeyboardInterrupt
-        self.pending = True
-        timer = threading.Timer(_GRACE, _insist, [threading.get_ident()])
+        delay, self.pending = 0.01 if self.pending else _GRACE, True
+        if self._timer:
+            self._timer.cancel()
+        timer = threading.Timer(delay, _insist, [threading.get_ident()])
         timer.start()
         self._timer = timer
 

@@ -28,6 +28,7 @@ from proxes import Function
 from splitting._auto import choose
 from splitting._engine import Run, Settings
 from splitting._forms import Form, from_objective, restacked
+from splitting._interrupt import Interrupt
 from splitting._problem import Problem
 from splitting._result import ConvergenceWarning, Result
 from splitting.algorithms import Strategy
@@ -110,13 +111,14 @@ def solve(
     set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
     # Overflow and NaN are reported once, by the status.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"), problem.A._range.together():
-        if checkpoint is None:
-            keeper, run = None, set_up((x, y))
-        else:
-            from splitting._checkpoint import Checkpoint
+        with Interrupt():
+            if checkpoint is None:
+                keeper, run = None, set_up((x, y))
+            else:
+                from splitting._checkpoint import Checkpoint
 
-            keeper = Checkpoint(checkpoint, every, problem, strategy, x)
-            run = keeper.begin(set_up, (x, y), resume)
+                keeper = Checkpoint(checkpoint, every, problem, strategy, x)
+                run = keeper.begin(set_up, (x, y), resume)
         result = run.finish(keeper)
     if result.status in ("diverged", "interrupted") or (
         tol and result.status not in ("converged", "callback")

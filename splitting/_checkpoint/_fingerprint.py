@@ -87,20 +87,21 @@ class _Prober:
             yield self._rows(image, self._slack * _typical(image))
 
     def function(self, f: Function, shape: Shape) -> Iterator[Array]:
-        if f._iterative or not f._has_prox:
-            # An inner solver's answer is not repeatable to round-off, but its parts' are.
-            if isinstance(f, SeparableSum):
-                for part, block in zip(f._parts, f._blocks.shapes, strict=True):
-                    yield from self.function(part, block)
-                return
-            if (terms := f._terms(shape))[0][0] is not f:
-                for h, B in terms:
-                    yield from self.function(h, shape if B is None else tuple(B.out_shape))
-                    yield from () if B is None else self.operator(B)
-                return
-        point = self._point(shape)
-        for scale, steps in _STEPS.items():
-            yield from self._answers(f, scale * point, abs(scale), steps)
+        if isinstance(f, SeparableSum):
+            for part, block in zip(f._parts, f._blocks.shapes, strict=True):
+                yield from self.function(part, block)
+            return
+        # Term by term: an inner solver's answer is not repeatable to round-off, and a later
+        # release may replace it by a closed form.
+        for h, B in f._terms(shape):
+            inner = shape if B is None else tuple(B.out_shape)
+            yield from () if B is None else self.operator(B)
+            if isinstance(h, SeparableSum):
+                yield from self.function(h, inner)
+                continue
+            point = self._point(inner)
+            for scale, steps in _STEPS.items():
+                yield from self._answers(h, scale * point, abs(scale), steps)
 
     def option(self, value: Any) -> Iterator[Array]:
         if isinstance(value, LinearOperator):

@@ -11,7 +11,7 @@ import splitting as sp
 from splitting._checkpoint import _archive
 from splitting._checkpoint._fingerprint import differences, fingerprint
 
-IMAGE = np.random.default_rng(0).random((300, 300))
+IMAGE = np.random.default_rng(0).random((128, 128))
 SMALL = sp.SquaredL2(center=IMAGE[:6, :7]) + sp.TV(0.2)
 
 

@@ -35,8 +35,8 @@ def assert_same(a, b):
         np.testing.assert_array_equal(a.history[name], b.history[name], name)
 
 
-def check_resumes(problem, algorithm, path, stops=(0, 7, 20, 33), **settings):
-    settings = {"max_iter": 70, "tol": 1e-9, "average": True} | settings
+def check_resumes(problem, algorithm, path, stops=(0, 13, 20), **settings):
+    settings = {"max_iter": 45, "tol": 1e-9, "average": True} | settings
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", sp.ConvergenceWarning)

@@ -108,12 +108,12 @@ def test_a_mask_and_nan_mark_the_same_pixels(command):
 
 def test_colour_alpha_and_model_options(command):
     save("rgba.png", np.dstack([NOISY, NOISY.T, 1 - NOISY, CLEAN]))
-    command("denoise rgba.png out.png --weight .1 --regularizer tgv --spacing 1,2 --bounds 51 none")
+    options = "--weight .1 --regularizer huber --spacing 1,2 --bounds 51 none --tol 1e-6"
+    command(f"denoise rgba.png out.png {options}")
     given, out = load("rgba.png"), load("out.png")
-    problem = sp.problems.denoise(
-        given[..., :3], 0.1, regularizer="tgv", spacing=(1, 2), bounds=(0.2, None), channel_axis=2
-    )
-    np.testing.assert_allclose(out[..., :3], problem.image(sp.solve(problem, tol=1e-3)), atol=0.02)
+    model = {"regularizer": "huber", "spacing": (1, 2), "bounds": (0.2, None), "channel_axis": 2}
+    expected = sp.solve(sp.problems.denoise(given[..., :3], 0.1, **model)).x
+    np.testing.assert_allclose(out[..., :3], expected, atol=1 / 255)
     np.testing.assert_array_equal(out[..., 3], given[..., 3])
 
 

@@ -78,6 +78,28 @@ def test_ctrl_c_breaks_into_an_endless_inner_solve(python):
     )
 
 
+def test_ctrl_c_waits_for_the_compiler(python):
+    python(
+        PRELUDE
+        + """
+    import numba
+    from numba.extending import overload
+
+    def stub(): ...
+
+    @overload(stub)
+    def compiling():
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.7)
+        return lambda: 0
+
+    kernel = numba.njit(lambda: stub())
+    result = sp.solve(problem, "pda", callback=lambda state: kernel() or time.sleep(3600))
+    assert result.status == "interrupted" and kernel.signatures
+    """
+    )
+
+
 def test_a_kill_during_a_write_leaves_the_previous_checkpoint(python, tmp_path):
     script = """
     def limit(state):
