@@ -68,6 +68,7 @@ def main(sizes=tuple(LASSO_OPTIMA), seeds=(10, 10, 10), work=50_000):
             ax = axes[int(label == "defaults"), column]
             ax.semilogy(first[:, 2], np.maximum(first[:, 3], TARGET), label=name)
             ax.set(title=f"(n, p, s) = {size}, {label}", xlabel="seconds", ylabel="Φ − Φ*")
+            ax.locator_params(axis="x", nbins=4)
     axes[0, 0].legend()
     header = "(n, p, s);parameters;algorithm;arrived;iterations;backtracks;inner;seconds"
     print_table(header.split(";"), table)

@@ -115,3 +115,12 @@ def test_the_known_optima_of_sparse_recovery(size):
     for algorithm in PLAIN + ACCELERATED if size[0] < 500 else PLAIN[:5]:
         result = sp.solve(problem, algorithm, tol=1e-12 if algorithm != "ipda" else 1e-8)
         assert result.objective == pytest.approx(LASSO_OPTIMA[size], abs=1e-10), algorithm
+
+
+@pytest.mark.parametrize("algorithm", ["grpdal", "ip-grpdal"])
+def test_the_precision_scales_with_the_data(algorithm):
+    image, works = np.random.default_rng(0).random(SHAPE), []
+    for c in (2.0**-20, 2.0**20):
+        problem = sp.Problem(sp.TV(0.1 * c), sp.SquaredL2(center=c * image), sp.Identity(SHAPE))
+        works.append(sp.solve(problem, algorithm).inner_iterations)
+    assert works[0] == pytest.approx(works[1], rel=0.1)
