@@ -75,7 +75,7 @@ class Run:
         """Iterate until there is a reason to stop."""
         governor, bar = Governor(), _progress_bar(self._settings.progress, self.state.iteration)
         try:
-            with bar as show, Interrupt() as interrupt:
+            with bar as show, Interrupt() as interrupt, self.state._Y.together():
                 status = self._iterate(governor, show, interrupt, checkpoint)
         except KeyboardInterrupt:
             status = "interrupted"
@@ -101,7 +101,10 @@ class Run:
         snapshot = Snapshot(state, self._form.restore)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
-            if state.iteration >= monitor.due and not state._agree(interrupt.pending):
+            due = state.iteration >= monitor.due and (
+                settings.check_every or not state.iteration or strategy._is_testable(state)
+            )
+            if due and not state._agree(interrupt.pending):
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
                 self._whole = True
