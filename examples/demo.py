@@ -15,15 +15,21 @@ def main(iterations=1000, path="out/demo.png"):
     problems = dict.fromkeys(("pda", "pdal", "grpda", "grpdal"), objective)
     # As in its paper, IP-GRPDAL keeps half of the TV term in f, whose prox is then inexact.
     half = sp.TV(0.05, isotropic=False)
-    problems["ip-grpdal"] = sp.Problem(half, [sp.L1(center=b), sp.L1(0.05)], [K, sp.Gradient(b.shape)])
+    problems["ip-grpdal"] = sp.Problem(
+        half, [sp.L1(center=b), sp.L1(0.05)], [K, sp.Gradient(b.shape)]
+    )
     problems["auto"] = objective
 
-    print(f"Deblurring a 256×256 image ({psnr(b, image):.1f} dB). The first run compiles kernels.\n")
+    print(
+        f"Deblurring a 256×256 image ({psnr(b, image):.1f} dB). The first run compiles kernels.\n"
+    )
     print("algorithm  iterations   inner  seconds     objective  rel. error  PSNR (dB)")
     results = {}
     for name, problem in problems.items():
         sp.solve(problem, name, x0=b, tol=0, max_iter=2)  # so that compiling is not timed
-        r = results[name] = sp.solve(problem, name, x0=b, tol=0, max_iter=iterations, check_every=25)
+        r = results[name] = sp.solve(
+            problem, name, x0=b, tol=0, max_iter=iterations, check_every=25
+        )
         print(
             f"{name:<10} {r.iterations:>10} {r.inner_iterations:>7} {r.seconds:>8.2f} "
             f"{r.objective:>13.5f} {r.objective / TV_L1_OPTIMUM - 1:>11.1e} {psnr(r.x, image):>10.2f}"

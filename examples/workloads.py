@@ -57,7 +57,9 @@ def sparse_design(n=20_000, p=200_000, s=500, seed=0):
 
     rng = np.random.default_rng(seed)
     entries = rng.standard_normal(20 * p) / np.sqrt(20)
-    A = scipy.sparse.csc_matrix((entries, rng.integers(n, size=20 * p), 20 * np.arange(p + 1)), (n, p))
+    A = scipy.sparse.csc_matrix(
+        (entries, rng.integers(n, size=20 * p), 20 * np.arange(p + 1)), (n, p)
+    )
     A.sum_duplicates()
     w = np.zeros(p)
     w[rng.choice(p, s, replace=False)] = rng.uniform(-10, 10, s)

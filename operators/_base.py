@@ -174,7 +174,14 @@ class Builtin(LinearOperator):
     def __init_subclass__(cls) -> None:
         # A user's override must not be bypassed by the fast path, nor inherit its guarantees.
         if "_prepare" not in vars(cls) and {"forward", "adjoint"} & vars(cls).keys():
-            for hook in ("_action", "_bound", "_step_norm", "_matrix", "_known_norm", "_norm_range"):
+            for hook in (
+                "_action",
+                "_bound",
+                "_step_norm",
+                "_matrix",
+                "_known_norm",
+                "_norm_range",
+            ):
                 setattr(cls, hook, vars(LinearOperator)[hook])
             # Constructors set these on the instance, so a plain class attribute would lose.
             cls._frames = property(lambda A: (0.0, 0.0), lambda A, value: None)  # type: ignore[assignment]

@@ -61,3 +61,9 @@ def adjoint_mismatch(A: LinearOperator, dtype: DType) -> float:
     if not math.isfinite(scale):
         raise ValueError(f"A returned NaN or inf for a finite input: {A!r}")
     return abs(Y.inner(Ax, y) - X.inner(x, Aty)) / scale if scale else 0.0
+
+
+def typical_gain(A: LinearOperator, dtype: DType) -> float:
+    """Return ‖A*d‖/‖d‖ for a seeded random d: a lower bound on ‖A‖ that costs one product."""
+    d = A._range.random(tuple(A.out_shape), dtype).ravel()
+    return A._domain.norm(A._action(dtype, adjoint=True).value(d)) / A._range.norm(d)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from operators._actions import Product
 from operators._arrays import (
     NO_DATA,
     Array,
@@ -65,6 +66,8 @@ class Function(ABC):
     _space: Space = LOCAL
     #: Whether f is known to be finite everywhere.
     _finite = False
+    #: Whether f is known to bend, as a Euclidean norm does, even where it is not smooth.
+    _curved = False
 
     @abstractmethod
     def __call__(self, x: Array) -> float:
@@ -236,6 +239,10 @@ class Function(ABC):
         step = 1 / (self.strong_convexity * epsilon(p.dtype))
         return self.prox(step * p, step)
 
+    def _value_of(self, product: Product, shape: Shape) -> float | None:
+        """Return f(Ax), for Ax of this shape, if that can be done without forming Ax."""
+        return None
+
     def _dual_scale(self, p: Array) -> float:
         """Return the largest s ≤ 1 with s·p in the domain of f*, or 1 where that is not known."""
         return _subdifferential.dual_scale(self, p) if self._has_conjugate else 1.0
@@ -296,6 +303,10 @@ class Builtin(Function):
         kind = type(self)
         inherited = Builtin._conjugate_value, Builtin.conjugate_value
         return (kind._conjugate_value, kind.conjugate_value) != inherited
+
+    def _value_of(self, product: Product, shape: Shape) -> float | None:
+        """Return f(Ax), for Ax of this shape, if that can be done without forming Ax."""
+        return None
 
     def _dual_scale(self, p: Array) -> float:
         return 1.0

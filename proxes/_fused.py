@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators._actions import Groups, Product, Sink, identity
+from operators._actions import Groups, Product, Sink, Stencil, identity
 from operators._arrays import Array, DType
 from operators._elements import dot, load, store
 from operators._jit import Kernel, loop, scalar
@@ -188,10 +188,10 @@ def scale_kernel(nearest: Callable[..., Any]) -> Kernel:
     return Kernel(largest_scale)
 
 
-def group_norms(x: Array, groups: Groups) -> Array:
-    """Return the norms of the groups, flat and in the precision of x."""
-    norms = np.empty(groups[0] * groups[2], x.real.dtype)
-    identity(groups, x.dtype).feed(_norm_sink, x.ravel(), norms)
+def group_norms(x: Array, stencil: Stencil) -> Array:
+    """Return the norms of the groups of a stencil's result, flat and in the precision of x."""
+    norms = np.empty(stencil.work, x.real.dtype)
+    stencil.feed(_norm_sink, x.ravel(), norms)
     return norms
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._actions import Groups
+from operators._actions import Groups, Product, Stencil, identity
 from operators._arrays import Array, DType, Shape, as_axes
 from proxes._base import Builtin, Function, Step
 from proxes._basic import L1
@@ -25,6 +25,8 @@ class Grouped(Builtin):
     For even φ, the prox rescales each group to the norm prox_φ(‖v_g‖), and f*(p) = Σ φ*(‖p_g‖).
     The parameters of φ are numbers, or arrays with a value for each group.
     """
+
+    _curved = True
 
     def __init__(self, profile: Pointwise, axis: int | Iterable[int] | None) -> None:
         self._axis = tuple(axis) if isinstance(axis, Iterable) else axis
@@ -54,7 +56,7 @@ class Grouped(Builtin):
 
     def _norms(self, x: Array) -> Array:
         if groups := self._groups(x.shape):
-            return group_norms(x, groups).reshape(self._outer(x.shape))
+            return group_norms(x, identity(groups, x.dtype)).reshape(self._outer(x.shape))
         squares = np.square(np.abs(x), dtype=np.float64).sum(self._axes(x.shape))
         return np.asarray(np.sqrt(squares), x.real.dtype)
 
@@ -70,6 +72,12 @@ class Grouped(Builtin):
 
     def _value(self, x: Array) -> float:
         return self._total(self._profile._value, x)
+
+    def _value_of(self, product: Product, shape: Shape) -> float | None:
+        stencil = product.action
+        if self._finite and isinstance(stencil, Stencil) and stencil.groups == self._groups(shape):
+            return self._profile._value(group_norms(product.x, stencil).reshape(self._outer(shape)))
+        return None
 
     def _prox(self, v: Array, step: Step) -> Array:
         norms = self._norms(v)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 #: The hooks that stand in for `__call__` and `prox`.
-_SHORTCUTS = ("_bind", "_bind_exact", "_solver", "_conjugate_prox", "_terms", "_scaled", "_plus")
+_SHORTCUTS = ("_bind", "_bind_exact", "_solver", "_conjugate_prox", "_value_of")
 
 
 def respect_overrides(cls: Any, builtin: type, plain: type) -> None:

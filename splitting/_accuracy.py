@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._arrays import Array
+from proxes import Zero
 from splitting._state import State
 from splitting._terms import Summand, Support, summands
 
@@ -73,28 +74,47 @@ class Gauge:
 
     def read(self, thorough: bool = True) -> Reading:
         """Measure the current iterate: only its objective, unless `thorough`."""
-        s, terms = self._state, self._terms
-        points = [s.x, *(term.image(s.x) for term in terms)]
-        values = [t.value(p) for t, p in zip([self._f, *terms], points, strict=True)]
+        s, terms = self._state, [self._f, *self._terms]
+        # Each Bx is formed only if it is needed: it may be several times as large as x.
+        point = functools.cache(lambda i: terms[i].image(s.x))
+        fused = [term.fused_value(s.x) for term in terms]
+        values = [terms[i].value(point(i)) if v is None else v for i, v in enumerate(fused)]
         finite = math.isfinite(objective := sum(values))
         if finite and not thorough:
             return Reading(objective)
-        sizes = (t.space.norm(p) for t, p in zip([self._f, *terms], points, strict=True))
+        sizes = (term.space.norm(point(i)) for i, term in enumerate(terms))
         if not finite and (math.isnan(objective) or not math.isfinite(sum(sizes))):
             return Reading(math.nan)
         slopes = s.problem._layout.split(s.y.ravel())
-        for term, point in zip(terms[self._duals :], points[1 + self._duals :], strict=True):
-            slopes.append(np.asarray(term.h.gradient(point), point.dtype, order="C"))
+        for i in range(1 + self._duals, len(terms)):
+            slopes.append(np.asarray(terms[i].h.gradient(point(i)), s.x.dtype, order="C"))
+
+        def conjugate(i: int, slope: Array) -> float:
+            if terms[i].h._has_conjugate:
+                return terms[i].h.conjugate_value(slope)
+            # Only a smooth term comes here. Its own gradient attains the supremum in h*.
+            own = slope is slopes[i - len(terms)]
+            return terms[i].space.inner(slope, point(i)) - values[i] if own else math.inf
+
+        provable = finite and self._provable
+        duals = [conjugate(i, y) for i, y in enumerate(slopes, 1)] if provable else []
         slopes.insert(0, self._pulled(slopes))
         if not math.isfinite(s._X.norm(slopes[0])):
             return Reading(math.nan)
         np.negative(slopes[0], out=slopes[0])
-        if finite and (gap := self._gap(points, slopes, values)) is not None:
-            error = ratio(gap, max(abs(objective) - (gap if objective > 0 else 0.0), 0.0))
-            if abs(objective) <= 2 * gap:
-                error = min(error, self._as_zero(2 * gap, 0.0, slopes[1:], values))
-            return Reading(objective, error, gap)
-        return self._residuals(points, slopes, values)
+        if provable:
+            duals.insert(0, conjugate(0, slopes[0]))
+            if 0.5 <= (scale := self._repair(slopes, duals)) < 1:  # below, it need not tend to 1
+                duals = [conjugate(i, scale * y) for i, y in enumerate(slopes)]
+            if math.isfinite(sum(duals)):
+                return self._by_gap(slopes, values, duals)
+        return self._residuals([point(i) for i in range(len(terms))], slopes, values)
+
+    @functools.cached_property
+    def _provable(self) -> bool:
+        """Whether a gap can be finite. With f = 0, A*y would have to vanish exactly."""
+        functions = [term.h for term in [self._f, *self._terms[: self._duals]]]
+        return all(h._has_conjugate for h in functions) and not isinstance(functions[0], Zero)
 
     def _pulled(self, slopes: list[Array]) -> Array:
         total = np.zeros_like(self._state.x)
@@ -102,25 +122,19 @@ class Gauge:
             term.pull(slope, total)
         return total
 
-    def _gap(self, points: list[Array], slopes: list[Array], values: list[float]) -> float | None:
-        """Return P(x) − D(s·y), where s ≤ 1 scales y into the dual's domain; None if none does."""
-        terms, eps, scale = [self._f, *self._terms], self._state._eps, 1.0
-        if not all(term.h._has_conjugate for term in terms[: 1 + self._duals]):
-            return None
-        for term, slope in zip(terms, slopes, strict=True):
-            scale = min(scale, term.h._dual_scale(slope))
-            if scale < 0.5:  # the bound would be true, but it need not tend to 0
-                return None
-        scale = 1.0 if scale >= 1 - 2 * eps else scale
-        parts = list(values)
-        for term, point, slope, value in zip(terms, points, slopes, values, strict=True):
-            if term.h._has_conjugate:
-                parts.append(term.h.conjugate_value(slope if scale == 1 else scale * slope))
-            else:  # a gradient attains the supremum in h*
-                parts.append(term.space.inner(slope, point) - value if scale == 1 else math.inf)
-        if not math.isfinite(gap := sum(parts)):
-            return None
-        return max(gap, 0.0) + eps * sum(map(abs, parts))
+    def _repair(self, slopes: list[Array], duals: list[float]) -> float:
+        """Return the s ≤ 1 that scales the dual point into the domains that it has left."""
+        rows = zip([self._f, *self._terms], slopes, duals, strict=True)
+        return min((t.h._dual_scale(y) for t, y, dual in rows if math.isinf(dual)), default=1.0)
+
+    def _by_gap(self, slopes: list[Array], values: list[float], duals: list[float]) -> Reading:
+        """Measure by P(x) − D(y), the sum of all values and conjugate values."""
+        objective, parts = sum(values), [*values, *duals]
+        gap = max(sum(parts), 0.0) + self._state._eps * sum(map(abs, parts))
+        error = ratio(gap, max(abs(objective) - (gap if objective > 0 else 0.0), 0.0))
+        if abs(objective) <= 2 * gap:
+            error = min(error, self._as_zero(2 * gap, 0.0, slopes[1:], values))
+        return Reading(objective, error, gap)
 
     def _residuals(self, points: list[Array], slopes: list[Array], values: list[float]) -> Reading:
         """Measure by an affine function ℓ below the objective.

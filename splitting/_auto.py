@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from splitting._problem import Problem
-from splitting.algorithms import FISTA, IPGRPDAL, PD3O, Halpern, Strategy
+from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDAL, Halpern, Strategy
 from splitting.algorithms._working_set import WorkingSet
 
 
@@ -15,4 +15,8 @@ def choose(problem: Problem) -> Strategy:
         return IPGRPDAL()
     if WorkingSet.suits(problem):
         return WorkingSet()
+    # Curvature damps the rotation of the iterates, and a line search then finds longer steps.
+    # Without it, as in a linear program, only restarted averaging stops the rotation.
+    if all(g._curved or g.lipschitz for g, _ in problem._blocks):
+        return PDAL()
     return Halpern()

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operators import LinearOperator
+from operators._actions import Product
 from operators._arrays import Array, DType
+from operators._norm import typical_gain
 from operators._space import Space, combine
 from proxes import Function
 from proxes._inexact import IterativeProx
@@ -70,15 +72,17 @@ class Summand:
     @functools.cached_property
     def gain(self) -> float:
         """The typical ‖B*d‖/‖d‖."""
-        if self._B is None:
-            return 1.0
-        total = np.zeros(self._B.in_shape, self._dtype)
-        self.noise(0, total)
-        return self._B._domain.norm(total)
+        return typical_gain(self._B, self._dtype) if self._B else 1.0
 
     def value(self, point: Array) -> float:
         """Return h(point), or inf if that is not known."""
         return float(self.h(point)) if self.h._has_value else math.inf
+
+    def fused_value(self, x: Array) -> float | None:
+        """Return h(Bx) if that can be done without forming Bx."""
+        if self._B is None:
+            return None
+        return self.h._value_of(Product(self._actions[0], x), tuple(self._B.out_shape))
 
     def support(self, point: Array, slope: Array, value: float, step: float, eps: float) -> Support:
         """Find the affine minorant at q = prox_{step·h}(point + step·slope).

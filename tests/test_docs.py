@@ -15,7 +15,9 @@ def code_of(page):
 
 @pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
 def test_the_code_runs_to_convergence(page, tmp_path):
-    strict = "import warnings, splitting\nwarnings.simplefilter('error', splitting.ConvergenceWarning)\n"
+    strict = (
+        "import warnings, splitting\nwarnings.simplefilter('error', splitting.ConvergenceWarning)\n"
+    )
     (script := tmp_path / "page.py").write_text(strict + "\n".join(code_of(page)), "utf-8")
     run = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -19,7 +19,7 @@ class Wrapper(Builtin):
     def __init__(self, f: Function, **parameters: Any) -> None:
         self._f, self._parameters = f, parameters
         self._kinds = f._kinds.union(*map(kinds_of, parameters.values()))
-        self._separable, self._finite = f._separable, f._finite
+        self._separable, self._finite, self._curved = f._separable, f._finite, f._curved
         shapes = {name: np.shape(value) for name, value in parameters.items()}
         try:
             self._shape = np.broadcast_shapes(f._shape or (), *shapes.values()) or None

@@ -43,6 +43,7 @@ class KullbackLeibler(Elementwise):
     round-off of the largest entries, as a blur by FFT leaves it, counts as 0.
     """
 
+    _curved = True
     _data = ("data",)
 
     def __init__(self, weight: ArrayLike = 1.0, data: ArrayLike | None = None) -> None:

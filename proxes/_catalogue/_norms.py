@@ -18,6 +18,8 @@ class L2(Norm):
     f*(p) = ⟨p, center⟩ on {‖p/weight‖₂ ≤ 1}.
     """
 
+    _curved = True
+
     def _norm(self, x: Array) -> float:
         return length(self._weight * x)
 
@@ -50,6 +52,8 @@ class L1Ball(Ball):
 
 class L2Ball(Ball):
     """The indicator of {‖x − center‖₂ ≤ radius}, with f*(p) = radius·‖p‖₂ + ⟨p, center⟩."""
+
+    _curved = True
 
     def __init__(self, radius: float = 1.0, center: ArrayLike | None = None) -> None:
         super().__init__(L2(as_number(radius, "radius", ends="[)")), center)

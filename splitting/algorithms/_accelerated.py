@@ -37,6 +37,7 @@ class AcceleratedPDA(Accelerated):
         s.sigma /= theta
         primal, dual = primal_dual_step(s, theta)
         s.tau *= theta
+        s.beta = s.sigma / s.tau
         self._rebalanced(s, primal, dual)
 
 

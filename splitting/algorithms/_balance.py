@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 
 from splitting._state import State
-
+from splitting.algorithms._scales import initial_weights
 
 _SHORTEST = 5  # iterations of an epoch: fewer say little about the distances
 _UPDATES = 200
@@ -27,8 +28,9 @@ class Balance:
 
     _saved = ("weights", "x", "y", "age", "_first", "residual", "_updates")
 
-    def __init__(self, s: State, weights: list[float], norms: list[float]) -> None:
-        self.weights, self._norms = weights, norms
+    def __init__(self, s: State, norms: list[float], weights: list[float] | None = None) -> None:
+        self.norms = [norm or max(norms) or 1.0 for norm in norms]
+        self.weights = weights = weights or initial_weights(s, self.norms)
         #: The iterate with which the epoch began, and the iterations since.
         self.x, self.y, self.age = s.x.copy(), s.y.copy(), 0
         self._first = self.residual = 0.0
@@ -40,6 +42,18 @@ class Balance:
     def settled(self) -> bool:
         """Whether the weights have changed for the last time."""
         return self._updates >= _UPDATES
+
+    @property
+    def weight(self) -> float:
+        """ω = Σωᵢ‖Aᵢ‖/L for L = max ‖Aᵢ‖. With τ = s/(ωL) and σ = sω/L, τΣσᵢ‖Aᵢ‖² is s²."""
+        return sum(map(operator.mul, self.weights, self.norms)) / max(self.norms)
+
+    def dual_steps(self, sigma: float) -> float | list[float]:
+        """Share a dual step out among the blocks, as σᵢ ∝ ωᵢ/‖Aᵢ‖."""
+        if len(self.weights) == 1:
+            return sigma
+        unit = sigma * max(self.norms) / self.weight
+        return [unit * w / norm for w, norm in zip(self.weights, self.norms, strict=True)]
 
     def restarts(self, s: State, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
@@ -75,8 +89,8 @@ class Balance:
             self.weights = [w * (2.0 if still_x else 0.5) for w in self.weights]
             return
         # A block that rests keeps a share of the steps, so that it can wake.
-        least = _LEAST_SHARE * max(d * norm for d, norm in zip(dy, self._norms, strict=True))
-        wanted = [max(d, least / norm) / dx for d, norm in zip(dy, self._norms, strict=True)]
+        least = _LEAST_SHARE * max(d * norm for d, norm in zip(dy, self.norms, strict=True))
+        wanted = [max(d, least / norm) / dx for d, norm in zip(dy, self.norms, strict=True)]
         self.weights = [
             w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
             for w, goal in zip(self.weights, wanted, strict=True)

@@ -20,6 +20,8 @@ class StronglyConvex(Stepped):
     gamma_f: float | None = option()
     gamma_g: float | None = option()
 
+    _rescales = False  # the moduli are those of the given metrics
+
     def _moduli(self, s: State) -> tuple[float, float]:
         """Return the γ_f and γ_g that the steps may count on.
 

@@ -12,7 +12,6 @@ from proxes._prox import Mix
 from splitting._state import State
 from splitting.algorithms._balance import Balance
 from splitting.algorithms._equilibrate import equilibrate
-from splitting.algorithms._scales import initial_weights
 from splitting.algorithms._steps import SAFETY
 from splitting.algorithms._strategy import Strategy, option
 
@@ -35,9 +34,7 @@ class Halpern(Strategy):
     def start(self, s: State) -> None:
         blocks = equilibrate(s) if self.equilibrate else [A for _, A in s.problem._blocks]
         norms = [A._step_norm() for A in blocks]
-        s.norms = [norm or max(norms) or 1.0 for norm in norms]
-        weights = [self.beta**0.5] * len(norms) if self.beta else initial_weights(s, s.norms)
-        s.balance = Balance(s, weights, s.norms)
+        s.balance = Balance(s, norms, [self.beta**0.5] * len(norms) if self.beta else None)
         s.u, s.v, s.x_bar = np.empty_like(s.x), np.empty_like(s.y), np.empty_like(s.x)
         self._restart(s)
 
@@ -52,8 +49,6 @@ class Halpern(Strategy):
             self._restart(s)
 
     def _restart(self, s: State) -> None:
-        pairs, share = list(zip(s.balance.weights, s.norms, strict=True)), math.sqrt(SAFETY)
-        sigmas = [share * weight / norm for weight, norm in pairs]
-        s.tau = share / sum(weight * norm for weight, norm in pairs)
-        s.sigma = sigmas if len(sigmas) > 1 else sigmas[0]
+        mean, weight = math.sqrt(SAFETY) / max(s.balance.norms), s.balance.weight
+        s.tau, s.sigma = mean / weight, s.balance.dual_steps(mean * weight)
         s.u[...], s.v[...] = s.x, s.y

@@ -5,13 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from operators import LinearOperator
 from operators._actions import Product
 from operators._arrays import Array
+from operators._norm import typical_gain
+from proxes._metric import EUCLIDEAN
 from splitting._state import State
 from splitting.algorithms._balance import Balance
+from splitting.algorithms._equilibrate import equilibrate
 from splitting.algorithms._mirror import first_weight
 from splitting.algorithms._steps import Stepped
 from splitting.algorithms._strategy import option
@@ -25,10 +30,14 @@ class LineSearch(Stepped):
     """A strategy that shrinks a trial step by `mu` until the dual step passes a test.
 
     `tau` is the first step. With `beta` given, σ/τ stays fixed as published; otherwise it adapts.
+    With no step and no metric given, the blocks of A are balanced and equilibrated as in `Halpern`.
     """
 
     mu: float = option(0.7, 0, 1)
     eta: float = option(0.99, 0, 1)
+
+    #: Whether it may choose diagonal metrics of its own, when it is given no step and no metric.
+    _rescales: ClassVar[bool] = True
 
     def _start_search(self, s: State, limit: float, ratio: float | None = None) -> None:
         """Set β and τ₀ = √(limit/β)·‖d‖_T/‖A*d‖_{S⁻¹} for a seeded random d. ‖A‖ is not needed.
@@ -36,18 +45,22 @@ class LineSearch(Stepped):
         A β that is not given is `ratio`, or else adapts.
         """
         s.y_trial, s.Aty, s.Aty_trial = np.empty_like(s.y), np.empty_like(s.x), np.zeros_like(s.x)
-        d = s._Y.random(s.y.shape, s.y.dtype)
-        pulled = s._S.inverse.distance(s._X, s._adjoint_into(d, s.Aty), s.Aty_trial)
-        #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: a lower bound on the norm of A.
-        s.gain = pulled / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
-        tau, sigma, beta = self._given()
-        beta, s.balance = beta or ratio, None
+        (tau, sigma, beta), s.balance = self._given(), None
+        beta = beta or ratio
+        if self._rescales and not (tau or sigma or beta) and s._S is s._T is EUCLIDEAN:
+            s.balance = Balance(s, [_rough_norm(A, s) for A in equilibrate(s)])
+            #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: about the norm of A.
+            s.gain, beta = max(s.balance.norms), s.balance.weight**2
+        else:
+            d = s._Y.random(s.y.shape, s.y.dtype)
+            pulled = s._S.inverse.distance(s._X, s._adjoint_into(d, s.Aty), s.Aty_trial)
+            s.gain = pulled / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
         if beta is None:
             beta = first_weight(s, s.gain) ** 2
-            s.balance = Balance(s, [math.sqrt(beta)], [s.gain])
+            s.balance = Balance(s, [s.gain], [math.sqrt(beta)])
         s.beta, s.fresh_start = beta, 0
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
-        s.sigma, s.y_norm = beta * s.tau, s._Y.norm(s.y)
+        s.sigma, s.y_norm = _dual_steps(s, s.tau), s._Y.norm(s.y)
         s._adjoint_into(s.y, s.Aty)
 
     def _search(
@@ -66,7 +79,8 @@ class LineSearch(Stepped):
             s.y_norm = s._Y.norm(s.y)
         noise = 100 * s._eps * math.sqrt(s._T.largest) * s.y_norm
         while True:
-            moved = s.g.ascend(s.y, direction(tau), s.beta * tau, s.y_trial)
+            sigma = _dual_steps(s, tau)
+            moved = s.g.ascend(s.y, direction(tau), sigma, s.y_trial)
             dy = math.sqrt(s.beta * tau * s._Y.total(moved))
             pulled = s._S.inverse.distance(s._X, s._adjoint_into(s.y_trial, s.Aty_trial), s.Aty)
             if not 0 < dy < math.inf or not math.isfinite(pulled):
@@ -79,5 +93,13 @@ class LineSearch(Stepped):
             tau *= self.mu
             s.backtracks += 1
         s.y, s.y_trial, s.Aty, s.Aty_trial = s.y_trial, s.y, s.Aty_trial, s.Aty
-        s.tau, s.sigma = tau, s.beta * tau
+        s.tau, s.sigma = tau, sigma
         return moved
+
+
+def _dual_steps(s: State, tau: float) -> float | list[float]:
+    return s.balance.dual_steps(s.beta * tau) if s.balance else s.beta * tau
+
+
+def _rough_norm(A: LinearOperator, s: State) -> float:
+    return A._bound() if math.isfinite(A._bound()) else typical_gain(A, s.x.dtype)

@@ -44,9 +44,9 @@ class PDAL(LineSearch):
 
     def _start_extrapolation(self, s: State) -> None:
         s.theta, s.x_old = 1.0, s.x.copy()
-        if s._forward.cheap:
-            s.x_bar = np.empty_like(s.x)
-        else:  # Ax̄ is then combined from stored products, so that a backtrack needs no new one
+        if (
+            not s._forward.cheap
+        ):  # Ax̄ is combined from stored products: a backtrack needs no new one
             s.Ax = s._forward.value(s.x.ravel()).copy()
             s.Ax_old, s.Ax_bar = np.empty_like(s.Ax), np.empty_like(s.Ax)
 
@@ -63,8 +63,8 @@ class PDAL(LineSearch):
 
         def extrapolated(tau: float) -> Array | Product:
             s.theta = theta = tau / old
-            if s._forward.cheap:
-                return s.A(combine(s.x_bar, 1 + theta, s.x, -theta, s.x_old))
+            if s._forward.cheap:  # x̄ borrows the array that the trial's A*y will overwrite
+                return s.A(combine(s.Aty_trial, 1 + theta, s.x, -theta, s.x_old))
             return combine(s.Ax_bar, 1 + theta, s.Ax, -theta, s.Ax_old)
 
         return self._search(s, growth, extrapolated, lambda tau: self.eta / (s.beta**0.5 * tau))

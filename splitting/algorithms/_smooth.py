@@ -13,7 +13,6 @@ from operators._space import combine
 from proxes._prox import Mix
 from splitting._state import State
 from splitting.algorithms._balance import Balance
-from splitting.algorithms._scales import initial_weights
 from splitting.algorithms._steps import SAFETY, Stepped
 
 
@@ -46,7 +45,7 @@ class _WithGradient(Stepped):
             s.tau = self._longest(s, 1 / (math.sqrt(beta) * s.norm))
             s.sigma = beta * s.tau
         else:
-            s.balance = Balance(s, initial_weights(s, [s.norm]), [s.norm])
+            s.balance = Balance(s, [s.norm])
             self._reweigh(s)
 
     def _longest(self, s: State, tau: float) -> float:
@@ -54,7 +53,7 @@ class _WithGradient(Stepped):
         return SAFETY / (1 / tau + s.curvature / 1.9)
 
     def _reweigh(self, s: State) -> None:
-        s.tau = self._longest(s, 1 / (s.balance.weights[0] * s.norm))
+        s.tau = self._longest(s, 1 / (s.balance.weight * s.norm))
         s.sigma = SAFETY * self._room(s.tau * s.curvature) / (s.tau * s.norm**2)
 
     def _dual_step(self, s: State, primal: float) -> None:

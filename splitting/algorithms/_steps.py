@@ -66,13 +66,13 @@ class Stepped(Strategy):
     def _start_balance(self, s: State) -> None:
         """Let σ/τ adapt, unless a step or their ratio is given."""
         s.beta, s.fresh_start = s.sigma / s.tau, 0
-        s.balance = None if any(self._given()) else Balance(s, [math.sqrt(s.sigma / s.tau)], [1.0])
+        s.balance = None if any(self._given()) else Balance(s, [1.0], [math.sqrt(s.beta)])
 
     def _rebalanced(self, s: State, primal: float, dual: float) -> bool:
         """Adapt σ/τ at the end of an epoch, keeping τσ. Say if the method must start afresh."""
         if not s.balance or s.balance.settled or not s.balance.restarts(s, primal, dual):
             return False
-        mean, weight = math.sqrt(s.tau * s.sigma), s.balance.weights[0]
-        s.tau, s.sigma, s.beta = mean / weight, mean * weight, weight**2
+        mean, weight = s.tau * math.sqrt(s.beta), s.balance.weight
+        s.tau, s.sigma, s.beta = mean / weight, s.balance.dual_steps(mean * weight), weight**2
         s.fresh_start = s.iteration + 1
         return True

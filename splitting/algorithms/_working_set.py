@@ -95,6 +95,7 @@ class _Part:
     @columns.setter
     def columns(self, columns: Array) -> None:
         s, self._columns = self._whole, columns
+        A: Matrix
         if isinstance(self._matrix, np.ndarray):
             M = (
                 self._matrix[:, columns]
@@ -114,7 +115,7 @@ class _Part:
             _INNER.start(inner)
             return
         PDAL(tau=s.tau, sigma=s.sigma).start(inner)
-        inner.balance = Balance(inner, [math.sqrt(inner.beta)], [1.0])
+        inner.balance = Balance(inner, [1.0], [math.sqrt(inner.beta)])
 
     @property
     def due(self) -> bool:

@@ -41,7 +41,8 @@ class Distributor:
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
         if isinstance(f, TV) or (isinstance(f, Assembled) and f._iterative):
             # The direct prox of a TV along one axis would need whole lines.
-            own = [(f._norm, f._differences(shape))] if isinstance(f, TV) else f._terms(shape)
+            own = f._terms(shape)
+            own = [(f._norm, f._differences(shape))] if isinstance(f, TV) else own
             parts = Problem(*split(own, shape))
             terms = [self._term(g, A, axis) for g, A in parts._blocks]
             return SpreadTerms(

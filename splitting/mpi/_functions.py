@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
+from operators._actions import Product
 from operators._arrays import Array, DType, Shape
+from operators._space import Space
 from proxes import Function
 from proxes._base import Builtin, Step, Term
 from proxes._composite import Assembled
@@ -25,7 +27,7 @@ class Spread(Builtin):
         kinds, convexities, constants, conjugates, iteratives = zip(*traits, strict=True)
         self._kinds, self.strong_convexity = frozenset().union(*kinds), min(convexities)
         self.lipschitz = None if None in constants else max(constants)
-        self._separable, self._finite = f._separable, f._finite
+        self._separable, self._finite, self._curved = f._separable, f._finite, f._curved
         self._conjugable, self._inner_solve = all(conjugates), any(iteratives)
 
     @property
@@ -45,6 +47,10 @@ class Spread(Builtin):
 
     def _value(self, x: Array) -> float:
         return self._space.total(self._f(x))
+
+    def _value_of(self, product: Product, shape: Shape) -> float | None:
+        value = self._f._value_of(product, shape)
+        return None if value is None else self._space.total(value)
 
     def _prox(self, v: Array, step: Step) -> Array:
         return self._f.prox(v, step)
@@ -77,7 +83,7 @@ class Spread(Builtin):
 class _SpreadSolver(Solver):
     """Each rank solves its own part, and the precisions add up."""
 
-    def __init__(self, inner: Solver, space: Replicated) -> None:
+    def __init__(self, inner: Solver, space: Space) -> None:
         self.inner, self._space = inner, space
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
