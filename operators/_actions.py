@@ -18,7 +18,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from operators._arrays import Array, DType, Shape
+from operators._arrays import Array, DType, Shape, work_array
 from operators._elements import load, store
 from operators._jit import Kernel, loop
 from operators._space import TILE, combine
@@ -35,6 +35,11 @@ class Action:
 
     #: Whether applying it again costs less than writing its result to memory and reading it back.
     cheap = False
+    #: Whether `defer` gives a stencil and no addend, when groups do not matter.
+    streams = False
+    #: For a map that can make any run of its result: wraps a sink so that it first adds that run.
+    #: The wrapped sink takes (x, *args, *the sink's args).
+    adder: Callable[[Sink], Sink] | None = None
 
     def __init__(self, size: int, dtype: DType) -> None:
         self.size, self.dtype = size, dtype
@@ -58,7 +63,7 @@ class Action:
 
     @functools.cached_property
     def _buffer(self) -> Array:
-        return np.empty(self.size, self.dtype)
+        return work_array((self.size,), self.dtype)
 
 
 class Product:
@@ -85,7 +90,7 @@ class Stencil(Action):
     ) -> None:
         super().__init__(math.prod(groups), dtype)
         self.source, self.args, self.items, self.groups = source, args, items, groups
-        self.work = self.size // groups[1]
+        self.work, self.streams = self.size // groups[1], groups[1] == 1
 
     def feed(self, sink: Sink, x: Array, *args: Any) -> float:
         """Hand Ax to a sink, and return the sum of what it returns."""
@@ -167,7 +172,7 @@ class Chain(Action):
 
     def __init__(self, outer: Action, inner: Action) -> None:
         super().__init__(outer.size, outer.dtype)
-        self._outer, self._inner = outer, inner
+        self._outer, self._inner, self.streams = outer, inner, outer.streams
 
     def into(self, x: Array, out: Array) -> None:
         self._outer.into(self._inner.value(x), out)
@@ -201,11 +206,19 @@ class Total(Action):
 
     def __init__(self, parts: Sequence[Action], slices: Sequence[slice]) -> None:
         super().__init__(parts[0].size, parts[0].dtype)
-        self._terms = list(zip(parts, slices, strict=True))
+        self._terms = sorted(zip(parts, slices, strict=True), key=lambda term: bool(term[0].adder))
         self.cheap = all(part.cheap for part in parts)
+        #: Whether the second of two terms adds itself inside the kernel of the first.
+        self.streams = (
+            len(parts) == 2 and self._terms[0][0].streams and bool(self._terms[1][0].adder)
+        )
 
     def into(self, x: Array, out: Array) -> None:
-        self._sum(self._terms, x, out)
+        if self.streams:
+            stencil, u = self._joined(x)
+            stencil.into(u, out)
+        else:
+            self._sum(self._terms, x, out)
 
     def add(self, x: Array, out: Array) -> None:
         for part, block in self._terms:
@@ -217,11 +230,28 @@ class Total(Action):
             return last.defer(x[block], groups)
         if groups is not None or not isinstance(last, Stencil):
             return super().defer(x, groups)
+        if self.streams:
+            return *self._joined(x), None
         self._sum(self._terms[:-1], x, self._buffer)
         return last, x[block], self._buffer
+
+    def _joined(self, x: Array) -> tuple[Stencil, Array]:
+        (first, head), (second, tail) = self._terms
+        stencil, u, _ = first.defer(x[head], None)
+        return _Joined(stencil, second, x[tail]), u
 
     @staticmethod
     def _sum(terms: list[tuple[Action, slice]], x: Array, out: Array) -> None:
         terms[0][0].into(x[terms[0][1]], out)
         for part, block in terms[1:]:
             part.add(x[block], out)
+
+
+class _Joined(Stencil):
+    """u ↦ first(u) + second(v), for one use. It needs nothing of a stencil but `feed`."""
+
+    def __init__(self, first: Any, second: Any, v: Array) -> None:
+        self._first, self._second, self._v = first, second, v
+
+    def feed(self, sink: Sink, x: Array, *args: Any) -> float:
+        return self._first.feed(self._second.adder(sink), x, self._v, *self._second.args, *args)

@@ -36,7 +36,7 @@ def as_array(value: ArrayLike, name: str, *, finite: bool = True, copy: bool = F
     dtype = working_dtype(kinds_of(array))
     # Numba would compile every kernel a second time for read-only or unaligned arrays.
     if copy or not (array.flags.writeable and array.flags.aligned):
-        array = np.array(array, dtype, order="C")
+        array = work_array(array.shape, dtype, array)
     else:
         array = np.asarray(array, dtype, order="C")
     if finite:
@@ -50,6 +50,22 @@ def as_real(value: ArrayLike, name: str, *, finite: bool = True) -> Array:
     if array.dtype.kind == "c":
         raise TypeError(f"{name} must be real, not complex")
     return array
+
+
+def work_array(shape: Shape, dtype: DType, fill: ArrayLike | None = None) -> Array:
+    """Return zeros, or `fill`, starting on a cache line. NumPy's own arrays split vector loads."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    array = raw[start : start + size].view(dtype).reshape(shape)
+    if fill is not None:
+        array[...] = fill
+    return array
+
+
+def work_like(array: Array, fill: ArrayLike | None = None) -> Array:
+    """Return a `work_array` of this array's shape and dtype."""
+    return work_array(array.shape, array.dtype, fill)
 
 
 def require_finite(array: Array, name: str) -> None:

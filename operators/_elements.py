@@ -47,6 +47,35 @@ def load(typing: Any, source: Any, index: Any) -> Any:
 
 
 @intrinsic
+def optional(typing: Any, source: Any, index: Any) -> Any:
+    """Return `source[index]`. A number stands for no array, and gives a 0 that is compiled away."""
+    if isinstance(source, types.Array):
+        return load._defn(typing, source, index)
+    return types.float64(source, types.intp), lambda context, *_: context.get_constant(
+        types.float64, 0.0
+    )
+
+
+@intrinsic
+def borrowed(typing: Any, items: Any) -> Any:
+    """Return a tuple whose arrays are not reference-counted: counting is atomic, and so is slow.
+
+    The caller must keep the original alive for as long as it uses this one.
+    """
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [builder.extract_value(args[0], i) for i in range(len(items))]
+        for i, kind in enumerate(items):
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, values[i])
+                array.meminfo = array.meminfo.type(None)
+                values[i] = array._getvalue()
+        return context.make_tuple(builder, items, values)
+
+    return items(items), codegen
+
+
+@intrinsic
 def store(typing: Any, target: Any, index: Any, value: Any) -> Any:
     """Set `target[index] = value`. A number in place of the array stands for no target."""
 

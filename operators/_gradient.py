@@ -49,8 +49,12 @@ class Gradient(Builtin):
         # For each axis: the distance to the next sample, and the distance after which it repeats.
         spans = np.array([math.prod(self.in_shape[a + k :]) for a in self._axes for k in (1, 0)])
         args = (spans, scale * self._weights, float(self._periodic))
-        groups = (1, 1 if adjoint else len(self._axes), size)
-        return Stencil(_divergence if adjoint else _gradient, args, -(-size // TILE), groups, dtype)
+        tiles = -(-size // TILE)
+        if not adjoint:
+            return Stencil(_gradient, args, tiles, (1, len(self._axes), size), dtype)
+        divergence = Stencil(_divergence, args, tiles, (1, 1, size), dtype)
+        divergence.adder = _adding_divergence
+        return divergence
 
     def _bound(self) -> float:
         lengths = [self.in_shape[axis] for axis in self._axes]
@@ -69,8 +73,8 @@ def as_spacing(spacing: ArrayLike | None) -> Array:
     return h
 
 
-# Arrays are flat here, so that every axis and every shape takes the same vectorised loop: first
-# all differences of a tile as if there were no boundary, and then the few that lie on one.
+# Arrays are flat here, so that every axis and every shape takes the same vectorised loops: a
+# tile's inner differences, and then the few that lie on a boundary.
 
 
 @functools.cache
@@ -98,33 +102,45 @@ def _gradient(sink: Sink) -> Kernel:
 @functools.cache
 def _divergence(sink: Sink) -> Kernel:
     def divergence(lo: int, hi: int, args: Any) -> float:
-        y, spans, weights, wrap = args[:4]
-        size = y.size // weights.size
-        line, work, total = np.empty(2 * TILE, type(load(y, 0))), np.empty(TILE), 0.0
+        size = args[0].size // args[2].size
+        line, work, total = np.empty(TILE, type(load(args[0], 0))), np.empty(TILE), 0.0
         for start in range(lo * TILE, hi * TILE, TILE):
             n = min(TILE, size - start)
-            for a in range(weights.size):
-                axis = load(spans, 2 * a), load(spans, 2 * a + 1), load(weights, a), wrap
-                first = a * size + start
-                _backward(line, (TILE if a else 0) - first, y, first, first + n, axis)
-                for i in range(n if a else 0):
-                    store(line, i, load(line, i) + load(line, TILE + i))
+            for i in range(n):
+                store(line, i, 0.0)
+            _add_adjoint(line, -start, start, start + n, args[:4])
             total += sink(line, (0, 0, start, 0, 1, n), work, args[4:])
         return total
 
     return Kernel(divergence)
 
 
+@functools.cache
+def _adding_divergence(sink: Sink) -> Sink:
+    def adding_divergence(line: Array, tile: Any, work: Array, args: Any) -> float:
+        at, _, start, _, _, n = tile
+        _add_adjoint(line, at - start, start, start + n, args[:4])
+        return sink(line, tile, work, args[4:])
+
+    return loop(adding_divergence)
+
+
 @loop
-def _backward(line: Array, at: int, y: Array, start: int, end: int, axis: Any) -> None:
-    """Set line[at + j] to the adjoint of one axis's difference at y[j], for start ≤ j < end."""
-    step, period, w, wrap = axis
-    for j in range(max(start, step), end):
-        store(line, at + j, w * (load(y, j - step) - load(y, j)))
-    for edge in range(start - start % period, end, period):
-        if step < period:
-            for j in range(max(edge + period - step, start), min(edge + period, end)):
-                store(line, at + j, w * (load(y, j - step) - wrap * load(y, j)))
-        keep = 1.0 if step < period else wrap  # along an axis of length 1, the first is the last
-        for j in range(max(edge, start), min(edge + step, end)):
-            store(line, at + j, w * (wrap * load(y, j + period - step) - keep * load(y, j)))
+def _add_adjoint(line: Array, at: int, start: int, end: int, args: Any) -> None:
+    """Add (D*y)[j] to line[at + j], for start ≤ j < end."""
+    y, spans, weights, wrap = args
+    size = y.size // weights.size
+    for a in range(weights.size):
+        step, period, w = load(spans, 2 * a), load(spans, 2 * a + 1), load(weights, a)
+        own, last = a * size, period - step
+        for edge in range(start - start % period, end if last else 0, period):
+            for j in range(max(edge + step, start), min(edge + last, end)):
+                change = load(y, own + j - step) - load(y, own + j)
+                store(line, at + j, load(line, at + j) + w * change)
+            # The first and the last sample along the axis, which only `wrap` joins.
+            for j in range(max(edge, start), min(edge + step, end)):
+                change = wrap * load(y, own + j + last) - load(y, own + j)
+                store(line, at + j, load(line, at + j) + w * change)
+            for j in range(max(edge + last, start), min(edge + period, end)):
+                change = load(y, own + j - step) - wrap * load(y, own + j)
+                store(line, at + j, load(line, at + j) + w * change)

@@ -18,6 +18,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from operators import _threads
+from operators._elements import borrowed
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -83,14 +84,14 @@ _ONLY_PRANGE = dict.fromkeys(
 
 
 def _serial(lo: int, hi: int, *args: Any) -> float:
-    return BODY(lo, hi, args)
+    return BODY(lo, hi, borrowed(args))
 
 
 def _parallel(items: int, chunks: int, *args: Any) -> float:
     shares = np.empty(chunks)
     for chunk in numba.prange(chunks):
         c = np.int64(chunk)
-        shares[chunk] = BODY(c * items // chunks, (c + 1) * items // chunks, args)
+        shares[chunk] = BODY(c * items // chunks, (c + 1) * items // chunks, borrowed(args))
     total = 0.0
     for share in shares:
         total += share

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators import LinearOperator, Stack
 from operators._actions import Product
-from operators._arrays import Array, DType, epsilon
+from operators._arrays import Array, DType, epsilon, work_array
 from proxes._base import Function
 from proxes._inexact import Solver
 from proxes._metric import Metric
@@ -39,7 +39,7 @@ class DualSolver(Solver):
         self._curvatures = [
             len(blocks) * (C._step_norm() or 1.0) ** 2 / metric.smallest for C in blocks
         ]
-        self._warm = np.zeros(B.out_shape, dtype)
+        self._warm = work_array(tuple(B.out_shape), dtype)
         self._momentum = Momentum(self._warm, B._range)
         #: Proxes of h and r that are themselves iterative, as in a full metric.
         self._nested = [*self._h.inexact, *self._r_star.inexact]

@@ -14,7 +14,7 @@ import numpy as np
 
 from operators._actions import Groups, Product, Sink, Stencil, identity
 from operators._arrays import Array, DType
-from operators._elements import dot, load, store
+from operators._elements import dot, load, optional, store
 from operators._jit import Kernel, loop, scalar
 from proxes._metric import Metric
 from proxes._prox import OUT, Prox
@@ -55,10 +55,13 @@ class FusedProx(Prox):
         dtype: DType,
         metric: Metric,
     ) -> None:
-        self._prox, self._identity = prox, identity(groups, dtype)
+        self._prox, self._identity, self._measures = prox, identity(groups, dtype), True
         self._groups = groups if groups[1] > 1 else None
         self._factory = _entry_sink if self._groups is None else _group_sink
         self._constants = (metric.inverse.values, metric.values, *params)
+
+    def stop_measuring(self) -> None:
+        self._measures = False
 
     def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
         step, sign = how
@@ -72,6 +75,7 @@ class FusedProx(Prox):
             _V if out is None else _OUT,
             _V if target is None else _TARGET,
             _OUT if anchor is OUT else _ANCHOR,
+            self._measures,
         )
         moved = (stencil or self._identity).feed(
             sink,
@@ -92,7 +96,9 @@ class FusedProx(Prox):
 
 
 @functools.cache
-def _entry_sink(prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int) -> Sink:
+def _entry_sink(
+    prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
+) -> Sink:
     def entry_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
         addend, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
@@ -102,18 +108,20 @@ def _entry_sink(prox: Callable[..., Any], out_at: int, target_at: int, anchor_at
             for i in range(n):
                 j = start + r * stride + i
                 old, weight = load(v, j), load(inverse, j)
-                direction = load(line, at + r * gap + i) + load(addend, j)
+                direction = load(line, at + r * gap + i) + optional(addend, j)
                 u = prox(old + push * weight * direction, step * weight, *load(args[_PARAMS:], j))
-                store(target, j, a * u + b * old + c * load(anchor, j))
+                store(target, j, a * u + b * old + c * optional(anchor, j))
                 store(out, j, u)
                 moved += load(metric, j) * dot(u - old, u - old)
-        return moved
+        return moved if measures else 0.0
 
     return loop(entry_sink)
 
 
 @functools.cache
-def _group_sink(prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int) -> Sink:
+def _group_sink(
+    prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
+) -> Sink:
     def group_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
         _, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
@@ -133,10 +141,10 @@ def _group_sink(prox: Callable[..., Any], out_at: int, target_at: int, anchor_at
                 j = start + r * stride + i
                 old = load(v, j)
                 u = (old + push * load(line, at + r * gap + i)) * load(work, i)
-                store(target, j, a * u + b * old + c * load(anchor, j))
+                store(target, j, a * u + b * old + c * optional(anchor, j))
                 store(out, j, u)
                 moved += dot(u - old, u - old)
-        return metric * moved
+        return metric * moved if measures else 0.0
 
     return loop(group_sink)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from operators._arrays import Array
+from operators._arrays import Array, work_like
 from operators._space import Space
 from proxes._prox import Mix
 
@@ -21,7 +21,7 @@ class Momentum:
     _saved = ("ahead", "_t", "_count")
 
     def __init__(self, point: Array, space: Space) -> None:
-        self.point, self.ahead, self._space = point, point.copy(), space
+        self.point, self.ahead, self._space = point, work_like(point, point), space
         self._t, self._count = 1.0, 0
 
     def restart(self) -> None:

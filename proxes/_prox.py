@@ -51,6 +51,9 @@ class Prox:
         """Maximise ⟨w, u⟩ − h(u) − ‖u − v‖²_M/(2·step)."""
         return self.move(v.ravel(), w, (step, 1.0), *_flat(v, out, mix))
 
+    def stop_measuring(self) -> None:
+        """Allow the methods to return 0 from now on, which saves a little."""
+
     def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
         """Take the step, with `how` = (step, sign), on flat arrays.
 

@@ -147,6 +147,10 @@ class BlockProx(Prox):
         self._parts, self._slices = parts, slices
         self.inexact = [leaf for part in parts for leaf in part.inexact]
 
+    def stop_measuring(self) -> None:
+        for part in self._parts:
+            part.stop_measuring()
+
     def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
         action = getattr(w, "action", None)
         if isinstance(w, Product) and isinstance(action, Blocks) and action.slices == self._slices:

@@ -75,9 +75,8 @@ class Monitor:
         else:
             # Tests cost a few iterations each, so they thin out while the end is far off.
             decades = math.log10(error / tol) if tol and tol < error < math.inf else 5.0
-            self.due = s.iteration + min(
-                max(10, int(s.iteration * min(0.04 + 0.05 * decades, 0.3))), 2000
-            )
+            growth = min(0.04 + 0.05 * decades, 0.3) if tol else 1.0
+            self.due = s.iteration + min(max(10, int(growth * s.iteration)), 2000)
         if math.isnan(self.reading.objective):
             return "diverged"
         if not tol:

@@ -21,6 +21,7 @@ from operators._arrays import (
     epsilon,
     kinds_of,
     require_shape,
+    work_array,
     working_dtype,
 )
 from operators._norm import adjoint_mismatch
@@ -107,7 +108,9 @@ def solve(
     form = _form(problem, strategy, resplit=y is None)
     if check_adjoint:
         _check_adjoints(form.problem, x)
-    y = np.zeros(form.problem.A.out_shape, x.dtype) if y is None else form.extend(x, y)
+    y = work_array(
+        tuple(form.problem.A.out_shape), x.dtype, None if y is None else form.extend(x, y)
+    )
     set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
     # Overflow and NaN are reported once, by the status.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"), problem.A._range.together():
@@ -134,7 +137,7 @@ def _start(problem: Problem, x: Array | None, y: Array | None) -> tuple[Array, A
     problem._check(dtype)
     shape = tuple(A.in_shape)
     x = problem._guess if x is None else x
-    x = np.zeros(shape, dtype) if x is None else require_shape(x, shape, "x0").astype(dtype)
+    x = work_array(shape, dtype, None if x is None else require_shape(x, shape, "x0"))
     return x, None if y is None else require_shape(y, tuple(A.out_shape), "y0").astype(dtype)
 
 

@@ -18,6 +18,7 @@ from operators._convolution._boundary import margins, sources
 from operators._convolution._taps import apply_taps
 from operators._elements import load, store
 from operators._jit import Kernel
+from operators._space import TILE
 
 _ONE = np.ones(1)
 # Running sums start afresh this often, so that round-off from one large sample does not travel far.
@@ -101,7 +102,7 @@ def _across(taps: Array, length: int, n: int, boundary: str, adjoint: bool) -> t
         triples, whole = outputs + pad - 2 * width, taps.size // 3 * 3
         offsets = np.r_[offsets[:whole:3] + outputs + pad, offsets[whole:]]
         weights = weights[: offsets.size]
-    plan = np.array([n, left, outputs, pad, before * width * adjoint, adjoint, triples, width])
+    plan = np.array([n, left, outputs + pad, before * width * adjoint, adjoint, triples, width])
     return plan, pairs, offsets, weights.copy()
 
 
@@ -109,14 +110,14 @@ def _across(taps: Array, length: int, n: int, boundary: str, adjoint: bool) -> t
 def _filter(sink: Sink) -> Kernel:
     def filter_rows(lo: int, hi: int, args: Any) -> float:
         x, starts, down, down_weights, rows, plan, pairs, across, across_weights = args[:9]
-        n, left, outputs, pad = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 3)
-        skip, adjoint, triples, width = load(plan, 4), load(plan, 5), load(plan, 6), load(plan, 7)
-        summed = np.empty(outputs + pad + triples, type(load(x, 0)))
-        line, work, total = np.empty(outputs, type(load(x, 0))), np.empty(n), 0.0
-        for i in range(outputs + pad):
+        n, left, length, skip = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 3)
+        adjoint, triples, width = load(plan, 4), load(plan, 5), load(plan, 6)
+        summed = np.empty(length + triples, type(load(x, 0)))
+        line, work = np.empty(n + TILE, type(load(x, 0))), np.empty(n + TILE)
+        for i in range(length):
             store(summed, i, 0.0)
+        row, filled, total = lo % rows, 0, 0.0
         for item in range(lo, hi):
-            row = item % rows
             running = starts.size > rows + 1 and item > lo and row % _RESTART > 0
             entry = rows + row - 1 if running else row
             taps = load(starts, entry), load(starts, entry + 1), running
@@ -125,14 +126,21 @@ def _filter(sink: Sink) -> Kernel:
                 store(summed, load(pairs, k), load(summed, load(pairs, k + 1)))
             for i in range(triples):
                 three = load(summed, i) + load(summed, i + width) + load(summed, i + 2 * width)
-                store(summed, outputs + pad + i, three)
-            apply_taps(
-                line, summed, (0, 0, outputs), across, across_weights, (0, across.size, False)
-            )
+                store(summed, length + i, three)
+            taps = 0, across.size, False
+            apply_taps(line, summed, (filled, skip, n), across, across_weights, taps)
             for k in range(0, pairs.size if adjoint else 0, 2):
-                inside = load(pairs, k + 1)
-                store(line, inside, load(line, inside) + load(line, load(pairs, k)))
-            total += sink(line, (skip, 0, item * n, 0, 1, n), work, args[9:])
+                inside = filled + load(pairs, k + 1) - skip
+                folded = load(line, inside)
+                for t in range(across.size):
+                    folded += load(across_weights, t) * load(
+                        summed, load(pairs, k) + load(across, t)
+                    )
+                store(line, inside, folded)
+            row, filled = row + 1 if row + 1 < rows else 0, filled + n
+            if filled >= TILE or item + 1 == hi:  # short lines go to the sink several at a time
+                total += sink(line, (0, 0, (item + 1) * n - filled, 0, 1, filled), work, args[9:])
+                filled = 0
         return total
 
     return Kernel(filter_rows)

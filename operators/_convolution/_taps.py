@@ -21,6 +21,12 @@ def apply_taps(out: Array, x: Array, run: Any, offsets: Array, weights: Array, t
     if first == stop and not add:
         for i in range(n):
             store(out, at + i, 0.0)
+    if add and stop - first == 2:  # the step of a running sum
+        p, q = origin + load(offsets, first), origin + load(offsets, first + 1)
+        a, b = load(weights, first), load(weights, first + 1)
+        for i in range(n):
+            store(out, at + i, load(out, at + i) + a * load(x, p + i) + b * load(x, q + i))
+        return
     for t in range(first, stop, 3):
         u, v = min(t + 1, stop - 1), min(t + 2, stop - 1)
         p, q, r = origin + load(offsets, t), origin + load(offsets, u), origin + load(offsets, v)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 
+from operators._arrays import work_like
 from splitting._state import State
 from splitting.algorithms._scales import initial_weights
 
@@ -32,7 +33,7 @@ class Balance:
         self.norms = [norm or max(norms) or 1.0 for norm in norms]
         self.weights = weights = weights or initial_weights(s, self.norms)
         #: The iterate with which the epoch began, and the iterations since.
-        self.x, self.y, self.age = s.x.copy(), s.y.copy(), 0
+        self.x, self.y, self.age = work_like(s.x, s.x), work_like(s.y, s.y), 0
         self._first = self.residual = 0.0
         self._updates = 0
         self._slices = s.problem._layout.slices if len(weights) > 1 else [slice(None)]

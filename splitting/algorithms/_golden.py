@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from operators._arrays import work_like
 from operators._space import combine
 from proxes._metric import as_metric
 from splitting._state import State
@@ -39,7 +40,7 @@ class GRPDA(Stepped):
 
     def start(self, s: State) -> None:
         self._set_steps(s, self.phi, f"τσ‖A‖² < φ = {self.phi:.4g}")
-        s.z = s.x.copy()
+        s.z = work_like(s.x, s.x)
         self._start_balance(s)
 
     def step(self, s: State) -> None:
@@ -61,7 +62,7 @@ class GRPDAL(LineSearch):
 
     def start(self, s: State) -> None:
         self._start_search(s, self.phi)
-        s.z = s.x.copy()
+        s.z = work_like(s.x, s.x)
 
     def step(self, s: State) -> None:
         primal = self._primal_step(s)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
+from operators._arrays import work_like
 from operators._space import combine
 from proxes._prox import Mix
 from splitting._state import State
@@ -35,7 +34,7 @@ class Halpern(Strategy):
         blocks = equilibrate(s) if self.equilibrate else [A for _, A in s.problem._blocks]
         norms = [A._step_norm() for A in blocks]
         s.balance = Balance(s, norms, [self.beta**0.5] * len(norms) if self.beta else None)
-        s.u, s.v, s.x_bar = np.empty_like(s.x), np.empty_like(s.y), np.empty_like(s.x)
+        s.u, s.v, s.x_bar = work_like(s.x), work_like(s.y), work_like(s.x)
         self._restart(s)
 
     def step(self, s: State) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from operators import Diagonal
+from operators._arrays import work_like
 from splitting._state import State
 from splitting.algorithms._convexity import StronglyConvex
 from splitting.algorithms._golden import GOLDEN, IPGRPDAL, PLASTIC
@@ -40,7 +41,7 @@ class LinearIPGRPDAL(StronglyConvex, IPGRPDAL):
         if not (self.tau or self.sigma):
             s.tau = self.eta * math.sqrt(SAFETY * self.phi / s.beta) / (_scaled_norm(s) or 1.0)
             s.sigma = s.beta * s.tau
-        s.z, s.log_rate = s.x.copy(), 0.0
+        s.z, s.log_rate = work_like(s.x, s.x), 0.0
 
     def step(self, s: State) -> None:
         self._primal_step(s)

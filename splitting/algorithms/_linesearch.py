@@ -11,7 +11,7 @@ import numpy as np
 
 from operators import LinearOperator
 from operators._actions import Product
-from operators._arrays import Array
+from operators._arrays import Array, work_like
 from operators._norm import typical_gain
 from proxes._metric import EUCLIDEAN
 from splitting._state import State
@@ -44,7 +44,7 @@ class LineSearch(Stepped):
 
         A β that is not given is `ratio`, or else adapts.
         """
-        s.y_trial, s.Aty, s.Aty_trial = np.empty_like(s.y), np.empty_like(s.x), np.zeros_like(s.x)
+        s.y_trial, s.Aty, s.Aty_trial = work_like(s.y), work_like(s.x), work_like(s.x)
         (tau, sigma, beta), s.balance = self._given(), None
         beta = beta or ratio
         if self._rescales and not (tau or sigma or beta) and s._S is s._T is EUCLIDEAN:

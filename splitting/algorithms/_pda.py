@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from operators._arrays import work_like
 from proxes._prox import Mix
 from splitting._state import State
 from splitting.algorithms._steps import Stepped
@@ -26,6 +25,8 @@ class PDA(Stepped):
 
     def start(self, s: State) -> None:
         start_primal_dual(self, s)
+        s.f.stop_measuring()
+        s.g.stop_measuring()
 
     def step(self, s: State) -> None:
         primal_dual_step(s, self.theta)
@@ -34,7 +35,7 @@ class PDA(Stepped):
 def start_primal_dual(strategy: Stepped, s: State) -> None:
     """Set the steps, and make room for the extrapolated point."""
     strategy._set_steps(s, 1.0, "τσ‖A‖² < 1")
-    s.x_bar = np.empty_like(s.x)
+    s.x_bar = work_like(s.x)
 
 
 def primal_dual_step(s: State, theta: float) -> tuple[float, float]:

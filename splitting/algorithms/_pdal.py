@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from operators._actions import Product
-from operators._arrays import Array
+from operators._arrays import Array, work_like
 from operators._space import combine
 from splitting._state import State
 from splitting.algorithms._linesearch import LineSearch
@@ -43,12 +41,12 @@ class PDAL(LineSearch):
         return (1 + s.theta) ** (_GENTLE_POWER if s.balance else 0.5)
 
     def _start_extrapolation(self, s: State) -> None:
-        s.theta, s.x_old = 1.0, s.x.copy()
+        s.theta, s.x_old = 1.0, work_like(s.x, s.x)
         if (
             not s._forward.cheap
         ):  # Ax̄ is combined from stored products: a backtrack needs no new one
             s.Ax = s._forward.value(s.x.ravel()).copy()
-            s.Ax_old, s.Ax_bar = np.empty_like(s.Ax), np.empty_like(s.Ax)
+            s.Ax_old, s.Ax_bar = work_like(s.Ax), work_like(s.Ax)
 
     def _primal_step(self, s: State) -> float:
         moved = s.f.descend(s.x, s.Aty, s.tau, s.x_old)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._arrays import Array, work_like
 from operators._space import combine
 from proxes._prox import Mix
 from splitting._state import State
@@ -29,7 +29,7 @@ class _WithGradient(Stepped):
 
     def start(self, s: State) -> None:
         s.curvature = (s.problem.smooth and s.problem.smooth.lipschitz) or 0.0
-        s.x_bar, s.balance, (tau, sigma, beta) = np.empty_like(s.x), None, self._given()
+        s.x_bar, s.balance, (tau, sigma, beta) = work_like(s.x), None, self._given()
         if tau:
             if tau * s.curvature >= 2:
                 raise ValueError(
@@ -107,4 +107,4 @@ class PD3O(_WithGradient):
 
 def _gradient(s: State) -> Array:
     h = s.problem.smooth
-    return np.array(h.gradient(s.x), s.x.dtype, order="C") if h else np.zeros_like(s.x)
+    return np.array(h.gradient(s.x), s.x.dtype, order="C") if h else work_like(s.x)
