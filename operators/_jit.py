@@ -6,6 +6,7 @@ its share of a sum. Factories build bodies as closures over other `jitable` func
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import math
 import types
@@ -19,13 +20,16 @@ from numba.extending import register_jitable
 
 from operators import _threads
 from operators._elements import borrowed
+from operators._fanout import fan_out, parallel_loop
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
 _LOOP_FLAGS = {"reassoc", "contract", "nsz"}
 # Intrinsics have no bytecode to fingerprint.
-_INTRINSICS = Path(__file__).with_name("_elements.py").read_bytes()
+_INTRINSICS = b"".join(
+    Path(__file__).with_name(n).read_bytes() for n in ("_elements.py", "_fanout.py")
+)
 
 
 def scalar(function: F) -> F:
@@ -47,55 +51,38 @@ class Kernel:
     """A compiled `body`, called as `kernel(items, size, *args)` on about `size` elements."""
 
     def __init__(self, body: Callable[..., float]) -> None:
-        self._body = loop(body)
-        self._variants: dict[Any, Any] = {}
+        self._body = body
 
     def __call__(self, items: int, size: int, *args: Any) -> float:
         if size < _threads.THREADED_SIZE or items < 2:
-            return self._variant(_serial)(0, items, *args)
+            return self._entry(0, items, 0, 0, args)
         # Chunks depend on the size alone, so sums do not depend on the number of threads.
         chunks = min(items, 1 << ((size.bit_length() - 15) // 2 or 1))
         if _threads.usable and _threads.pool.acquire(False):
             try:
-                return self._variant(_parallel)(items, chunks, *args)
+                return self._entry(0, items, chunks, parallel_loop().address, args)
             finally:
                 _threads.pool.release()
-        serial, total = self._variant(_serial), 0.0
+        total = 0.0
         for chunk in range(chunks):
-            total += serial(chunk * items // chunks, (chunk + 1) * items // chunks, *args)
+            total += self._entry(chunk * items // chunks, (chunk + 1) * items // chunks, 0, 0, args)
         return total
 
-    def _variant(self, driver: Callable[..., float]) -> Any:
-        if driver not in self._variants:
-            tag = self._body.__qualname__ + _fingerprint(self._body) + _fingerprint(driver)
-            function = _renamed(
-                driver, hashlib.sha1(tag.encode()).hexdigest(), {"BODY": self._body}
-            )
-            # Only the explicit loop: Numba's other parallel rewrites just cost compile time.
-            parallel = driver is _parallel and _ONLY_PRANGE.copy()
-            self._variants[driver] = _dispatcher(function, parallel=parallel, fastmath=False)
-        return self._variants[driver]
+    @functools.cached_property
+    def _entry(self) -> Callable[..., float]:
+        # Inlined, since Numba optimises and assembles a callee again for each level of calls.
+        body = numba.njit(inline="always")(self._body)
+        entry = _renamed(_enter, _fingerprint((self._body, _enter)), {"BODY": body})
+        return _dispatcher(entry, fastmath=_LOOP_FLAGS)
 
 
-BODY: Any = None  # stands for the body in a driver's copy of these globals
-_ONLY_PRANGE = dict.fromkeys(
-    ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"), False
-) | {"prange": True}
+BODY: Any = None  # stands for the body in each kernel's copy of these globals
 
 
-def _serial(lo: int, hi: int, *args: Any) -> float:
+def _enter(lo: int, hi: int, chunks: int, threads: int, args: Any) -> float:
+    if chunks:
+        return fan_out(threads, hi, chunks, borrowed(args))
     return BODY(lo, hi, borrowed(args))
-
-
-def _parallel(items: int, chunks: int, *args: Any) -> float:
-    shares = np.empty(chunks)
-    for chunk in numba.prange(chunks):
-        c = np.int64(chunk)
-        shares[chunk] = BODY(c * items // chunks, (c + 1) * items // chunks, borrowed(args))
-    total = 0.0
-    for share in shares:
-        total += share
-    return total
 
 
 def _dispatcher(function: F, **options: Any) -> F:
