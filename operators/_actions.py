@@ -19,9 +19,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, work_array
-from operators._elements import load, store
+from operators._elements import dot, load, store
 from operators._jit import Kernel, loop
-from operators._space import TILE, combine
+from operators._space import LOCAL, TILE, combine
 
 Sink: TypeAlias = Callable[..., float]
 #: Builds, from a sink, the kernel that feeds it.
@@ -56,6 +56,15 @@ class Action:
         """Return Ax in a work array that the next call overwrites."""
         self.into(x, self._buffer)
         return self._buffer
+
+    def compared(self, x: Array, out: Array, old: Array, weights: float | Array) -> float:
+        """Set out = Ax, and return Σ weights·|out − old|² over this process's entries."""
+        if self.streams:
+            stencil: Any
+            stencil, u, _ = self.defer(x, None)
+            return stencil.feed(_write_and_compare, u, out, old, weights)
+        self.into(x, out)
+        return LOCAL.distance(out, old, weights) ** 2
 
     def defer(self, x: Array, groups: Groups | None) -> tuple[Stencil | None, Array, Array | None]:
         """Return (S, u, e) with Ax = Su + e, leaving to a stencil S what a sink can take over."""
@@ -121,6 +130,18 @@ def _write(line: Array, tile: Any, work: Array, args: Any) -> float:
             for i in range(n):
                 store(out, j0 + i, load(line, i0 + i))
     return 0.0
+
+
+@loop
+def _write_and_compare(line: Array, tile: Any, work: Array, args: Any) -> float:
+    out, old, weights = args
+    at, _, start, _, _, n = tile
+    total = 0.0
+    for i in range(n):
+        change = load(line, at + i) - load(old, start + i)
+        store(out, start + i, load(line, at + i))
+        total += load(weights, start + i) * dot(change, change)
+    return total
 
 
 def identity(groups: Groups, dtype: DType) -> Stencil:

@@ -222,14 +222,13 @@ class Gauge:
     @functools.cached_property
     def _at_origin(self) -> float:
         """The size of the finite terms at x = 0."""
-        zero = np.zeros_like(self._state.x)
-        values = [term.value(term.image(zero)) for term in [self._f, *self._terms]]
+        values = [term.value(term.zero(self._state.x)) for term in [self._f, *self._terms]]
         return sum(abs(value) for value in values if math.isfinite(value))
 
     @functools.cached_property
     def _least(self) -> float:
         """The sum of the terms' own minima, which the dual point 0 proves; −inf if unknown."""
-        zero, terms = np.zeros_like(self._state.x), [self._f, *self._terms]
+        terms = [self._f, *self._terms]
         if not all(term.h._has_conjugate for term in terms):
             return -math.inf
-        return -sum(term.h.conjugate_value(term.image(zero)) for term in terms)
+        return -sum(term.h.conjugate_value(term.zero(self._state.x)) for term in terms)

@@ -70,13 +70,8 @@ class Monitor:
         s, tol = self._state, self._state._tol
         self._record(seconds, thorough=tol > 0)
         error = self.reading.error
-        if self._every:
-            self.due = (s.iteration // self._every + 1) * self._every
-        else:
-            # Tests cost a few iterations each, so they thin out while the end is far off.
-            decades = math.log10(error / tol) if tol and tol < error < math.inf else 5.0
-            growth = min(0.04 + 0.05 * decades, 0.3) if tol else 1.0
-            self.due = s.iteration + min(max(10, int(growth * s.iteration)), 2000)
+        every = self._every
+        self.due = (s.iteration // every + 1) * every if every else s.iteration + self._pause()
         if math.isnan(self.reading.objective):
             return "diverged"
         if not tol:
@@ -108,6 +103,18 @@ class Monitor:
         return status, "; ".join(
             [MESSAGES[status], reached, *([MESSAGES[suspicion]] if suspicion else [])]
         )
+
+    def _pause(self) -> int:
+        """Return the iterations until the next test. Each costs several, so they thin out."""
+        k, tol, now, then = self._state.iteration, self._state._tol, self._row(1.0), self._row(0.7)
+        pause = 0.3 * k if tol else k
+        if 0 < tol < now["error"] < then["error"] < math.inf:
+            # Most of the way that is left, if the error goes on falling at its recent rate.
+            rate = math.log(then["error"] / now["error"]) / (k - then["iteration"])
+            pause = min(max(0.8 * math.log(now["error"] / tol) / rate, 0.04 * k), 0.6 * k)
+        elif now["error"] < 10 * tol:
+            pause = 0.08 * k
+        return min(max(10, int(pause)), 2000)
 
     def _record(self, seconds: float, thorough: bool) -> None:
         s = self._state

@@ -71,10 +71,6 @@ class State:
         """Return Ax for use in several trials: computed once, unless fusing it again is cheaper."""
         return self.A(x) if self._forward.cheap else self._forward.value(x.ravel())
 
-    def _adjoint_into(self, y: Array, out: Array) -> Array:
-        self._adjoint.into(y.ravel(), out.ravel())
-        return out
-
     def _slope(self, x: Array, y: Array) -> Array | Product:
         """Return A*y + ∇smooth(x)."""
         if self.problem.smooth is None:

@@ -54,6 +54,10 @@ class Summand:
         self._actions[0].into(x.ravel(), out.ravel())
         return out
 
+    def zero(self, x: Array) -> Array:
+        """Return B·0, for arrays like x."""
+        return np.zeros(self._B.out_shape if self._B else x.shape, x.dtype)
+
     def pull(self, y: Array, total: Array) -> None:
         """Add B*y to `total`."""
         if self._B is None:

@@ -56,7 +56,7 @@ def separable(
         down = todo.pop(axis, _ONE)
         rows, n = shape[axis] if axis >= 0 else 1, math.prod(shape[axis + 1 :])
         args = (
-            *_down(down, rows, n, boundary, adjoint),
+            *_down(down.tobytes(), down.dtype, rows, n, boundary, adjoint),
             *_across(across * scale, shape[axis + 1], n, boundary, adjoint),
         )
         size = math.prod(shape)
@@ -65,10 +65,14 @@ def separable(
     return action
 
 
-def _down(taps: Array, rows: int, n: int, boundary: str, adjoint: bool) -> tuple[Any, ...]:
+@functools.lru_cache(16)
+def _down(
+    data: bytes, kind: DType, rows: int, n: int, boundary: str, adjoint: bool
+) -> tuple[Any, ...]:
     """Tabulate the rows that each row sums: afresh, and then as a change from the row before."""
     import scipy.sparse
 
+    taps = np.frombuffer(data, kind)
     index = sources(rows, margins(taps.size), boundary)
     columns = np.lib.stride_tricks.sliding_window_view(index, taps.size).ravel()
     kept = columns >= 0

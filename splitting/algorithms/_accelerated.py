@@ -55,11 +55,7 @@ class AcceleratedPDAL(Accelerated, PDAL):
         PDAL.start(self, s)
 
     def _advance(self, s: State) -> None:
-        primal = self._primal_step(s)
-        growth = 1 + s.gamma * s.tau
-        s.beta *= growth
-        dual = self._dual_step(s, self._growth(s) / math.sqrt(growth))
-        if self._rebalanced(s, primal, dual):
+        if self._rebalanced(s, *self._steps(s, 1 + s.gamma * s.tau)):
             s.theta = 1.0
 
 

@@ -53,15 +53,15 @@ class LineSearch(Stepped):
             s.gain, beta = max(s.balance.norms), s.balance.weight**2
         else:
             d = s._Y.random(s.y.shape, s.y.dtype)
-            pulled = s._S.inverse.distance(s._X, s._adjoint_into(d, s.Aty), s.Aty_trial)
-            s.gain = pulled / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
+            s.gain = _pull(s, d) / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
         if beta is None:
             beta = first_weight(s, s.gain) ** 2
             s.balance = Balance(s, [s.gain], [math.sqrt(beta)])
         s.beta, s.fresh_start = beta, 0
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
         s.sigma, s.y_norm = _dual_steps(s, s.tau), s._Y.norm(s.y)
-        s._adjoint_into(s.y, s.Aty)
+        _pull(s, s.y)
+        s.Aty, s.Aty_trial = s.Aty_trial, s.Aty
 
     def _search(
         self,
@@ -82,7 +82,7 @@ class LineSearch(Stepped):
             sigma = _dual_steps(s, tau)
             moved = s.g.ascend(s.y, direction(tau), sigma, s.y_trial)
             dy = math.sqrt(s.beta * tau * s._Y.total(moved))
-            pulled = s._S.inverse.distance(s._X, s._adjoint_into(s.y_trial, s.Aty_trial), s.Aty)
+            pulled = _pull(s, s.y_trial)
             if not 0 < dy < math.inf or not math.isfinite(pulled):
                 break
             # Once Δy is round-off, so is A*y⁺ − A*y, and only the gain seen before can be trusted.
@@ -95,6 +95,15 @@ class LineSearch(Stepped):
         s.y, s.y_trial, s.Aty, s.Aty_trial = s.y_trial, s.y, s.Aty_trial, s.Aty
         s.tau, s.sigma = tau, sigma
         return moved
+
+
+def _pull(s: State, y: Array) -> float:
+    """Set `Aty_trial` to A*y, and return its distance from `Aty` in the norm of S⁻¹."""
+    inverse, new, old = s._S.inverse, s.Aty_trial.ravel(), s.Aty.ravel()
+    if inverse.is_diagonal:
+        return math.sqrt(s._X.total(s._adjoint.compared(y.ravel(), new, old, inverse.values)))
+    s._adjoint.into(y.ravel(), new)
+    return inverse.distance(s._X, new, old)
 
 
 def _dual_steps(s: State, tau: float) -> float | list[float]:

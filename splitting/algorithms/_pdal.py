@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from operators._actions import Product
 from operators._arrays import Array, work_like
 from operators._space import combine
+from proxes._prox import Mix
 from splitting._state import State
 from splitting.algorithms._linesearch import LineSearch
 
@@ -29,40 +31,35 @@ class PDAL(LineSearch):
 
     def start(self, s: State) -> None:
         self._start_search(s, 1.0)
-        self._start_extrapolation(s)
-
-    def step(self, s: State) -> None:
-        primal = self._primal_step(s)
-        dual = self._dual_step(s, self._growth(s))
-        if self._rebalanced(s, primal, dual):
-            s.theta = 1.0
-
-    def _growth(self, s: State) -> float:
-        return (1 + s.theta) ** (_GENTLE_POWER if s.balance else 0.5)
-
-    def _start_extrapolation(self, s: State) -> None:
-        s.theta, s.x_old = 1.0, work_like(s.x, s.x)
-        if (
-            not s._forward.cheap
-        ):  # Ax̄ is combined from stored products: a backtrack needs no new one
+        s.theta, s.x_old = 1.0, work_like(s.x)
+        # Unless A is cheap to apply again, Ax̄ is combined from stored products.
+        if not s._forward.cheap:
             s.Ax = s._forward.value(s.x.ravel()).copy()
             s.Ax_old, s.Ax_bar = work_like(s.Ax), work_like(s.Ax)
 
-    def _primal_step(self, s: State) -> float:
-        moved = s.f.descend(s.x, s.Aty, s.tau, s.x_old)
-        s.x, s.x_old = s.x_old, s.x
-        if not s._forward.cheap:
+    def step(self, s: State) -> None:
+        if self._rebalanced(s, *self._steps(s, 1.0)):
+            s.theta = 1.0
+
+    def _steps(self, s: State, widening: float) -> tuple[float, float]:
+        """Step in x, multiply β by `widening`, and search for the step in y."""
+        growth = (1 + s.theta) ** (_GENTLE_POWER if s.balance else 0.5) / math.sqrt(widening)
+        old, cheap = s.tau, s._forward.cheap
+        # x̄ borrows the array that each trial's A*y overwrites. The first comes with the prox.
+        x_bar = Mix(s.Aty_trial, 1 + growth, -growth) if cheap else None
+        primal = s.f.descend(s.x, s.Aty, s.tau, s.x_old, x_bar)
+        s.x, s.x_old, s.beta = s.x_old, s.x, s.beta * widening
+        if not cheap:
             s._forward.into(s.x.ravel(), s.Ax_old)
             s.Ax, s.Ax_old = s.Ax_old, s.Ax
-        return moved
-
-    def _dual_step(self, s: State, growth: float) -> float:
-        old = s.tau
 
         def extrapolated(tau: float) -> Array | Product:
             s.theta = theta = tau / old
-            if s._forward.cheap:  # x̄ borrows the array that the trial's A*y will overwrite
-                return s.A(combine(s.Aty_trial, 1 + theta, s.x, -theta, s.x_old))
-            return combine(s.Ax_bar, 1 + theta, s.Ax, -theta, s.Ax_old)
+            if not cheap:
+                return combine(s.Ax_bar, 1 + theta, s.Ax, -theta, s.Ax_old)
+            if tau != growth * old:
+                combine(s.Aty_trial, 1 + theta, s.x, -theta, s.x_old)
+            return s.A(s.Aty_trial)
 
-        return self._search(s, growth, extrapolated, lambda tau: self.eta / (s.beta**0.5 * tau))
+        room = self.eta / math.sqrt(s.beta)
+        return primal, self._search(s, growth, extrapolated, lambda tau: room / tau)

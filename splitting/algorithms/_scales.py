@@ -33,7 +33,7 @@ def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
     # Only numbers are kept of each term, since its arrays may be several times as large as x.
     guess, length, levels = origin, 0.0, []
     for term, M in zip(terms, metrics, strict=True):
-        zero = term.image(origin)
+        zero = term.zero(origin)
         point, falls = _minimiser(term, zero)
         if falls:
             levels.append((term.value(zero), math.nan, _norm(term.space, M.inverse, point)))
@@ -66,6 +66,8 @@ def _minimiser(term: Summand, zero: Array) -> tuple[Array, bool]:
     """Return a minimiser of h or, with True, the slope at which h falls without end."""
     if term.h._iterative or not term.h._has_prox:
         return zero, False
+    if term.h._has_conjugate and term.value(zero) + term.h.conjugate_value(zero) == 0:
+        return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
     try:
         far = term.prox(zero.copy(), 1e18, 0.0)[0]
         reach = term.space.norm(far)
