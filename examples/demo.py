@@ -32,7 +32,8 @@ def main(iterations=1000, path="out/demo.png"):
         )
         print(
             f"{name:<10} {r.iterations:>10} {r.inner_iterations:>7} {r.seconds:>8.2f} "
-            f"{r.objective:>13.5f} {r.objective / TV_L1_OPTIMUM - 1:>11.1e} {psnr(r.x, image):>10.2f}"
+            f"{r.objective:>13.5f} {r.objective / TV_L1_OPTIMUM - 1:>11.1e} "
+            f"{psnr(r.x, image):>10.2f}"
         )
     Path(path).parent.mkdir(exist_ok=True)
     draw(image, b, results).savefig(path, dpi=90)

@@ -45,7 +45,7 @@ def fan_out(typing: Any, loop: Any, items: Any, chunks: Any, args: Any) -> Any:
 
         pointers = [builder.ptrtoint(pointer, _INT) for pointer in (task, packed)]
         return builder.call(
-            builder.inttoptr(values[0], _LOOP.as_pointer()), pointers + [*values[1:3]]
+            builder.inttoptr(values[0], _LOOP.as_pointer()), [*pointers, *values[1:3]]
         )
 
     return types.float64(types.int64, types.int64, types.int64, args), codegen

@@ -13,7 +13,7 @@ def code_of(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_the_code_runs_to_convergence(page, tmp_path):
     strict = (
         "import warnings, splitting\nwarnings.simplefilter('error', splitting.ConvergenceWarning)\n"

@@ -40,7 +40,7 @@ class WorkingSet(Strategy):
 
     @staticmethod
     def suits(problem: Problem) -> bool:
-        """Say whether f holds entries at 0, g is smooth and evenly curved, and A is a big matrix."""
+        """Say whether f holds entries at 0, g is smooth and evenly curved, and A is large."""
         f, g, A = problem.f, problem.g, problem.A
         if not (isinstance(A, Matrix) and isinstance(f, Pointwise)) or problem.smooth:
             return False

@@ -20,6 +20,17 @@ from splitting.mpi._rows import joined
 from splitting.mpi._spaces import Partitioned
 
 
+def as_problem(objective: Function, shape: Shape) -> Problem:
+    """Split an objective into parts that are sums over entries, wherever it has such parts."""
+    terms: list[Term] = []
+    for h, B in objective._terms(shape):
+        if isinstance(h, TV):  # the direct prox of a signal's TV would need the whole signal
+            D = h._differences(tuple(B.out_shape) if B else shape)
+            h, B = h._norm, D @ B if B else D
+        terms.append((h, B))
+    return Problem(*split(terms, shape, frames=False))
+
+
 @dataclass(frozen=True)
 class Distributor:
     """Follows the split axis through operators, and checks that functions are sums along it."""
@@ -40,10 +51,7 @@ class Distributor:
 
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
         if isinstance(f, TV) or (isinstance(f, Assembled) and f._iterative):
-            # The direct prox of a TV along one axis would need whole lines.
-            own = f._terms(shape)
-            own = [(f._norm, f._differences(shape))] if isinstance(f, TV) else own
-            parts = Problem(*split(own, shape))
+            parts = as_problem(f, shape)
             terms = [self._term(g, A, axis) for g, A in parts._blocks]
             return SpreadTerms(
                 [(self._function(parts.f, shape, axis), None), *terms], self.space, repr(f)

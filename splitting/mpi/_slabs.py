@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from operators._arrays import Array, Shape, as_shape, require_shape
 from proxes import Function
 from splitting._atomic import atomic_write
-from splitting._forms import from_objective, restacked
+from splitting._forms import restacked
 from splitting._problem import Problem
-from splitting.mpi._distribute import Distributor
+from splitting.mpi._distribute import Distributor, as_problem
 from splitting.mpi._spaces import Partitioned, ranks_of
 
 
@@ -85,7 +85,7 @@ class Slabs:
         """
         with self._ranks.together():
             if isinstance(problem, Function):
-                problem = from_objective(problem, self.local_shape, gradients=False)
+                problem = as_problem(problem, self.local_shape)
             if not isinstance(problem, Problem):
                 raise TypeError(f"problem must be a Problem or a Function, not {problem!r}")
             if tuple(problem.A.in_shape) != self.local_shape:
