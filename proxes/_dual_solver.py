@@ -6,14 +6,17 @@ import math
 
 import numpy as np
 
-from operators import LinearOperator, Stack
+from operators import LinearOperator
 from operators._actions import Product
 from operators._arrays import Array, DType, epsilon, work_array
 from proxes._base import Function
 from proxes._inexact import Solver
 from proxes._metric import Metric
 from proxes._momentum import Momentum
-from proxes._separable_sum import SeparableSum
+from proxes._separable_sum import unstacked
+
+#: The share of the precision that a prox inside this one may use up.
+_NESTED_SHARE = 1e-3
 
 
 class DualSolver(Solver):
@@ -28,17 +31,15 @@ class DualSolver(Solver):
     def __init__(
         self, parts: tuple[Function, Function, LinearOperator], dtype: DType, metric: Metric
     ) -> None:
-        h, self._r, self._B = parts
-        B, self._eps = self._B, epsilon(dtype)
+        h, r, B = parts
+        self._r, self._B, self._eps = r, B, epsilon(dtype)
         self._h = h._bind(tuple(B.in_shape), dtype, metric)
         self._r_star = self._r._bind(tuple(B.out_shape), dtype, conjugate=True)
         self._forward, self._adjoint = B._action(dtype), B._action(dtype, adjoint=True)
         self._norm = B._step_norm() or 1.0
         # Each block of a stack has its own step, so that their units do not matter.
-        blocks = B._parts if _is_stacked(self._r, B) else [B]  # type: ignore[attr-defined]
-        self._curvatures = [
-            len(blocks) * (C._step_norm() or 1.0) ** 2 / metric.smallest for C in blocks
-        ]
+        norms = [C._step_norm() or 1.0 for _, C in unstacked(self._r, B)]
+        self._curvatures = [len(norms) * norm**2 / metric.smallest for norm in norms]
         self._warm = work_array(tuple(B.out_shape), dtype)
         self._momentum = Momentum(self._warm, B._range)
         #: Proxes of h and r that are themselves iterative, as in a full metric.
@@ -46,9 +47,10 @@ class DualSolver(Solver):
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
         sigmas = [1 / (step * curvature) for curvature in self._curvatures]
-        sigma, steps, momentum = min(sigmas), sigmas if sigmas[1:] else sigmas[0], self._momentum
+        sigma, momentum = min(sigmas), self._momentum
+        steps = sigmas if len(sigmas) > 1 else sigma
         for prox in self._nested:
-            prox.rule = lambda _: 1e-3 * eps
+            prox.rule = lambda _: _NESTED_SHARE * eps
         momentum.restart()
         # Where w nearly sufficed last time, it may stay: that lets an outer iteration come to rest.
         gap = self._prove(v, step, sigma, eps, out)[0] if self._last <= 1 else math.inf
@@ -56,10 +58,11 @@ class DualSolver(Solver):
             self._h.descend(v, Product(self._adjoint, momentum.ahead), step, out)
             moved = momentum.advance(self._r_star.ascend, Product(self._forward, out), steps)
             if due:
-                gap, noise = self._prove(v, step, sigma, eps, out)
+                before, (gap, noise) = gap, self._prove(v, step, sigma, eps, out)
                 if not gap > noise or self._suffices(gap, eps, out):
                     break
-                if math.isinf(gap) and self._is_still(moved, out, sigma):
+                # `noise` misses round-off at a kink of r, whose slope may be far above ‖w‖.
+                if gap >= before and self._is_still(moved, out, sigma):
                     break
         return gap + sum(prox.proved for prox in self._h.inexact)
 
@@ -75,7 +78,7 @@ class DualSolver(Solver):
         if not (r._has_conjugate and math.isfinite(dual := r.conjugate_value(w))):
             # A prox of r gives a pair w ∈ ∂_δ r(q), and with it r*(w) ≤ ⟨w, q⟩ − r(q) + δ.
             u = self._forward.value(z).reshape(w.shape) + w / sigma
-            found = r.inexact_prox(u.copy(), 1 / sigma, 1e-3 * eps)
+            found = r.inexact_prox(u.copy(), 1 / sigma, _NESTED_SHARE * eps)
             q = np.asarray(found.x, w.dtype, order="C")
             w = sigma * (u - q)
             dual = Y.inner(w, q) - r(q) + found.gap
@@ -90,11 +93,3 @@ class DualSolver(Solver):
         X, Y = self._B._domain, self._B._range
         size = Y.norm(self._warm) + sigma * self._norm * X.norm(z)
         return sigma * Y.total(moved) <= (4 * self._eps * size) ** 2
-
-
-def _is_stacked(r: Function, B: LinearOperator) -> bool:
-    return (
-        isinstance(r, SeparableSum)
-        and isinstance(B, Stack)
-        and r._blocks.shapes == B._out_layout.shapes
-    )

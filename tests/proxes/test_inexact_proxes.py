@@ -133,3 +133,25 @@ def test_a_point_outside_the_domain_is_at_most_of_type_0():
     assert answers == [True, False, False]
     with pytest.raises(ValueError, match="kind must be 0, 1 or 2"):
         sp.is_inexact_prox(sp.L1(), V, V, 1, 1, kind=3)
+
+
+def test_a_subclassed_separable_sum_under_a_stack_keeps_its_own_prox():
+    class Own(sp.SeparableSum):
+        def prox(self, v, step):
+            return super().prox(v, step)
+
+    A, parts = sp.Stack([WIDE, TALL]), [sp.L1(0.1), sp.L1(0.2)]
+    x = cp.Variable(N)
+    norms = 0.1 * cp.norm1(WIDE @ x) + 0.2 * cp.norm1(TALL @ x)
+    cp.Problem(cp.Minimize(norms + cp.sum_squares(x - V) / (2 * STEP))).solve()
+    found = (Own(parts, [5, 20]) @ A).inexact_prox(V, STEP, 1e-9)
+    assert np.allclose(found.x, x.value, atol=1e-3)
+
+
+@pytest.mark.parametrize("step", [1.0, 1e2, 1e6])
+def test_a_flat_prox_stops_at_round_off(step):
+    v = np.random.default_rng(0).random((8, 8))
+    result = sp.TV().inexact_prox(v - v.mean(), step, 0.0)
+    assert result.iterations < 2000
+    assert result.gap < 1e-12
+    assert np.abs(result.x).max() < 1e-12
