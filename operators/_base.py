@@ -165,6 +165,10 @@ class LinearOperator(ABC):
         return self._known_norm() or estimate_norm(self)
 
 
+#: The hooks that stand in for `forward` and `adjoint`.
+_SHORTCUTS = ("_action", "_bound", "_step_norm", "_matrix", "_known_norm", "_norm_range")
+
+
 class Builtin(LinearOperator):
     """An operator of ours: it supplies `_prepare`, and `forward` and `adjoint` follow from that."""
 
@@ -174,14 +178,7 @@ class Builtin(LinearOperator):
     def __init_subclass__(cls) -> None:
         # A user's override must not be bypassed by the fast path, nor inherit its guarantees.
         if "_prepare" not in vars(cls) and {"forward", "adjoint"} & vars(cls).keys():
-            for hook in (
-                "_action",
-                "_bound",
-                "_step_norm",
-                "_matrix",
-                "_known_norm",
-                "_norm_range",
-            ):
+            for hook in _SHORTCUTS:
                 setattr(cls, hook, vars(LinearOperator)[hook])
             # Constructors set these on the instance, so a plain class attribute would lose.
             cls._frames = property(lambda A: (0.0, 0.0), lambda A, value: None)  # type: ignore[assignment]

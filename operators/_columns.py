@@ -76,16 +76,7 @@ class BlockMatrix(Columns, Stack):
     """
 
     def __init__(self, rows: Iterable[Iterable[Any]]) -> None:
-        table = []
-        for i, row in enumerate(rows):
-            if not isinstance(row, list | tuple):
-                raise TypeError(f"rows[{i}] must be a list of operators, not {type(row).__name__}")
-            table.append(
-                [
-                    A if A is None else named_operator(A, f"rows[{i}][{j}]")
-                    for j, A in enumerate(row)
-                ]
-            )
+        table = [_row(row, f"rows[{i}]") for i, row in enumerate(rows)]
         if len({len(row) for row in table}) != 1:
             raise ValueError("rows must hold at least one row, and all of one length")
         inputs = [
@@ -155,6 +146,12 @@ class _Zeros(Action):
 
     def add(self, x: Array, out: Array) -> None:
         pass
+
+
+def _row(row: Any, name: str) -> list[LinearOperator | None]:
+    if not isinstance(row, list | tuple):
+        raise TypeError(f"{name} must be a list of operators, not {type(row).__name__}")
+    return [None if A is None else named_operator(A, f"{name}[{j}]") for j, A in enumerate(row)]
 
 
 def _common(shapes: list[Shape], name: str, side: str) -> Shape:

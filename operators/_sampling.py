@@ -22,7 +22,8 @@ class Sampling(Frame):
         import scipy.sparse
 
         self.in_shape, self.out_shape = in_shape, out_shape
-        (count, width), size = cells.shape, math.prod(in_shape)
+        count, width = cells.shape
+        size = math.prod(in_shape)
         rows = np.full(cells.size, 1 / width), cells.ravel(), width * np.arange(count + 1)
         self._sparse = SparseMatrix(scipy.sparse.csr_array(rows, shape=(count, size)))
         self._frames = 1 / width, float(count == size)
@@ -58,7 +59,8 @@ class Downsample(Sampling):
         self, shape: int | Iterable[int], factor: int | Iterable[int], average: bool = False
     ) -> None:
         shape, factors = as_shape(shape), as_shape(factor, "factor")
-        factors *= 1 if isinstance(factor, Iterable) else len(shape)
+        if not isinstance(factor, Iterable):
+            factors *= len(shape)
         if len(factors) != len(shape):
             raise ValueError(f"factor has {len(factors)} values for {len(shape)} axes")
         if average and any(n % k for n, k in zip(shape, factors, strict=True)):

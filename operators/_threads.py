@@ -43,12 +43,13 @@ class Governor:
     """
 
     _WINDOW = 0.004  # seconds: long enough to see the scheduler take a core away
+    _SHORT_STAY, _LONG_STAY = 8, 1024  # windows between two trials of the other way
 
     def __init__(self) -> None:
         self._threads = 0  # the caller's setting, once a kernel has started the pool
         self._threaded = True
         self._pace = {True: math.inf, False: math.inf}
-        self._stay, self._patience = 8, 32  # in windows
+        self._stay, self._patience = self._SHORT_STAY, 4 * self._SHORT_STAY
         self._trial = False
         self._since, self._steps = time.perf_counter(), 0
 
@@ -70,14 +71,15 @@ class Governor:
         self._threads = self._threads or numba.get_num_threads()
         known = self._pace[self._threaded]
         fresh = self._trial or math.isinf(known)
+        # A running mean, which one stalled window can at most triple.
         self._pace[self._threaded] = pace if fresh else 0.75 * known + 0.25 * min(pace, 9 * known)
         self._stay -= 1
         if self._trial:
             lost = pace > self._pace[not self._threaded]
             # A trial that wins may have been lucky, so it is soon put to the test itself.
-            self._patience = min(4 * self._patience, 1024) if lost else self._patience
-            self._trial, self._stay = False, self._patience if lost else 8
+            self._trial, self._stay = False, self._SHORT_STAY
             if lost:
+                self._stay = self._patience = min(4 * self._patience, self._LONG_STAY)
                 self._switch()
         elif self._stay <= 0:
             self._trial = True

@@ -40,7 +40,8 @@ def is_inexact_prox(
     step, eps = as_number(step, "step"), as_number(eps, "eps", ends="[)")
     v = f._intake(v, "v", finite=True)
     x = require_shape(f._intake(x, "x", finite=True), v.shape, "x")
-    M, unit = as_metric(metric, v.shape, "metric"), 100 * max(epsilon(x.dtype), epsilon(v.dtype))
+    M = as_metric(metric, v.shape, "metric")
+    unit = 100 * max(epsilon(x.dtype), epsilon(v.dtype))  # the relative round-off to forgive
     if kind == 2:
         return f.in_subdifferential(x, M.apply((v - x).ravel()).reshape(v.shape) / step, eps)
 

@@ -19,7 +19,6 @@ from operators._arrays import (
     Shape,
     as_array,
     as_number,
-    as_real,
     epsilon,
     kinds_of,
     working_dtype,
@@ -28,8 +27,7 @@ from operators._space import LOCAL, Space
 from proxes import _subdifferential
 from proxes._inexact_result import InexactProx
 from proxes._metric import EUCLIDEAN, Metric, as_metric
-from proxes._overrides import respect_overrides
-from proxes._parameters import parameter, spread
+from proxes._parameters import parameter
 from proxes._prox import PlainProx, Prox
 
 if TYPE_CHECKING:
@@ -202,6 +200,11 @@ class Function(ABC):
         return self._iterative or type(self).prox is not Function.prox
 
     @property
+    def _has_closed_prox(self) -> bool:
+        """Whether the prox has a closed form."""
+        return self._has_prox and not self._iterative
+
+    @property
     def _has_value(self) -> bool:
         """Whether f(x) has an answer. A conjugate may lack one."""
         return True
@@ -217,9 +220,13 @@ class Function(ABC):
         """Prepare the prox of f, or of f*, in a metric, for one solve."""
         from proxes._inexact import IterativeProx
 
-        if self._iterative or not (metric.is_scalar or (self._separable and metric.is_diagonal)):
+        if self._iterative or not self._absorbs(metric):
             return IterativeProx(self, shape, dtype, metric, conjugate)
         return self._bind_exact(shape, dtype, metric, conjugate)
+
+    def _absorbs(self, metric: Metric) -> bool:
+        """Say whether the prox in this metric is the Euclidean one with other steps."""
+        return metric.is_scalar or (self._separable and metric.is_diagonal)
 
     def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
         """Do `_bind` where the prox has a closed form."""
@@ -260,66 +267,3 @@ class Function(ABC):
     def _plus(self, other: Function) -> Function | None:
         """Return f + other if that sum has a closed-form prox."""
         return None
-
-
-class Builtin(Function):
-    """A function of ours. The public methods check their arguments and pass them on, clean."""
-
-    #: Whether a subclass has overridden a public method, so that the fast paths no longer hold.
-    _overridden = False
-
-    def __init_subclass__(cls) -> None:
-        respect_overrides(cls, Builtin, Function)
-
-    def __call__(self, x: ArrayLike) -> float:
-        return float(self._value(self._intake(x, "x")))
-
-    def prox(self, v: ArrayLike, step: ArrayLike) -> Array:
-        v = self._intake(v, "v", finite=True)
-        return np.asarray(self._prox(v, self._step(step, v.shape)), v.dtype)
-
-    def conjugate_value(self, p: ArrayLike) -> float:
-        return float(self._conjugate_value(self._intake(p, "p")))
-
-    def gradient(self, x: ArrayLike) -> Array:
-        x = self._intake(x, "x")
-        return np.asarray(self._gradient(x), x.dtype)
-
-    @abstractmethod
-    def _value(self, x: Array) -> float: ...
-
-    @abstractmethod
-    def _prox(self, v: Array, step: Step) -> Array:
-        """Return the prox as a new array, leaving v as it is."""
-
-    def _conjugate_value(self, p: Array) -> float:
-        return Function.conjugate_value(self, p)
-
-    def _gradient(self, x: Array) -> Array:
-        return Function.gradient(self, x)
-
-    @property
-    def _has_conjugate(self) -> bool:
-        kind = type(self)
-        inherited = Builtin._conjugate_value, Builtin.conjugate_value
-        return (kind._conjugate_value, kind.conjugate_value) != inherited
-
-    def _value_of(self, product: Product, shape: Shape) -> float | None:
-        """Return f(Ax), for Ax of this shape, if that can be done without forming Ax."""
-        return None
-
-    def _dual_scale(self, p: Array) -> float:
-        return 1.0
-
-    def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
-        return PlainProx(self._conjugate_prox if conjugate else self._prox, shape, metric)
-
-    def _step(self, step: ArrayLike, shape: Shape) -> Step:
-        if np.ndim(step) == 0:
-            return as_number(step, "step")
-        if not self._separable:
-            raise ValueError(f"step must be a number: {self!r} is not separable")
-        steps = as_real(step, "step")
-        if (steps <= 0).any():
-            raise ValueError("step must be positive")
-        return spread(steps, shape, "step").reshape(shape)

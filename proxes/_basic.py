@@ -13,7 +13,7 @@ from proxes._base import Function
 from proxes._calculus._curvature import curved, restricted
 from proxes._calculus._shifts import tilted
 from proxes._elementwise import Elementwise
-from proxes._parameters import parameter
+from proxes._parameters import as_bound, parameter
 from proxes._scalars import clamp, clip, shrink
 
 
@@ -151,10 +151,7 @@ class Box(Elementwise):
     _data = ()
 
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
-        low, high = (
-            parameter(absent if bound is None else bound, name, least=-math.inf, finite=False)
-            for bound, name, absent in ((lower, "lower", -math.inf), (upper, "upper", math.inf))
-        )
+        low, high = as_bound(lower, "lower", -math.inf), as_bound(upper, "upper", math.inf)
         self._adopt(lower=low, upper=high)
         if np.any((low > high) | (low == math.inf) | (high == -math.inf)):
             raise ValueError("the box is empty: lower must not exceed upper")

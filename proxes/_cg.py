@@ -25,6 +25,7 @@ def conjugate_gradients(
             raise np.linalg.LinAlgError("the system is not positive definite")
         combine(x, 1.0, x, square / curvature, direction)
         combine(r, 1.0, r, -square / curvature, image)
-        before, square, count = square, space.inner(r, r), count + 1
+        before, square = square, space.inner(r, r)
+        count += 1
         combine(direction, square / before, direction, 1.0, r)
     return count

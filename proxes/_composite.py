@@ -12,7 +12,8 @@ import numpy as np
 from operators import Identity, LinearOperator
 from operators._arrays import Array, DType, Shape, epsilon
 from operators._convert import named_operator
-from proxes._base import Builtin, Function, Step, Term
+from proxes._base import Function, Step, Term
+from proxes._builtin import Builtin
 from proxes._calculus._framed import closed_composition
 from proxes._dual_solver import DualSolver
 from proxes._inexact import Solver, solver_of
@@ -59,9 +60,8 @@ class Assembled(Builtin):
         return x
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        return DualSolver(
-            split(self._original._terms(self, shape), shape, frames=False), dtype, metric
-        )
+        parts = split(self._original._terms(self, shape), shape, frames=False)
+        return DualSolver(parts, dtype, metric)
 
 
 class Reducible(Assembled):
@@ -128,9 +128,9 @@ class Composite(Reducible):
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
         modulus = self._r.strong_convexity
-        return modulus and (
-            self._single.strong_convexity if self._single else modulus * self._B._frames[1]
-        )
+        if modulus and self._single:
+            return self._single.strong_convexity
+        return modulus * self._B._frames[1]
 
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
@@ -150,11 +150,8 @@ class Composite(Reducible):
         return Composite(self._r._scaled(factor), self._B)
 
     def __repr__(self) -> str:
-        return (
-            f"({self._r!r}) @ {self._B!r}"
-            if isinstance(self._r, Sum)
-            else f"{self._r!r} @ {self._B!r}"
-        )
+        outer = f"({self._r!r})" if isinstance(self._r, Sum) else repr(self._r)
+        return f"{outer} @ {self._B!r}"
 
 
 def compose(r: Function, A: Any) -> Function:
@@ -175,9 +172,10 @@ class Sum(Reducible):
         witnesses = [
             (isinstance(g, Composite), len(g._shape), g._shape) for g in self._parts if g._shape
         ]
-        self._shape = max(witnesses)[2] if witnesses else None
-        if witnesses and max(witnesses)[0]:
-            self._check(max(witnesses)[2], np.dtype(np.float64))
+        if witnesses:
+            exact, _, self._shape = max(witnesses)
+            if exact:
+                self._check(self._shape, np.dtype(np.float64))
 
     @functools.cached_property
     def _single(self) -> Function | None:

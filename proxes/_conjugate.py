@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from operators._arrays import Array, DType, Shape
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
 from proxes._inexact import MoreauSolver, Solver
 from proxes._metric import EUCLIDEAN, Metric
 from proxes._prox import Prox

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from operators._actions import Groups, Product, Stencil, identity
 from operators._arrays import Array, DType, Shape, as_axes
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
 from proxes._basic import L1
+from proxes._builtin import Builtin
 from proxes._fused import FusedProx, group_norms
 from proxes._metric import Metric
 from proxes._pointwise import Pointwise

@@ -39,9 +39,11 @@ class Solver:
         """
         check = max(self._last // 2, 1)
         for count in range(1, self.limit + 1):
-            self._iterations, self._last = self._iterations + 1, count
+            self._iterations += 1
+            self._last = count
             yield count in (check, self.limit)
-            check += (count == check) * (1 + min(count // 3, 50))
+            if count == check:
+                check += 1 + min(count // 3, 50)
 
     @property
     def core(self) -> Solver:
@@ -96,7 +98,8 @@ class UserSolver(Solver):
         v = v.reshape(self._shape).copy()
         result = self._f.inexact_prox(v, step, eps, metric=metric, warm=self._warm)
         out.reshape(self._shape)[...] = result.x
-        self._iterations, self._warm = self._iterations + result.iterations, result.warm
+        self._iterations += result.iterations
+        self._warm = result.warm
         return float(result.gap)
 
 
@@ -124,7 +127,7 @@ def default_solver(f: Function, shape: Shape, dtype: DType, metric: Metric) -> S
     """Return a solver for a function with a closed-form Euclidean prox."""
     from proxes._metric_solver import MetricSolver
 
-    if metric.is_scalar or (f._separable and metric.is_diagonal):
+    if f._absorbs(metric):
         return ExactSolver(f, shape, dtype, metric)
     return MetricSolver(f, shape, dtype, metric)
 
@@ -157,10 +160,12 @@ class IterativeProx(UnfusedProx):
 
     def solve(self, u: Array, step: float) -> Array:
         self.scale = self.scale or self._size(u, u, step)
-        self.size, self.calls = self.size or self.scale, self.calls + 1
-        self.asked, out = self.rule(self), np.empty_like(u)
+        self.size = self.size or self.scale
+        self.calls += 1
+        self.asked = self.rule(self)
+        out = np.empty_like(u)
         self.proved = self.solver.solve(u, step, self.asked, out)
-        if self.calls % 64 == 0 or self.calls.bit_count() == 1:
+        if self.calls % 64 == 0 or self.calls.bit_count() == 1:  # a value costs a pass, so seldom
             self.size = self._size(out, u - out, step)
             # From a start at 0, the very first subproblem is far smaller than the problem.
             self.scale = max(self.scale, self.size) if self.calls <= 64 else self.scale

@@ -49,9 +49,9 @@ class LeastSquares(Assembled):
         if A is None:
             raise TypeError("LeastSquares needs A; without an operator it is SquaredL2")
         self._A = A = named_operator(A, "A")
-        self._b = (
-            b if b is None else require_shape(as_array(b, "b", copy=True), (*A.out_shape,), "b")
-        )
+        if b is not None:
+            b = require_shape(as_array(b, "b", copy=True), tuple(A.out_shape), "b")
+        self._b = b
         self._square = SquaredL2(self._weight, self._b)
         self._shape, self._kinds = tuple(A.in_shape), self._square._kinds | A._kinds
 
@@ -96,7 +96,8 @@ class LeastSquares(Assembled):
     def _prox(self, v: Array, step: Step) -> Array:
         if self._iterative:
             return super()._prox(v, step)
-        (values, rows, target, _), t = self._factors, step * self._weight
+        values, rows, target, _ = self._factors
+        t = step * self._weight
         before = rows @ v.ravel()
         after = (before + t * values * target) / (1 + t * values**2)
         # Where A is injective, nothing of v needs to cancel, however long the step.
@@ -117,15 +118,13 @@ class LeastSquares(Assembled):
             return super()._conjugate_value(p)
         values, rows, target, rest = self._factors
         inside = rows @ p.ravel()
-        outside = (
-            0.0 if self._injective else np.linalg.norm(p.ravel().conj() - inside.conj() @ rows)
-        )
-        if outside > 100 * epsilon(p.dtype) * LOCAL.norm(p):
-            return math.inf
+        if not self._injective:
+            outside = np.linalg.norm(p.ravel().conj() - inside.conj() @ rows)
+            if outside > 100 * epsilon(p.dtype) * LOCAL.norm(p):
+                return math.inf
         w = inside / values
-        return (
-            float(np.vdot(w, w / (2 * self._weight or 1) + target).real) - self._weight * rest / 2
-        )
+        value = float(np.vdot(w, w / (2 * self._weight or 1) + target).real)
+        return value - self._weight * rest / 2
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         if metric.is_scalar and not self._iterative:

@@ -13,10 +13,16 @@ import numpy as np
 from operators._jit import _fingerprint, scalar
 from proxes._fused import Formula, anywhere, map_kernel
 
-_NAMES = (
-    *("value", "prox", "nearest", "gradient"),
-    *("conjugate_value", "conjugate_prox", "conjugate_nearest"),
-)
+#: Each scalar method, and the methods whose replacement outdates it.
+_SOURCES = {
+    "value": (),
+    "prox": (),
+    "nearest": ("value",),
+    "gradient": ("value",),
+    "conjugate_value": ("value",),
+    "conjugate_prox": ("value", "prox"),
+    "conjugate_nearest": ("value",),
+}
 
 
 def redefines(kind: type) -> bool:
@@ -31,10 +37,7 @@ def _owners(kind: type, name: str) -> list[int]:
 def _methods(kind: type) -> dict[str, Any]:
     """Return the scalar methods, without those that belong to a value or prox since replaced."""
     methods = {}
-    for name in _NAMES:
-        sources = {"value": (), "prox": (), "conjugate_prox": ("value", "prox")}.get(
-            name, ["value"]
-        )
+    for name, sources in _SOURCES.items():
         replaced = [depth for source in sources for depth in _owners(kind, source)[1:]]
         if (owners := _owners(kind, name)) and all(owners[0] < depth for depth in replaced):
             method = getattr(kind, f"scalar_{name}")

@@ -32,7 +32,9 @@ class Momentum:
     def advance(self, take: Callable[..., float], direction: Any, step: Any) -> float:
         """Step from `ahead` by a prox's `descend` or `ascend`, and return what that returns."""
         t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
-        theta, self._t, self._count = (self._t - 1) / t, t, self._count + 1
+        theta = (self._t - 1) / t
+        self._t = t
+        self._count += 1
         mix = Mix(self.ahead, 1 + theta, 0.0, -theta, self.point)
         if self._count % (4 if self._count < 32 else 16):
             return take(self.ahead, direction, step, self.point, mix)

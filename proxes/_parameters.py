@@ -30,6 +30,11 @@ def parameter(
     return array if array.ndim else array.item()
 
 
+def as_bound(value: ArrayLike | None, name: str, absent: float) -> Any:
+    """Return a real parameter that may be infinite. None means `absent`."""
+    return parameter(absent if value is None else value, name, least=-math.inf, finite=False)
+
+
 def require_fit(value: Any, shape: Shape, name: str) -> None:
     """Refuse a parameter that does not broadcast to `shape`: it never enlarges the argument."""
     own = getattr(value, "shape", ())

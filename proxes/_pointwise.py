@@ -11,10 +11,12 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, epsilon, kinds_of
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
 from proxes._calculus import _formulas as rules
 from proxes._fused import Formula, FusedProx, anywhere, map_kernel, scale_kernel, value_kernel
 from proxes._metric import Metric
+from proxes._numerics import require_real
 from proxes._parameters import require_fit, spread
 from proxes._prox import Prox
 
@@ -46,8 +48,8 @@ class Pointwise(Builtin):
         return self._formulas[1].value is not None
 
     def _check(self, shape: Shape, dtype: DType) -> None:
-        if dtype.kind == "c" and not self._complex:
-            raise TypeError(f"{self!r} is defined for real data only, not {dtype}")
+        if not self._complex:
+            require_real(self, dtype)
         for name, value in self._params:
             require_fit(value, shape, name)
 
@@ -56,7 +58,8 @@ class Pointwise(Builtin):
 
     def _restricted(self, shape: Shape, entries: Array) -> Pointwise:
         """Return the sum over these entries of a vector of this shape."""
-        part, values = copy.copy(self), zip(self._params, self._arguments(shape), strict=True)
+        part = copy.copy(self)
+        values = zip(self._params, self._arguments(shape), strict=True)
         part._params = tuple((name, v[entries] if np.ndim(v) else v) for (name, _), v in values)
         return part
 

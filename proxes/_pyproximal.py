@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from operators._arrays import Array
-from proxes._base import Builtin, Function, Step
-from proxes._calculus._wrapper import double, length, rounding
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
+from proxes._calculus._wrapper import rounding
+from proxes._numerics import double_copy, length
 
 
 def from_pyproximal(f: Any) -> Function:
@@ -36,7 +38,7 @@ class PyProximal(Builtin):
         if value or not np.isfinite(x).all():
             return 0.0 if value else math.inf
         # Some of its membership tests refuse their own projections, by round-off.
-        return 0.0 if length(self._prox(double(x), 1.0) - x) <= rounding(x) else math.inf
+        return 0.0 if length(self._prox(double_copy(x), 1.0) - x) <= rounding(x) else math.inf
 
     def _prox(self, v: Array, step: Step) -> Array:
         return np.array(self._f.prox(v.flatten(), step)).reshape(v.shape)

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from operators import LinearOperator, Stack
 from operators._actions import Blocks, Product, evaluated
 from operators._arrays import Array, DType, Shape, as_shape
 from operators._blocks import Layout
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
 from proxes._inexact import Solver, solver_of
 from proxes._metric import EUCLIDEAN, Metric
 from proxes._prox import OUT, Prox
@@ -34,7 +36,9 @@ class SeparableSum(Builtin):
         if len(known) != len(parts):
             raise ValueError(f"there are {len(parts)} functions, but {len(known)} blocks")
         self._layout = None if None in known else Layout(shape or () for shape in known)
-        self._placed, self._shape = shapes is not None, self._layout.shape if self._layout else None
+        self._shape = self._layout.shape if self._layout else None
+        #: Whether the blocks were given, rather than guessed from the functions' data.
+        self._placed = shapes is not None
         self._kinds = frozenset().union(*(f._kinds for f in parts))
         self._separable = all(f._separable for f in parts)
         self._finite = all(f._finite for f in parts)
@@ -89,9 +93,8 @@ class SeparableSum(Builtin):
 
     def _prox(self, v: Array, step: Step) -> Array:
         steps = self._blocks.split(step) if isinstance(step, np.ndarray) else itertools.repeat(step)
-        return self._blocks.join(
-            [f.prox(u, t) for (f, u), t in zip(self._each(v), steps, strict=False)]
-        )
+        blocks = zip(self._each(v), steps, strict=False)
+        return self._blocks.join([f.prox(u, t) for (f, u), t in blocks])
 
     def _gradient(self, x: Array) -> Array:
         return self._blocks.join([f.gradient(block) for f, block in self._each(x)])
@@ -131,11 +134,29 @@ def as_function(f: Any, name: str, layout: Layout | None = None) -> Function:
         f = SeparableSum(f)
     if not isinstance(f, Function):
         given = f"the class {f.__name__}: call it" if isinstance(f, type) else type(f).__name__
-        given += ": pass it through from_pyproximal" * hasattr(f, "proxdual")
+        if hasattr(f, "proxdual"):
+            given += ": pass it through from_pyproximal"
         raise TypeError(f"{name} must be a Function, not {given}")
     if isinstance(f, SeparableSum) and layout and not (f._placed or f._overridden):
         return SeparableSum(f._parts, layout.shapes)
     return f
+
+
+def stacked(terms: Sequence[tuple[Function, LinearOperator]]) -> tuple[Function, LinearOperator]:
+    """Return (g, A) with g(Ax) = Σ gᵢ(Aᵢx)."""
+    if len(terms) == 1:
+        return terms[0]
+    functions, operators = zip(*terms, strict=True)
+    return SeparableSum(functions, [A.out_shape for A in operators]), Stack(operators)
+
+
+def unstacked(g: Function, A: LinearOperator) -> list[tuple[Function, LinearOperator]]:
+    """Return the pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx). A user's subclass is kept whole."""
+    if isinstance(g, SeparableSum) and isinstance(A, Stack):
+        plain = not g._overridden and type(A)._action is Stack._action
+        if plain and g._blocks.shapes == A._out_layout.shapes:
+            return list(zip(g._parts, A._parts, strict=True))
+    return [(g, A)]
 
 
 class BlockProx(Prox):

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TypeAlias
 
-from operators import Diagonal, Identity, LinearOperator, Stack
+from operators import Diagonal, Identity, LinearOperator
 from operators._arrays import Shape
 from operators._columns import Block
 from proxes._base import Function, Term
 from proxes._basic import Zero
 from proxes._calculus._framed import closed_composition
-from proxes._separable_sum import SeparableSum
+from proxes._separable_sum import SeparableSum, stacked
 
 #: f, and the terms that remain.
 Choice: TypeAlias = tuple[Function, list[Term]]
@@ -22,9 +22,8 @@ def merged(functions: list[Function]) -> list[Function]:
     for i, f in enumerate(functions):
         for j, h in enumerate(functions):
             if i != j and (total := f._plus(h)):
-                return merged(
-                    [total, *(other for k, other in enumerate(functions) if k not in (i, j))]
-                )
+                others = [other for k, other in enumerate(functions) if k not in (i, j)]
+                return merged([total, *others])
     return functions
 
 
@@ -40,10 +39,7 @@ def split(
     if frames and rest is terms:
         f, rest = _of_frame(terms) or (f, rest)
     pairs = [(h, B or Identity(shape)) for h, B in rest]
-    if len(pairs) <= 1:
-        return f, *(pairs[0] if pairs else (Zero(), Identity(shape)))
-    functions, operators = zip(*pairs, strict=True)
-    return f, SeparableSum(functions, [B.out_shape for B in operators]), Stack(operators)
+    return f, *stacked(pairs or [(Zero(), Identity(shape))])
 
 
 def _claim(h: Function) -> tuple[bool, float, bool]:

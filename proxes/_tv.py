@@ -12,12 +12,12 @@ from operators._arrays import Array, DType, Shape, as_axes
 from operators._gradient import as_spacing
 from proxes._base import Function, Step, Term
 from proxes._basic import L1, Zero
-from proxes._catalogue._numerics import indicator
 from proxes._composite import Assembled, Composite
 from proxes._dual_solver import DualSolver
 from proxes._grouped import L21
 from proxes._inexact import ExactSolver, IterativeProx, Solver
 from proxes._metric import EUCLIDEAN, Metric
+from proxes._numerics import indicator
 from proxes._parameters import parameter
 from proxes._prox import Prox
 from proxes._tv_line import Lines

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators._arrays import Array
 from operators._jit import Kernel, scalar
-from proxes._catalogue._numerics import double, ratio, slack, with_moduli
+from proxes._numerics import double, ratio, slack, with_moduli
 from proxes._scalars import clip
 
 

@@ -3,7 +3,7 @@
 This package also offers every public name of `operators` and `proxes`.
 """
 
-import splitting._shadows  # noqa: F401  (first, since it guards the imports below)
+from splitting import _shadows  # noqa: F401  (first, since it guards the imports below)
 
 # isort: split
 import operators as _operators

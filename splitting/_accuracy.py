@@ -41,6 +41,7 @@ class Travel:
     _saved = ("_due", "_older", "_newer", "_tilts")
 
     def __init__(self) -> None:
+        #: The iteration of the next copy of x, and the dual residuals at the last two copies.
         self._due, self._tilts = 1000, [0.0, 0.0]
         self._older: Array | None = None
         self._newer: Array | None = None
@@ -71,6 +72,8 @@ class Gauge:
         self._peak_dual = self._peak_pairing = 0.0
         self._travel = Travel()
         self._peak_image = np.zeros(1 + self._duals)
+        #: Whether the last reading met `tol` without taking the optimum to be 0.
+        self.is_relative = False
 
     def read(self, thorough: bool = True) -> Reading:
         """Measure the current iterate: only its objective, unless `thorough`."""
@@ -132,6 +135,7 @@ class Gauge:
         objective, parts = sum(values), [*values, *duals]
         gap = max(sum(parts), 0.0) + self._state._eps * sum(map(abs, parts))
         error = ratio(gap, max(abs(objective) - (gap if objective > 0 else 0.0), 0.0))
+        self.is_relative = error <= self._state._tol
         if abs(objective) <= 2 * gap:
             error = min(error, self._as_zero(2 * gap, 0.0, slopes[1:], values))
         return Reading(objective, error, gap)
@@ -174,11 +178,11 @@ class Gauge:
         if 0 < remaining * dual <= s._tol:
             dual = max(dual, min(self._by_column(residual, slopes, force), 1e6 * dual))
         error = max(ratio(slack, abs(objective)), remaining * dual)
+        self.is_relative = error <= s._tol
         if abs(objective) <= 2 * (slack + tilt * size):
             zero = self._as_zero(max(abs(objective), slack), tilt * size, slopes[1:], values)
-            error = min(
-                error, zero, self._as_zero(objective - self._least, 0.0, slopes[1:], values)
-            )
+            proved = self._as_zero(objective - self._least, 0.0, slopes[1:], values)
+            error = min(error, zero, proved)
         return Reading(objective, max(error, primal), math.nan, violation, primal, dual)
 
     def _room(self, index: int, term: Summand, point: Array, size: float) -> float:
@@ -216,7 +220,7 @@ class Gauge:
         pairing = s._X.norm(s.x) * sum(t.gain * t.space.norm(y) for t, y in pairs)
         self._peak_pairing = max(self._peak_pairing, pairing)
         scale = max(self._at_origin or self._peak_pairing, pairing, sum(map(abs, values)))
-        floor = s._eps**0.85
+        floor = s._eps**0.85  # a little above round-off
         return max(math.sqrt(max(ratio(bound, scale) - floor, 0.0)), ratio(tilt, scale), floor)
 
     @functools.cached_property

@@ -123,8 +123,5 @@ def _without_compiling(run: Callable[[], Result]) -> Result:
     compiling: list[float] = []
     with install_timer("numba:compiler_lock", compiling.append):
         result = run()
-    return (
-        run()
-        if result.status != "interrupted" and sum(compiling) > 0.01 * result.seconds
-        else result
-    )
+    disturbed = sum(compiling) > 0.01 * result.seconds
+    return run() if disturbed and result.status != "interrupted" else result

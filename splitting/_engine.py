@@ -6,7 +6,7 @@ import contextlib
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,13 +17,18 @@ from operators._threads import Governor
 from splitting._averages import Averages
 from splitting._forms import Form
 from splitting._interrupt import Interrupt
-from splitting._monitor import Monitor
+from splitting._monitor import SHORTEST_PAUSE, Monitor
+from splitting._progress import Show, progress_bar
 from splitting._result import Result
 from splitting._state import Snapshot, State
 from splitting.algorithms import Strategy
 
 if TYPE_CHECKING:
     from splitting._checkpoint import Checkpoint
+
+
+#: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
+_INNER_LIMIT = 2000
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,8 @@ class Run:
         strategy.start(state)
         for prox in state._inexact:
             prox.rule = functools.partial(strategy._precision, state)
-            prox.solver.core.limit = 2000  # later calls carry on, and the time limit gets its turn
-        first = 0 if settings.warm else settings.check_every or 10
+            prox.solver.core.limit = _INNER_LIMIT
+        first = 0 if settings.warm else settings.check_every or SHORTEST_PAUSE
         self.monitor = Monitor(state, settings.check_every, first)
         self.averages = Averages(state) if settings.average else None
 
@@ -73,7 +78,10 @@ class Run:
 
     def finish(self, checkpoint: Checkpoint | None = None) -> Result:
         """Iterate until there is a reason to stop."""
-        governor, bar = Governor(), _progress_bar(self._settings.progress, self.state.iteration)
+        governor, settings = Governor(), self._settings
+        bar: contextlib.AbstractContextManager[Show | None] = contextlib.nullcontext()
+        if settings.progress:
+            bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
         try:
             with bar as show, Interrupt() as interrupt, self.state._Y.together():
                 status = self._iterate(governor, show, interrupt, checkpoint)
@@ -88,23 +96,20 @@ class Run:
     def _iterate(
         self,
         governor: Governor,
-        show: Callable[[Run], None] | None,
+        show: Show | None,
         interrupt: Interrupt,
         checkpoint: Checkpoint | None,
     ) -> str:
-        state, strategy, monitor, settings = (
-            self.state,
-            self._strategy,
-            self.monitor,
-            self._settings,
-        )
+        state, monitor = self.state, self.monitor
+        strategy, settings = self._strategy, self._settings
         snapshot = Snapshot(state, self._form.restore)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
-            due = state.iteration >= monitor.due and (
-                settings.check_every or not state.iteration or strategy._is_testable(state)
-            )
-            if due and not state._agree(interrupt.pending):
+            if (
+                state.iteration >= monitor.due
+                and self._may_test()
+                and not state._agree(interrupt.pending)
+            ):
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
                 self._whole = True
@@ -127,11 +132,16 @@ class Run:
                 self.averages.include(state, strategy._log_weight(state))
             self._whole = True
             if show:
-                show(self)
+                show(state.iteration, monitor.reading)
             if settings.callback:
                 answer = settings.callback(snapshot)
                 if state._agree(isinstance(answer, bool | np.bool_) and bool(answer)):
                     return "callback"
+
+    def _may_test(self) -> bool:
+        """Say whether a test that is due is made now. A strategy may put off one not asked for."""
+        asked = self._settings.check_every or not self.state.iteration
+        return bool(asked) or self._strategy._is_testable(self.state)
 
     def _result(self, status: str, message: str) -> Result:
         state, reading, restore = self.state, self.monitor.reading, self._form.restore
@@ -146,27 +156,9 @@ class Run:
             violation=reading.violation,
             iterations=state.iteration,
             backtracks=state.backtracks,
-            inner_iterations=sum(prox.solver.iterations for prox in state._inexact),
+            inner_iterations=state._inner_iterations,
             seconds=self.seconds,
             history=self.monitor.history(),
             x_average=self.averages.x if self.averages else None,
             y_average=restore(self.averages.y) if self.averages else None,
         )
-
-
-@contextlib.contextmanager
-def _progress_bar(wanted: bool, done: int) -> Iterator[Callable[[Run], None] | None]:
-    if not wanted:
-        yield None
-        return
-    from tqdm.auto import tqdm
-
-    def show(run: Run) -> None:
-        reading, settings = run.monitor.reading, run._settings
-        bar.total = None if settings.tol else settings.max_iter
-        if bar.update(run.state.iteration - bar.n) and not math.isnan(reading.objective):
-            error = f", error {reading.error:.1e} (tol {settings.tol:g})" if settings.tol else ""
-            bar.set_postfix_str(f"objective {reading.objective:.8g}{error}", refresh=False)
-
-    with tqdm(initial=done) as bar:
-        yield show

@@ -22,10 +22,14 @@ _PUBLIC = (
     "precision_asked",
     "precision_proved",
 )
-_COLUMNS = (*_PUBLIC, "x_norm", "y_norm")
+COLUMNS = (*_PUBLIC, "x_norm", "y_norm")
 _COUNTS = ("iteration", "backtracks", "inner_iterations")
 
-MESSAGES = {
+#: Bounds on the iterations between two tests.
+SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
+#: Before this iteration, the history is too short to show a stall or a runaway.
+_EARLIEST_DIAGNOSIS = 100
+_MESSAGES = {
     "max_iter": "max_iter was reached",
     "max_time": "max_time was reached",
     "callback": "the callback asked to stop",
@@ -52,7 +56,7 @@ class Monitor:
     @property
     def table(self) -> Array:
         """The history, a row for each test."""
-        return np.array(self._rows).reshape(-1, len(_COLUMNS))
+        return np.array(self._rows).reshape(-1, len(COLUMNS))
 
     @table.setter
     def table(self, table: Array) -> None:
@@ -78,7 +82,7 @@ class Monitor:
             return None
         if error <= tol:
             return "converged"
-        if s.iteration < 100:
+        if s.iteration < _EARLIEST_DIAGNOSIS:
             return None
         return "precision" if self._stalled() else self._suspicion(growth=1e8)
 
@@ -87,26 +91,27 @@ class Monitor:
         s, tol = self._state, self._state._tol
         measured = bool(self._rows) and self._rows[-1][0] == s.iteration
         if not (measured and tol):
-            del self._rows[len(self._rows) - measured :]
+            if measured:  # with tol = 0, only its objective was
+                self._rows.pop()
             # Measuring with an inner solver could take too long after Ctrl-C.
             self._record(seconds, thorough=status != "interrupted" or not s._inexact)
         reading = self.reading
         if math.isnan(reading.objective):
-            return "diverged", MESSAGES["diverged"]
+            return "diverged", _MESSAGES["diverged"]
         if status == "interrupted" and math.isnan(reading.error):
-            return status, MESSAGES[status]
+            return status, _MESSAGES[status]
         measure = "residual" if math.isnan(reading.gap) else "duality gap"
         reached = f"the relative {measure} is {reading.error:.2g}"
         if tol and reading.error <= tol and status in ("converged", "max_iter", "max_time"):
             return "converged", reached
         suspicion = self._suspicion(growth=1.0) if status in ("max_iter", "max_time") else None
-        return status, "; ".join(
-            [MESSAGES[status], reached, *([MESSAGES[suspicion]] if suspicion else [])]
-        )
+        message = f"{_MESSAGES[status]}; {reached}"
+        return status, f"{message}; {_MESSAGES[suspicion]}" if suspicion else message
 
     def _pause(self) -> int:
         """Return the iterations until the next test. Each costs several, so they thin out."""
-        k, tol, now, then = self._state.iteration, self._state._tol, self._row(1.0), self._row(0.7)
+        k, tol = self._state.iteration, self._state._tol
+        now, then = self._row(1.0), self._row(0.7)
         pause = 0.3 * k if tol else k
         if 0 < tol < now["error"] < then["error"] < math.inf:
             # Most of the way that is left, if the error goes on falling at its recent rate.
@@ -114,7 +119,7 @@ class Monitor:
             pause = min(max(0.8 * math.log(now["error"] / tol) / rate, 0.04 * k), 0.6 * k)
         elif now["error"] < 10 * tol:
             pause = 0.08 * k
-        return min(max(10, int(pause)), 2000)
+        return min(max(SHORTEST_PAUSE, int(pause)), _LONGEST_PAUSE)
 
     def _record(self, seconds: float, thorough: bool) -> None:
         s = self._state
@@ -129,7 +134,7 @@ class Monitor:
                 s.tau,
                 max(s.sigma) if isinstance(s.sigma, list) else s.sigma,
                 s.backtracks,
-                sum(prox.solver.iterations for prox in inexact),
+                s._inner_iterations,
                 sum(prox.asked for prox in inexact),
                 sum(prox.proved for prox in inexact),
                 *norms,
@@ -139,11 +144,12 @@ class Monitor:
     def _row(self, share: float) -> dict[str, float]:
         """Return the last row from no later than this share of the iterations."""
         index = bisect.bisect(self._rows, share * self._state.iteration, key=lambda row: row[0])
-        return dict(zip(_COLUMNS, self._rows[max(index - 1, 0)], strict=True))
+        return dict(zip(COLUMNS, self._rows[max(index - 1, 0)], strict=True))
 
     def _stalled(self) -> bool:
         """Say whether the second half of the run gained nothing, at the level of round-off."""
-        eps, now, then = self._state._eps, self._row(1.0), self._row(0.5)
+        eps = self._state._eps
+        now, then = self._row(1.0), self._row(0.5)
         still = all(
             abs(now[name] - then[name]) <= 100 * eps * abs(now[name])
             for name in ("objective", "x_norm", "y_norm")
@@ -151,7 +157,7 @@ class Monitor:
         if not (still or now["error"] <= 1e3 * eps):
             return False
         table = self.table
-        errors, early = table[:, _COLUMNS.index("error")], table[:, 0] <= then["iteration"]
+        errors, early = table[:, COLUMNS.index("error")], table[:, 0] <= then["iteration"]
         return not early.all() and errors[~early].min() >= 0.9 * errors[early].min()
 
     def _suspicion(self, growth: float) -> str | None:

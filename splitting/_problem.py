@@ -13,8 +13,8 @@ from operators import Identity, LinearOperator, Stack
 from operators._arrays import Kinds, Shape, as_array, working_dtype
 from operators._blocks import Layout
 from operators._convert import named_operator
-from proxes import Function, SeparableSum, Zero
-from proxes._separable_sum import as_function
+from proxes import Function, Zero
+from proxes._separable_sum import as_function, unstacked
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -67,16 +67,7 @@ class Problem:
     @functools.cached_property
     def _blocks(self) -> list[tuple[Function, LinearOperator]]:
         """The pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx)."""
-        g, A = self.g, self.A
-        if (
-            isinstance(g, SeparableSum)
-            and isinstance(A, Stack)
-            and not g._overridden
-            and type(A)._action is Stack._action
-            and g._blocks.shapes == A._out_layout.shapes
-        ):
-            return list(zip(g._parts, A._parts, strict=True))
-        return [(g, A)]
+        return unstacked(self.g, self.A)
 
     @functools.cached_property
     def _layout(self) -> Layout:
@@ -101,8 +92,11 @@ def shape_of(*functions: Any) -> Shape:
 
 
 def _as_stack(A: Any) -> LinearOperator:
-    if isinstance(A, list | tuple) and any(
-        len(getattr(B, "shape", ())) == 2 or isinstance(B, LinearOperator) for B in A
-    ):
+    """Read a list of operators as their stack. A list of rows of numbers is a matrix."""
+
+    def is_operator(B: Any) -> bool:
+        return isinstance(B, LinearOperator) or len(getattr(B, "shape", ())) == 2
+
+    if isinstance(A, list | tuple) and any(map(is_operator, A)):
         return Stack(A)
     return named_operator(A, "A")

@@ -108,9 +108,8 @@ def solve(
     form = _form(problem, strategy, resplit=y is None)
     if check_adjoint:
         _check_adjoints(form.problem, x)
-    y = work_array(
-        tuple(form.problem.A.out_shape), x.dtype, None if y is None else form.extend(x, y)
-    )
+    y = None if y is None else form.extend(x, y)
+    y = work_array(tuple(form.problem.A.out_shape), x.dtype, y)
     set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
     # Overflow and NaN are reported once, by the status.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"), problem.A._range.together():
@@ -123,9 +122,8 @@ def solve(
                 keeper = Checkpoint(checkpoint, every, problem, strategy, x)
                 run = keeper.begin(set_up, (x, y), resume)
         result = run.finish(keeper)
-    if result.status in ("diverged", "interrupted") or (
-        tol and result.status not in ("converged", "callback")
-    ):
+    fell_short = tol and result.status not in ("converged", "callback")
+    if fell_short or result.status in ("diverged", "interrupted"):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
@@ -142,11 +140,12 @@ def _start(problem: Problem, x: Array | None, y: Array | None) -> tuple[Array, A
 
 
 def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
+    """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
     for name, function in [("f", problem.f), *(("g", g) for g, _ in problem._blocks)]:
         if not function._has_prox:
             raise TypeError(f"{name} needs a prox(v, step) method, and {function!r} has none")
     terms = problem.smooth._terms(tuple(problem.A.in_shape)) if problem.smooth else []
-    proxable = all(h._has_prox and not h._iterative for h, _ in terms)
+    proxable = all(h._has_closed_prox for h, _ in terms)
     if strategy is None:
         return restacked(problem, smooth=proxable, iterative=resplit)
     if not (proxable or strategy._takes_smooth):
@@ -161,11 +160,9 @@ def _check_adjoints(problem: Problem, x: Array) -> None:
     functions = [(problem.f, x.shape), (problem.smooth, x.shape)]
     functions += [(g, tuple(A.out_shape)) for g, A in problem._blocks]
     inner = [B for f, shape in functions if f for _, B in f._terms(shape) if B]
+    allowed = 1e-4 + 1e3 * epsilon(x.dtype)  # an operator may work in single precision inside
     for A in [*(A for _, A in problem._blocks), *inner]:
-        # Loose enough for an operator that works in single precision inside.
-        if not A._trusted and (error := adjoint_mismatch(A, x.dtype)) > 1e-4 + 1e3 * epsilon(
-            x.dtype
-        ):
+        if not A._trusted and (error := adjoint_mismatch(A, x.dtype)) > allowed:
             raise ValueError(
                 f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
                 "their size (check_adjoint=False skips this test)"

@@ -87,6 +87,10 @@ class State:
     def _inexact(self) -> list[IterativeProx]:
         return [*self.f.inexact, *self.g.inexact]
 
+    @property
+    def _inner_iterations(self) -> int:
+        return sum(prox.solver.iterations for prox in self._inexact)
+
 
 class Snapshot:
     """A callback's view of the state. Arrays are copies, so they can be kept."""
@@ -102,4 +106,4 @@ class Snapshot:
     @property
     def inner_iterations(self) -> int:
         """Iterations of inner solvers so far."""
-        return sum(prox.solver.iterations for prox in self._state._inexact)
+        return self._state._inner_iterations

@@ -67,9 +67,8 @@ class Summand:
 
     def noise(self, seed: int, total: Array) -> None:
         """Add B*d to `total`, for a random d of norm 1."""
-        d = self.space.random(
-            tuple(self._B.out_shape) if self._B else total.shape, total.dtype, seed
-        )
+        shape = tuple(self._B.out_shape) if self._B else total.shape
+        d = self.space.random(shape, total.dtype, seed)
         d /= self.space.norm(d)
         self.pull(d, total)
 

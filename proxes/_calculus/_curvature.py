@@ -10,8 +10,8 @@ import numpy as np
 from operators._arrays import Array
 from proxes._base import Function, Step
 from proxes._calculus import _formulas
-from proxes._calculus._shifts import pairing
-from proxes._calculus._wrapper import Wrapper, double, is_closed, length, value_at_prox
+from proxes._calculus._wrapper import Wrapper, value_at_prox
+from proxes._numerics import double, double_copy, inner, length
 from proxes._pointwise import Transformed, is_fusable
 
 
@@ -24,7 +24,7 @@ def curved(f: Function, square: Function, weight: Any, center: Any) -> Function 
         total._kinds = f._kinds | square._kinds
         total.strong_convexity, total.lipschitz = _added(f, square)
         return total
-    if is_closed(f) and positive and (f._separable or np.ndim(weight) == 0):
+    if f._has_closed_prox and positive and (f._separable or np.ndim(weight) == 0):
         return Curved(f, square, weight, center)
     return None
 
@@ -34,7 +34,8 @@ def restricted(f: Function, box: Function, lower: Any, upper: Any) -> Function |
     if not is_fusable(f) or "complex" in f._kinds:
         return None
     total = Transformed(f, _formulas.restriction, "({} + Box)", lower=lower, upper=upper)
-    total._kinds, total._finite, total._complex, total.lipschitz = f._kinds, False, False, None
+    total._kinds, total.lipschitz = f._kinds, None
+    total._finite = total._complex = False
     if not f._finite and math.isinf(f(box.prox(f.prox(np.zeros(total._shape or 1), 1.0), 1.0))):
         return None
     return total
@@ -42,7 +43,7 @@ def restricted(f: Function, box: Function, lower: Any, upper: Any) -> Function |
 
 def enveloped(f: Function, smoothing: float) -> Function:
     """Return the Moreau envelope of f."""
-    if not is_closed(f):
+    if not f._has_closed_prox:
         raise TypeError(f"the envelope needs a closed-form prox, and {f!r} has none")
     if not is_fusable(f):
         return Envelope(f, smoothing)
@@ -96,7 +97,7 @@ class Curved(Wrapper):
         x = np.asarray(self._f.prox(v.copy(), self._steps(1 / self._w, v)))
         value = value_at_prox(self._f, x, v)
         # A value that refuses its own prox proves nothing, and inf is the only safe bound then.
-        return pairing(p, x) - value - self._square(x) if math.isfinite(value) else math.inf
+        return inner(p, x) - value - self._square(x) if math.isfinite(value) else math.inf
 
     @staticmethod
     def _steps(step: Any, v: Array) -> Step:
@@ -124,7 +125,7 @@ class Envelope(Wrapper):
     def _value(self, x: Array) -> float:
         if not np.isfinite(x).all():
             return math.nan
-        z = np.asarray(self._f.prox(double(x), self._mu))
+        z = np.asarray(self._f.prox(double_copy(x), self._mu))
         return value_at_prox(self._f, z, x) + length(x - z) ** 2 / (2 * self._mu)
 
     def _prox(self, v: Array, step: Step) -> Array:

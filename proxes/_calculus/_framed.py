@@ -12,13 +12,14 @@ from operators._arrays import Array, DType, Shape
 from operators._space import LOCAL
 from proxes._base import Function, Step
 from proxes._calculus import _formulas
-from proxes._calculus._wrapper import Wrapper, is_closed, length, rounding, value_near
+from proxes._calculus._wrapper import Wrapper, rounding, value_near
+from proxes._numerics import length
 from proxes._pointwise import Transformed, is_fusable
 
 
 def closed_composition(f: Function, A: LinearOperator) -> Function | None:
     """Return f∘A if it has a closed-form prox."""
-    if not is_closed(f) or A._domain is not LOCAL:
+    if not f._has_closed_prox or A._domain is not LOCAL:
         return None
     if type(A) is Identity:
         return f
@@ -43,7 +44,8 @@ class Framed(Wrapper):
 
     def __init__(self, f: Function, A: LinearOperator, nu: Any) -> None:
         super().__init__(f)
-        self._A, self._nu, self._separable = A, nu, f._separable and np.ndim(nu) > 0
+        self._A, self._nu = A, nu
+        self._separable = f._separable and np.ndim(nu) > 0
         self._shape, self._kinds = tuple(A.in_shape), f._kinds | A._kinds
         self._square = math.prod(A.in_shape) == math.prod(A.out_shape)
 
@@ -71,7 +73,7 @@ class Framed(Wrapper):
             return A.adjoint(z / nu)
         x = v + A.adjoint((z - image) / nu)
         # x is rounded on the scale of v, which for a far v would leave it outside the domain.
-        if not self._finite and 2 * length(x) < length(v):
+        if not self._finite and 2 * LOCAL.norm(x) < LOCAL.norm(v):
             x += A.adjoint((z - A @ x) / nu)
         return x
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, working_dtype
-from operators._space import LOCAL
 from proxes._base import Function, Step, Term
 from proxes._calculus import _formulas
-from proxes._calculus._wrapper import Wrapper, is_closed, rounding, value_near
+from proxes._calculus._wrapper import Wrapper, rounding, value_near
 from proxes._inexact import Solver, solver_of
 from proxes._metric import EUCLIDEAN, Metric
+from proxes._numerics import inner
 from proxes._parameters import spread
 from proxes._pointwise import Transformed, is_fusable
 from proxes._prox import Prox
@@ -29,12 +29,7 @@ def tilted(f: Function, c: Any) -> Function | None:
     """Return f + ⟨c, ·⟩, if f has a closed-form prox."""
     if is_fusable(f):
         return Transformed(f, _formulas.tilt, "({} + Linear)", c=c)
-    return Tilted(f, c) if is_closed(f) else None
-
-
-def pairing(c: Any, x: Array) -> float:
-    """Return ⟨c, x⟩ for a c that broadcasts to x."""
-    return LOCAL.inner(np.broadcast_to(c, x.shape).flatten(), x)
+    return Tilted(f, c) if f._has_closed_prox else None
 
 
 class Translated(Wrapper):
@@ -54,7 +49,7 @@ class Translated(Wrapper):
         return self._f.gradient(x - self._c)
 
     def _conjugate_value(self, p: Array) -> float:
-        return self._f.conjugate_value(p) + pairing(self._c, p)
+        return self._f.conjugate_value(p) + inner(self._c, p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._f._conjugate_prox((v - step * self._c).astype(v.dtype), step)
@@ -72,8 +67,8 @@ class Translated(Wrapper):
         return [(_of_kinds(translated(h, c), h._kinds | self._kinds), B) for h, B, c in moved]
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        inner = solver_of(self._f, shape, dtype, metric)
-        return _TranslatedSolver(spread(self._c, shape, "center"), inner)
+        solver = solver_of(self._f, shape, dtype, metric)
+        return _TranslatedSolver(spread(self._c, shape, "center"), solver)
 
     def _scaled(self, factor: float) -> Function:
         return Translated(self._f._scaled(factor), self._c)
@@ -106,7 +101,7 @@ class Tilted(Wrapper):
         self._c = c
 
     def _value(self, x: Array) -> float:
-        return self._f(x) + pairing(self._c, x)
+        return self._f(x) + inner(self._c, x)
 
     def _prox(self, v: Array, step: Step) -> Array:
         return self._f.prox((v - step * self._c).astype(v.dtype), step)

@@ -11,7 +11,8 @@ import numpy as np
 
 from operators._arrays import Array, DType, Shape
 from proxes._base import Function, Step
-from proxes._calculus._wrapper import Wrapper, double, is_closed, length, rounding, value_near
+from proxes._calculus._wrapper import Wrapper, rounding, value_near
+from proxes._numerics import double, hermitian, length
 from proxes._separable_sum import as_function
 
 
@@ -23,7 +24,7 @@ class Lifted(Wrapper):
 
     def __init__(self, f: Function) -> None:
         super().__init__(f := as_function(f, "f"))
-        if not is_closed(f):
+        if not f._has_closed_prox:
             raise TypeError(f"f must have a closed-form prox, and {f!r} has none")
         self._shape, self._separable, self._kinds = None, False, frozenset()
         self._tested: set[int] = set()
@@ -117,18 +118,14 @@ class OfEigenvalues(Lifted):
         super()._check(shape, dtype)
 
     def _spectrum(self, x: Array) -> Array:
-        return np.linalg.eigvalsh(_hermitian(x))
+        return np.linalg.eigvalsh(hermitian(x))
 
     def _mapped(self, x: Array, function: Callable[[Array], Array]) -> Array:
-        values, U = np.linalg.eigh(_hermitian(double(x)))
-        return _hermitian((U * function(values)) @ U.conj().T).astype(x.dtype, copy=False)
+        values, U = np.linalg.eigh(hermitian(x))
+        return hermitian((U * function(values)) @ U.conj().T).astype(x.dtype, copy=False)
 
     def _value(self, x: Array) -> float:
-        return math.inf if length(x - _hermitian(x)) > rounding(x) else super()._value(x)
+        return math.inf if length(x - hermitian(x)) > rounding(x) else super()._value(x)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return super()._conjugate_prox(v, step) + (v - v.conj().T) / 2
-
-
-def _hermitian(x: Array) -> Array:
-    return (x + x.conj().T) / 2

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, epsilon, kinds_of
-from operators._space import LOCAL
-from proxes._base import Builtin, Function
+from proxes._base import Function
+from proxes._builtin import Builtin
+from proxes._numerics import double_copy, length
 from proxes._parameters import require_fit
 
 
@@ -56,21 +57,6 @@ class Wrapper(Builtin):
             require_fit(value, shape, name)
 
 
-def is_closed(f: Function) -> bool:
-    """Say whether f has a closed-form prox."""
-    return f._has_prox and not f._iterative
-
-
-def double(x: Array) -> Array:
-    """Return a copy of x in double precision."""
-    return np.array(x, np.result_type(x, np.float64), order="C")
-
-
-def length(x: Any) -> float:
-    """Return ‖x‖."""
-    return LOCAL.norm(np.ascontiguousarray(x))
-
-
 def rounding(x: Array, *others: Any) -> float:
     """Bound the round-off of a few operations on x and on parameters that broadcast to it."""
     sizes = (length(a) * math.sqrt(x.size / np.size(a)) for a in (x, *others))
@@ -88,12 +74,12 @@ def value_at_prox(f: Function, x: Array, v: Array) -> float:
 def value_near(f: Function, x: Array, error: float) -> float:
     """Return f(x), or else f at the nearest point of its domain if that lies within `error`."""
     value = float(f(x))
-    if not math.isinf(value) or not is_closed(f) or not math.isfinite(error):
+    if not math.isinf(value) or not f._has_closed_prox or not math.isfinite(error):
         return value
     # A very short prox step projects onto the domain.
-    nearest = np.asarray(f.prox(double(x), 1e-30))
+    nearest = np.asarray(f.prox(double_copy(x), 1e-30))
     if length(nearest - x) > error:
         return math.inf
-    value, closer = (value_at_prox(f, z, x) for z in (nearest, f.prox(double(x), 1e-40)))
+    value, closer = (value_at_prox(f, z, x) for z in (nearest, f.prox(double_copy(x), 1e-40)))
     # A barrier has no value at its edge: there it keeps rising as the step shrinks.
     return value if math.isclose(value, closer, rel_tol=1e-6, abs_tol=1e-20) else math.inf

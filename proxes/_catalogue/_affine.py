@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from operators._arrays import Array, DType, Shape, as_array, as_number, kinds_of, require_shape
 from operators._convert import named_operator
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible
-from proxes._catalogue._numerics import double, indicator, inner, length, slack
+from proxes._numerics import double, indicator, inner, length, slack
 from proxes._parameters import parameter, require_fit
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators import LinearOperator
 from operators._arrays import Array, epsilon, working_dtype
-from proxes._catalogue._numerics import double
+from proxes._numerics import double
 
 #: The most entries that an operator is expanded to: 0.8 GB.
 _LARGEST = 10**8

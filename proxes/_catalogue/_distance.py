@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, as_number
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
 from proxes._basic import SquaredL2
+from proxes._builtin import Builtin
 from proxes._catalogue._norms import L2
-from proxes._catalogue._numerics import double
+from proxes._numerics import double
 
 
 class OfDistance(Builtin):

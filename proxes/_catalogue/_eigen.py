@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, as_number, epsilon
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
 from proxes._catalogue._logarithms import LogBarrier
-from proxes._catalogue._numerics import double, length, slack
+from proxes._numerics import double, hermitian, length, slack
 
 
 class Eigen(Builtin):
@@ -28,7 +29,7 @@ class Eigen(Builtin):
 
     def _spectrum(self, x: Array) -> Array:
         """Return the eigenvalues of the Hermitian part. A cone forgives their round-off."""
-        values = np.linalg.eigvalsh(_hermitian(x))
+        values = np.linalg.eigvalsh(hermitian(x))
         return values if self._weight else values * (np.abs(values) > slack(x.dtype) * length(x))
 
     def _margin(self, size: float, like: Array) -> float:
@@ -36,29 +37,26 @@ class Eigen(Builtin):
         return (epsilon(like.dtype) + 4 * len(like) * 2.0**-52) * size if self._weight else 0.0
 
     def _value(self, x: Array) -> float:
-        if np.isfinite(x).all() and length(x - _hermitian(x)) <= slack(x.dtype) * length(x):
+        if np.isfinite(x).all() and length(x - hermitian(x)) <= slack(x.dtype) * length(x):
             return self._profile._value(self._spectrum(x))
         return math.inf
 
     def _prox(self, v: Array, step: Step) -> Array:
-        values, U = np.linalg.eigh(_hermitian(v))
+        values, U = np.linalg.eigh(hermitian(v))
         values = self._profile._prox(values, step)
         values = np.maximum(values, self._margin(length(values), v))
-        return np.asarray(_hermitian((U * values) @ U.conj().T), v.dtype)
+        return np.asarray(hermitian((U * values) @ U.conj().T), v.dtype)
 
     def _conjugate_value(self, p: Array) -> float:
         finite = np.isfinite(p).all()
         return self._profile._conjugate_value(self._spectrum(p)) if finite else math.inf
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        values, U = np.linalg.eigh(_hermitian(v))
-        values, skew = self._profile._conjugate_prox(values, step), (double(v) - v.conj().T) / 2
+        values, U = np.linalg.eigh(hermitian(v))
+        values = self._profile._conjugate_prox(values, step)
+        skew = (double(v) - v.conj().T) / 2
         values = np.minimum(values, -self._margin(length(values) + length(skew), v))
-        return np.asarray(_hermitian((U * values) @ U.conj().T) + skew, v.dtype)
-
-
-def _hermitian(x: Array) -> Array:
-    return (double(x) + x.conj().T) / 2
+        return np.asarray(hermitian((U * values) @ U.conj().T) + skew, v.dtype)
 
 
 class PSDCone(Eigen):

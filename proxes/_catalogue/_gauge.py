@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._arrays import Array, DType, Shape, epsilon, kinds_of
-from proxes._base import Builtin, Function, Step
-from proxes._catalogue._numerics import double, indicator, inner, slack, with_moduli
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
+from proxes._numerics import double, indicator, inner, slack, with_moduli
 from proxes._parameters import parameter, require_fit
 
 

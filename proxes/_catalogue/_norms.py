@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from operators._arrays import Array, as_number
 from proxes._catalogue._gauge import Ball, Norm
-from proxes._catalogue._numerics import length, ratio
 from proxes._catalogue._projections import onto_ellipsoid, onto_l1_ball
+from proxes._numerics import length, ratio
 
 
 class L2(Norm):

@@ -12,7 +12,7 @@ from operators._arrays import Array, DType, Shape, as_axes
 from operators._elements import dot
 from operators._jit import Kernel, loop
 from proxes._catalogue._gauge import Norm
-from proxes._catalogue._numerics import ratio
+from proxes._numerics import ratio
 from proxes._parameters import require_fit, spread
 
 _SUM, _LARGEST, _PROJECT, _SHRINK = range(4)

@@ -10,7 +10,7 @@ import numpy as np
 from operators._arrays import Array
 from operators._elements import load
 from operators._jit import compiled
-from proxes._catalogue._numerics import length, ratio, with_moduli
+from proxes._numerics import length, ratio, with_moduli
 from proxes._parameters import spread
 
 

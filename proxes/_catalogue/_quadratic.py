@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from operators._arrays import Array, DType, Shape, kinds_of
 from operators._convert import named_operator
-from proxes._base import Builtin, Step
+from proxes._base import Step
+from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible
-from proxes._catalogue._numerics import double, inner, length, slack
+from proxes._numerics import double, inner, length, slack
 from proxes._parameters import parameter, require_fit
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._arrays import Array, DType, Shape, as_number
-from proxes._base import Builtin, Function, Step
-from proxes._catalogue._numerics import double, indicator, require_real, slack
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
 from proxes._catalogue._projections import onto_simplex
+from proxes._numerics import double, indicator, require_real, slack
 from proxes._parameters import parameter, require_fit
 
 

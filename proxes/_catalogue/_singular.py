@@ -9,7 +9,7 @@ import numpy as np
 from operators._arrays import Array, DType, Shape, as_number
 from proxes._catalogue._gauge import Ball, Norm
 from proxes._catalogue._norms import LInf
-from proxes._catalogue._numerics import ratio
+from proxes._numerics import ratio
 
 
 def singular_values(x: Array) -> Array:

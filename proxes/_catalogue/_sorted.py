@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._arrays import Array, DType, Shape, as_count, as_number
-from proxes._base import Builtin, Function, Step
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
 from proxes._catalogue._gauge import Norm
-from proxes._catalogue._numerics import double, indicator, ratio, require_real, slack, with_moduli
+from proxes._numerics import double, indicator, ratio, require_real, slack, with_moduli
 
 
 class SortedL1(Norm):

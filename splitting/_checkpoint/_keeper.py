@@ -19,7 +19,7 @@ from splitting._checkpoint._tree import Capture, Misfit, Restorer
 from splitting._files._errors import refusing
 from splitting._files._picture import FileError
 from splitting._files._writing import check_place
-from splitting._monitor import _COLUMNS
+from splitting._monitor import COLUMNS
 from splitting._problem import Problem
 from splitting.algorithms import Strategy
 
@@ -58,9 +58,11 @@ class Checkpoint:
         self, set_up: Callable[[tuple[Array, Array]], Run], start: tuple[Array, Array], resume: bool
     ) -> Run:
         """Return a run from `start`, or the one in the file."""
-        found, self._found = self._found if resume else None, None
+        found = self._found if resume else None
+        self._found = None  # its arrays are as large as the run's
         iteration = found[0]["iteration"] if found else -1
-        if self._total(float(iteration != self._total(iteration) / self._total(1.0))):
+        mean = self._total(iteration) / self._total(1.0)
+        if self._total(float(iteration != mean)):
             raise FileError(
                 f"cannot resume from {str(self._path)!r}: the processes' files are from different "
                 "iterations; resume=False starts afresh"
@@ -83,7 +85,7 @@ class Checkpoint:
                 "iteration": state.iteration,
                 "seconds": run.seconds,
                 "tol": state._tol,
-                "columns": _COLUMNS,
+                "columns": COLUMNS,
                 "homes": capture.homes(self._start),
                 "run": capture.tree,
             }
@@ -131,14 +133,15 @@ class Checkpoint:
             return False
         table = arrays[_HISTORY]
         columns = dict(zip(header["columns"], table.T, strict=True))
-        table = np.stack([columns.get(name, np.zeros(len(table))) for name in _COLUMNS], axis=1)
+        table = np.stack([columns.get(name, np.zeros(len(table))) for name in COLUMNS], axis=1)
         try:
             restorer = Restorer(arrays | {_HISTORY: table}, header["homes"], self._start)
             restorer.value(header["run"], run)
         except Misfit:
             return False
         if run.verdict and header["tol"] != run.state._tol:  # the last test must be made again
-            run.monitor.table, run.monitor.due, run.verdict = table[:-1], run.state.iteration, None
+            run.monitor.table, run.monitor.due = table[:-1], run.state.iteration
+            run.verdict = None
         run.earlier = header["seconds"]
         return True
 

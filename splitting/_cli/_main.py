@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import inspect
 import json
 import math
 import os
@@ -22,7 +21,7 @@ from splitting._cli._task import Task
 from splitting._files._errors import refusing
 from splitting._files._writing import EXISTS, check_place
 from splitting._result import ConvergenceWarning, Result
-from splitting.algorithms._registry import _ALGORITHMS
+from splitting.algorithms._registry import summaries
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
@@ -142,9 +141,7 @@ def _record(task: Task, result: Result, output: str | None, notes: list[str]) ->
 
 def _algorithms() -> str:
     texts = {"auto": "Chooses one of the others from the form of the problem."}
-    for name, strategy in _ALGORITHMS.items():
-        paragraph = " ".join((inspect.getdoc(strategy) or "").partition("\n\n")[0].split())
-        texts[name] = paragraph.partition(". ")[0].rstrip(".,:") + "."
+    texts |= summaries()
     width = max(map(len, texts))
     return "\n".join(f"{name:<{width}}  {text}" for name, text in texts.items())
 

@@ -10,9 +10,9 @@ from splitting._state import State
 from splitting.algorithms._scales import initial_weights
 
 _SHORTEST = 5  # iterations of an epoch: fewer say little about the distances
-_UPDATES = 200
-_LARGEST_CHANGE = 30.0
-_LEAST_SHARE = 0.02
+_UPDATES = 200  # of the weights, in a whole run
+_LARGEST_CHANGE = 30.0  # the factor on a weight in one update
+_LEAST_SHARE = 0.02  # of the busiest block's ‖Δyᵢ‖‖Aᵢ‖, that every block counts with
 
 
 class Balance:
@@ -59,31 +59,34 @@ class Balance:
     def restarts(self, s: State, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
         r = math.sqrt(s._X.total(primal) + s._Y.total(dual))
-        first, last = self._first if self.age else r, self.residual
-        self._first, self.residual, self.age = first, r, self.age + 1
+        if not self.age:
+            self._first = r
+        first, last = self._first, self.residual
+        self.residual = r
+        self.age += 1
         over = r < 0.2 * first or last < r < 0.8 * first or self.age >= 0.36 * s.iteration
         if not over or self.age < _SHORTEST:
             return False
         if not self.settled:
             self._reweigh(s)
-        self.x[...], self.y[...], self.age = s.x, s.y, 0
+        self.x[...], self.y[...] = s.x, s.y
+        self.age = 0
         return True
 
     def _reweigh(self, s: State) -> None:
-        noise, y, start = 4 * s._eps, s.y.ravel(), self.y.ravel()
+        y, start = s.y.ravel(), self.y.ravel()
         dx = s._S.distance(s._X, s.x, self.x)
-        dy = [
-            T.distance(s._Y, y[at], start[at]) for T, at in zip(self._T, self._slices, strict=True)
-        ]
+        blocks = zip(self._T, self._slices, strict=True)
+        dy = [T.distance(s._Y, y[at], start[at]) for T, at in blocks]
+        noise = 4 * s._eps
         blur_x = noise * math.sqrt(s._S.largest) * s._X.norm(s.x)
         blur_y = noise * math.sqrt(s._T.largest) * s._Y.norm(s.y)
-        still_x, still_y, weight = dx <= blur_x, math.hypot(*dy) <= blur_y, max(self.weights)
+        still_x, still_y = dx <= blur_x, math.hypot(*dy) <= blur_y
+        weight = max(self.weights)
         # Round-off in a resting side drives the other along, and would drive the weights too.
-        if (still_x and math.hypot(*dy) <= blur_y + self.age * weight * blur_x) or (
-            still_y and dx <= blur_x + self.age * blur_y / weight
-        ):
-            return
-        if not math.isfinite(dx + sum(dy)):
+        driven_y = still_x and math.hypot(*dy) <= blur_y + self.age * weight * blur_x
+        driven_x = still_y and dx <= blur_x + self.age * blur_y / weight
+        if driven_x or driven_y or not math.isfinite(dx + sum(dy)):
             return
         self._updates += 1
         if still_x or still_y:  # one side rests, so the other can take longer steps

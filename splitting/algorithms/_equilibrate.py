@@ -12,7 +12,8 @@ from operators._space import LOCAL
 from proxes._metric import Metric
 from splitting._state import State
 
-_PASSES = 60
+#: The passes end when no scaling changes by this share, or after this many.
+_SETTLED, _PASSES = 0.05, 60
 #: Scalings that vary less than this gain nothing, and would cost a pass over an array.
 _SPREAD = 2.0
 
@@ -25,9 +26,8 @@ def equilibrate(s: State) -> list[LinearOperator]:
     """
     problem = s.problem
     operators = [A for _, A in problem._blocks]
-    scalable = [
-        h._separable and not h._iterative for h in (problem.f, *(g for g, _ in problem._blocks))
-    ]
+    functions = [problem.f, *(g for g, _ in problem._blocks)]
+    scalable = [h._separable and not h._iterative for h in functions]
     if not any(scalable) or s._X is not LOCAL or s._Y is not LOCAL:
         return operators
     sizes: list[Any] = []
@@ -49,7 +49,7 @@ def equilibrate(s: State) -> list[LinearOperator]:
             for r, sums, ok in zip(rows, row_sums, scalable[1:], strict=True)
         ]
         columns = _step(columns, column_sums) if scalable[0] else columns
-        if np.abs(np.concatenate([columns, *rows]) / before - 1).max() < 0.05:
+        if np.abs(np.concatenate([columns, *rows]) / before - 1).max() < _SETTLED:
             break
     columns, *rows = (
         d if d.max() > _SPREAD * d.min() else np.ones(d.size) for d in (columns, *rows)

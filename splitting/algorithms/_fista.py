@@ -31,11 +31,14 @@ class FISTA(Strategy):
         s.primal = g.lipschitz is not None
         if g.lipschitz is not None:
             through_A = g.lipschitz and g.lipschitz * s.problem.A._step_norm() ** 2
-            s.tau = 1 / (through_A + (smooth.lipschitz or 0.0 if smooth else 0.0) or 1.0)
-            s.sigma, s.momentum = g.lipschitz or 1 / s.tau, Momentum(s.x, s._X)
+            curvature = through_A + ((smooth and smooth.lipschitz) or 0.0)
+            s.tau = 1 / (curvature or 1.0)
+            s.sigma = g.lipschitz or 1 / s.tau
+            s.momentum = Momentum(s.x, s._X)
         elif f.strong_convexity > 0 and smooth is None:
             s.sigma = f.strong_convexity / (s.problem.A._step_norm() or 1.0) ** 2
-            s.tau, s.momentum = 1 / f.strong_convexity, Momentum(s.y, s._Y)
+            s.tau = 1 / f.strong_convexity
+            s.momentum = Momentum(s.y, s._Y)
         else:
             raise ValueError(
                 f"fista needs a smooth g, or a strongly convex f and no smooth term; {g!r} has no "

@@ -55,7 +55,7 @@ class GRPDA(Stepped):
 class GRPDAL(LineSearch):
     """The golden ratio algorithm with line search of Chang, Yang and Zhang (2022).
 
-    It is `IPGRPDAL` with exact proxes and S = T = I.
+    It is `IPGRPDAL` with exact proxes, and no metrics to give.
     """
 
     phi: float = option(1.5, 1, GOLDEN)
@@ -79,7 +79,8 @@ class GRPDAL(LineSearch):
         return s.f.descend(s.z, s.Aty, s.tau, s.x)
 
     def _dual_step(self, s: State, growth: float) -> float:
-        Ax, room = s._reusable(s.x), self.eta * math.sqrt(self.phi / (s.beta * s.tau))
+        Ax = s._reusable(s.x)
+        room = self.eta * math.sqrt(self.phi / (s.beta * s.tau))
         return self._search(s, growth, lambda tau: Ax, lambda tau: room / math.sqrt(tau))
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from operators import Stack
 from operators._arrays import Array
-from proxes import Function, SeparableSum, SquaredL2, Zero
+from proxes import Function, SquaredL2, Zero
 from proxes._dual_solver import DualSolver
 from proxes._inexact import IterativeProx
 from proxes._metric import Metric, as_metric
+from proxes._separable_sum import stacked
 from proxes._split import split
 from splitting._state import State
 from splitting.algorithms._mirror import first_weight
@@ -22,6 +22,8 @@ from splitting.algorithms._strategy import option
 
 #: The error in the gradient of the square, as a share of that gradient, that a step may have.
 _RELATIVE = 0.3
+#: τσT⁻¹ as a share of R, where one is derived from the other.
+_SHARE = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,18 +46,19 @@ class IPDA(Scheduled):
     _alpha = 2.5
 
     def start(self, s: State) -> None:
-        A, (tau, sigma, beta) = s.problem.A, self._given()
+        A = s.problem.A
+        tau, sigma, beta = self._given()
         s._T = T = as_metric(self.T, s.y.shape, "T", A._out_layout)
         least = T.inverse if T.is_diagonal else Metric(1 / T.smallest)
         R = None if self.R is None else as_metric(self.R, s.y.shape, "R", A._out_layout)
         if R and not R.is_diagonal:
             raise ValueError("R must be a number, a diagonal or one value for each block")
         norm = A._step_norm() or 1.0
-        product = 0.99 * float(np.min(R.values / least.values)) if R else norm**-2
+        product = _SHARE * float(np.min(R.values / least.values)) if R else norm**-2
         s.sigma = sigma or (product / tau if tau else 0.0)
         s.sigma = s.sigma or math.sqrt(product * (beta or first_weight(s, norm) ** 2))
         s.tau = tau or product / s.sigma
-        R = R or Metric(s.tau * s.sigma * least.values / 0.99)
+        R = R or Metric(s.tau * s.sigma * least.values / _SHARE)
         if np.any(R.values <= s.tau * s.sigma * least.values):
             raise ValueError(f"ipda needs R ≻ τσT⁻¹, but τσ = {s.tau * s.sigma:g} is too large")
         s.R, s.y_bar = R.values, s.y.copy()
@@ -85,12 +88,9 @@ class _TetheredSolver(DualSolver):
 
     def __init__(self, s: State, metric: Metric) -> None:
         h, r, B = split(s.problem.f._terms(s.x.shape), s.x.shape)
-        square, A = _Square(s.weight, s.Ax), s.problem.A
-        parts: Any = (h, square, A)
-        if not isinstance(r, Zero):
-            both = SeparableSum([r, square], [B.out_shape, A.out_shape])
-            parts = (h, both, Stack([B, A]))
-        super().__init__(parts, s.x.dtype, metric)
+        terms = [] if isinstance(r, Zero) else [(r, B)]
+        terms.append((_Square(s.weight, s.Ax), s.problem.A))
+        super().__init__((h, *stacked(terms)), s.x.dtype, metric)
         self._weight, self._center, self._A = s.weight.ravel(), s.Ax.ravel(), s._forward
 
     def _suffices(self, gap: float, eps: float, z: Array) -> bool:
@@ -99,13 +99,13 @@ class _TetheredSolver(DualSolver):
             return False
         moved = self._A.value(z) - self._center
         error = self._warm.ravel()[-moved.size :] / self._weight - moved
-        Y = self._B._range
-        return Y.inner(self._weight * error, error) <= _RELATIVE**2 * Y.inner(
-            self._weight * moved, moved
-        )
+        Y, weight = self._B._range, self._weight
+        return Y.inner(weight * error, error) <= _RELATIVE**2 * Y.inner(weight * moved, moved)
 
 
 class _TetheredProx(IterativeProx):
+    """The prox of f in the metric M. The first block of its dual point belongs to f."""
+
     def __init__(self, s: State, metric: Metric) -> None:
         super().__init__(s.problem.f, s.x.shape, s.x.dtype, metric, conjugate=False)
         own, self.solver = self.solver, _TetheredSolver(s, metric)

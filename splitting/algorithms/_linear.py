@@ -54,6 +54,7 @@ class LinearIPGRPDAL(StronglyConvex, IPGRPDAL):
         return math.log(s.tau) - s.log_rate
 
     def _decay(self, s: State, k: int) -> float:
+        # By default q = ρ^1.1, just below the rate.
         return super()._decay(s, k) if self.q or self.alpha else math.exp(1.1 * s.log_rate)
 
 

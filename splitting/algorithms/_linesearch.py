@@ -45,12 +45,14 @@ class LineSearch(Stepped):
         A β that is not given is `ratio`, or else adapts.
         """
         s.y_trial, s.Aty, s.Aty_trial = work_like(s.y), work_like(s.x), work_like(s.x)
-        (tau, sigma, beta), s.balance = self._given(), None
+        s.balance = None
+        tau, sigma, beta = self._given()
         beta = beta or ratio
         if self._rescales and not (tau or sigma or beta) and s._S is s._T is EUCLIDEAN:
             s.balance = Balance(s, [_rough_norm(A, s) for A in equilibrate(s)])
             #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: about the norm of A.
-            s.gain, beta = max(s.balance.norms), s.balance.weight**2
+            s.gain = max(s.balance.norms)
+            beta = s.balance.weight**2
         else:
             d = s._Y.random(s.y.shape, s.y.dtype)
             s.gain = _pull(s, d) / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
@@ -59,7 +61,8 @@ class LineSearch(Stepped):
             s.balance = Balance(s, [s.gain], [math.sqrt(beta)])
         s.beta, s.fresh_start = beta, 0
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
-        s.sigma, s.y_norm = _dual_steps(s, s.tau), s._Y.norm(s.y)
+        s.sigma = _dual_steps(s, s.tau)
+        s.y_norm = s._Y.norm(s.y)
         _pull(s, s.y)
         s.Aty, s.Aty_trial = s.Aty_trial, s.Aty
 
@@ -75,7 +78,7 @@ class LineSearch(Stepped):
         It passes when ‖A*Δy‖_{S⁻¹} ≤ bound(τ⁺)·‖Δy‖_T. Return what the accepted prox step returned.
         """
         tau = min(growth * s.tau, _CAP / (math.sqrt(s.beta) * s.gain))
-        if s.iteration % 16 == 1:
+        if s.iteration % 16 == 1:  # it only sets the level of round-off, so a recent one will do
             s.y_norm = s._Y.norm(s.y)
         noise = 100 * s._eps * math.sqrt(s._T.largest) * s.y_norm
         while True:
@@ -92,7 +95,8 @@ class LineSearch(Stepped):
                 break
             tau *= self.mu
             s.backtracks += 1
-        s.y, s.y_trial, s.Aty, s.Aty_trial = s.y_trial, s.y, s.Aty_trial, s.Aty
+        s.y, s.y_trial = s.y_trial, s.y
+        s.Aty, s.Aty_trial = s.Aty_trial, s.Aty
         s.tau, s.sigma = tau, sigma
         return moved
 

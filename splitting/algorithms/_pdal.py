@@ -48,7 +48,8 @@ class PDAL(LineSearch):
         # x̄ borrows the array that each trial's A*y overwrites. The first comes with the prox.
         x_bar = Mix(s.Aty_trial, 1 + growth, -growth) if cheap else None
         primal = s.f.descend(s.x, s.Aty, s.tau, s.x_old, x_bar)
-        s.x, s.x_old, s.beta = s.x_old, s.x, s.beta * widening
+        s.x, s.x_old = s.x_old, s.x
+        s.beta *= widening
         if not cheap:
             s._forward.into(s.x.ravel(), s.Ax_old)
             s.Ax, s.Ax_old = s.Ax_old, s.Ax

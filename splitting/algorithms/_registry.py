@@ -33,6 +33,15 @@ def available_algorithms() -> list[str]:
     return ["auto", *_ALGORITHMS]
 
 
+def summaries() -> dict[str, str]:
+    """Return the first sentence of each algorithm's docstring, by name."""
+    texts = {}
+    for name, strategy in _ALGORITHMS.items():
+        paragraph = " ".join((inspect.getdoc(strategy) or "").partition("\n\n")[0].split())
+        texts[name] = paragraph.partition(". ")[0].rstrip(".,:") + "."
+    return texts
+
+
 def name_of(kind: type) -> str:
     """Return the first name of a class of strategy."""
     return next((name for name, known in _ALGORITHMS.items() if known is kind), kind.__name__)

@@ -64,7 +64,7 @@ def _norm(space: Space, M: Metric, u: Array) -> float:
 
 def _minimiser(term: Summand, zero: Array) -> tuple[Array, bool]:
     """Return a minimiser of h or, with True, the slope at which h falls without end."""
-    if term.h._iterative or not term.h._has_prox:
+    if not term.h._has_closed_prox:
         return zero, False
     if term.h._has_conjugate and term.value(zero) + term.h.conjugate_value(zero) == 0:
         return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
@@ -82,6 +82,6 @@ def _minimiser(term: Summand, zero: Array) -> tuple[Array, bool]:
 def _value_near(term: Summand, point: Array) -> float:
     """Return h at the closest point of its domain."""
     value = term.value(point)
-    if math.isinf(value) and term.h._has_prox and not term.h._iterative:
+    if math.isinf(value) and term.h._has_closed_prox:
         return term.value(term.prox(point.copy(), 1e-18, 0.0)[0])
     return value

@@ -29,7 +29,8 @@ class _WithGradient(Stepped):
 
     def start(self, s: State) -> None:
         s.curvature = (s.problem.smooth and s.problem.smooth.lipschitz) or 0.0
-        s.x_bar, s.balance, (tau, sigma, beta) = work_like(s.x), None, self._given()
+        s.x_bar, s.balance = work_like(s.x), None
+        tau, sigma, beta = self._given()
         if tau:
             if tau * s.curvature >= 2:
                 raise ValueError(
@@ -50,7 +51,7 @@ class _WithGradient(Stepped):
 
     def _longest(self, s: State, tau: float) -> float:
         """Shorten a step that would be the longest with no smooth term."""
-        return SAFETY / (1 / tau + s.curvature / 1.9)
+        return SAFETY / (1 / tau + s.curvature / 1.9)  # 1.9 keeps τ·L_h clear of 2
 
     def _reweigh(self, s: State) -> None:
         s.tau = self._longest(s, 1 / (s.balance.weight * s.norm))
@@ -75,9 +76,8 @@ class CondatVu(_WithGradient):
         return 1 - load / 2
 
     def step(self, s: State) -> None:
-        self._dual_step(
-            s, s.f.descend(s.x, s._slope(s.x, s.y), s.tau, s.x, Mix(s.x_bar, 2.0, -1.0))
-        )
+        primal = s.f.descend(s.x, s._slope(s.x, s.y), s.tau, s.x, Mix(s.x_bar, 2.0, -1.0))
+        self._dual_step(s, primal)
 
 
 @dataclass(frozen=True, kw_only=True)

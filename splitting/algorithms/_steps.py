@@ -24,12 +24,8 @@ class Stepped(Strategy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (
-            self.tau
-            and self.sigma
-            and self.beta
-            and not math.isclose(self.sigma, self.beta * self.tau)
-        ):
+        tau, sigma, beta = self.tau, self.sigma, self.beta
+        if tau and sigma and beta and not math.isclose(sigma, beta * tau):
             raise ValueError("tau, sigma and beta are all given, but sigma is not beta·tau")
 
     def _given(self) -> tuple[float | None, float | None, float | None]:
@@ -37,13 +33,16 @@ class Stepped(Strategy):
         tau, sigma, beta = self.tau, self.sigma, self.beta
         if tau and sigma:
             return tau, sigma, sigma / tau
-        if beta and (tau or sigma):
-            return (tau, beta * tau, beta) if tau else (sigma and sigma / beta, sigma, beta)
+        if beta and tau:
+            return tau, beta * tau, beta
+        if beta and sigma:
+            return sigma / beta, sigma, beta
         return tau, sigma, beta
 
     def _set_steps(self, s: State, limit: float, condition: str) -> None:
         """Set the state's steps, deriving those that are not given so that τσ‖A‖² < limit."""
-        A, (tau, sigma, beta) = s.problem.A, self._given()
+        A = s.problem.A
+        tau, sigma, beta = self._given()
         if tau and sigma:
             # The cheap bound settles most cases; only a lower bound can prove the steps too large.
             if tau * sigma * A._bound() ** 2 > limit:

@@ -20,6 +20,8 @@ from splitting.algorithms._strategy import Strategy
 
 #: The fewest columns that enter at a time.
 _FEWEST = 100
+#: With fewer entries in A, a step on all columns is cheap enough.
+_SMALLEST = 200_000
 #: A column is taken along if it would enter with its slope this many times larger.
 _MARGIN = 1.2
 #: After this many changes, columns only enter. The set then settles, and PDAL's guarantee holds.
@@ -44,7 +46,7 @@ class WorkingSet(Strategy):
         f, g, A = problem.f, problem.g, problem.A
         if not (isinstance(A, Matrix) and isinstance(f, Pointwise)) or problem.smooth:
             return False
-        if A._entries.size < 200_000 or A.in_shape[0] < 4 * _FEWEST or g._iterative:
+        if A._entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._iterative:
             return False
         if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
             return False
@@ -63,7 +65,8 @@ class WorkingSet(Strategy):
         before = inner.backtracks
         _INNER.step(inner)
         inner.iteration += 1
-        s.x[part.columns], s.y, s.tau, s.sigma = inner.x, inner.y, inner.tau, inner.sigma
+        s.x[part.columns], s.y = inner.x, inner.y
+        s.tau, s.sigma = inner.tau, inner.sigma
         s.backtracks += inner.backtracks - before
 
     def _is_testable(self, s: State) -> bool:
@@ -97,11 +100,8 @@ class _Part:
         s, self._columns = self._whole, columns
         A: Matrix
         if isinstance(self._matrix, np.ndarray):
-            M = (
-                self._matrix[:, columns]
-                if self._matrix.flags.f_contiguous
-                else self._matrix.take(columns, 1)
-            )
+            by_columns = self._matrix.flags.f_contiguous
+            M = self._matrix[:, columns] if by_columns else self._matrix.take(columns, 1)
             A, squares = DenseMatrix(M), np.einsum("ij,ij->j", M, M.conj()).real
         else:
             M = self._matrix[:, columns]
@@ -133,9 +133,10 @@ class _Part:
         pull = np.abs(f.prox(slope, step))
         pull[self._columns] = 0
         self.complete = bool(self._changes) and not pull.any()
+        patience = max(20, s.iteration // 2)  # most iterations until the next review
         if self.complete:
             self._goal = 0.01 * self.state.balance.residual
-            self._patience = self.state.iteration + max(20, s.iteration // 2)
+            self._patience = self.state.iteration + patience
             return
         kept = np.flatnonzero(s.x) if self._changes < _DROPS else self._columns
         pull = np.abs(f.prox(_MARGIN * slope, step))
@@ -145,4 +146,5 @@ class _Part:
             entering = entering[np.argpartition(pull[entering], -count)[-count:]]
         chosen = np.union1d(kept, entering)
         self.columns = chosen if chosen.size else np.arange(1)
-        self._changes, self._patience = self._changes + 1, max(20, s.iteration // 2)
+        self._changes += 1
+        self._patience = patience

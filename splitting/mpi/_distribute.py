@@ -12,11 +12,11 @@ from proxes import TV, Function
 from proxes._base import Term
 from proxes._composite import Assembled
 from proxes._grouped import Grouped
+from proxes._separable_sum import stacked
 from proxes._split import split
 from splitting._problem import Problem
 from splitting.mpi._functions import Spread, SpreadTerms, not_separable
 from splitting.mpi._halo import OnSlabs, WithinSlabs
-from splitting.mpi._rows import joined
 from splitting.mpi._spaces import Partitioned
 
 
@@ -43,9 +43,9 @@ class Distributor:
     def problem(self, problem: Problem) -> Problem:
         """Return the distributed problem."""
         blocks = [self._term(g, A, 0) for g, A in problem._blocks]
-        return joined(self._function(problem.f, self.own, 0), blocks)
+        return Problem(self._function(problem.f, self.own, 0), *stacked(blocks))
 
-    def _term(self, h: Function, A: LinearOperator, axis: int) -> Term:
+    def _term(self, h: Function, A: LinearOperator, axis: int) -> tuple[Function, LinearOperator]:
         B, axis = self._operator(A, axis)
         return self._function(h, tuple(B.out_shape), axis), B
 
@@ -53,9 +53,8 @@ class Distributor:
         if isinstance(f, TV) or (isinstance(f, Assembled) and f._iterative):
             parts = as_problem(f, shape)
             terms = [self._term(g, A, axis) for g, A in parts._blocks]
-            return SpreadTerms(
-                [(self._function(parts.f, shape, axis), None), *terms], self.space, repr(f)
-            )
+            plain = self._function(parts.f, shape, axis)
+            return SpreadTerms([(plain, None), *terms], self.space, repr(f))
         within = isinstance(f, Grouped) and axis not in f._axes(shape)
         if not (f._separable or within or (self.assume_separable and not isinstance(f, Grouped))):
             raise not_separable(f, "the slabs")
@@ -72,7 +71,8 @@ class Distributor:
             return outer @ inner, axis
         if type(A) in (Identity, Diagonal, Mask):
             return WithinSlabs(A, self.space), 0 if type(A) is Mask else axis
-        shapes, fits = (self.own, self.whole), tuple(A.in_shape) == self.own and axis == 0
+        shapes = self.own, self.whole
+        fits = tuple(A.in_shape) == self.own and axis == 0
         if type(A) is Gradient and fits:
             boundary = "periodic" if A._periodic else "neumann"
             gradient = functools.partial(

@@ -8,7 +8,8 @@ from operators._actions import Product
 from operators._arrays import Array, DType, Shape
 from operators._space import Space
 from proxes import Function
-from proxes._base import Builtin, Step, Term
+from proxes._base import Step, Term
+from proxes._builtin import Builtin
 from proxes._composite import Assembled
 from proxes._inexact import Solver, solver_of
 from proxes._metric import EUCLIDEAN, Metric

@@ -35,13 +35,11 @@ class OnSlabs(Builtin):
         periodic: bool,
     ) -> None:
         self._build, self._own, self._whole = build, build(shapes[0]), build(shapes[1])
-        self.in_shape, self.out_shape, self._kinds = (
-            shapes[0],
-            self._own.out_shape,
-            self._own._kinds,
-        )
+        self.in_shape, self.out_shape = shapes[0], self._own.out_shape
+        self._kinds = self._own._kinds
         self._domain = self._range = space
-        self._comm, rank, size = space.ranks.comm, space.ranks.rank, space.ranks.size
+        self._comm = space.ranks.comm
+        rank, size = space.ranks.rank, space.ranks.size
         self._reach = reach if size > 1 else 0
         if shapes[1][0] // size < self._reach:
             raise ValueError(
@@ -71,10 +69,13 @@ class _Edges:
     """The true outputs on the planes next to each cut."""
 
     def __init__(self, A: OnSlabs, dtype: DType, adjoint: bool, scale: complex) -> None:
-        self._A, h, (n, *rest) = A, A._reach, A.in_shape
+        self._A, h = A, A._reach
+        n, *rest = A.in_shape
         components, plane = math.prod(A.out_shape) // math.prod(A.in_shape), math.prod(rest)
         #: Input and output as (components, planes, entries of a plane).
-        self._in, self.out = [(c, n, plane) for c in (1, components)][:: -1 if adjoint else 1]
+        self._in, self.out = (1, n, plane), (components, n, plane)
+        if adjoint:
+            self._in, self.out = self.out, self._in
         self._ghosts = [
             np.empty((self._in[0], h * (r != MPI.PROC_NULL), plane), dtype) for r in A._neighbours
         ]
@@ -86,19 +87,19 @@ class _Edges:
 
     def update(self, x: Array) -> None:
         """Exchange planes with the neighbours, and compute `values`."""
-        A, x, (before, after), h = self._A, x.reshape(self._in), self._ghosts, self._A._reach
+        A, h = self._A, self._A._reach
+        x = x.reshape(self._in)
+        before, after = self._ghosts
         previous, following = A._neighbours
         A._comm.Sendrecv(np.ascontiguousarray(x[:, -h:]), following, 0, before, previous, 0)
         A._comm.Sendrecv(np.ascontiguousarray(x[:, :h]), previous, 1, after, following, 1)
         missing = max(2 * h - x.shape[1], 0)  # a thin slab's window reaches the far neighbour
         if before.size:
-            self.values[0][...] = self._apply(0, before, x[:, : 2 * h], after[:, :missing])[
-                :, h : 2 * h
-            ]
+            window = self._apply(0, before, x[:, : 2 * h], after[:, :missing])
+            self.values[0][...] = window[:, h : 2 * h]
         if after.size:
-            self.values[1][...] = self._apply(1, before[:, h - missing :], x[:, -2 * h :], after)[
-                :, -2 * h : -h
-            ]
+            window = self._apply(1, before[:, h - missing :], x[:, -2 * h :], after)
+            self.values[1][...] = window[:, -2 * h : -h]
 
     def _apply(self, side: int, *pieces: Array) -> Array:
         image = self._windows[side].value(np.concatenate(pieces, axis=1).ravel())
@@ -106,6 +107,8 @@ class _Edges:
 
 
 class _Patched(Action):
+    """Writes the slab's own result, and then the true planes over its ends."""
+
     def __init__(self, own: Action, edges: _Edges) -> None:
         super().__init__(own.size, own.dtype)
         self._own, self._edges = own, edges
@@ -113,11 +116,15 @@ class _Patched(Action):
     def into(self, x: Array, out: Array) -> None:
         self._edges.update(x)
         self._own.into(x, out)
-        (head, tail), planes = self._edges.values, out.reshape(self._edges.out)
-        planes[:, : head.shape[1]], planes[:, planes.shape[1] - tail.shape[1] :] = head, tail
+        head, tail = self._edges.values
+        planes = out.reshape(self._edges.out)
+        planes[:, : head.shape[1]] = head
+        planes[:, planes.shape[1] - tail.shape[1] :] = tail
 
 
 class _PatchedStencil(Stencil):
+    """Puts the true planes into each tile before a sink sees it."""
+
     def __init__(self, own: Stencil, edges: _Edges) -> None:
         super().__init__(own.source, own.args, own.items, own.groups, own.dtype)
         self._edges = edges

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from operators import LinearOperator, Stack
+from operators import LinearOperator
 from operators._actions import Action
 from operators._arrays import Array, DType
 from operators._base import Builtin
-from proxes import Function, SeparableSum
+from proxes._separable_sum import stacked
 from splitting._problem import Problem
 from splitting.mpi._functions import Spread, not_separable
 from splitting.mpi._spaces import MPI, Partitioned, Ranks, Replicated, ranks_of
@@ -34,17 +34,7 @@ def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = F
             if not (g._separable or assume_separable):
                 raise not_separable(g, "the rows")
         blocks = [(Spread(g, parts), Rows(A, whole, parts)) for g, A in problem._blocks]
-        return joined(Spread(problem.f, whole), blocks)
-
-
-def joined(f: Function, blocks: list[Any]) -> Problem:
-    """Return min f(x) + Σ g(Ax) over the pairs (g, A)."""
-    functions, operators = zip(*blocks, strict=True)
-    return (
-        Problem(f, SeparableSum(functions), Stack(operators))
-        if blocks[1:]
-        else Problem(f, *blocks[0])
-    )
+        return Problem(Spread(problem.f, whole), *stacked(blocks))
 
 
 class Rows(Builtin):
@@ -54,9 +44,8 @@ class Rows(Builtin):
         self._A, self._domain, self._range, self._ranks = A, whole, parts, parts.ranks
         self.in_shape, self.out_shape = tuple(A.in_shape), tuple(A.out_shape)
         self._in_layout = A._in_layout
-        kinds, trusted, bounds = zip(
-            *parts.ranks.comm.allgather((A._kinds, A._trusted, A._bound())), strict=True
-        )
+        traits = parts.ranks.comm.allgather((A._kinds, A._trusted, A._bound()))
+        kinds, trusted, bounds = zip(*traits, strict=True)
         self._kinds, self._trusted = frozenset().union(*kinds), all(trusted)
         self._upper = math.hypot(*bounds)
 

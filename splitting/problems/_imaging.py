@@ -12,7 +12,7 @@ from operators import Convolution
 from operators._arrays import Array, as_axes, as_number, as_real
 from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
 from proxes._base import Term
-from proxes._parameters import parameter, require_fit
+from proxes._parameters import as_bound, require_fit
 from splitting.problems._regularizers import Regularizer
 from splitting.problems._restoration import Restoration
 
@@ -53,7 +53,7 @@ def denoise(
     b, axis = _intake(data, channel_axis)
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
     low, high = _bounds(bounds, b, noise)
-    terms = [(_misfit(noise, b), None), *(_box(low, high) if bounds else [])]
+    terms = [(_misfit(noise, b), None), *([] if bounds is None else _box(low, high))]
     return R.problem(terms, _clip(b, low, high), float(np.ptp(b)))
 
 
@@ -163,10 +163,7 @@ def _bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
         lower, upper = (None, None) if bounds is None else bounds
     except (TypeError, ValueError):
         raise TypeError("bounds must be a pair (lower, upper)") from None
-    low, high = (
-        parameter(absent if bound is None else bound, "bounds", least=-math.inf, finite=False)
-        for bound, absent in ((lower, -math.inf), (upper, math.inf))
-    )
+    low, high = as_bound(lower, "bounds", -math.inf), as_bound(upper, "bounds", math.inf)
     for bound in (low, high):
         require_fit(bound, b.shape, "bounds")
     low = np.maximum(low, 0.0) if noise == "poisson" else low

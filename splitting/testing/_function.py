@@ -74,7 +74,7 @@ class _Checks:
     def run(self, v: Array, t: float, u: Array, s: float) -> None:
         f = self._f
         here, there = self._pair(v, t), self._pair(u, s)
-        if f._has_prox and not f._iterative:
+        if f._has_closed_prox:
             self._check_prox(v, t, u, s, here)
         value = self._check_value(v, t, here, [there.point, v]) if f._has_value else None
         if f._has_prox:
@@ -146,7 +146,7 @@ class _Checks:
 
     def _again(self, v: Array, t: float, here: Pair) -> Iterator[Pair]:
         """Yield the same pair as other round-off would have it."""
-        if self._f._has_prox and not self._f._iterative:
+        if self._f._has_closed_prox:
             yield self._pair(v.astype(np.result_type(v, np.float64)), t)
             for k in range(1, 48):
                 yield self._pair(here.point + t * 0.8**k * here.slope, t * 0.8**k)

@@ -170,3 +170,8 @@ def test_lasso(rng):
 def test_refusals(make, match):
     with pytest.raises((TypeError, ValueError), match=match):
         make()
+
+
+def test_bounds_may_be_an_array():
+    x = sp.solve(denoise(IMAGE, 0.01, bounds=np.array([0.4, 0.6]))).x
+    assert (x.min(), x.max()) == (0.4, 0.6)

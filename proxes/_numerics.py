@@ -1,4 +1,4 @@
-"""Array helpers for functions whose entries are coupled. They work in double precision."""
+"""Array helpers for the functions that NumPy computes. They work in double precision."""
 
 from __future__ import annotations
 
@@ -14,6 +14,16 @@ from proxes._base import Function
 def double(x: Any) -> Array:
     """Return x in double precision, without a copy if it is so already."""
     return np.asarray(x, np.complex128 if np.iscomplexobj(x) else np.float64)
+
+
+def double_copy(x: Array) -> Array:
+    """Return a copy of x in double precision, as it is handed to a prox that may be a user's."""
+    return np.array(x, np.result_type(x, np.float64), order="C")
+
+
+def hermitian(x: Array) -> Array:
+    """Return (X + X*)/2."""
+    return (double(x) + x.conj().T) / 2
 
 
 def inner(u: Any, v: Any) -> float:
