@@ -137,9 +137,7 @@ class Composition(Derived):
         return self._A._step_norm() * self._B._step_norm() if self._factorises else self.norm()
 
     def _matrix(self) -> Any:
-        # Only a factor that picks or places entries leaves the product as cheap as its parts.
-        if not self._factorises:
-            return None
+        # Only a factor that picks, places or scales entries leaves the product no larger.
         A, B = self._A._matrix(), self._B._matrix()
         picks = (0 <= getattr(M, "nnz", -1) <= min(M.shape) for M in (A, B))
         return A @ B if A is not None and B is not None and any(picks) else None

@@ -24,6 +24,8 @@ _PUBLIC = (
 )
 COLUMNS = (*_PUBLIC, "x_norm", "y_norm")
 _COUNTS = ("iteration", "backtracks", "inner_iterations")
+#: The fewest iterations that confirm an optimum of 0.
+_FEWEST_AT_ZERO = 40
 
 #: Bounds on the iterations between two tests.
 SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
@@ -81,7 +83,7 @@ class Monitor:
         if not tol:
             return None
         if error <= tol:
-            return "converged"
+            return "converged" if self._confirmed() else None
         if s.iteration < _EARLIEST_DIAGNOSIS:
             return None
         return "precision" if self._stalled() else self._suspicion(growth=1e8)
@@ -102,11 +104,25 @@ class Monitor:
             return status, _MESSAGES[status]
         measure = "residual" if math.isnan(reading.gap) else "duality gap"
         reached = f"the relative {measure} is {reading.error:.2g}"
-        if tol and reading.error <= tol and status in ("converged", "max_iter", "max_time"):
+        limited, passes = status in ("max_iter", "max_time"), tol and reading.error <= tol
+        if passes and (status == "converged" or (limited and self._confirmed())):
             return "converged", reached
-        suspicion = self._suspicion(growth=1.0) if status in ("max_iter", "max_time") else None
+        if passes and limited:
+            reached += " if the optimum is 0, which is not yet confirmed"
+        suspicion = self._suspicion(growth=1.0) if limited else None
         message = f"{_MESSAGES[status]}; {reached}"
         return status, f"{message}; {_MESSAGES[suspicion]}" if suspicion else message
+
+    def _confirmed(self) -> bool:
+        """Say whether a reading within `tol` stands.
+
+        With data far from the origin, a positive optimum looks like 0 for a while. So an error that
+        takes it to be 0 must hold again after twice the iterations, except at a warm start.
+        """
+        k = self._state.iteration
+        if self.gauge.is_relative or not k:
+            return True
+        return k >= _FEWEST_AT_ZERO and self._row(0.5)["error"] <= self._state._tol
 
     def _pause(self) -> int:
         """Return the iterations until the next test. Each costs several, so they thin out."""

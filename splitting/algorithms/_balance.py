@@ -13,6 +13,7 @@ _SHORTEST = 5  # iterations of an epoch: fewer say little about the distances
 _UPDATES = 200  # of the weights, in a whole run
 _LARGEST_CHANGE = 30.0  # the factor on a weight in one update
 _LEAST_SHARE = 0.02  # of the busiest block's ‖Δyᵢ‖‖Aᵢ‖, that every block counts with
+_DAMPINGS = 20  # of y's time constants, that should fit into the run so far
 
 
 class Balance:
@@ -95,7 +96,20 @@ class Balance:
         # A block that rests keeps a share of the steps, so that it can wake.
         least = _LEAST_SHARE * max(d * norm for d, norm in zip(dy, self.norms, strict=True))
         wanted = [max(d, least / norm) / dx for d, norm in zip(dy, self.norms, strict=True)]
+        if len(wanted) == 1 and _lags(s):
+            wanted = [max(wanted[0], weight)]
         self.weights = [
             w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
             for w, goal in zip(self.weights, wanted, strict=True)
         ]
+
+
+def _lags(s: State) -> bool:
+    """Say whether y cannot keep up with ∇g(Ax) in a least-squares problem.
+
+    It takes γ/σ iterations to follow. A shorter epoch sees too small a ‖Δy‖, which would lower σ
+    further, until nothing damps the iterates. With any other f, a tiny σ may be the right one.
+    """
+    f, g = s.problem.f, s.problem.g
+    slow = s.iteration * s.sigma < _DAMPINGS * g.strong_convexity * s._T.mean
+    return slow and f.lipschitz == f.strong_convexity

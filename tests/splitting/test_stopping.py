@@ -106,3 +106,33 @@ def test_a_nan_that_arises_is_never_converged(name):
     )
     result = unfinished(sp.Problem(LASSO.f, LASSO.g, broken), name, tol=1e-14)
     assert (result.status, result.gap) == ("diverged", None)
+
+
+def regression(shift=0.0):
+    """A design with an intercept and a feature of mean `shift`, its data, and the optimum."""
+    rng = np.random.default_rng(0)
+    design = np.c_[np.ones(60), rng.standard_normal((60, 29))]
+    design[:, 1] += shift
+    data = design[:, 2:12].sum(axis=1) + 0.3 * rng.standard_normal(60)
+    return design, data, np.linalg.lstsq(design, data, rcond=None)[1][0] / 2
+
+
+@pytest.mark.parametrize(("offset", "tol"), [(1e3, 1e-3), (1e5, 1e-4), (1e6, 1e-6)])
+def test_an_offset_in_the_data_is_not_taken_for_an_optimum_of_zero(offset, tol):
+    design, data, optimum = regression()
+    result = sp.solve(sp.SquaredL2(center=data + offset) @ design, tol=tol)
+    assert result.converged
+    assert result.objective == pytest.approx(optimum, rel=10 * tol)
+
+
+def test_least_squares_with_an_uncentred_feature_does_not_run_away():
+    design, data, optimum = regression(shift=2000.0)
+    result = sp.solve(sp.SquaredL2(center=data) @ design, tol=0, max_iter=4000)
+    assert result.objective < 1.5 * optimum
+
+
+def test_a_matrix_under_a_diagonal_is_equilibrated():
+    rows, M, center = np.logspace(-4, 4, 12), A[:12, :30], b[:30]
+    scaled = sp.Diagonal(rows) @ sp.as_operator(M)
+    result = sp.solve(sp.SquaredL2(center=center) + sp.Point(rows) @ scaled, max_iter=2000)
+    assert result.x == pytest.approx(center + np.linalg.pinv(M) @ (1 - M @ center), abs=1e-4)
