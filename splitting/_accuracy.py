@@ -181,7 +181,7 @@ class Gauge:
         self.is_relative = error <= s._tol
         if abs(objective) <= 2 * (slack + tilt * size):
             zero = self._as_zero(max(abs(objective), slack), tilt * size, slopes[1:], values)
-            proved = self._as_zero(objective - self._least, 0.0, slopes[1:], values)
+            proved = self._as_zero(objective - sum(self._minima), 0.0, slopes[1:], values)
             error = min(error, zero, proved)
         return Reading(objective, max(error, primal), math.nan, violation, primal, dual)
 
@@ -220,6 +220,8 @@ class Gauge:
         pairing = s._X.norm(s.x) * sum(t.gain * t.space.norm(y) for t, y in pairs)
         self._peak_pairing = max(self._peak_pairing, pairing)
         scale = max(self._at_origin or self._peak_pairing, pairing, sum(map(abs, values)))
+        # If x never leaves 0, only the dual problem has a scale.
+        scale = scale or sum(filter(math.isfinite, map(abs, self._minima)))
         floor = s._eps**0.85  # a little above round-off
         return max(math.sqrt(max(ratio(bound, scale) - floor, 0.0)), ratio(tilt, scale), floor)
 
@@ -230,9 +232,11 @@ class Gauge:
         return sum(abs(value) for value in values if math.isfinite(value))
 
     @functools.cached_property
-    def _least(self) -> float:
-        """The sum of the terms' own minima, which the dual point 0 proves; −inf if unknown."""
-        terms = [self._f, *self._terms]
-        if not all(term.h._has_conjugate for term in terms):
-            return -math.inf
-        return -sum(term.h.conjugate_value(term.zero(self._state.x)) for term in terms)
+    def _minima(self) -> list[float]:
+        """Each term's own minimum, which the dual point 0 proves; −inf if unknown."""
+        return [
+            -term.h.conjugate_value(term.zero(self._state.x))
+            if term.h._has_conjugate
+            else -math.inf
+            for term in [self._f, *self._terms]
+        ]

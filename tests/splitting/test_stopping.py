@@ -136,3 +136,11 @@ def test_a_matrix_under_a_diagonal_is_equilibrated():
     scaled = sp.Diagonal(rows) @ sp.as_operator(M)
     result = sp.solve(sp.SquaredL2(center=center) + sp.Point(rows) @ scaled, max_iter=2000)
     assert result.x == pytest.approx(center + np.linalg.pinv(M) @ (1 - M @ center), abs=1e-4)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_saddle_point_whose_x_never_leaves_zero(name):
+    result = sp.solve(sp.Problem.saddle(sp.L1(1e3), sp.SquaredL2(center=b), A), name)
+    assert result.converged
+    assert not result.x.any()
+    assert result.y == pytest.approx(b, abs=1e-4)
