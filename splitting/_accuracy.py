@@ -14,6 +14,14 @@ from splitting._state import State
 from splitting._terms import Summand, Support, summands
 
 
+#: A looser tol would take the optimum of data with an ordinary offset for 0.
+_LOOSEST_ZERO = 1e-5
+#: A dual point that must shrink by more gives a true gap, but one that need not tend to 0.
+_LEAST_REPAIR = 0.5
+#: How far a single column may raise the dual residual: beyond, round-off would set it.
+_MOST_BY_COLUMN = 1e6
+
+
 class Reading(NamedTuple):
     """One measurement. What was not measured is NaN."""
 
@@ -107,7 +115,7 @@ class Gauge:
         np.negative(slopes[0], out=slopes[0])
         if provable:
             duals.insert(0, conjugate(0, slopes[0]))
-            if 0.5 <= (scale := self._repair(slopes, duals)) < 1:  # below, it need not tend to 1
+            if _LEAST_REPAIR <= (scale := self._repair(slopes, duals)) < 1:
                 duals = [conjugate(i, scale * y) for i, y in enumerate(slopes)]
             if math.isfinite(sum(duals)):
                 return self._by_gap(slopes, values, duals)
@@ -147,6 +155,7 @@ class Gauge:
         """
         s, X, terms = self._state, self._state._X, [self._f, *self._terms]
         total = sum(abs(value) for value in values if math.isfinite(value))
+        # An iterative prox is found to a tenth of tol, or roughly if the reading is only reported.
         eps = 0.1 * max(s._tol, 1e-9 if s._tol else 1e-3) * total
         steps = [s.tau, *(1 / sigma for sigma in np.broadcast_to(s.sigma, self._duals).tolist())]
         for term in terms:
@@ -176,7 +185,7 @@ class Gauge:
         dual = ratio(tilt, force)
         remaining = self._travel.remaining(s, size, tilt)
         if 0 < remaining * dual <= s._tol:
-            dual = max(dual, min(self._by_column(residual, slopes, force), 1e6 * dual))
+            dual = max(dual, min(self._by_column(residual, slopes, force), _MOST_BY_COLUMN * dual))
         error = max(ratio(slack, abs(objective)), remaining * dual)
         self.is_relative = error <= s._tol
         if abs(objective) <= 2 * (slack + tilt * size):
@@ -189,6 +198,7 @@ class Gauge:
         """Return the length against which a violated constraint is measured."""
         length = term.space.norm(point)
         peak = self._peak_image[index] = max(self._peak_image[index], length)
+        # Bx itself tends to 0 under Bx = 0, and so does x if the solution is 0.
         return max(length, 0.01 * term.gain * size, self._state._tol * float(peak))
 
     def _by_column(self, residual: Array, slopes: list[Array], force: float) -> float:
@@ -223,7 +233,8 @@ class Gauge:
         # If x never leaves 0, only the dual problem has a scale.
         scale = scale or sum(filter(math.isfinite, map(abs, self._minima)))
         floor = s._eps**0.85  # a little above round-off
-        return max(math.sqrt(max(ratio(bound, scale) - floor, 0.0)), ratio(tilt, scale), floor)
+        root = math.sqrt(max(ratio(bound, scale) - floor, 0.0))
+        return max(root * max(s._tol / _LOOSEST_ZERO, 1.0), ratio(tilt, scale), floor)
 
     @functools.cached_property
     def _at_origin(self) -> float:

@@ -117,7 +117,7 @@ def regression(shift=0.0):
     return design, data, np.linalg.lstsq(design, data, rcond=None)[1][0] / 2
 
 
-@pytest.mark.parametrize(("offset", "tol"), [(1e3, 1e-3), (1e5, 1e-4), (1e6, 1e-6)])
+@pytest.mark.parametrize(("offset", "tol"), [(1e3, 1e-3), (1e4, 1e-3), (1e5, 1e-4), (1e6, 1e-6)])
 def test_an_offset_in_the_data_is_not_taken_for_an_optimum_of_zero(offset, tol):
     design, data, optimum = regression()
     result = sp.solve(sp.SquaredL2(center=data + offset) @ design, tol=tol)
