@@ -13,7 +13,6 @@ from proxes import Zero
 from splitting._state import State
 from splitting._terms import Summand, Support, summands
 
-
 #: A looser tol would take the optimum of data with an ordinary offset for 0.
 _LOOSEST_ZERO = 1e-5
 #: A dual point that must shrink by more gives a true gap, but one that need not tend to 0.

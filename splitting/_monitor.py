@@ -174,7 +174,9 @@ class Monitor:
             return False
         table = self.table
         errors, early = table[:, COLUMNS.index("error")], table[:, 0] <= then["iteration"]
-        return not early.all() and errors[~early].min() >= 0.9 * errors[early].min()
+        # In the last digits, noise alone sets new records.
+        gain = 0.3 if errors.min() <= 10 * eps else 0.9
+        return not early.all() and errors[~early].min() >= gain * errors[early].min()
 
     def _suspicion(self, growth: float) -> str | None:
         """Say if one variable runs away while the other's residual stays: there is no solution."""

@@ -1,7 +1,8 @@
 """Convolution with a product of 1-D kernels.
 
 One pass sees the array as planes of rows. It sums a few rows into a line that stays in cache
-(*down*), filters along that line (*across*), and hands the line to a sink.
+(*down*), filters along that line (*across*), and hands the line to a sink. In a volume, it first
+sums a few planes into one (*deep*).
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from operators._arrays import Array, DType, Shape, epsilon
 from operators._convolution._boundary import margins, sources
 from operators._convolution._taps import apply_taps
 from operators._elements import load, store
-from operators._jit import Kernel
+from operators._jit import Kernel, loop
 from operators._space import TILE
 
 _ONE = np.ones(1)
@@ -59,8 +60,11 @@ def separable(
             *_down(down.tobytes(), down.dtype, rows, n, boundary, adjoint),
             *_across(across * scale, shape[axis + 1], n, boundary, adjoint),
         )
-        size = math.prod(shape)
-        step = Stencil(_filter, args, size // n, (1, 1, size), dtype)
+        size, deep = math.prod(shape), todo.pop(axis - 1, None)
+        if deep is not None:
+            args += _down(deep.tobytes(), deep.dtype, shape[axis - 1], rows * n, boundary, adjoint)
+        source = functools.partial(_filter, deep is not None)
+        step = Stencil(source, args, size // n, (1, 1, size), dtype)
         action, scale = step if action is None else Chain(action, step), 1.0
     return action
 
@@ -110,22 +114,41 @@ def _across(taps: Array, length: int, n: int, boundary: str, adjoint: bool) -> t
     return plan, pairs, offsets, weights.copy()
 
 
+@loop
+def _sum_rows(out: Array, x: Array, run: Any, table: Any, row: int, follows: bool) -> None:
+    """Sum a row by a table from `_down`. If `out` holds the row before, a change may do."""
+    starts, offsets, weights, rows = table
+    running = follows and starts.size > rows + 1 and row % _RESTART > 0
+    entry = rows + row - 1 if running else row
+    apply_taps(
+        out, x, run, offsets, weights, (load(starts, entry), load(starts, entry + 1), running)
+    )
+
+
 @functools.cache
-def _filter(sink: Sink) -> Kernel:
+def _filter(deep: bool, sink: Sink) -> Kernel:
+    # Without planes to sum, their table must still have a type: that of the rows stands in.
+    own, source_at, table_at, table_end = (13, 1, 9, 13) if deep else (9, 0, 1, 5)
+
     def filter_rows(lo: int, hi: int, args: Any) -> float:
-        x, starts, down, down_weights, rows, plan, pairs, across, across_weights = args[:9]
+        x, (rows, plan, pairs, across, across_weights) = args[0], args[4:9]
         n, left, length, skip = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 3)
         adjoint, triples, width = load(plan, 4), load(plan, 5), load(plan, 6)
         summed = np.empty(length + triples, type(load(x, 0)))
         line, work = np.empty(n + TILE, type(load(x, 0))), np.empty(n + TILE)
         for i in range(length):
             store(summed, i, 0.0)
+        plane = np.empty(rows * n if deep else 0, type(load(x, 0)))
+        source = (x, plane)[source_at]
         row, filled, total = lo % rows, 0, 0.0
         for item in range(lo, hi):
-            running = starts.size > rows + 1 and item > lo and row % _RESTART > 0
-            entry = rows + row - 1 if running else row
-            taps = load(starts, entry), load(starts, entry + 1), running
-            apply_taps(summed, x, (left, (item - row) * n, n), down, down_weights, taps)
+            if deep and (row == 0 or item == lo):
+                table = args[table_at:table_end]
+                depth = item // rows % table[3]
+                run = 0, (item - row - depth * rows) * n, rows * n
+                _sum_rows(plane, x, run, table, depth, item > lo)
+            run = left, 0 if deep else (item - row) * n, n
+            _sum_rows(summed, source, run, args[1:5], row, item > lo)
             for k in range(0, 0 if adjoint else pairs.size, 2):
                 store(summed, load(pairs, k), load(summed, load(pairs, k + 1)))
             for i in range(triples):
@@ -137,13 +160,12 @@ def _filter(sink: Sink) -> Kernel:
                 inside = filled + load(pairs, k + 1) - skip
                 folded = load(line, inside)
                 for t in range(across.size):
-                    folded += load(across_weights, t) * load(
-                        summed, load(pairs, k) + load(across, t)
-                    )
+                    sample = load(summed, load(pairs, k) + load(across, t))
+                    folded += load(across_weights, t) * sample
                 store(line, inside, folded)
             row, filled = row + 1 if row + 1 < rows else 0, filled + n
             if filled >= TILE or item + 1 == hi:  # short lines go to the sink several at a time
-                total += sink(line, (0, 0, (item + 1) * n - filled, 0, 1, filled), work, args[9:])
+                total += sink(line, (0, 0, (item + 1) * n - filled, 0, 1, filled), work, args[own:])
                 filled = 0
         return total
 

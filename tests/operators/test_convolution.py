@@ -41,6 +41,7 @@ def test_every_path_agrees_with_scipy(sizes, mode, box, path):
         ((150, 80, 3), (7, 10, 1), "box", "separable"),
         ((30, 33, 70), (7, 4, 5), "product", "separable"),
         ((90, 70), (8, 1), "box", "separable"),
+        ((2, 21, 30, 33), (2, 9, 7, 6), "box", "separable"),
         ((40, 50), (3, 14), "box", "separable"),
         ((40, 50), (17, 16), "product", "separable"),
         ((2, 9, 50, 60), (1, 7, 1, 3), "box", "separable"),

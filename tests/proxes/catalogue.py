@@ -70,7 +70,8 @@ def group_huber(x):
 
 def sorted_l1(x):
     drops = -np.diff(FALLING, append=0)
-    return sum(drop * cp.sum_largest(cp.abs(x), k + 1) for k, drop in enumerate(drops))
+    largest = [cp.sum_largest(cp.abs(x), k) for k in range(1, len(drops))] + [cp.sum(cp.abs(x))]
+    return sum(drop * total for drop, total in zip(drops, largest, strict=True))
 
 
 FUNCTIONS = [
