@@ -1,6 +1,8 @@
 """Threads, precision and size, beside the machine's memory bandwidth."""
 
 import math
+import statistics
+import time
 
 import numba
 import numpy as np
@@ -11,9 +13,9 @@ from benchmarks import peers
 from benchmarks.timing import head, medians, ms, per_iteration, row
 from examples.workloads import blurred_cameraman
 
-# Arrays of the image's size that one PDA iteration on TV-L1 must read or write: 2 for K*y, 6 for
-# the step in x, 4 for the block of K and 5 for that of D.
-PASSES = 17
+# Arrays of the image's size that one PDA iteration on TV-L1 must read or write: 6 for the step in
+# x, 4 for the block of K and 5 for that of D.
+PASSES = 15
 
 
 @numba.njit(parallel=True)
@@ -39,6 +41,16 @@ def bandwidth(threads):
     return 4 * arrays[0].nbytes / seconds["triad"]
 
 
+def time_iterations(b, paces):
+    """Append the mean time of an iteration, set-up aside."""
+    clock, count = [], max(20, 2**26 // b.size)
+    options = {"x0": b, "beta": 100, "tol": 0, "max_iter": count, "check_every": count}
+    sp.solve(
+        peers.problem(b), "pda", callback=lambda s: clock.append(time.perf_counter()), **options
+    )
+    paces.append((clock[-1] - clock[0]) / (count - 1))
+
+
 def main():
     most = min(2, numba.get_num_threads())
     limits = {threads: bandwidth(threads) for threads in (1, most)}
@@ -48,11 +60,12 @@ def main():
     )
     cases = [(1024, "float64", 1), *((n, "float64", most) for n in (512, 1024, 2048, 4096))]
     cases += [(2048, "float32", most)]
-    jobs = {}
-    for n, dtype, threads in cases:
-        run = peers.ours(blurred_cameraman(n)[2].astype(dtype), 0.1, 9.0)
-        jobs[n, dtype, threads] = with_threads(threads, run), max(10, 2**26 // n**2)
-    seconds = per_iteration(jobs)
+    images = {case: blurred_cameraman(case[0])[2].astype(case[1]) for case in cases}
+    paces = {case: [] for case in cases}
+    for _ in range(5):
+        for case, b in images.items():
+            with_threads(case[2], time_iterations)(b, paces[case])
+    seconds = {case: statistics.median(values) for case, values in paces.items()}
     head("PDA on TV-L1", "threads", "one iteration", "a pixel", "share of bandwidth")
     for (n, dtype, threads), value in seconds.items():
         share = PASSES * n * n * np.dtype(dtype).itemsize / value / limits[threads]

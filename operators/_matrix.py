@@ -25,9 +25,11 @@ class Matrix(Builtin):
         self._entries = matrix
         self.out_shape, self.in_shape = (int(matrix.shape[0]),), (int(matrix.shape[1]),)
         self._kinds = kinds_of(entries)
-        # One pass through BLAS finds NaN and inf, with no array of flags as large as the matrix.
+        # One sum finds NaN and inf, with no array of flags as large as the matrix. A sparse one
+        # avoids BLAS, whose threads would go on spinning on the cores that its kernels need.
         with np.errstate(over="ignore", invalid="ignore"):
-            if not np.isfinite(np.vdot(entries, entries)):
+            dense = isinstance(matrix, np.ndarray)
+            if not np.isfinite(np.vdot(entries, entries) if dense else entries.sum()):
                 require_finite(entries, name)
 
     def _matrix(self) -> Any:

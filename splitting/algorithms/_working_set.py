@@ -138,10 +138,10 @@ class _Part:
             self._goal = 0.01 * self.state.balance.residual
             self._patience = self.state.iteration + patience
             return
-        kept = np.flatnonzero(s.x) if self._changes < _DROPS else self._columns
+        kept = np.flatnonzero(s.x != 0) if self._changes < _DROPS else self._columns
         pull = np.abs(f.prox(_MARGIN * slope, step))
         pull[kept] = 0
-        entering, count = np.flatnonzero(pull), max(_FEWEST, kept.size)
+        entering, count = np.flatnonzero(pull > 0), max(_FEWEST, kept.size)
         if entering.size > count:
             entering = entering[np.argpartition(pull[entering], -count)[-count:]]
         chosen = np.union1d(kept, entering)
