@@ -125,15 +125,36 @@ def _sum_rows(out: Array, x: Array, run: Any, table: Any, row: int, follows: boo
     )
 
 
+@loop
+def _filter_line(line: Array, filled: int, summed: Array, table: Any) -> None:
+    """Filter `summed` by a table from `_across`, into `line` from index `filled` on."""
+    plan, pairs, across, across_weights = table
+    n, length, skip, adjoint = load(plan, 0), load(plan, 2), load(plan, 3), load(plan, 4)
+    triples, width = load(plan, 5), load(plan, 6)
+    for k in range(0, 0 if adjoint else pairs.size, 2):
+        store(summed, load(pairs, k), load(summed, load(pairs, k + 1)))
+    for i in range(triples):
+        three = load(summed, i) + load(summed, i + width) + load(summed, i + 2 * width)
+        store(summed, length + i, three)
+    taps = 0, across.size, False
+    apply_taps(line, summed, (filled, skip, n), across, across_weights, taps)
+    for k in range(0, pairs.size if adjoint else 0, 2):
+        inside = filled + load(pairs, k + 1) - skip
+        folded = load(line, inside)
+        for t in range(across.size):
+            sample = load(summed, load(pairs, k) + load(across, t))
+            folded += load(across_weights, t) * sample
+        store(line, inside, folded)
+
+
 @functools.cache
 def _filter(deep: bool, sink: Sink) -> Kernel:
     # Without planes to sum, their table must still have a type: that of the rows stands in.
     own, source_at, table_at, table_end = (13, 1, 9, 13) if deep else (9, 0, 1, 5)
 
     def filter_rows(lo: int, hi: int, args: Any) -> float:
-        x, (rows, plan, pairs, across, across_weights) = args[0], args[4:9]
-        n, left, length, skip = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 3)
-        adjoint, triples, width = load(plan, 4), load(plan, 5), load(plan, 6)
+        x, rows, plan = args[0], args[4], args[5]
+        n, left, length, triples = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 5)
         summed = np.empty(length + triples, type(load(x, 0)))
         line, work = np.empty(n + TILE, type(load(x, 0))), np.empty(n + TILE)
         for i in range(length):
@@ -149,20 +170,7 @@ def _filter(deep: bool, sink: Sink) -> Kernel:
                 _sum_rows(plane, x, run, table, depth, item > lo)
             run = left, 0 if deep else (item - row) * n, n
             _sum_rows(summed, source, run, args[1:5], row, item > lo)
-            for k in range(0, 0 if adjoint else pairs.size, 2):
-                store(summed, load(pairs, k), load(summed, load(pairs, k + 1)))
-            for i in range(triples):
-                three = load(summed, i) + load(summed, i + width) + load(summed, i + 2 * width)
-                store(summed, length + i, three)
-            taps = 0, across.size, False
-            apply_taps(line, summed, (filled, skip, n), across, across_weights, taps)
-            for k in range(0, pairs.size if adjoint else 0, 2):
-                inside = filled + load(pairs, k + 1) - skip
-                folded = load(line, inside)
-                for t in range(across.size):
-                    sample = load(summed, load(pairs, k) + load(across, t))
-                    folded += load(across_weights, t) * sample
-                store(line, inside, folded)
+            _filter_line(line, filled, summed, args[5:9])
             row, filled = row + 1 if row + 1 < rows else 0, filled + n
             if filled >= TILE or item + 1 == hi:  # short lines go to the sink several at a time
                 total += sink(line, (0, 0, (item + 1) * n - filled, 0, 1, filled), work, args[own:])
