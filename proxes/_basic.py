@@ -112,7 +112,10 @@ class SquaredL2(Elementwise):
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
         weight = parameter(weight, "weight", least=0)
         self._adopt(weight=weight, center=parameter(center, "center"))
-        self.strong_convexity, self.lipschitz = float(np.min(weight)), float(np.max(weight))
+        self.strong_convexity, self.lipschitz = (
+            float(np.asarray(weight).min()),
+            float(np.asarray(weight).max()),
+        )
 
     @staticmethod
     def scalar_value(x: Any, weight: float, center: Any) -> float:

@@ -29,7 +29,7 @@ _RESTART = 64
 def factors_of(kernel: Array) -> list[Array] | None:
     """Return 1-D kernels whose outer product is `kernel` to round-off, or None."""
     wide = kernel.astype(np.result_type(kernel, np.float64))
-    peak = np.unravel_index(np.abs(wide).argmax(), wide.shape)
+    peak: Any = np.unravel_index(np.abs(wide).argmax(), wide.shape)
     if wide[peak] == 0:
         return None
     factors = [wide[(*peak[:a], slice(None), *peak[a + 1 :])] for a in range(wide.ndim)]

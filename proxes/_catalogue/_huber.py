@@ -30,7 +30,7 @@ class Huber(Elementwise):
     ) -> None:
         weight, delta = parameter(weight, "weight", least=0), parameter(delta, "delta", least=0)
         self._adopt(weight=weight, delta=delta, center=parameter(center, "center"))
-        self.lipschitz = float(np.max(weight))
+        self.lipschitz = float(np.asarray(weight).max())
 
     @staticmethod
     def scalar_value(x: Any, weight: float, delta: float, center: Any) -> float:
@@ -81,7 +81,7 @@ class ElasticNet(Elementwise):
     def __init__(self, l1: ArrayLike = 1.0, l2: ArrayLike = 1.0) -> None:
         l2 = parameter(l2, "l2", least=0)
         self._adopt(l1=parameter(l1, "l1", least=0), l2=l2)
-        self.strong_convexity = float(np.min(l2))
+        self.strong_convexity = float(np.asarray(l2).min())
 
     @staticmethod
     def scalar_value(x: Any, l1: float, l2: float) -> float:
