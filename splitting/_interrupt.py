@@ -22,7 +22,8 @@ class Interrupt:
 
     def __init__(self) -> None:
         self.pending = self._installed = self._closing = False
-        self._timer: threading.Timer | None = None
+        self._insisting: threading.Thread | None = None
+        self._closed = threading.Event()
 
     def __enter__(self) -> Interrupt:
         main = threading.current_thread() is threading.main_thread()
@@ -38,29 +39,31 @@ class Interrupt:
 
     def _close(self) -> None:
         self._closing = True
-        if self._timer:
-            self._timer.cancel()
-            self._timer.join()
+        self._closed.set()
+        if self._insisting:
+            self._insisting.join()
         if self._installed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _handle(self, *_: Any) -> None:
         if self._closing:
             return
+        if not self.pending:
+            self.pending = True
+            thread = threading.Thread(target=self._insist, args=[threading.get_ident()])
+            thread.start()
+            self._insisting = thread
         # LLVM's callbacks would swallow the exception, and leave the compiler broken.
-        if self.pending and not global_compiler_lock.is_locked():
+        elif not global_compiler_lock.is_locked():
             self._close()
             raise KeyboardInterrupt
-        delay, self.pending = 0.01 if self.pending else _GRACE, True
-        if self._timer:
-            self._timer.cancel()
-        timer = threading.Timer(delay, _insist, [threading.get_ident()])
-        timer.start()
-        self._timer = timer
 
-
-def _insist(thread: int) -> None:
-    if hasattr(signal, "pthread_kill"):  # a real signal also ends a blocking call
-        signal.pthread_kill(thread, signal.SIGINT)
-    else:
-        _thread.interrupt_main()
+    def _insist(self, thread: int) -> None:
+        """Signal until it is heard: one that comes just before a blocking call does not end it."""
+        delay = _GRACE
+        while not self._closed.wait(delay):
+            if hasattr(signal, "pthread_kill"):  # a real signal also ends a blocking call
+                signal.pthread_kill(thread, signal.SIGINT)
+            else:
+                _thread.interrupt_main()
+            delay = 0.02

@@ -19,7 +19,7 @@ def python(tmp_path):
             env={name: str(value) for name, value in merged.items() if value is not None},
             capture_output=True,
             text=True,
-            timeout=240,
+            timeout=120,
         )
         assert done.returncode == code, done.stderr
         return done
