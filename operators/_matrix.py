@@ -14,26 +14,24 @@ from operators._base import Builtin
 from operators._elements import load, store
 from operators._jit import Kernel
 from operators._norm import estimate_norm
+from operators._sparse import as_sparse, read_only
 
 
 class Matrix(Builtin):
     """x ↦ Mx for a stored matrix."""
 
-    def __init__(self, matrix: Any, entries: Array, name: str) -> None:
-        if matrix.ndim != 2 or 0 in matrix.shape:
-            raise ValueError(f"{name} must be a non-empty 2-D matrix, not of shape {matrix.shape}")
+    def __init__(self, matrix: Any) -> None:
         self._entries = matrix
         self.out_shape, self.in_shape = (int(matrix.shape[0]),), (int(matrix.shape[1]),)
-        self._kinds = kinds_of(entries)
-        # One sum finds NaN and inf, with no array of flags as large as the matrix. A sparse one
-        # avoids BLAS, whose threads would go on spinning on the cores that its kernels need.
-        with np.errstate(over="ignore", invalid="ignore"):
-            dense = isinstance(matrix, np.ndarray)
-            if not np.isfinite(np.vdot(entries, entries) if dense else entries.sum()):
-                require_finite(entries, name)
+        self._kinds = kinds_of(matrix)
 
     def _matrix(self) -> Any:
         return self._entries
+
+
+def _require_matrix(matrix: Any, name: str) -> None:
+    if matrix.ndim != 2 or 0 in matrix.shape:
+        raise ValueError(f"{name} must be a non-empty 2-D matrix, not of shape {matrix.shape}")
 
 
 class DenseMatrix(Matrix):
@@ -43,7 +41,13 @@ class DenseMatrix(Matrix):
         ready = type(matrix) is np.ndarray and matrix.flags.forc and matrix.flags.aligned
         if not (ready and matrix.dtype == working_dtype(kinds_of(matrix))):
             matrix = as_array(matrix, name, finite=False)
-        super().__init__(matrix, matrix.ravel("K"), name)
+        _require_matrix(matrix, name)
+        # One sum finds NaN and inf, with no array of flags as large as the matrix.
+        entries = matrix.ravel("K")
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not np.isfinite(np.vdot(entries, entries)):
+                require_finite(entries, name)
+        super().__init__(matrix)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         matrix = self._entries.astype(dtype, copy=False)
@@ -78,19 +82,16 @@ class SparseMatrix(Matrix):
     """A SciPy sparse matrix, applied in its own row or column format."""
 
     def __init__(self, matrix: Any, name: str = "A") -> None:
-        import scipy.sparse
-
-        if matrix.ndim == 2:
-            layout = scipy.sparse.csc_array if matrix.format == "csc" else scipy.sparse.csr_array
-            matrix = layout(matrix)
-            matrix.data = as_array(matrix.data, name, finite=False)
-        super().__init__(matrix, matrix.data, name)
+        _require_matrix(matrix, name)
+        super().__init__(as_sparse(matrix, name))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         M = self._entries
         data = M.data.conj() if adjoint and M.data.dtype.kind == "c" else M.data
         by_rows = (M.format == "csr") != adjoint
-        return _SparseAction((M.indptr, M.indices, data, scale), by_rows, M.shape[adjoint], dtype)
+        # All read-only, conjugated or unpickled too, so that Numba compiles one kernel.
+        arrays = map(read_only, (M.indptr, M.indices, data))
+        return _SparseAction((*arrays, scale), by_rows, M.shape[adjoint], dtype)
 
 
 class _SparseAction(Action):
