@@ -6,6 +6,7 @@ import functools
 import math
 import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -89,7 +90,11 @@ class LinearOperator(ABC):
         x = as_array(other, "x", finite=False)
         if x.ndim == 2 and (len(x),) == tuple(self.in_shape):
             return Composition(self, as_operator(x))
-        return self.forward(require_shape(x, tuple(self.in_shape), "x"))
+        require_shape(x, tuple(self.in_shape), "x")
+        if self._trusted:
+            return self.forward(x)
+        # A user's `forward` may work in place, and may return any layout.
+        return as_array(self.forward(x.copy()), "the result of forward", finite=False)
 
     def __rmatmul__(self, other: Any) -> LinearOperator:
         from operators._convert import as_operator
@@ -107,7 +112,12 @@ class LinearOperator(ABC):
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> LinearOperator:
-        return self + -other
+        from operators._convert import as_operator
+
+        if isinstance(other, int) and other == 0:
+            return self
+        # Negating a matrix itself would wrap unsigned entries, and SciPy would sort it in place.
+        return self + -as_operator(other)
 
     def __rsub__(self, other: Any) -> LinearOperator:
         return -self + other
@@ -133,9 +143,11 @@ class LinearOperator(ABC):
     def _action(self, dtype: DType, adjoint: bool = False, scale: complex = 1.0) -> Action:
         """Prepare scale·A, or scale·A*, for a solve in this dtype."""
         shapes = tuple(self.in_shape), tuple(self.out_shape)
-        if adjoint:
-            return Plain(self.adjoint, shapes[::-1], dtype, scale)
-        return Plain(self.forward, shapes, dtype, scale)
+        return Plain(self._function(adjoint), shapes[::-1] if adjoint else shapes, dtype, scale)
+
+    def _function(self, adjoint: bool) -> Callable[[Array], Array]:
+        """Return `forward` or `adjoint` as its author wrote it, which may work in place."""
+        return self.adjoint if adjoint else self.forward
 
     @functools.cached_property
     def _kinds(self) -> Kinds:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array, Shape, as_shape, kinds_of
+from operators._arrays import Array, Shape, as_array, as_shape, kinds_of
 from operators._base import LinearOperator
 from operators._matrix import DenseMatrix, SparseMatrix
 
@@ -31,10 +31,19 @@ class FunctionOperator(LinearOperator):
         self.out_shape = as_shape(out_shape, "out_shape")
 
     def forward(self, x: Array) -> Array:
-        return self._forward(x)
+        return self._forward(as_array(x, "x", finite=False, copy=True))
 
     def adjoint(self, y: Array) -> Array:
-        return self._adjoint(y)
+        return self._adjoint(as_array(y, "y", finite=False, copy=True))
+
+    def _function(self, adjoint: bool) -> Callable[[Array], Array]:
+        method = super()._function(adjoint)
+        if getattr(method, "__func__", None) in (
+            FunctionOperator.forward,
+            FunctionOperator.adjoint,
+        ):
+            return self._adjoint if adjoint else self._forward
+        return method
 
 
 def as_operator(obj: Any) -> LinearOperator:
@@ -42,7 +51,8 @@ def as_operator(obj: Any) -> LinearOperator:
 
     It may be one already, a 2-D array, a SciPy sparse array or matrix, or anything with `shape`,
     `matvec` and `rmatvec`, such as an operator of SciPy or of PyLops (whose `dims` are kept).
-    A matrix is not copied, so leave it unchanged while the operator is in use.
+    A matrix is never written, and is copied only if it must be cast or put in order, so leave it
+    unchanged while the operator is in use.
     """
     return named_operator(obj, "A")
 

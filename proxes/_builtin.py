@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,11 @@ class Builtin(Function):
 
     #: Whether a subclass has overridden a public method, so that the fast paths no longer hold.
     _overridden = False
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        """The functions to which this one may hand its argument."""
+        return ()
 
     def __init_subclass__(cls) -> None:
         respect_overrides(cls, Builtin, Function)
@@ -69,6 +75,11 @@ class Builtin(Function):
     def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
         return PlainProx(self._conjugate_prox if conjugate else self._prox, shape, metric)
 
+    def _intake(self, value: ArrayLike, name: str, finite: bool = False) -> Array:
+        array = super()._intake(value, name, finite)
+        # A user's method may work in place, and the array may still be the caller's.
+        return array.copy() if runs_user_code(self) else array
+
     def _step(self, step: ArrayLike, shape: Shape) -> Step:
         if np.ndim(step) == 0:
             return as_number(step, "step")
@@ -78,3 +89,8 @@ class Builtin(Function):
         if (steps <= 0).any():
             raise ValueError("step must be positive")
         return spread(steps, shape, "step").reshape(shape)
+
+
+def runs_user_code(f: Function) -> bool:
+    """Say whether f, or a function inside it, has a public method that a user wrote."""
+    return not isinstance(f, Builtin) or f._overridden or any(map(runs_user_code, f._members))

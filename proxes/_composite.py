@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class Assembled(Builtin):
 
     def _gradient(self, x: Array) -> Array:
         terms = self._original._terms(self, x.shape)
-        parts = (h.gradient(x) if B is None else B.adjoint(h.gradient(B @ x)) for h, B in terms)
+        parts = (h.gradient(x) if B is None else B.H @ h.gradient(B @ x) for h, B in terms)
         return functools.reduce(np.add, parts)
 
     def _prox(self, v: Array, step: Step) -> Array:
@@ -136,6 +137,10 @@ class Composite(Reducible):
     def lipschitz(self) -> float | None:  # type: ignore[override]
         return self._r.lipschitz and self._r.lipschitz * self._B.norm() ** 2
 
+    @property
+    def _members(self) -> Sequence[Function]:
+        return (self._r,)
+
     def _value(self, x: Array) -> float:
         # The closed form knows how far round-off can carry its own prox outside a domain.
         return self._single(x) if not self._finite and self._single else super()._value(x)
@@ -190,6 +195,10 @@ class Sum(Reducible):
     def lipschitz(self) -> float | None:  # type: ignore[override]
         constants: list[Any] = [f.lipschitz for f in self._parts]
         return None if None in constants else sum(constants)
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return self._parts
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         for f in self._parts:

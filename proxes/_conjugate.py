@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from operators._arrays import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
@@ -46,6 +48,10 @@ class Conjugate(Builtin):
     @property
     def _has_value(self) -> bool:
         return self._f._has_conjugate
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return (self._f,)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)

@@ -58,7 +58,7 @@ def full_metric(value: Any, shape: Shape, name: str) -> Metric:
     matrix = M._matrix()
     if matrix is None and size <= _SMALL:
         basis = np.eye(size, dtype=working_dtype(M._kinds)).reshape(size, *M.in_shape)
-        matrix = np.stack([np.ravel(M.forward(e)) for e in basis], axis=1)
+        matrix = np.stack([(M @ e).flatten() for e in basis], axis=1)
     if hasattr(matrix, "tocsr"):
         matrix = matrix.tocsr()
     if matrix is not None:

@@ -63,8 +63,10 @@ class Solver:
     def resume(self, warm: Any) -> None:
         """Start from another solver's `warm`, leaving that as it is."""
         core = self.core
+        if warm is core._warm:
+            return
         if not isinstance(core._warm, np.ndarray):
-            core._warm = warm
+            core._warm = warm.copy() if isinstance(warm, np.ndarray) else warm
         elif warm is not None:
             if np.shape(warm) != core._warm.shape:
                 raise ValueError("warm must come from a prox of the same function and shape")

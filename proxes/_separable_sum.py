@@ -79,6 +79,10 @@ class SeparableSum(Builtin):
     def _each(self, x: Array) -> Iterator[tuple[Function, Array]]:
         return zip(self._parts, self._blocks.split(x), strict=True)
 
+    @property
+    def _members(self) -> Sequence[Function]:
+        return self._parts
+
     def _check(self, shape: Shape, dtype: DType) -> None:
         if shape != self._blocks.shape:
             raise ValueError(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import Array, epsilon, require_shape
+from operators._arrays import Array, as_array, epsilon, require_shape
 from operators._space import LOCAL
 
 if TYPE_CHECKING:
@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 
 
 def pair(f: Function, x: ArrayLike, p: ArrayLike) -> tuple[Array, Array]:
-    """Return x and p as clean arrays of one shape and kind, each in its own precision."""
+    """Return x and p as private arrays of one shape and kind, each in its own precision."""
     point, slope = f._intake(x, "x", finite=True), f._intake(p, "p", finite=True)
     require_shape(slope, point.shape, "p")
     if point.dtype.kind != slope.dtype.kind:
         point, slope = (a.astype(np.result_type(a, np.complex64)) for a in (point, slope))
-    return point, slope
+    return point.copy(), slope.copy()
 
 
 def gap(f: Function, x: Array, p: Array) -> float:
@@ -54,9 +54,9 @@ def contains(f: Function, x: Array, p: Array, eps: float) -> bool:
         return True
     # Round-off may have carried p just outside the domain of f*.
     step = _natural_step(x, p)
-    if _is_fixed(x, f.prox(x + step * p, step), step * p):
+    if _is_fixed(x, _prox(f, x + step * p, step), step * p):
         return True
-    inside = f.conjugate().prox(p, 1e-30 / step)
+    inside = _prox(f.conjugate(), p.copy(), 1e-30 / step)
     return _is_fixed(p, inside, p) and gap(f, x, inside) <= allowed
 
 
@@ -83,7 +83,7 @@ def _ascent(f: Function, x: Array, p: Array) -> Iterator[tuple[float, bool]]:
     z, step, value, lower = x, _natural_step(x, p), f(x), 0.0
     growth = 0  # steps in a row at which the value rose as it does along a ray
     for _ in range(round(-math.log10(_allowance(x, p))) + 2):
-        previous, z = z, np.asarray(f.prox(z + step * p, step))
+        previous, z = z, _prox(f, z + step * p, step)
         before, lower = lower, max(value - f(z) + LOCAL.inner(p, z - x), lower)
         growth = growth + 1 if 0 < 9 * before < lower else 0
         # (previous − z)/step is how far p is from a subgradient at z.
@@ -94,6 +94,11 @@ def _ascent(f: Function, x: Array, p: Array) -> Iterator[tuple[float, bool]]:
         step *= 10
     if growth >= 3:
         yield math.inf, True
+
+
+def _prox(f: Function, v: Array, step: float) -> Array:
+    """Return the prox as kernels can read it, whatever a user's method returns. v may be lost."""
+    return as_array(f.prox(v, step), "the result of prox", finite=False, copy=True)
 
 
 def _allowance(x: Array, p: Array) -> float:
@@ -107,4 +112,4 @@ def _natural_step(x: Array, p: Array) -> float:
 
 def _is_fixed(before: Array, after: Array, push: Array) -> bool:
     size = LOCAL.norm(before) + LOCAL.norm(push)
-    return LOCAL.distance(before, np.ascontiguousarray(after)) <= _allowance(before, push) * size
+    return LOCAL.distance(before, after) <= _allowance(before, push) * size

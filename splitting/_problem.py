@@ -57,7 +57,7 @@ class Problem:
 
     def objective(self, x: ArrayLike) -> float:
         """Return f(x) + g(Ax) + smooth(x)."""
-        x = as_array(x, "x")
+        x = as_array(x, "x", copy=True)  # a user's function may work in place
         return float(self.g(self.A @ x) + self.f(x) + (self.smooth(x) if self.smooth else 0.0))
 
     @property

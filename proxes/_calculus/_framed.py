@@ -78,7 +78,7 @@ class Framed(Wrapper):
         return x
 
     def _gradient(self, x: Array) -> Array:
-        return self._A.adjoint(self._f.gradient(self._A @ x))
+        return self._A.H @ self._f.gradient(self._A @ x)
 
     def _preimage(self, p: Array) -> Array | None:
         """Return the y with A*y = p, or None if there is none."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,10 @@ class Wrapper(Builtin):
     @property
     def _has_value(self) -> bool:
         return self._f._has_value
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return (self._f,)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)

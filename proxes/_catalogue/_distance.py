@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from operators._arrays import Array, DType, Shape, as_number
@@ -9,7 +11,7 @@ from proxes._base import Function, Step
 from proxes._basic import SquaredL2
 from proxes._builtin import Builtin
 from proxes._catalogue._norms import L2
-from proxes._numerics import double
+from proxes._numerics import double, double_copy
 
 
 class OfDistance(Builtin):
@@ -34,11 +36,15 @@ class OfDistance(Builtin):
     def _has_conjugate(self) -> bool:
         return self._set._has_conjugate
 
+    @property
+    def _members(self) -> Sequence[Function]:
+        return (self._set,)
+
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._set._check(shape, dtype)
 
     def _nearest(self, x: Array) -> Array:
-        return np.asarray(self._set.prox(double(x), 1.0))
+        return np.asarray(self._set.prox(double_copy(x), 1.0))
 
     def _value(self, x: Array) -> float:
         if not np.isfinite(x).all():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from operators._actions import Product
 from operators._arrays import Array, DType, Shape
@@ -42,6 +43,10 @@ class Spread(Builtin):
     @property
     def _has_value(self) -> bool:
         return self._f._has_value
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return (self._f,)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)
@@ -100,6 +105,10 @@ class SpreadTerms(Assembled):
         self._kinds = frozenset().union(*(h._kinds for h, _ in terms))
         self._finite = all(h._finite for h, _ in terms)
         self.strong_convexity = math.fsum(h.strong_convexity for h, B in terms if B is None)
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return [h for h, _ in self._own]
 
     def _terms(self, shape: Shape) -> list[Term]:
         return self._own

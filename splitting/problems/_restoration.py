@@ -21,7 +21,7 @@ class Restoration(Problem):
         self, f: Function | list[Function], g: object, A: LinearOperator, start: Array
     ) -> None:
         super().__init__(f, g, A)
-        object.__setattr__(self, "_guess", start)
+        object.__setattr__(self, "_guess", as_array(start, "start"))
 
     def image(self, result: Result | ArrayLike) -> Array:
         """Return the image in a result or in a point x, shaped like the data.

@@ -47,8 +47,8 @@ def check_operator(
 class _Checks:
     def __init__(self, A: LinearOperator, dtype: DType, rtol: float) -> None:
         self._A, self._rtol = A, rtol
-        self._forward = functools.partial(mapped, "forward", A.forward, tuple(A.out_shape))
-        self._adjoint = functools.partial(mapped, "adjoint", A.adjoint, tuple(A.in_shape))
+        self._forward = functools.partial(mapped, "forward", A._function(False), tuple(A.out_shape))
+        self._adjoint = functools.partial(mapped, "adjoint", A._function(True), tuple(A.in_shape))
         self._x = LOCAL.random(tuple(A.in_shape), dtype, 1)
         self._y = LOCAL.random(tuple(A.out_shape), dtype, 2)
 
