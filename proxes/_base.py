@@ -78,7 +78,7 @@ class Function(ABC):
         """
         if not self._iterative:
             raise NotImplementedError(f"{type(self).__name__} needs a prox(v, step) method")
-        return self.inexact_prox(v, step, 0.0).x
+        return self.inexact_prox(as_array(v, "v", copy=True), step, 0.0).x
 
     def gradient(self, x: Array) -> Array:
         """Return ∇f(x), for a smooth function."""
@@ -203,6 +203,11 @@ class Function(ABC):
     def _has_closed_prox(self) -> bool:
         """Whether the prox has a closed form."""
         return self._has_prox and not self._iterative
+
+    @property
+    def _entrywise(self) -> bool:
+        """Whether the prox is a closed form for each entry, which may so have its own step."""
+        return self._separable and self._has_closed_prox
 
     @property
     def _has_value(self) -> bool:

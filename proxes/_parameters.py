@@ -47,5 +47,7 @@ def spread(value: Any, shape: Shape, name: str) -> Any:
     """Return a number as it is, and an array broadcast to `shape` and flat, as kernels take it."""
     if not isinstance(value, np.ndarray):
         return value
+    if value.shape == shape:
+        return value.ravel()
     require_fit(value, shape, name)
-    return value.ravel() if value.shape == shape else np.broadcast_to(value, shape).flatten()
+    return np.broadcast_to(value, shape).flatten()

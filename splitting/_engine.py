@@ -17,10 +17,10 @@ from operators._threads import Governor
 from splitting._averages import Averages
 from splitting._forms import Form
 from splitting._interrupt import Interrupt
-from splitting._monitor import SHORTEST_PAUSE, Monitor
 from splitting._progress import Show, progress_bar
 from splitting._result import Result
 from splitting._state import Snapshot, State
+from splitting._stopping._monitor import SHORTEST_PAUSE, Monitor
 from splitting.algorithms import Strategy
 
 if TYPE_CHECKING:
@@ -145,6 +145,7 @@ class Run:
 
     def _result(self, status: str, message: str) -> Result:
         state, reading, restore = self.state, self.monitor.reading, self._form.restore
+        ray = self.monitor.runaway.ray
         return Result(
             x=state.x,
             y=restore(state.y),
@@ -158,7 +159,8 @@ class Run:
             backtracks=state.backtracks,
             inner_iterations=state._inner_iterations,
             seconds=self.seconds,
-            history=self.monitor.history(),
+            history=self.monitor.history.columns(),
+            ray=restore(ray) if ray is not None and status == "infeasible" else ray,
             x_average=self.averages.x if self.averages else None,
             y_average=restore(self.averages.y) if self.averages else None,
         )

@@ -80,7 +80,7 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
     def restore(y: Array) -> Array:
         blocks = iter(stack.split(y))
         parts: list[Any] = [
-            sum(next(blocks) if C is None else C.adjoint(next(blocks)) for _, C in group)
+            sum(next(blocks) if C is None else C.H @ next(blocks) for _, C in group)
             for group in groups
         ]
         return np.concatenate(parts, axis=None).reshape(problem.A.out_shape)

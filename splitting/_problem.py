@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from operators import Identity, LinearOperator, Stack
 from operators._arrays import Kinds, Shape, as_array, working_dtype
 from operators._blocks import Layout
 from operators._convert import named_operator
+from operators._equilibration import Factors, Rows, equilibrated
 from proxes import Function, Zero
 from proxes._separable_sum import as_function, unstacked
 
@@ -74,6 +76,11 @@ class Problem:
         """Where each of `_blocks` lies in the flat dual variable."""
         return Layout(A.out_shape for _, A in self._blocks)
 
+    @functools.cached_property
+    def _factors(self) -> Factors | None:
+        """What equilibrates the blocks of A as far as f and g allow, if they are all stored."""
+        return equilibration(self._blocks, self.f._entrywise)
+
     def _check(self, dtype: np.dtype[Any]) -> None:
         for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
             if function := getattr(self, name):
@@ -81,6 +88,18 @@ class Problem:
                     function._check(tuple(getattr(self.A, side)), dtype)
                 except ValueError as error:
                     raise ValueError(f"{name} does not match A.{side}: {error}") from None
+
+
+def equilibration(
+    terms: Sequence[tuple[Function, LinearOperator]], separate_columns: bool
+) -> Factors | None:
+    """Return the factors for the operators of terms h(Bx), or None unless they are all stored."""
+    blocks = []
+    for h, B in terms:
+        if (matrix := B._matrix()) is None:
+            return None
+        blocks.append(Rows(matrix, separate=h._entrywise, unitless=not h._finite))
+    return equilibrated(blocks, separate_columns)
 
 
 def shape_of(*functions: Any) -> Shape:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
-from splitting._accuracy import Reading
+from splitting._stopping._gauge import Reading
 
 #: Takes the number of iterations so far, and the last measurement.
 Show: TypeAlias = Callable[[int, Reading], None]

@@ -39,6 +39,9 @@ class Result:
     #: The ergodic averages of the iterates, if `average=True` was given.
     x_average: Array | None = None
     y_average: Array | None = None
+    #: The proof of "infeasible", shaped like y: σ_{dom f}(−A*ray) + σ_{dom g}(ray) < 0, with σ the
+    #: support function. Or that of "unbounded", shaped like x: the objective falls along it.
+    ray: Array | None = None
 
     @property
     def converged(self) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 
 from operators import LinearOperator
 from operators._arrays import Array, DType, Shape, epsilon
+from operators._sparse import as_sparse
 from proxes import Function, SeparableSum
 from splitting._problem import Problem
 
@@ -107,7 +108,7 @@ class _Prober:
         if isinstance(value, LinearOperator):
             yield from self.operator(value)
         elif hasattr(value, "tocoo"):
-            yield self._rows(value @ _noise(value.shape[1]))
+            yield self._rows(as_sparse(value, "a matrix option") @ _noise(value.shape[1]))
         elif isinstance(value, list | tuple):
             yield self._rows(len(value))
             for item in value:

@@ -19,8 +19,8 @@ from splitting._checkpoint._tree import Capture, Misfit, Restorer
 from splitting._files._errors import refusing
 from splitting._files._picture import FileError
 from splitting._files._writing import check_place
-from splitting._monitor import COLUMNS
 from splitting._problem import Problem
+from splitting._stopping._history import COLUMNS
 from splitting.algorithms import Strategy
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from operators._arrays import Array
 from operators._space import Space
 from proxes._metric import EUCLIDEAN, Metric
 from splitting._state import State
-from splitting._terms import Summand, summands
+from splitting._stopping._summand import Summand, summands
 
 
 def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
@@ -33,8 +33,9 @@ def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
     # Only numbers are kept of each term, since its arrays may be several times as large as x.
     guess, length, levels = origin, 0.0, []
     for term, M in zip(terms, metrics, strict=True):
-        zero = term.zero(origin)
-        point, falls = _minimiser(term, zero)
+        zero = term.zero()
+        point, falls = term.minimiser()
+        point = zero if point is None else point
         if falls:
             levels.append((term.value(zero), math.nan, _norm(term.space, M.inverse, point)))
             continue
@@ -60,23 +61,6 @@ def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
 
 def _norm(space: Space, M: Metric, u: Array) -> float:
     return math.sqrt(space.inner(u, M.apply(u.ravel()))) if M is not EUCLIDEAN else space.norm(u)
-
-
-def _minimiser(term: Summand, zero: Array) -> tuple[Array, bool]:
-    """Return a minimiser of h or, with True, the slope at which h falls without end."""
-    if not term.h._has_closed_prox:
-        return zero, False
-    if term.h._has_conjugate and term.value(zero) + term.h.conjugate_value(zero) == 0:
-        return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
-    try:
-        far = term.prox(zero.copy(), 1e18, 0.0)[0]
-        reach = term.space.norm(far)
-        before = reach and term.space.norm(term.prox(zero.copy(), 1e16, 0.0)[0])
-    except (ArithmeticError, np.linalg.LinAlgError):  # a user's prox need not survive such a step
-        return zero, False
-    if reach <= 2 * before < math.inf:
-        return far, False
-    return (far / 1e18, True) if 50 * before < reach < math.inf else (zero, False)
 
 
 def _value_near(term: Summand, point: Array) -> float:

@@ -129,7 +129,7 @@ class _Part:
     def review(self, s: State, y: Array) -> None:
         """Let the columns enter whose entries one prox step would move from 0."""
         f, step = s.problem.f, s.tau / (self.state._S.mean if self._changes else 1.0)
-        slope = s._adjoint.value(np.asarray(y, s.y.dtype)) * -step
+        slope = s._adjoint.value(np.asarray(y, s.y.dtype, order="C")) * -step
         pull = np.abs(f.prox(slope, step))
         pull[self._columns] = 0
         self.complete = bool(self._changes) and not pull.any()

@@ -1,0 +1,1 @@
+"""When a solve is over, and on what evidence. docs/stopping.md states the rule."""

@@ -1,0 +1,49 @@
+"""Lower bounds on the optimum: D(y) = −Σ hᵢ*(yᵢ), for slopes with Σ Bᵢ*yᵢ = 0."""
+
+from __future__ import annotations
+
+import math
+
+from operators._arrays import Array, epsilon
+from proxes import Zero
+from splitting._stopping._summand import Place
+
+#: A dual point that must shrink by more gives a true gap, but one that need not tend to 0.
+_LEAST_SCALE = 0.5
+
+
+def lower_bound(places: list[Place], slopes: list[Array]) -> float:
+    """Return D at these slopes, less an allowance for round-off."""
+    duals = [p.term.conjugate_value(y) for p, y in zip(places, slopes, strict=True)]
+    return -sum(duals) - _allowance(places, slopes, duals)
+
+
+def scaled_bound(places: list[Place], slopes: list[Array], proxed: int) -> float:
+    """Return D(s·y) for the largest s ≤ 1 that makes it finite, or −inf.
+
+    The summands after the first `proxed` are smooth, and their slopes are their gradients.
+    """
+    functions = [place.term.h for place in places]
+    if not all(h._has_conjugate for h in functions[:proxed]) or isinstance(functions[0], Zero):
+        return -math.inf  # with f = 0, A*y would have to vanish exactly
+    duals = [
+        # A gradient attains the supremum in h*, which so needs no formula.
+        p.term.conjugate_value(y) if h._has_conjugate else p.term.space.inner(y, p.inside) - p.value
+        for h, p, y in zip(functions, places, slopes, strict=True)
+    ]
+    if math.isfinite(sum(duals)):
+        return -sum(duals) - _allowance(places, slopes, duals)
+    rows = zip(functions, slopes, duals, strict=True)
+    scale = min((h._dual_scale(y) for h, y, dual in rows if math.isinf(dual)), default=1.0)
+    if _LEAST_SCALE <= scale < 1 and all(h._has_conjugate for h in functions):
+        return lower_bound(places, [scale * y for y in slopes])
+    return -math.inf
+
+
+def _allowance(places: list[Place], slopes: list[Array], duals: list[float]) -> float:
+    """Return the round-off in P − D: that of each value, and of the products yⱼzⱼ inside them."""
+    sizes = sum(abs(place.value) for place in places) + sum(map(abs, duals))
+    for place, y in zip(places, slopes, strict=True):
+        if place.is_formed:
+            sizes += 2 * place.term.space.norm(y * place.inside)
+    return epsilon(places[0].inside.dtype) * sizes

@@ -1,0 +1,220 @@
+"""How far a point is from optimal. It reads x and y alone, so one rule fits every algorithm."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._arrays import Array
+from proxes._calculus._shifts import Offset
+from splitting._state import State
+from splitting._stopping._bounds import lower_bound, scaled_bound
+from splitting._stopping._repair import Repair
+from splitting._stopping._residuals import Minorant, Travel, minorant, primal_residual, ratio
+from splitting._stopping._summand import Place, Summand, pulled, summands
+from splitting._stopping._units import Units
+
+
+class Reading(NamedTuple):
+    """One measurement. What was not measured is NaN."""
+
+    objective: float
+    #: The relative error that is compared with `tol`.
+    error: float = math.nan
+    gap: float = math.nan
+    violation: float = 0.0
+    primal_residual: float = math.nan
+    dual_residual: float = math.nan
+
+
+class Gauge:
+    """Measures points of min Σ hᵢ(Bᵢx), whose summands are f, the blocks of g and smooth terms."""
+
+    _saved = ("terms", "units", "travel")
+
+    def __init__(self, state: State) -> None:
+        self.state, self.terms = state, summands(state.problem, state.x.dtype)
+        self.units, self.travel = Units(state.problem, self.terms, state.x), Travel()
+        self.repair = Repair(self.terms, self.units)
+        #: How many of the summands the algorithm takes by their prox.
+        self.proxed = 1 + len(state.problem._blocks)
+
+    @functools.cached_property
+    def may_fall(self) -> bool:
+        """Whether a summand falls without end, so that the objective may."""
+        return any(term.least == -math.inf for term in self.terms)
+
+    @functools.cached_property
+    def small(self) -> float:
+        """A size far above the objective's round-off. It only spares larger ones that test."""
+        size = sum(filter(math.isfinite, (abs(t.value(t.zero())) for t in self.terms)))
+        size = size or _Test(self, self.state.x, self.state.y).noise / self.units.round_off
+        return self.units.round_off**0.5 * size or math.inf
+
+    def slopes(self, x: Array, y: Array) -> list[Array]:
+        """Return a slope for each summand, with Σ Bᵢ*yᵢ = 0: f takes what the others leave."""
+        slopes = self.state.problem._layout.split(y.ravel())
+        for term in self.terms[self.proxed :]:
+            slopes.append(np.asarray(term.h.gradient(term.image(x)), x.dtype, order="C"))
+        pull = pulled(self.terms[1:], slopes, x)
+        return [np.negative(pull, out=pull), *slopes]
+
+    def read(self, thorough: bool = True) -> Reading:
+        """Measure the iterate: only its objective, unless `thorough`."""
+        return _Test(self, self.state.x, self.state.y).reading(thorough)
+
+    def is_round_off(self, reading: Reading) -> bool:
+        """Say whether round-off explains the iterate's error: it is that large, or doubles it."""
+        s = self.state
+        if reading.primal_residual > s._tol:  # which leaves round-off out
+            return False
+        test = _Test(self, s.x, s.y)
+        if reading.error * abs(reading.objective) <= test.noise:
+            return True
+        x = self.terms[0].nearest(test.jittered())
+        y = s.y * (1 + self.units.round_off * s._Y.random(s.y.shape, s.y.real.dtype))
+        return 2 * reading.error <= _Test(self, x, y).optimality()[0] < math.inf
+
+
+class _Test:
+    """The measurement of one point."""
+
+    def __init__(self, gauge: Gauge, x: Array, y: Array) -> None:
+        self._gauge, self._state, self._units, self._x, self._y = (
+            gauge,
+            gauge.state,
+            gauge.units,
+            x,
+            y,
+        )
+        self._places = places = [Place(term, x) for term in gauge.terms]
+        # An iterative prox is found to a tenth of tol, or roughly if the reading is only reported.
+        share = 0.1 * (max(self._state._tol, 1e-9) if self._state._tol else 1e-3)
+        self._eps = share * sum(abs(p.value) for p in places if math.isfinite(p.value))
+        for place in places:
+            place.term.follow(self._state._inexact)
+            if math.isinf(place.value):
+                place.project(self._eps)
+        distances = (p.term.space.norm(p.excess) for p in places if p.excess is not None)
+        self._violation = math.hypot(*distances)
+
+    @property
+    def objective(self) -> float:
+        """The sum of the summands, each at the nearest point of its domain."""
+        return sum(place.value for place in self._places)
+
+    def reading(self, thorough: bool) -> Reading:
+        """Return the measurement."""
+        if math.isnan(self.objective) or (math.isfinite(self.objective) and not thorough):
+            return Reading(self.objective, violation=self._violation)
+        if not math.isfinite(self._state._X.norm(self._slopes[0])):
+            return Reading(math.nan)
+        error, bound, dual = self.optimality()
+        primal = primal_residual(self._places, self._units, self._x)
+        passes = max(error, primal) <= self._state._tol
+        if passes and self._violation and self._gauge.repair.moves_points:
+            error = max(error, self._relative(max(self._feasible_value() - self.objective, 0.0)))
+        proved = math.isfinite(bound) and not self._violation
+        gap = max(self.objective - bound, 0.0) if proved else math.nan
+        return Reading(self.objective, max(error, primal), gap, self._violation, primal, dual)
+
+    def optimality(self) -> tuple[float, float, float]:
+        """Return the objective's relative error, a lower bound or −inf, and the dual residual."""
+        bound = -math.inf
+        if math.isfinite(self.objective):
+            bound = scaled_bound(self._places, self._slopes, self._gauge.proxed)
+        error = self._relative(self._distance(bound))
+        if math.isfinite(bound) and (not self._violation or error <= self._state._tol):
+            return error, bound, math.nan
+        dual = ratio(self._minorant.tilt, self._minorant.force)
+        if self._gauge.repair.moves_slopes:
+            error, bound = self._by_repair(dual, bound)
+        elif not math.isfinite(bound):
+            error = self._estimate(dual)
+        # No objective lies below the least values of its summands, which y = 0 proves.
+        floor = sum(term.least for term in self._gauge.terms)
+        return min(error, self._relative(abs(self.objective - floor))), bound, dual
+
+    @functools.cached_property
+    def _slopes(self) -> list[Array]:
+        return self._gauge.slopes(self._x, self._y)
+
+    @functools.cached_property
+    def _minorant(self) -> Minorant:
+        return minorant(self._state, self._places, self._slopes, self._units, self._eps)
+
+    def _distance(self, bound: float) -> float:
+        """Return the objective's distance from a lower bound, plus the price of its violations."""
+        prices = (place.price(y) for place, y in zip(self._places, self._slopes, strict=True))
+        return abs(self.objective - bound) + sum(prices)
+
+    def _by_repair(self, dual: float, bound: float) -> tuple[float, float]:
+        """Return the error and the bound from a repaired dual point, once that may reach tol."""
+        # The error of a smooth objective goes with the square of its slope.
+        hope = max(self._relative(self._minorant.slack), dual**2)
+        if hope > self._state._tol:
+            return hope, bound
+        if found := self._gauge.repair.slopes(self._x, self._slopes):
+            slopes, residual = found
+            left = self._state._X.total(float(np.sum(np.abs(residual * self._x))))
+            bound = max(bound, lower_bound(self._places, slopes) - left)
+        return self._relative(self._distance(bound)), bound
+
+    def _feasible_value(self) -> float:
+        """Return the objective at a feasible point nearby, which bounds the optimum from above."""
+        points, found = self._gauge.repair.point(self._x)
+        return sum(map(Summand.value, self._gauge.terms, points)) if found else math.inf
+
+    def _estimate(self, dual: float) -> float:
+        """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""
+        s, columns = self._state, self._units.columns
+        slack, tilt, force = self._minorant
+        x = self._x / columns
+        size = max(s._X.norm(self._units.typical(self._x) / columns), s._X.norm(x))
+        size = max(size, ratio(abs(self.objective), force))
+        remaining = self._gauge.travel.remaining(s, x, size, tilt)
+        if tilt and self._is_zero(tilt * remaining):  # round-off in a gradient is no slope
+            change = self._gauge.slopes(self.jittered(), self._y)[0] - self._slopes[0]
+            tilt = max(tilt - s._X.norm(change * columns), 0.0)
+        error = self._relative(max(slack, tilt and tilt * remaining))
+        if self._gauge.may_fall:  # the slightest slope may lead away for ever
+            return max(error, dual * max(s._tol / s._eps**0.6, 1.0))
+        return error
+
+    def _relative(self, doubt: float) -> float:
+        """Return an absolute error as a share of the optimum, or 0 if both are round-off."""
+        if math.isnan(doubt):
+            return math.inf
+        if self._is_zero(doubt) and doubt <= self.noise:
+            return 0.0
+        return ratio(doubt, max(abs(self.objective) - doubt, 0.0))
+
+    def _is_zero(self, doubt: float) -> bool:
+        """Say whether the objective is round-off, if an error this large leaves that open."""
+        size = abs(self.objective)
+        return size <= 100 * doubt < math.inf and size <= self._gauge.small and size <= self.noise
+
+    @functools.cached_property
+    def noise(self) -> float:
+        """By how much the summands change when round-off moves their arguments."""
+        blur, total = self._units.blur(self._x), 0.0
+        for place in self._places:
+            term, z = place.term, place.inside
+            moved = z + term.terms(blur) * term.space.random(
+                z.shape, z.dtype, self._state.iteration
+            )
+            moved = np.asarray(term.nearest(moved) if term.h._has_closed_prox else moved, z.dtype)
+            change = abs(term.value(moved) - place.value)
+            constant = term.h._k if isinstance(term.h, Offset) else 0.0
+            total += self._units.round_off * (abs(place.value) + abs(constant))
+            total += change if math.isfinite(change) else 0.0
+        return total
+
+    def jittered(self) -> Array:
+        """Return x with each entry moved at random, as far as round-off may."""
+        x = self._x
+        noise = self._state._X.random(x.shape, x.dtype, self._state.iteration)
+        return np.asarray(x + self._units.blur(x) * noise, x.dtype)

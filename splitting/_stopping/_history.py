@@ -1,0 +1,61 @@
+"""The record of a solve's stopping tests."""
+
+from __future__ import annotations
+
+import bisect
+
+import numpy as np
+
+from operators._arrays import Array
+from splitting._state import State
+from splitting._stopping._gauge import Reading
+
+_PUBLIC = (
+    "iteration",
+    "seconds",
+    *Reading._fields,
+    "tau",
+    "sigma",
+    "backtracks",
+    "inner_iterations",
+    "precision_asked",
+    "precision_proved",
+)
+COLUMNS = (*_PUBLIC, "x_norm", "y_norm")
+_COUNTS = ("iteration", "backtracks", "inner_iterations")
+
+
+class History:
+    """A row of `COLUMNS` for each test."""
+
+    def __init__(self, table: Array | None = None) -> None:
+        self.rows: list[list[float]] = [] if table is None else table.tolist()
+
+    def add(self, s: State, seconds: float, reading: Reading, norms: tuple[float, float]) -> None:
+        """Record a test of the current iterate."""
+        sigma = max(s.sigma) if isinstance(s.sigma, list) else s.sigma
+        asked = sum(prox.asked for prox in s._inexact)
+        proved = sum(prox.proved for prox in s._inexact)
+        work = s.backtracks, s._inner_iterations, asked, proved
+        self.rows.append([s.iteration, seconds, *reading, s.tau, sigma, *work, *norms])
+
+    def at(self, share: float) -> dict[str, float]:
+        """Return the last row from no later than this share of the iterations."""
+        index = bisect.bisect(self.rows, share * self.rows[-1][0], key=lambda row: row[0])
+        return dict(zip(COLUMNS, self.rows[max(index - 1, 0)], strict=True))
+
+    def table(self) -> Array:
+        """Return the rows as an array."""
+        return np.array(self.rows).reshape(-1, len(COLUMNS))
+
+    def columns(self) -> dict[str, Array]:
+        """Return what a result shows, by name."""
+        columns = zip(_PUBLIC, self.table().T, strict=False)
+        return {name: c.astype(int if name in _COUNTS else float) for name, c in columns}
+
+    def gain(self) -> float:
+        """Return the least error in the second half of the run, over that in the first."""
+        table = self.table()
+        errors, early = table[:, COLUMNS.index("error")], table[:, 0] <= self.at(0.5)["iteration"]
+        errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+        return float(errors[~early].min(initial=np.inf) / errors[early].min())

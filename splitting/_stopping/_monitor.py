@@ -1,0 +1,118 @@
+"""When to test, and why to stop."""
+
+from __future__ import annotations
+
+import math
+
+from operators._arrays import Array
+from splitting._state import State
+from splitting._stopping._gauge import Gauge, Reading
+from splitting._stopping._history import History
+from splitting._stopping._runaway import Runaway
+
+#: Bounds on the iterations between two tests.
+SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
+#: Before this iteration, the history is too short to show a stall.
+_EARLIEST_STALL = 100
+_MESSAGES = {
+    "max_iter": "max_iter was reached",
+    "max_time": "max_time was reached",
+    "callback": "the callback asked to stop",
+    "interrupted": "the solve was interrupted",
+    "diverged": "NaN or inf arose: check the steps, the proxes and the adjoint",
+    "precision": "round-off stops further progress: raise tol",
+    "infeasible": "the problem is infeasible: result.ray proves that no x meets the constraints",
+    "unbounded": "the problem is unbounded: the objective falls without end along result.ray",
+}
+_SUSPICIONS = {
+    "infeasible": "the problem seems infeasible: y grows while a constraint stays violated",
+    "unbounded": "the problem seems unbounded: x grows while the objective falls",
+}
+
+
+class Monitor:
+    """Tests the iterates now and then, and says when a solve is over."""
+
+    _saved = ("gauge", "runaway", "due", "table")
+
+    def __init__(self, state: State, every: int | None, first: int) -> None:
+        self._state, self._every, self.gauge = state, every, Gauge(state)
+        self.runaway, self.history = Runaway(self.gauge), History()
+        #: The iteration of the next test.
+        self.due = first
+        self.reading = Reading(math.nan)
+
+    @property
+    def table(self) -> Array:
+        """The history, a row for each test."""
+        return self.history.table()
+
+    @table.setter
+    def table(self, table: Array) -> None:
+        self.history = History(table)
+        if len(table):
+            self.reading = Reading(*(self.history.at(1.0)[name] for name in Reading._fields))
+
+    def test(self, seconds: float) -> str | None:
+        """Measure the iterate, and return a status if the solve should end."""
+        k, tol, every = self._state.iteration, self._state._tol, self._every
+        self._record(seconds, thorough=tol > 0)
+        self.due = (k // every + 1) * every if every else k + self._pause()
+        if math.isnan(self.reading.objective):
+            return "diverged"
+        if not tol:
+            return None
+        if self.reading.error <= tol:
+            return "converged"
+        if status := self.runaway.check(self.history):
+            return status
+        stalled = k >= _EARLIEST_STALL and self.reading.error < 1 and self.history.gain() >= 0.9
+        return "precision" if stalled and self.gauge.is_round_off(self.reading) else None
+
+    def close(self, status: str, seconds: float) -> tuple[str, str]:
+        """Measure the last iterate in full, and return the final status with its message."""
+        s, tol, rows = self._state, self._state._tol, self.history.rows
+        measured = bool(rows) and rows[-1][0] == s.iteration
+        if not (measured and tol):
+            if measured:  # with tol = 0, only its objective was
+                rows.pop()
+            # Measuring with an inner solver could take too long after Ctrl-C.
+            self._record(seconds, thorough=status != "interrupted" or not s._inexact)
+        reading = self.reading
+        if math.isnan(reading.objective):
+            return "diverged", _MESSAGES["diverged"]
+        if status in _SUSPICIONS or (status == "interrupted" and math.isnan(reading.error)):
+            return status, _MESSAGES[status]
+        measure = "residual" if math.isnan(reading.gap) else "duality gap"
+        reached = f"the relative {measure} is {reading.error:.2g}"
+        if reading.error == 0 and reading.gap != 0:
+            reached = "what is left of the error is round-off"
+        limited = status in ("max_iter", "max_time")
+        if tol and reading.error <= tol and (limited or status == "converged"):
+            return "converged", reached
+        message = _MESSAGES[status]
+        if status == "precision" and s._eps > 1e-10:
+            message += ", or work in float64"
+        suspicion = self.runaway.suspicion(self.history) if limited else None
+        return status, "; ".join(
+            [message, reached, *([_SUSPICIONS[suspicion]] if suspicion else [])]
+        )
+
+    def _pause(self) -> int:
+        """Return the iterations until the next test. Each costs several, so they thin out."""
+        k, tol = self._state.iteration, self._state._tol
+        now, then = self.history.at(1.0), self.history.at(0.7)
+        pause = 0.3 * k if tol else k
+        if 0 < tol < now["error"] < then["error"] < math.inf:
+            # Most of the way that is left, if the error goes on falling at its recent rate.
+            rate = math.log(then["error"] / now["error"]) / (k - then["iteration"])
+            pause = min(max(0.8 * math.log(now["error"] / tol) / rate, 0.04 * k), 0.6 * k)
+        elif now["error"] < 10 * tol:
+            pause = 0.08 * k
+        return min(max(SHORTEST_PAUSE, int(pause)), _LONGEST_PAUSE)
+
+    def _record(self, seconds: float, thorough: bool) -> None:
+        s = self._state
+        norms = s._X.norm(s.x), s._Y.norm(s.y)
+        self.reading = self.gauge.read(thorough) if math.isfinite(sum(norms)) else Reading(math.nan)
+        self.history.add(s, seconds, self.reading, norms)

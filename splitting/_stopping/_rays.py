@@ -1,0 +1,105 @@
+"""Rays that prove that a problem has no solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from operators._arrays import Array, epsilon
+from operators._space import Space
+from splitting._stopping._summand import Summand, pulled
+from splitting._stopping._units import Units
+
+
+def infeasibility(terms: list[Summand], units: Units, x: Array, way: list[Array]) -> Array | None:
+    """Return a d near `way` with σ_{dom f}(−A*d) + σ_{dom g}(d) < 0, or None.
+
+    σ is the support function. `terms` are f and the blocks of g; `way` has a part for each block.
+    """
+    (first, *blocks), (exact, reach) = terms, _standards(x)
+    normals, support = [], 0.0
+    for term, d in zip(blocks, _shed(blocks, way, units.rows[1:], exact), strict=True):
+        normal, height = _normal(term, term.nearest, term.image(x), d.astype(x.dtype))
+        normals.append(normal)
+        support += height
+    pull = pulled(blocks, normals, x)
+    normal, height = _normal(first, first.nearest, x, -pull)
+    miss = np.abs(pull + normal)
+    doubt = reach * _inner(first.space, miss, np.abs(x) + units.typical(x))
+    if not support + height + doubt < 0:
+        return None
+    forces = sum(term.forces(np.abs(d)) for term, d in zip(blocks, normals, strict=True))
+    return None if _any(first.space, miss > exact * forces) else np.concatenate(normals, axis=None)
+
+
+def descent(terms: list[Summand], units: Units, slopes: list[Array], way: Array) -> Array | None:
+    """Return a d near `way` with Σ hᵢ^∞(Bᵢd) < 0, or None.
+
+    The recession function h^∞ is the support function of the domain of h*.
+    """
+    (first, *others), (exact, reach) = terms, _standards(way)
+    (way,) = _shed([first], [way], [units.columns], exact)
+    d, support = _normal(first, first.nearest_slope, slopes[0], way)
+    misses = []
+    for term, slope in zip(others, slopes[1:], strict=True):
+        image = term.image(d)
+        normal, height = _normal(term, term.nearest_slope, slope, image)
+        misses.append(np.abs(image - normal))
+        support += height + reach * _inner(term.space, misses[-1], np.abs(slope))
+    if not support < 0:
+        return None
+    pairs = zip(others, misses, strict=True)
+    return None if any(_any(t.space, miss > exact * t.terms(np.abs(d))) for t, miss in pairs) else d
+
+
+def _standards(like: Array) -> tuple[float, float]:
+    """Return how nearly a ray must hold: 4e-10 and 2e6 in double precision.
+
+    It must be exact for operators whose entries differ from the given ones by the first share.
+    And what it misses by must not matter at points that are larger than the iterate by the second.
+    """
+    eps = epsilon(like.dtype)
+    return eps**0.6, eps**-0.4
+
+
+def _shed(
+    terms: list[Summand], way: list[Array], units: list[Array | float], share: float
+) -> list[Array]:
+    """Set the entries to 0 that are only what is left of the iterates' approach to the ray."""
+    sizes = [np.abs(d) / unit for d, unit in zip(way, units, strict=False)]
+    largest = max(t.space.largest(float(size.max())) for t, size in zip(terms, sizes, strict=True))
+    return [d * (size > 1e-2 * share * largest) for d, size in zip(way, sizes, strict=True)]
+
+
+def _normal(
+    term: Summand, project: Callable[[Array], Array], near: Array, d: Array
+) -> tuple[Array, float]:
+    """Return an n close to d, and a bound on sup ⟨n, z⟩ over the set that `project` projects onto.
+
+    For n = v − project(v), the supremum is attained at project(v). So v is pushed out along d,
+    from a point `near` the set.
+    """
+    space, length = term.space, term.space.norm(d)
+    if not length:
+        return d, 0.0
+    z = project(near.astype(np.result_type(near, np.float64)))
+    size = max(space.norm(z), space.norm(near)) or 1.0
+    stretch: Array | float = 100 * size / length
+    if term.h._separable:  # each entry is a set of its own, and gets a push of its own
+        stretch = 100 * (np.abs(z) + size / space.total(z.size)) / np.where(d == 0, 1, np.abs(d))
+    for _ in range(3):
+        v = z + stretch * d
+        z = project(v)
+    normal, eps = (v - z) / stretch, 16 * epsilon(z.dtype)
+    normal *= np.abs(v - z) > eps * np.abs(v) * term.h._separable
+    noise = eps * _inner(space, np.abs(normal), np.abs(v))
+    return normal.astype(d.dtype), _inner(space, normal, z) + noise
+
+
+def _inner(space: Space, u: Array, v: Array) -> float:
+    return space.total(float(np.sum((u.conj() * v).real, dtype=np.float64)))
+
+
+def _any(space: Space, flags: Array) -> bool:
+    return space.largest(float(flags.any())) > 0

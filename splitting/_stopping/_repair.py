@@ -1,0 +1,120 @@
+"""Moving a nearly feasible point, primal or dual, onto its constraints, to round-off.
+
+The result proves a bound on the optimum. The iterates never see it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from operators._arrays import Array
+from operators._blocks import Layout
+from splitting._stopping._newton import Newton
+from splitting._stopping._summand import Summand
+from splitting._stopping._units import Units
+
+#: What round-off leaves of a sum, as a share of its terms.
+_ROUND_OFF = 1e-13
+#: Limits on a factorisation: its multiplications if dense; its entries and order if sparse.
+_MOST_WORK, _MOST_ENTRIES, _LARGEST_ORDER = 1e9, 200_000, 2500
+#: The prox step on the dual problem, over ‖y‖/‖x‖. A long one leaves a better bound.
+_STEP = 10.0
+
+
+class Repair:
+    """Works in double precision and in the `Units`, on real matrices that are cheap to factor."""
+
+    def __init__(self, terms: list[Summand], units: Units) -> None:
+        self._terms, self._units = terms, units
+        self._layout = Layout(term.shape for term in terms)
+
+    @functools.cached_property
+    def moves_points(self) -> bool:
+        """Whether `point` applies."""
+        entrywise = all(term.h._finite or term.h._entrywise for term in self._terms)
+        return entrywise and self._storage is not None
+
+    @functools.cached_property
+    def moves_slopes(self) -> bool:
+        """Whether `slopes` applies."""
+        entrywise = all(term.h._entrywise and term.h._has_conjugate for term in self._terms)
+        return entrywise and self._storage is not None
+
+    def point(self, x: Array) -> tuple[list[Array], bool]:
+        """Return each Bᵢx' for a feasible x' near x, and True.
+
+        If none is found, return the gradient of the least squared violation that was, and False.
+        That is a ray if the problem is infeasible.
+        """
+        rows, columns = self._rows, self._units.columns
+
+        def excess(v: Array) -> Array:
+            image = v / rows
+            return rows * (image - self._each(Summand.nearest, image))
+
+        noise = _ROUND_OFF / self._units.round_off * np.max(self._units.blur(x) / columns)
+        start = self._newton.image((x / columns).ravel())
+        for v, linear in self._newton.steps(excess, start):  # noqa: B007
+            if np.abs(excess(v)).max() <= noise:
+                return self._layout.split(self._each(Summand.nearest, v / rows)), True
+        return self._layout.split(rows * linear), False
+
+    def slopes(self, x: Array, slopes: list[Array]) -> tuple[list[Array], Array] | None:
+        """Return yᵢ in the domains of the hᵢ*, and the round-off Σ Bᵢ*yᵢ; None if not found.
+
+        They are prox_{σhᵢ*}(slopeᵢ + σBᵢx') for the right x': a prox step on the dual problem.
+        """
+        rows, columns, newton = self._rows, self._units.columns, self._newton
+        y, image = np.concatenate(slopes, axis=None) / rows, newton.image((x / columns).ravel())
+        sigma = _STEP * float(np.linalg.norm(y) / (np.linalg.norm(image) or 1.0)) or 1.0
+        steps = sigma * rows**2
+
+        def prox(v: Array) -> Array:
+            return (
+                self._each(lambda t, p, step: t.h._conjugate_prox(p, step), v * rows, steps) / rows
+            )
+
+        for _, linear in newton.steps(prox, y + sigma * image):
+            found = self._each(Summand.nearest_slope, linear * rows)
+            residual = newton.pulled(found / rows)
+            if np.abs(residual).max() <= _ROUND_OFF * np.abs(found / rows).max():
+                return self._layout.split(found), residual.reshape(x.shape) / columns
+        return None
+
+    def _each(self, act: Callable[..., Array], *flat: Array) -> Array:
+        parts = zip(self._terms, *map(self._layout.split, flat), strict=True)
+        return np.concatenate([act(*arguments) for arguments in parts], axis=None)
+
+    @functools.cached_property
+    def _storage(self) -> str | None:
+        """How the matrices are best factored: "dense", "sparse", or None if it is too dear."""
+        first, *others = self._terms
+        if first.zero().dtype.kind == "c" or not self._units.are_exact:
+            return None
+        n, m = math.prod(first.shape), sum(math.prod(term.shape) for term in others)
+        work, entries = n * n * (m + n), sum(term.matrix.size for term in others)
+        if work <= min(_MOST_WORK, 100 * n * entries + 1e7):
+            return "dense"
+        return "sparse" if entries <= _MOST_ENTRIES and min(m, n) <= _LARGEST_ORDER else None
+
+    @functools.cached_property
+    def _rows(self) -> Array:
+        return np.concatenate(self._units.rows, axis=None)
+
+    @functools.cached_property
+    def _newton(self) -> Newton:
+        import scipy.sparse as sparse
+
+        matrices: list[Any] = [term.matrix for term in self._terms[1:]]
+        columns = self._units.columns.ravel()
+        rows = self._rows[columns.size :]
+        if self._storage == "dense":
+            stack = np.vstack([M if isinstance(M, np.ndarray) else M.toarray() for M in matrices])
+            return Newton(rows[:, None] * stack * columns)
+        stack = sparse.vstack([sparse.csr_array(M) for M in matrices], format="csr")
+        return Newton(sparse.diags_array(rows) @ stack @ sparse.diags_array(columns))

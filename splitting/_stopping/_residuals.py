@@ -1,0 +1,111 @@
+"""How far a point is from the conditions of optimality, where no bound says how good it is."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._arrays import Array
+from splitting._state import State
+from splitting._stopping._summand import Place, pulled
+from splitting._stopping._units import Units
+
+#: The way that is left counts this many times, since it is a guess.
+_CAUTION = 10
+#: A direction along which x has not moved in k iterations may still hold 8/k of its size, or this.
+_UNSEEN = 0.01
+
+
+def ratio(a: float, b: float) -> float:
+    """Return a/b for non-negative numbers, with 0/0 = 0."""
+    return a / b if b else a and math.inf
+
+
+def primal_residual(places: list[Place], units: Units, x: Array) -> float:
+    """Return the largest violation of a constraint over |its bound| + Σ|its terms|.
+
+    Round-off does not count, and no term counts for more than the data can explain.
+    """
+    violated = [(place, place.excess) for place in places if place.excess is not None]
+    if not violated:
+        return 0.0
+    sizes, blur, worst = units.capped(x), units.blur(x), 0.0
+    for place, excess in violated:
+        term = place.term
+        room, noise = term.terms(sizes), term.terms(blur)
+        if term.h._separable:
+            beyond = np.maximum(np.abs(excess) - noise, 0)
+            shares = beyond / np.where(beyond > 0, room + np.abs(place.inside), 1)
+            worst = max(worst, term.space.largest(float(shares.max())))
+        else:
+            norm = term.space.norm
+            worst = max(worst, ratio(max(norm(excess) - norm(noise), 0.0), norm(room)))
+    return worst
+
+
+class Minorant(NamedTuple):
+    """An affine function ℓ below the objective, so that P(x) − P* ≤ P(x) − ℓ(x) + ⟨∇ℓ, x − x*⟩."""
+
+    #: P(x) − ℓ(x), with what the violated constraints are worth.
+    slack: float
+    #: The norm of the dual residual ∇ℓ, and the largest among the slopes that should cancel in it.
+    tilt: float
+    force: float
+
+
+def minorant(
+    s: State, places: list[Place], slopes: list[Array], units: Units, eps: float
+) -> Minorant:
+    """Find ℓ from one prox of each summand, near these slopes. It fills in unknown values."""
+    slopes, slack = list(slopes), 0.0
+    for i, (place, step) in enumerate(zip(places, _steps(s, places), strict=False)):
+        slope = slopes[i] if place.excess is None else slopes[i] + place.excess / step
+        slopes[i], height = place.term.tangent(place.inside, slope, step, eps)
+        place.value = height if math.isinf(place.value) else place.value
+        slack += abs(place.value - height) + place.price(slopes[i])
+    terms = [place.term for place in places]
+    tilt = s._X.norm(pulled(terms, slopes, s.x) * units.columns)
+    force = max(t.space.norm(y / r) for t, y, r in zip(terms, slopes, units.rows, strict=True))
+    return Minorant(slack, tilt, force)
+
+
+def _steps(s: State, places: list[Place]) -> list[Array | float]:
+    """Return the algorithm's own step for f and for each block of g."""
+    blocks = s.problem._layout.slices
+    sigmas = np.broadcast_to(s.sigma, len(blocks)).tolist()
+    pairs = [(s.tau, s._S.inverse)]
+    pairs += [
+        (1 / sigma, s._T.block(at) if s._T.is_diagonal else s._T)
+        for sigma, at in zip(sigmas, blocks, strict=True)
+    ]
+    return [
+        step * M.values.reshape(place.term.shape)
+        if M.is_diagonal and not M.is_scalar and place.term.h._entrywise
+        else step * M.mean
+        for place, (step, M) in zip(places, pairs, strict=False)
+    ]
+
+
+class Travel:
+    """Estimates ‖x − x*‖ as the size of x or, once the residual falls, from the way that x went."""
+
+    _saved = ("_due", "_older", "_newer", "_tilts")
+
+    def __init__(self) -> None:
+        #: The iteration of the next copy of x, and the dual residuals at the last two copies.
+        self._due, self._tilts = 0, [0.0, 0.0]
+        self._older: Array | None = None
+        self._newer: Array | None = None
+
+    def remaining(self, s: State, x: Array, size: float, tilt: float) -> float:
+        """Return the way to where the residual is 0, if it falls on as it has, or else `size`."""
+        if s.iteration >= self._due:
+            self._older, self._newer = self._newer, x
+            self._due, self._tilts = 3 * s.iteration // 2 + 1, [self._tilts[1], tilt]
+        fall = self._tilts[0] - tilt
+        if self._older is None or not fall > 0:
+            return size
+        ahead = _CAUTION * s._X.distance(x, self._older) * max(tilt / fall, 1.0)
+        return min(max(ahead, min(8 / s.iteration, _UNSEEN) * size), size)
