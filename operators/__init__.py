@@ -1,17 +1,17 @@
 """Linear operators on arrays of any shape: the protocol, its algebra and a catalogue."""
 
+from operators._algebra._blocks import Stack
+from operators._algebra._columns import BlockMatrix, HStack, blocks
+from operators._algebra._convert import FunctionOperator, as_operator
+from operators._algebra._frames import TightFrame
 from operators._base import LinearOperator
-from operators._blocks import Stack
-from operators._columns import BlockMatrix, HStack, blocks
-from operators._convert import FunctionOperator, as_operator
-from operators._convolution import Convolution
-from operators._diagonal import Diagonal, Identity
-from operators._fourier import DCT, FFT
-from operators._frames import TightFrame
-from operators._gradient import Gradient
-from operators._sampling import Downsample, Mask
-from operators._second_order import Laplacian, SymmetrizedGradient
-from operators._wavelet import Wavelet
+from operators._catalogue._convolution import Convolution
+from operators._catalogue._diagonal import Diagonal, Identity
+from operators._catalogue._fourier import DCT, FFT
+from operators._catalogue._gradient import Gradient
+from operators._catalogue._sampling import Downsample, Mask
+from operators._catalogue._second_order import Laplacian, SymmetrizedGradient
+from operators._catalogue._wavelet import Wavelet
 
 __all__ = [
     "DCT",

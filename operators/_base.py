@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from operators._actions import Action, Plain
-from operators._arrays import (
+from operators._algebra._norm import estimate_norm
+from operators._runtime._actions import Action, Plain
+from operators._runtime._arrays import (
     COMPLEX,
     NO_DATA,
     Array,
@@ -24,11 +25,10 @@ from operators._arrays import (
     require_shape,
     working_dtype,
 )
-from operators._norm import estimate_norm
-from operators._space import LOCAL, Space
+from operators._runtime._space import LOCAL, Space
 
 if TYPE_CHECKING:
-    from operators._blocks import Layout
+    from operators._algebra._blocks import Layout
 
 
 class LinearOperator(ABC):
@@ -65,7 +65,7 @@ class LinearOperator(ABC):
     @property
     def H(self) -> LinearOperator:
         """The adjoint A*."""
-        from operators._algebra import Adjoint
+        from operators._algebra._combinations import Adjoint
 
         return Adjoint(self)
 
@@ -82,8 +82,8 @@ class LinearOperator(ABC):
     @overload
     def __matmul__(self, other: Any) -> Any: ...
     def __matmul__(self, other: Any) -> Any:
-        from operators._algebra import Composition
-        from operators._convert import as_operator, is_matrix_free
+        from operators._algebra._combinations import Composition
+        from operators._algebra._convert import as_operator, is_matrix_free
 
         if isinstance(other, LinearOperator) or is_matrix_free(other):
             return Composition(self, as_operator(other))
@@ -97,13 +97,13 @@ class LinearOperator(ABC):
         return as_array(self.forward(x.copy()), "the result of forward", finite=False)
 
     def __rmatmul__(self, other: Any) -> LinearOperator:
-        from operators._convert import as_operator
+        from operators._algebra._convert import as_operator
 
         return as_operator(other) @ self
 
     def __add__(self, other: Any) -> LinearOperator:
-        from operators._algebra import Sum
-        from operators._convert import as_operator
+        from operators._algebra._combinations import Sum
+        from operators._algebra._convert import as_operator
 
         if isinstance(other, int) and other == 0:  # the start of sum()
             return self
@@ -112,7 +112,7 @@ class LinearOperator(ABC):
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> LinearOperator:
-        from operators._convert import as_operator
+        from operators._algebra._convert import as_operator
 
         if isinstance(other, int) and other == 0:
             return self
@@ -123,7 +123,7 @@ class LinearOperator(ABC):
         return -self + other
 
     def __mul__(self, factor: complex) -> LinearOperator:
-        from operators._algebra import Scaled
+        from operators._algebra._combinations import Scaled
 
         if not isinstance(factor, numbers.Complex):
             raise TypeError("an operator is multiplied by a number: use @ to apply or compose it")

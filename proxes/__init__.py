@@ -2,38 +2,38 @@
 
 import operators as _operators
 
-if not hasattr(_operators, "_jit"):
+if not hasattr(_operators, "_runtime"):
     raise ImportError(
         f"{_operators.__file__} shadows the package `operators` of splitting: rename it"
     )
 
-from proxes._approximation import is_inexact_prox
 from proxes._base import Function
-from proxes._basic import L1, Box, Linear, NonNegative, SquaredL2, Zero
+from proxes._calculus._separable_sum import SeparableSum
 from proxes._calculus._spectral import OfEigenvalues, OfSingularValues
 from proxes._catalogue._affine import AffineSet, HalfSpace, Hyperplane
+from proxes._catalogue._basic import L1, Box, Linear, NonNegative, SquaredL2, Zero
 from proxes._catalogue._cone import SecondOrderCone
 from proxes._catalogue._deviations import EpsilonInsensitive, Pinball
 from proxes._catalogue._distance import Distance, SquaredDistance
 from proxes._catalogue._eigen import NegativeLogDet, PSDCone
 from proxes._catalogue._entrywise_sets import L2InfBall, LInfBall, Point
+from proxes._catalogue._grouped import L21
 from proxes._catalogue._huber import ElasticNet, GroupHuber, Huber
 from proxes._catalogue._labelled import GroupLasso, SparseGroupLasso
+from proxes._catalogue._least_squares import LeastSquares
 from proxes._catalogue._logarithms import KullbackLeibler, LogBarrier, NegativeEntropy
 from proxes._catalogue._margins import Hinge, Logistic, SquaredHinge
 from proxes._catalogue._norms import L2, L1Ball, L2Ball, LInf
 from proxes._catalogue._pointwise_nuclear import PointwiseNuclear
+from proxes._catalogue._pyproximal import from_pyproximal
 from proxes._catalogue._quadratic import Quadratic
 from proxes._catalogue._simplex import Max, Simplex
 from proxes._catalogue._singular import Nuclear, NuclearBall, SpectralBall, SpectralNorm
 from proxes._catalogue._sorted import SortedL1, SumLargest
-from proxes._elementwise import Elementwise
-from proxes._grouped import L21
-from proxes._inexact_result import InexactProx
-from proxes._least_squares import LeastSquares
-from proxes._pyproximal import from_pyproximal
-from proxes._separable_sum import SeparableSum
-from proxes._tv import TV
+from proxes._catalogue._tv import TV
+from proxes._inexact._approximation import is_inexact_prox
+from proxes._inexact._result import InexactProx
+from proxes._kernels._elementwise import Elementwise
 
 __all__ = [
     "L1",

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._actions import Product
-from operators._arrays import (
+from operators._runtime._actions import Product
+from operators._runtime._arrays import (
     NO_DATA,
     Array,
     DType,
@@ -23,16 +23,16 @@ from operators._arrays import (
     kinds_of,
     working_dtype,
 )
-from operators._space import LOCAL, Space
+from operators._runtime._space import LOCAL, Space
 from proxes import _subdifferential
-from proxes._inexact_result import InexactProx
-from proxes._metric import EUCLIDEAN, Metric, as_metric
+from proxes._inexact._metric import EUCLIDEAN, Metric, as_metric
+from proxes._inexact._result import InexactProx
 from proxes._parameters import parameter
 from proxes._prox import PlainProx, Prox
 
 if TYPE_CHECKING:
     from operators import LinearOperator
-    from proxes._inexact import Solver
+    from proxes._inexact._solvers import Solver
 
 Step: TypeAlias = float | Array
 #: A summand h(Bx) of a function; None stands for the identity.
@@ -86,7 +86,7 @@ class Function(ABC):
 
     def conjugate(self) -> Function:
         """Return f*(p) = sup ⟨p, x⟩ − f(x). Its prox is p − t·prox_{f/t}(p/t) (Moreau)."""
-        from proxes._conjugate import Conjugate
+        from proxes._calculus._conjugate import Conjugate
 
         return Conjugate(self)
 
@@ -137,7 +137,7 @@ class Function(ABC):
         return InexactProx(x, p.astype(v.dtype, copy=False), gap, solver.iterations, solver.warm)
 
     def __mul__(self, factor: float) -> Function:
-        from proxes._basic import Zero
+        from proxes._catalogue._basic import Zero
 
         if not isinstance(factor, numbers.Real):
             raise TypeError("a function is multiplied by a number: use @ to compose it")
@@ -150,13 +150,13 @@ class Function(ABC):
         return self * (1 / divisor)
 
     def __matmul__(self, A: Any) -> Function:
-        from proxes._composite import compose
+        from proxes._calculus._composite import compose
 
         return compose(self, A)
 
     def __add__(self, other: Function | float) -> Function:
+        from proxes._calculus._composite import Sum
         from proxes._calculus._shifts import Offset
-        from proxes._composite import Sum
 
         if isinstance(other, numbers.Real):
             constant = as_number(other, "a constant added to a function", -math.inf)
@@ -223,7 +223,7 @@ class Function(ABC):
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
     ) -> Prox:
         """Prepare the prox of f, or of f*, in a metric, for one solve."""
-        from proxes._inexact import IterativeProx
+        from proxes._inexact._solvers import IterativeProx
 
         if self._iterative or not self._absorbs(metric):
             return IterativeProx(self, shape, dtype, metric, conjugate)
@@ -239,7 +239,7 @@ class Function(ABC):
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         """Return a solver of the prox in this metric that proves its precision."""
-        from proxes._inexact import default_solver
+        from proxes._inexact._solvers import default_solver
 
         return default_solver(self, shape, dtype, metric)
 
@@ -265,7 +265,7 @@ class Function(ABC):
 
     def _scaled(self, factor: float) -> Function:
         """Return factor·f for a positive factor."""
-        from proxes._scaled import Scaled
+        from proxes._calculus._scaled import Scaled
 
         return Scaled(factor, self)
 

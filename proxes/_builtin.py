@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import (
+from operators._runtime._arrays import (
     Array,
     DType,
     Shape,
@@ -16,7 +16,7 @@ from operators._arrays import (
     as_real,
 )
 from proxes._base import Function, Step
-from proxes._metric import Metric
+from proxes._inexact._metric import Metric
 from proxes._overrides import respect_overrides
 from proxes._parameters import spread
 from proxes._prox import PlainProx, Prox

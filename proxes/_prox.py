@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from operators._actions import Product, evaluated
-from operators._arrays import Array, Shape
-from operators._space import LOCAL, Space, combine
-from proxes._metric import Metric
+from operators._runtime._actions import Product, evaluated
+from operators._runtime._arrays import Array, Shape
+from operators._runtime._space import LOCAL, Space, combine
+from proxes._inexact._metric import Metric
 
 if TYPE_CHECKING:
-    from proxes._inexact import IterativeProx
+    from proxes._inexact._solvers import IterativeProx
 
 
 class Mix(NamedTuple):

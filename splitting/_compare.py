@@ -12,7 +12,7 @@ from typing import Any
 from numba.core.event import install_timer
 from numpy.typing import ArrayLike
 
-from operators._extras import require
+from operators._runtime._extras import require
 from proxes import Function
 from splitting._plot import FIGURE, draw
 from splitting._problem import Problem

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack
-from operators._arrays import Kinds, Shape, as_array, working_dtype
-from operators._blocks import Layout
-from operators._convert import named_operator
-from operators._equilibration import Factors, Rows, equilibrated
+from operators._algebra._blocks import Layout
+from operators._algebra._convert import named_operator
+from operators._algebra._equilibration import Factors, Rows, equilibrated
+from operators._runtime._arrays import Kinds, Shape, as_array, working_dtype
 from proxes import Function, Zero
-from proxes._separable_sum import as_function, unstacked
+from proxes._calculus._separable_sum import as_function, unstacked
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 
 
 class ConvergenceWarning(UserWarning):

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-for _name, _module in (("operators", "_jit.py"), ("proxes", "_fused.py")):
+for _name, _folder in (("operators", "_runtime"), ("proxes", "_kernels")):
     _origin = getattr(find_spec(_name), "origin", None)
-    if _origin and not Path(_origin).with_name(_module).exists():
+    if _origin and not Path(_origin).with_name(_folder).exists():
         raise ImportError(f"{_origin} shadows the package `{_name}` of splitting: rename it")

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import (
+from operators._algebra._norm import adjoint_mismatch
+from operators._runtime._arrays import (
     Array,
     as_array,
     as_count,
@@ -24,12 +25,11 @@ from operators._arrays import (
     work_array,
     working_dtype,
 )
-from operators._norm import adjoint_mismatch
 from proxes import Function
-from splitting._auto import choose
-from splitting._engine import Run, Settings
-from splitting._forms import Form, from_objective, restacked
-from splitting._interrupt import Interrupt
+from splitting._engine._interrupt import Interrupt
+from splitting._engine._loop import Run, Settings
+from splitting._planning._auto import choose
+from splitting._planning._forms import Form, from_objective, restacked
 from splitting._problem import Problem
 from splitting._result import ConvergenceWarning, Result
 from splitting.algorithms import Strategy
@@ -117,7 +117,7 @@ def solve(
             if checkpoint is None:
                 keeper, run = None, set_up((x, y))
             else:
-                from splitting._checkpoint import Checkpoint
+                from splitting._engine._checkpoint import Checkpoint
 
                 keeper = Checkpoint(checkpoint, every, problem, strategy, x)
                 run = keeper.begin(set_up, (x, y), resume)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from operators._actions import Product
-from operators._arrays import Array, epsilon
-from proxes._inexact import IterativeProx
-from proxes._metric import EUCLIDEAN, Metric
+from operators._runtime._actions import Product
+from operators._runtime._arrays import Array, epsilon
+from proxes._inexact._metric import EUCLIDEAN, Metric
+from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox
 from splitting._problem import Problem
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 from proxes._base import Function, Step
-from proxes._calculus import _formulas
 from proxes._calculus._wrapper import Wrapper, value_at_prox
+from proxes._kernels import _formulas
+from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import double, double_copy, inner, length
-from proxes._pointwise import Transformed, is_fusable
 
 
 def curved(f: Function, square: Function, weight: Any, center: Any) -> Function | None:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from operators import Diagonal, Identity, LinearOperator
-from operators._arrays import Array, DType, Shape
-from operators._space import LOCAL
+from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime._space import LOCAL
 from proxes._base import Function, Step
-from proxes._calculus import _formulas
 from proxes._calculus._wrapper import Wrapper, rounding, value_near
+from proxes._kernels import _formulas
+from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import length
-from proxes._pointwise import Transformed, is_fusable
 
 
 def closed_composition(f: Function, A: LinearOperator) -> Function | None:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array, DType, Shape, working_dtype
+from operators._runtime._arrays import Array, DType, Shape, working_dtype
 from proxes._base import Function, Step, Term
-from proxes._calculus import _formulas
 from proxes._calculus._wrapper import Wrapper, rounding, value_near
-from proxes._inexact import Solver, solver_of
-from proxes._metric import EUCLIDEAN, Metric
+from proxes._inexact._metric import EUCLIDEAN, Metric
+from proxes._inexact._solvers import Solver, solver_of
+from proxes._kernels import _formulas
+from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import inner
 from proxes._parameters import spread
-from proxes._pointwise import Transformed, is_fusable
 from proxes._prox import Prox
 
 

@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import Array, DType, Shape, as_array, as_number, kinds_of, require_shape
-from operators._convert import named_operator
+from operators._algebra._convert import named_operator
+from operators._runtime._arrays import (
+    Array,
+    DType,
+    Shape,
+    as_array,
+    as_number,
+    kinds_of,
+    require_shape,
+)
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible

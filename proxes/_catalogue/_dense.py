@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from operators import LinearOperator
-from operators._arrays import Array, epsilon, working_dtype
+from operators._runtime._arrays import Array, epsilon, working_dtype
 from proxes._numerics import double
 
 #: The most entries that an operator is expanded to: 0.8 GB.

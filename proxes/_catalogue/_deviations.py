@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._elements import dot
-from proxes._elementwise import Elementwise
+from operators._runtime._elements import dot
+from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._scalars import clamp, clip, shrink
 from proxes._parameters import parameter
-from proxes._scalars import clamp, clip, shrink
 
 
 class Pinball(Elementwise):

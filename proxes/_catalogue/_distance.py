@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operators._arrays import Array, DType, Shape, as_number
+from operators._runtime._arrays import Array, DType, Shape, as_number
 from proxes._base import Function, Step
-from proxes._basic import SquaredL2
 from proxes._builtin import Builtin
+from proxes._catalogue._basic import SquaredL2
 from proxes._catalogue._norms import L2
 from proxes._numerics import double, double_copy
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._elements import dot
+from operators._runtime._elements import dot
 from proxes._base import Function
-from proxes._elementwise import Elementwise
-from proxes._grouped import Grouped
+from proxes._catalogue._grouped import Grouped
+from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._scalars import clamp, shrink
 from proxes._parameters import parameter
-from proxes._scalars import clamp, shrink
 
 
 class Point(Elementwise):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._elements import dot
-from proxes._elementwise import Elementwise
-from proxes._grouped import Grouped
+from operators._runtime._elements import dot
+from proxes._catalogue._grouped import Grouped
+from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._scalars import clamp, shrink
 from proxes._parameters import parameter
-from proxes._scalars import clamp, shrink
 
 
 class Huber(Elementwise):

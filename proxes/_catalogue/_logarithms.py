@@ -7,12 +7,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import Array, epsilon
-from operators._jit import scalar
+from operators._runtime._arrays import Array, epsilon
+from operators._runtime._jit import scalar
 from proxes._base import Function, Step
-from proxes._elementwise import Elementwise
+from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._scalars import clip, xlogx
 from proxes._parameters import parameter
-from proxes._scalars import clip, xlogx
 
 
 @scalar

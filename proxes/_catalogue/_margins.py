@@ -7,10 +7,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._jit import scalar
-from proxes._elementwise import Elementwise
+from operators._runtime._jit import scalar
+from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._scalars import clip, xlogx
 from proxes._parameters import parameter
-from proxes._scalars import clip, xlogx
 
 
 class Margin(Elementwise):

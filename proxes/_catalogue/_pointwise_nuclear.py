@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import Array, DType, Shape, as_axes
-from operators._elements import dot
-from operators._jit import Kernel, loop
+from operators._runtime._arrays import Array, DType, Shape, as_axes
+from operators._runtime._elements import dot
+from operators._runtime._jit import Kernel, loop
 from proxes._catalogue._gauge import Norm
 from proxes._numerics import ratio
 from proxes._parameters import require_fit, spread

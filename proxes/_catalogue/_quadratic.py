@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import Array, DType, Shape, kinds_of
-from operators._convert import named_operator
+from operators._algebra._convert import named_operator
+from operators._runtime._arrays import Array, DType, Shape, kinds_of
 from proxes._base import Step
 from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible

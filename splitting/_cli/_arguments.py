@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import splitting
-from operators._arrays import as_count, as_number
+from operators._runtime._arrays import as_count, as_number
 from splitting.problems._imaging import NOISES
 from splitting.problems._regularizers import REGULARIZERS
 

@@ -8,9 +8,9 @@ import os
 
 import numpy as np
 
-from operators._arrays import Array, Shape
+from operators._runtime._arrays import Array, Shape
 from splitting._cli._arguments import numbers
-from splitting._files import Picture, read
+from splitting._cli._files import Picture, read
 
 
 def kernel(text: str, grid: Shape) -> Array:

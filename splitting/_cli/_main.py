@@ -13,13 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import splitting
-from operators._extras import require
-from splitting import _files, _plot
-from splitting._atomic import atomic_write
+from operators._runtime._extras import require
+from splitting import _plot
+from splitting._cli import _files
 from splitting._cli._arguments import parser
 from splitting._cli._task import Task
-from splitting._files._errors import refusing
-from splitting._files._writing import EXISTS, check_place
+from splitting._disk import EXISTS, atomic_write, check_place, refusing
 from splitting._result import ConvergenceWarning, Result
 from splitting.algorithms._registry import summaries
 

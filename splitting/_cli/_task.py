@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array, as_axes
+from operators._runtime._arrays import Array, as_axes
 from splitting import problems
 from splitting._cli import _inputs
+from splitting._cli._files import Picture
 from splitting._cli._weight import automatic, estimate
-from splitting._files import Picture
 from splitting._result import Result
 
 

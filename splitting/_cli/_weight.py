@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._arrays import Array, Shape
+from operators._runtime._arrays import Array, Shape
 
 #: For (noise model, blurred): the factor, and the exponents of level, channels and kernel norm.
 #: They maximise the mean PSNR of TV on crops of scikit-image's camera, coins, astronaut, coffee,

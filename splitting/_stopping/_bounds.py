@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from operators._arrays import Array, epsilon
+from operators._runtime._arrays import Array, epsilon
 from proxes import Zero
 from splitting._stopping._summand import Place
 

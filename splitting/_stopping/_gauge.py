@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 from proxes._calculus._shifts import Offset
 from splitting._state import State
 from splitting._stopping._bounds import lower_bound, scaled_bound

@@ -6,7 +6,7 @@ import bisect
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 from splitting._state import State
 from splitting._stopping._gauge import Reading
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 from splitting._state import State
 from splitting._stopping._gauge import Gauge, Reading
 from splitting._stopping._history import History

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 
 _MOST_STEPS = 200
 #: The damping of the first step, and the least (Levenberg and Marquardt).

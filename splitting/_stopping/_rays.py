@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operators._arrays import Array, epsilon
-from operators._space import Space
+from operators._runtime._arrays import Array, epsilon
+from operators._runtime._space import Space
 from splitting._stopping._summand import Summand, pulled
 from splitting._stopping._units import Units
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array
-from operators._blocks import Layout
+from operators._algebra._blocks import Layout
+from operators._runtime._arrays import Array
 from splitting._stopping._newton import Newton
 from splitting._stopping._summand import Summand
 from splitting._stopping._units import Units

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 from splitting._state import State
 from splitting._stopping._summand import Place, pulled
 from splitting._stopping._units import Units

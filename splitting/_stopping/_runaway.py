@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 from splitting._stopping import _rays
 from splitting._stopping._gauge import Gauge
 from splitting._stopping._history import History

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from operators import Identity, LinearOperator
-from operators._actions import Action, Product
-from operators._arrays import Array, DType, epsilon
-from operators._norm import typical_gain
-from operators._space import Space, combine
+from operators._algebra._norm import typical_gain
+from operators._runtime._actions import Action, Product
+from operators._runtime._arrays import Array, DType, epsilon
+from operators._runtime._space import Space, combine
 from proxes import Function
 from proxes._base import Step
 from proxes._builtin import Builtin, runs_user_code
-from proxes._inexact import IterativeProx
+from proxes._inexact._solvers import IterativeProx
 from splitting._problem import Problem
 
 #: A prox with this step, in the units of any data, projects onto the closure of the domain.
@@ -118,7 +118,7 @@ class Summand:
         """Return a prox of h and its precision. It may overwrite v."""
         if not self.h._iterative:
             return np.asarray(self._prox(v, step), v.dtype, order="C"), 0.0
-        result = self.h.inexact_prox(v, step, eps, warm=self._warm)
+        result = self.h.inexact_prox(v, float(step), eps, warm=self._warm)
         self._warm = result.warm
         return np.asarray(result.x, v.dtype, order="C"), result.gap
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from operators._arrays import Array, epsilon
+from operators._runtime._arrays import Array, epsilon
 from splitting._problem import Problem, equilibration
 from splitting._stopping._summand import Summand
 

@@ -10,10 +10,10 @@ import math
 from dataclasses import dataclass
 
 from splitting._state import State
-from splitting.algorithms._convexity import Accelerated
 from splitting.algorithms._golden import GOLDEN, GRPDAL, IPGRPDAL, PLASTIC
 from splitting.algorithms._pda import primal_dual_step, start_primal_dual
 from splitting.algorithms._pdal import PDAL
+from splitting.algorithms._rules._convexity import Accelerated
 from splitting.algorithms._strategy import option
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from proxes._momentum import Momentum
+from proxes._inexact._momentum import Momentum
 from splitting._state import State
 from splitting.algorithms._strategy import Strategy
 

@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from operators._arrays import work_like
-from operators._space import combine
-from proxes._metric import as_metric
+from operators._runtime._arrays import work_like
+from operators._runtime._space import combine
+from proxes._inexact._metric import as_metric
 from splitting._state import State
-from splitting.algorithms._linesearch import LineSearch
-from splitting.algorithms._schedule import Scheduled
-from splitting.algorithms._steps import Stepped
+from splitting.algorithms._rules._linesearch import LineSearch
+from splitting.algorithms._rules._schedule import Scheduled
+from splitting.algorithms._rules._steps import Stepped
 from splitting.algorithms._strategy import option
 
 GOLDEN = (1 + math.sqrt(5)) / 2

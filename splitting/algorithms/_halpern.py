@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from operators._arrays import work_like
-from operators._space import combine
+from operators._runtime._arrays import work_like
+from operators._runtime._space import combine
 from proxes._prox import Mix
 from splitting._state import State
-from splitting.algorithms._balance import Balance
-from splitting.algorithms._equilibrate import equilibrate
-from splitting.algorithms._steps import SAFETY
+from splitting.algorithms._rules._balance import Balance
+from splitting.algorithms._rules._equilibrate import equilibrate
+from splitting.algorithms._rules._steps import SAFETY
 from splitting.algorithms._strategy import Strategy, option
 
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array
+from operators._runtime._arrays import Array
 from proxes import Function, SquaredL2, Zero
-from proxes._dual_solver import DualSolver
-from proxes._inexact import IterativeProx
-from proxes._metric import Metric, as_metric
-from proxes._separable_sum import stacked
-from proxes._split import split
+from proxes._calculus._separable_sum import stacked
+from proxes._calculus._split import split
+from proxes._inexact._dual_solver import DualSolver
+from proxes._inexact._metric import Metric, as_metric
+from proxes._inexact._solvers import IterativeProx
 from splitting._state import State
-from splitting.algorithms._mirror import first_weight
-from splitting.algorithms._schedule import Scheduled
+from splitting.algorithms._rules._mirror import first_weight
+from splitting.algorithms._rules._schedule import Scheduled
 from splitting.algorithms._strategy import option
 
 #: The error in the gradient of the square, as a share of that gradient, that a step may have.

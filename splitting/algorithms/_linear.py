@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from operators import Diagonal
-from operators._arrays import work_like
+from operators._runtime._arrays import work_like
 from splitting._state import State
-from splitting.algorithms._convexity import StronglyConvex
 from splitting.algorithms._golden import GOLDEN, IPGRPDAL, PLASTIC
-from splitting.algorithms._steps import SAFETY
+from splitting.algorithms._rules._convexity import StronglyConvex
+from splitting.algorithms._rules._steps import SAFETY
 from splitting.algorithms._strategy import option
 
 

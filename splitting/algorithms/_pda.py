@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from operators._arrays import work_like
+from operators._runtime._arrays import work_like
 from proxes._prox import Mix
 from splitting._state import State
-from splitting.algorithms._steps import Stepped
+from splitting.algorithms._rules._steps import Stepped
 from splitting.algorithms._strategy import option
 
 

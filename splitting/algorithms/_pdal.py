@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from operators._actions import Product
-from operators._arrays import Array, work_like
-from operators._space import combine
+from operators._runtime._actions import Product
+from operators._runtime._arrays import Array, work_like
+from operators._runtime._space import combine
 from proxes._prox import Mix
 from splitting._state import State
-from splitting.algorithms._linesearch import LineSearch
+from splitting.algorithms._rules._linesearch import LineSearch
 
 #: Any first trial between τ and τ√(1 + θ) is allowed, but the largest costs a backtrack at nearly
 #: every iteration. Unless β is given, the trial is τ(1 + θ) to this power instead.

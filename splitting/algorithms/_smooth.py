@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operators._arrays import Array, work_like
-from operators._space import combine
+from operators._runtime._arrays import Array, work_like
+from operators._runtime._space import combine
 from proxes._prox import Mix
 from splitting._state import State
-from splitting.algorithms._balance import Balance
-from splitting.algorithms._steps import SAFETY, Stepped
+from splitting.algorithms._rules._balance import Balance
+from splitting.algorithms._rules._steps import SAFETY, Stepped
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from operators._arrays import as_number
-from proxes._inexact import IterativeProx
+from operators._runtime._arrays import as_number
+from proxes._inexact._solvers import IterativeProx
 from splitting._state import State
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array
-from operators._matrix import DenseMatrix, Matrix, SparseMatrix
-from proxes._metric import Metric
-from proxes._pointwise import Pointwise
+from operators._catalogue._matrix import DenseMatrix, Matrix, SparseMatrix
+from operators._runtime._arrays import Array
+from proxes._inexact._metric import Metric
+from proxes._kernels._pointwise import Pointwise
 from splitting._problem import Problem
 from splitting._state import State
-from splitting.algorithms._balance import Balance
 from splitting.algorithms._pdal import PDAL
+from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._strategy import Strategy
 
 #: The fewest columns that enter at a time.

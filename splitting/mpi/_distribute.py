@@ -6,14 +6,14 @@ import functools
 from dataclasses import dataclass
 
 from operators import Convolution, Diagonal, Gradient, Identity, LinearOperator, Mask
-from operators._algebra import Composition, Scaled
-from operators._arrays import Shape
+from operators._algebra._combinations import Composition, Scaled
+from operators._runtime._arrays import Shape
 from proxes import TV, Function
 from proxes._base import Term
-from proxes._composite import Assembled
-from proxes._grouped import Grouped
-from proxes._separable_sum import stacked
-from proxes._split import split
+from proxes._calculus._composite import Assembled
+from proxes._calculus._separable_sum import stacked
+from proxes._calculus._split import split
+from proxes._catalogue._grouped import Grouped
 from splitting._problem import Problem
 from splitting.mpi._functions import Spread, SpreadTerms, not_separable
 from splitting.mpi._halo import OnSlabs, WithinSlabs

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from operators._actions import Product
-from operators._arrays import Array, DType, Shape
-from operators._space import Space
+from operators._runtime._actions import Product
+from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime._space import Space
 from proxes import Function
 from proxes._base import Step, Term
 from proxes._builtin import Builtin
-from proxes._composite import Assembled
-from proxes._inexact import Solver, solver_of
-from proxes._metric import EUCLIDEAN, Metric
+from proxes._calculus._composite import Assembled
+from proxes._inexact._metric import EUCLIDEAN, Metric
+from proxes._inexact._solvers import Solver, solver_of
 from proxes._prox import Prox
 from splitting.mpi._spaces import Replicated
 

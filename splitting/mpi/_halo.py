@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from operators import LinearOperator
-from operators._actions import Action, Sink, Stencil
-from operators._arrays import Array, DType, Shape
 from operators._base import Builtin
-from operators._elements import load, store
-from operators._jit import loop
+from operators._runtime._actions import Action, Sink, Stencil
+from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime._elements import load, store
+from operators._runtime._jit import loop
 from splitting.mpi._spaces import MPI, Partitioned
 
 

@@ -6,10 +6,10 @@ import math
 from typing import Any
 
 from operators import LinearOperator
-from operators._actions import Action
-from operators._arrays import Array, DType
 from operators._base import Builtin
-from proxes._separable_sum import stacked
+from operators._runtime._actions import Action
+from operators._runtime._arrays import Array, DType
+from proxes._calculus._separable_sum import stacked
 from splitting._problem import Problem
 from splitting.mpi._functions import Spread, not_separable
 from splitting.mpi._spaces import MPI, Partitioned, Ranks, Replicated, ranks_of

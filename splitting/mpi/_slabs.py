@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._arrays import Array, Shape, as_shape, require_shape
+from operators._runtime._arrays import Array, Shape, as_shape, require_shape
 from proxes import Function
-from splitting._atomic import atomic_write
-from splitting._forms import restacked
+from splitting._disk import atomic_write
+from splitting._planning._forms import restacked
 from splitting._problem import Problem
 from splitting.mpi._distribute import Distributor, as_problem
 from splitting.mpi._spaces import Partitioned, ranks_of

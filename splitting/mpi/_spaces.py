@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from operators._arrays import Array, DType, Shape
-from operators._extras import require
-from operators._space import Space
+from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime._extras import require
+from operators._runtime._space import Space
 
 MPI: Any = require("mpi4py.MPI", "mpi")
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Convolution
-from operators._arrays import Array, as_axes, as_number, as_real
+from operators._runtime._arrays import Array, as_axes, as_number, as_real
 from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
 from proxes._base import Term
 from proxes._parameters import as_bound, require_fit

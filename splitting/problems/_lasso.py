@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._arrays import as_array, require_shape
-from operators._convert import named_operator
+from operators._algebra._convert import named_operator
+from operators._runtime._arrays import as_array, require_shape
 from proxes import L1, SquaredL2
 from splitting._problem import Problem
 

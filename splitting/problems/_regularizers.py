@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from operators import BlockMatrix, Gradient, Identity, LinearOperator, SymmetrizedGradient
-from operators._actions import Action, Plain
-from operators._arrays import Array, DType, Shape, as_number
 from operators._base import Builtin
-from operators._gradient import as_spacing
+from operators._catalogue._gradient import as_spacing
+from operators._runtime._actions import Action, Plain
+from operators._runtime._arrays import Array, DType, Shape, as_number
 from proxes import L21, GroupHuber, Zero
 from proxes._base import Term
-from proxes._split import split
+from proxes._calculus._split import split
 from splitting._problem import Problem
 from splitting.problems._restoration import Restoration
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from operators import LinearOperator
-from operators._arrays import Array, as_array, require_shape
+from operators._runtime._arrays import Array, as_array, require_shape
 from proxes import Function
 from splitting._problem import Problem
 from splitting._result import Result

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from operators._arrays import (
+from operators._runtime._arrays import (
     COMPLEX,
     Array,
     DType,
@@ -20,9 +20,9 @@ from operators._arrays import (
     kinds_of,
     working_dtype,
 )
-from operators._space import LOCAL
+from operators._runtime._space import LOCAL
 from proxes import Function
-from proxes._separable_sum import as_function
+from proxes._calculus._separable_sum import as_function
 from splitting.testing._graph import Pair, Value
 from splitting.testing._search import Broken, call, inner, mapped, norm, search
 from splitting.testing._strategies import arrays, as_dtype, steps

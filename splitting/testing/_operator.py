@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from operators import LinearOperator, as_operator
-from operators._arrays import COMPLEX, Array, DType, as_number, kinds_of, working_dtype
-from operators._space import LOCAL
+from operators._runtime._arrays import COMPLEX, Array, DType, as_number, kinds_of, working_dtype
+from operators._runtime._space import LOCAL
 from splitting.testing._search import Broken, inner, mapped, norm, search
 from splitting.testing._strategies import arrays, as_dtype
 

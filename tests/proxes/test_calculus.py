@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import splitting as sp
-from proxes._fused import FusedProx
+from proxes._kernels._fused import FusedProx
 from splitting.testing import check_function
 
 RNG = np.random.default_rng(0)

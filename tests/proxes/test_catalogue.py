@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import proxes
-from proxes._grouped import Grouped
+from proxes._catalogue._grouped import Grouped
 from splitting import Identity, Problem, SquaredL2, solve
 from splitting.testing import check_function
 from tests.proxes.catalogue import ENTRIES, FUNCTIONS, SETS

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import splitting as sp
-from proxes._fused import FusedProx
+from proxes._kernels._fused import FusedProx
 
 SLOPE = 1.0
 

@@ -87,7 +87,7 @@ def test_a_warm_start_saves_work_and_is_left_alone(name):
 
 
 def test_a_solver_that_runs_out_reports_what_it_reached(monkeypatch):
-    monkeypatch.setattr("proxes._inexact.Solver.limit", 3)
+    monkeypatch.setattr("proxes._inexact._solvers.Solver.limit", 3)
     for f in (CASES["r∘B"][0], CASES["least squares"][0], sp.L1()):
         found = f.inexact_prox(V, STEP, 1e-12, metric=METRICS["full"])
         assert found.iterations == 3

@@ -15,7 +15,7 @@ from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import splitting as sp
-from operators import _sparse
+from operators._runtime import _sparse
 from splitting import problems, testing
 from tests.splitting.layouts import FLAWS, FORMATS, ORDERS, laid_out, snapshot, sparse
 

@@ -28,7 +28,7 @@ CASES = {
 }
 
 if __name__ == "__main__":
-    from splitting._checkpoint._archive import VERSION
+    from splitting._engine._checkpoint._archive import VERSION
 
     FOLDER.mkdir(exist_ok=True)
     for name, case in CASES.items():

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import splitting as sp
-from splitting._checkpoint import _archive
-from splitting._checkpoint._fingerprint import differences, fingerprint
+from splitting._engine._checkpoint import _archive
+from splitting._engine._checkpoint._fingerprint import differences, fingerprint
 
 IMAGE = np.random.default_rng(0).random((128, 128))
 SMALL = sp.SquaredL2(center=IMAGE[:6, :7]) + sp.TV(0.2)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import splitting as sp
-from operators._space import Space
+from operators._runtime._space import Space
 
 RNG = np.random.default_rng(0)
 MATRIX, B = RNG.standard_normal((12, 9)) * np.geomspace(0.2, 3, 9), RNG.standard_normal(12)

@@ -1,0 +1,168 @@
+"""Operators on a variable that has several blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from operators._algebra._blocks import Layout, Stack, joined_matrix
+from operators._algebra._combinations import Derived, summed_frame
+from operators._algebra._convert import named_operator
+from operators._algebra._frames import Frame
+from operators._base import Builtin, LinearOperator
+from operators._catalogue._diagonal import Identity
+from operators._runtime._actions import Action, Blocks, Total
+from operators._runtime._arrays import Array, DType, Shape, as_shape
+
+
+class Columns:
+    """Access to the blocks of an operator's flat input."""
+
+    _in_layout: Any
+
+    def split_input(self, x: Array) -> list[Array]:
+        """Return the blocks of an input, such as a solution, as views in their own shapes."""
+        return self._in_layout.split(x)
+
+    def join_input(self, blocks: Sequence[Any]) -> Array:
+        """Return the flat input that has these blocks."""
+        return self._in_layout.join(blocks)
+
+
+class HStack(Columns, Derived):
+    """(x₁, x₂, …) ↦ A₁x₁ + A₂x₂ + …, for operators with one output shape.
+
+    The blocks xᵢ lie end to end in one flat array: see `split_input` and `join_input`.
+    ‖A‖² ≤ Σ‖Aᵢ‖².
+    """
+
+    def __init__(self, operators: Iterable[Any]) -> None:
+        parts = tuple(named_operator(A, f"operators[{i}]") for i, A in enumerate(operators))
+        if not parts:
+            raise ValueError("operators must hold at least one operator")
+        Derived.__init__(self, parts[0], parts[0], *parts)
+        self._parts, self._in_layout = parts, Layout(A.in_shape for A in parts)
+        self.in_shape = self._in_layout.shape
+        self.out_shape = _common([A.out_shape for A in parts], "operators", "output")
+        self._frames = summed_frame([A for A in parts if not isinstance(A, Null)], 0), 0.0
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        parts = [A._action(dtype, adjoint, scale) for A in self._parts]
+        slices = self._in_layout.slices
+        if adjoint:
+            return Blocks(parts, slices)
+        used = [i for i, A in enumerate(self._parts) if not isinstance(A, Null)]
+        return Total([parts[i] for i in used], [slices[i] for i in used])
+
+    def _bound(self) -> float:
+        return math.hypot(*(A._bound() for A in self._parts))
+
+    def _step_norm(self) -> float:
+        return math.hypot(*(A._step_norm() for A in self._parts))
+
+    def _matrix(self) -> Any:
+        return joined_matrix(self._parts, "hstack")
+
+
+class BlockMatrix(Columns, Stack):
+    """(x₁, x₂, …) ↦ (Σⱼ A₁ⱼxⱼ, Σⱼ A₂ⱼxⱼ, …), from a list of rows; None is a zero block.
+
+    Input and output are flat. `split_input` and `join_input` reach the blocks of x, and `split` and
+    `join` those of Ax. In a `Problem`, f may be a list with a function for each column, and g one
+    with a function for each row.
+    """
+
+    def __init__(self, rows: Iterable[Iterable[Any]]) -> None:
+        table = [_row(row, f"rows[{i}]") for i, row in enumerate(rows)]
+        if len({len(row) for row in table}) != 1:
+            raise ValueError("rows must hold at least one row, and all of one length")
+        inputs = [
+            _common([A.in_shape for A in column if A], f"column {j}", "input")
+            for j, column in enumerate(zip(*table, strict=True))
+        ]
+        stacked = []
+        for i, row in enumerate(table):
+            output = _common([A.out_shape for A in row if A], f"row {i}", "output")
+            stacked.append(HStack(A or Null(n, output) for A, n in zip(row, inputs, strict=True)))
+        Stack.__init__(self, stacked)
+        self._rows = stacked
+
+    def _bound(self) -> float:
+        return _norm_of([[A._bound() for A in row._parts] for row in self._rows])
+
+    def _step_norm(self) -> float:
+        return _norm_of([[A._step_norm() for A in row._parts] for row in self._rows])
+
+
+class Block(Frame, HStack):
+    """(x₁, x₂, …) ↦ xᵢ."""
+
+    def __init__(self, shapes: Sequence[Shape], index: int) -> None:
+        own, self._index = shapes[index], index
+        parts = (Identity(own) if i == index else Null(n, own) for i, n in enumerate(shapes))
+        HStack.__init__(self, parts)
+
+
+def blocks(*shapes: int | Iterable[int]) -> tuple[LinearOperator, ...]:
+    """Return, for a variable x with blocks of these shapes, the operators that pick each block.
+
+    They stand for the blocks in an objective: with `u, w = blocks(D.in_shape, D.out_shape)`,
+    ‖Du − w‖₁ is `L1() @ (D @ u - w)`, and `u @ result.x` is that block of a solution.
+    """
+    if not shapes:
+        raise ValueError("blocks needs at least one shape")
+    checked = [as_shape(shape, f"shapes[{i}]") for i, shape in enumerate(shapes)]
+    return tuple(Block(checked, i) for i in range(len(checked)))
+
+
+class Null(Builtin):
+    """x ↦ 0."""
+
+    _norm_range = 0.0, 0.0
+
+    def __init__(self, in_shape: Shape, out_shape: Shape) -> None:
+        self.in_shape, self.out_shape = in_shape, out_shape
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        return _Zeros(math.prod(self.in_shape if adjoint else self.out_shape), dtype)
+
+    def _bound(self) -> float:
+        return 0.0
+
+    def _matrix(self) -> Any:
+        import scipy.sparse
+
+        return scipy.sparse.csr_array((math.prod(self.out_shape), math.prod(self.in_shape)))
+
+
+class _Zeros(Action):
+    cheap = True
+
+    def into(self, x: Array, out: Array) -> None:
+        out.fill(0)
+
+    def add(self, x: Array, out: Array) -> None:
+        pass
+
+
+def _row(row: Any, name: str) -> list[LinearOperator | None]:
+    if not isinstance(row, list | tuple):
+        raise TypeError(f"{name} must be a list of operators, not {type(row).__name__}")
+    return [None if A is None else named_operator(A, f"{name}[{j}]") for j, A in enumerate(row)]
+
+
+def _common(shapes: list[Shape], name: str, side: str) -> Shape:
+    distinct = sorted(set(map(tuple, shapes)))
+    if not distinct:
+        raise ValueError(f"{name} has only zero blocks, so nothing shows its shape")
+    if len(distinct) > 1:
+        raise ValueError(f"{name} must have one {side} shape, not {distinct[0]} and {distinct[1]}")
+    return distinct[0]
+
+
+def _norm_of(norms: list[list[float]]) -> float:
+    """Return the norm of the matrix of the blocks' norms, which bounds that of the whole."""
+    return float(np.linalg.norm(norms, 2)) * (1 + 1e-14) if np.isfinite(norms).all() else math.inf

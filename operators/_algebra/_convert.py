@@ -1,0 +1,102 @@
+"""Operators from functions, and from other libraries' objects."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from operators._base import LinearOperator
+from operators._catalogue._matrix import DenseMatrix, SparseMatrix
+from operators._runtime._arrays import Array, Shape, as_array, as_shape, kinds_of
+
+
+class FunctionOperator(LinearOperator):
+    """The operator x ↦ forward(x), whose adjoint is y ↦ adjoint(y)."""
+
+    def __init__(
+        self,
+        forward: Callable[[Array], Array],
+        adjoint: Callable[[Array], Array],
+        in_shape: int | Iterable[int],
+        out_shape: int | Iterable[int],
+    ) -> None:
+        for name, function in (("forward", forward), ("adjoint", adjoint)):
+            if not callable(function):
+                raise TypeError(f"{name} must be callable, not {type(function).__name__}")
+        self._forward, self._adjoint = forward, adjoint
+        self.in_shape = as_shape(in_shape, "in_shape")
+        self.out_shape = as_shape(out_shape, "out_shape")
+
+    def forward(self, x: Array) -> Array:
+        return self._forward(as_array(x, "x", finite=False, copy=True))
+
+    def adjoint(self, y: Array) -> Array:
+        return self._adjoint(as_array(y, "y", finite=False, copy=True))
+
+    def _function(self, adjoint: bool) -> Callable[[Array], Array]:
+        method = super()._function(adjoint)
+        if getattr(method, "__func__", None) in (
+            FunctionOperator.forward,
+            FunctionOperator.adjoint,
+        ):
+            return self._adjoint if adjoint else self._forward
+        return method
+
+
+def as_operator(obj: Any) -> LinearOperator:
+    """Return `obj` as a `LinearOperator`.
+
+    It may be one already, a 2-D array, a SciPy sparse array or matrix, or anything with `shape`,
+    `matvec` and `rmatvec`, such as an operator of SciPy or of PyLops (whose `dims` are kept).
+    A matrix is never written, and is copied only if it must be cast or put in order, so leave it
+    unchanged while the operator is in use.
+    """
+    return named_operator(obj, "A")
+
+
+def named_operator(obj: Any, name: str) -> LinearOperator:
+    """Do `as_operator` for an argument that errors call `name`."""
+    if isinstance(obj, LinearOperator):
+        for member in ("in_shape", "out_shape"):
+            if not isinstance(getattr(obj, member, None), tuple | list):
+                raise TypeError(f"{type(obj).__name__} must set {member} to a tuple")
+        return obj
+    if hasattr(obj, "matvec"):
+        return _from_products(obj, name)
+    if hasattr(obj, "tocsr"):
+        return SparseMatrix(obj, name)
+    if callable(obj):
+        raise TypeError(
+            f"{name} must be a linear operator; FunctionOperator makes one of functions"
+        )
+    return DenseMatrix(obj, name)
+
+
+def is_matrix_free(obj: Any) -> bool:
+    """Say whether `obj` is another library's operator or sparse matrix, and so not an array."""
+    return hasattr(obj, "matvec") or hasattr(obj, "tocsr")
+
+
+def _from_products(obj: Any, name: str) -> LinearOperator:
+    if not hasattr(obj, "rmatvec") or not hasattr(obj, "shape"):
+        raise TypeError(f"{name} has matvec, but it needs rmatvec and shape too")
+    in_shape = as_shape(getattr(obj, "dims", obj.shape[1]))
+    out_shape = as_shape(getattr(obj, "dimsd", obj.shape[0]))
+    if getattr(obj, "forceflat", None):
+        in_shape, out_shape = as_shape(obj.shape[1]), as_shape(obj.shape[0])
+    operator = FunctionOperator(
+        functools.partial(_on_flat, obj, "matvec", out_shape),
+        functools.partial(_on_flat, obj, "rmatvec", in_shape),
+        in_shape,
+        out_shape,
+    )
+    if getattr(obj, "dtype", None) is not None:
+        operator._kinds = (operator._kinds | kinds_of(np.dtype(obj.dtype))) - {"double"}
+    return operator
+
+
+def _on_flat(obj: Any, method: str, shape: Shape, x: Array) -> Array:
+    return np.asarray(getattr(obj, method)(np.ravel(x))).reshape(shape)

@@ -1,0 +1,79 @@
+"""Convolution, by whichever of its paths suits the kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._base import Builtin
+from operators._catalogue._convolution._boundary import BOUNDARIES, margins, sources
+from operators._catalogue._convolution._padded import Direct, Fourier
+from operators._catalogue._convolution._separable import factors_of, separable
+from operators._runtime._actions import Action
+from operators._runtime._arrays import COMPLEX, Array, DType, as_array, as_shape, kinds_of
+
+# Multiplications a sample above which the FFT is faster.
+_FFT_COST = 160
+
+
+class Convolution(Builtin):
+    """x ↦ kernel ∗ x on arrays of this shape, equal to `scipy.ndimage.convolve`.
+
+    `boundary` is SciPy's mode: "reflect", "wrap", "constant" (zeros), "nearest" or "mirror".
+    The kernel has as many axes as the array; give it length 1 along an axis to leave alone, such
+    as colour. Box kernels use running sums, separable ones a pass for each axis, and other kernels
+    a direct sum or, when large, the FFT. The result has the precision of x.
+    """
+
+    def __init__(
+        self, kernel: ArrayLike, shape: int | Iterable[int], boundary: str = "reflect"
+    ) -> None:
+        self.in_shape = self.out_shape = as_shape(shape)
+        kernel = as_array(kernel, "kernel")
+        if kernel.ndim != len(self.in_shape) or not kernel.size or not kernel.ndim:
+            raise ValueError(
+                f"kernel has shape {kernel.shape}, but arrays of shape {self.in_shape} need a "
+                f"non-empty one with {len(self.in_shape)} axes (kernel[..., None] skips one)"
+            )
+        if boundary not in BOUNDARIES:
+            raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {boundary!r}")
+        self._kernel = kernel.astype(np.result_type(kernel, np.float64))
+        self._boundary = BOUNDARIES[boundary]
+        self._kinds = kinds_of(kernel) & COMPLEX
+        self._factors = factors_of(kernel)
+        if self._factors is not None and sum(map(_cost, self._factors)) <= _FFT_COST:
+            self._path = "separable"
+        else:
+            self._path = "direct" if np.count_nonzero(kernel) <= _FFT_COST else "fft"
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        if self._path == "separable":
+            assert self._factors is not None
+            return separable(self._factors, self.in_shape, self._boundary, adjoint, scale, dtype)
+        kernel = self._kernel * (scale.conjugate() if adjoint else scale)
+        path = Direct if self._path == "direct" else Fourier
+        return path(kernel, self.in_shape, self._boundary, adjoint, dtype)
+
+    def _bound(self) -> float:
+        """Return Schur's bound: the geometric mean of the largest row and column sums."""
+        size = np.abs(self._kernel)
+        rows = columns = float(size.sum())
+        symmetric = all(
+            n % 2 and np.array_equal(size, np.flip(size, a)) for a, n in enumerate(size.shape)
+        )
+        if not (symmetric and self._boundary == "reflect") and self._boundary != "wrap":
+            for n, length in zip(self.in_shape, size.shape, strict=True):
+                index = sources(n, margins(length), self._boundary)
+                columns *= np.bincount(index[index >= 0]).max()
+        return math.sqrt(rows * columns) * (1 + 1e-14)
+
+    def _known_norm(self) -> tuple[float, float] | None:
+        gain = abs(self._kernel.sum()) if self._boundary != "constant" else 0.0  # of a flat image
+        return (float(gain), self._bound()) if self._bound() <= 1.001 * gain else None
+
+
+def _cost(taps: Array) -> int:
+    return taps.size // 4 if (taps == taps[0]).all() else taps.size

@@ -1,0 +1,70 @@
+"""Operators that multiply entry by entry."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._base import Builtin
+from operators._runtime._actions import Action, Sink, Stencil
+from operators._runtime._arrays import Array, DType, as_array, as_shape, kinds_of
+from operators._runtime._elements import load, store
+from operators._runtime._jit import Kernel
+from operators._runtime._space import TILE
+
+
+class Diagonal(Builtin):
+    """x ↦ d·x, entry by entry, on arrays of d's shape. ‖A‖ = max |d|."""
+
+    _d: float | Array
+
+    def __init__(self, d: ArrayLike) -> None:
+        d = as_array(d, "d", copy=True)
+        self.in_shape = self.out_shape = as_shape(d.shape, "the shape of d")
+        self._d, self._kinds = d.ravel(), kinds_of(d)
+        sizes = np.abs(d)
+        if sizes.min() == (size := float(sizes.max())):
+            self._frames = size * size, size * size
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        d, size = self._d.conjugate() if adjoint else self._d, math.prod(self.in_shape)
+        return Stencil(_multiply, (d, scale), -(-size // TILE), (1, 1, size), dtype)
+
+    def _bound(self) -> float:
+        return float(np.abs(self._d).max())
+
+    def _matrix(self) -> Any:
+        import scipy.sparse
+
+        return scipy.sparse.diags_array(np.broadcast_to(self._d, math.prod(self.in_shape)))
+
+    def _known_norm(self) -> tuple[float, float]:
+        return self._bound(), self._bound()
+
+
+class Identity(Diagonal):
+    """x ↦ x, on arrays of this shape."""
+
+    def __init__(self, shape: int | Iterable[int]) -> None:
+        self.in_shape = self.out_shape = as_shape(shape)
+        self._d, self._frames = 1.0, (1.0, 1.0)
+
+
+@functools.cache
+def _multiply(sink: Sink) -> Kernel:
+    def multiply(lo: int, hi: int, args: Any) -> float:
+        x, d, scale = args[:3]
+        line, work, total = np.empty(TILE, type(load(x, 0))), np.empty(TILE), 0.0
+        for start in range(lo * TILE, hi * TILE, TILE):
+            n = min(TILE, x.size - start)
+            for i in range(n):
+                store(line, i, scale * load(d, start + i) * load(x, start + i))
+            total += sink(line, (0, 0, start, 0, 1, n), work, args[3:])
+        return total
+
+    return Kernel(multiply)

@@ -1,0 +1,49 @@
+"""The unitary Fourier and cosine transforms."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from typing import ClassVar
+
+from operators._algebra._frames import Frame
+from operators._runtime._actions import Action, Plain
+from operators._runtime._arrays import COMPLEX, DType, as_axes, as_shape
+
+
+class Spectrum(Frame):
+    """A unitary transform of `scipy.fft`, along some axes."""
+
+    _frames = 1.0, 1.0
+    _names: ClassVar[tuple[str, str]]
+
+    def __init__(self, shape: int | Iterable[int], axes: int | Iterable[int] | None = None) -> None:
+        self.in_shape = self.out_shape = as_shape(shape)
+        self._axes = as_axes(axes, len(self.in_shape))
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        import scipy.fft
+
+        transform = getattr(scipy.fft, self._names[adjoint])
+        in_place = functools.partial(transform, axes=self._axes, norm="ortho", overwrite_x=True)
+        return Plain(in_place, (self.in_shape, self.out_shape), dtype, scale)
+
+
+class FFT(Spectrum):
+    """The unitary discrete Fourier transform along `axes` (default: all).
+
+    It equals `numpy.fft.fftn(x, norm="ortho")`, with frequency 0 first. A problem that contains it
+    is solved over complex x.
+    """
+
+    _kinds = COMPLEX
+    _names = "fftn", "ifftn"
+
+
+class DCT(Spectrum):
+    """The orthogonal cosine transform of type II along `axes` (default: all).
+
+    It equals `scipy.fft.dctn(x, norm="ortho")`.
+    """
+
+    _names = "dctn", "idctn"

@@ -1,0 +1,1 @@
+"""Array intake, spaces, actions, compiling and threads: what the other packages borrow."""

@@ -1,0 +1,278 @@
+"""Actions: one direction of an operator, prepared for a solve.
+
+An action works on flat arrays of one dtype and owns its work arrays, so operators keep no state.
+
+A `Stencil` makes its result a tile at a time and hands each tile, still in cache, to a *sink*.
+The plain sink stores the tile; a prox's sink finishes a whole step with it. A sink is
+`sink(line, tile, work, args) -> float`, with `tile = (at, gap, start, stride, rows, n)`: entry
+`start + r·stride + i` of the result is `line[at + r·gap + i]`, for r < rows and i < n. `work` is
+scratch for n real numbers.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from operators._runtime._arrays import Array, DType, Shape, work_array
+from operators._runtime._elements import dot, load, store
+from operators._runtime._jit import Kernel, loop
+from operators._runtime._space import LOCAL, TILE, combine
+
+Sink: TypeAlias = Callable[..., float]
+#: Builds, from a sink, the kernel that feeds it.
+Source: TypeAlias = Callable[[Sink], Kernel]
+#: (outer, rows, inner): a flat array seen with that shape has its groups along the middle axis.
+Groups: TypeAlias = tuple[int, int, int]
+
+
+class Action:
+    """A linear map into flat arrays of `size` elements."""
+
+    #: Whether applying it again costs less than writing its result to memory and reading it back.
+    cheap = False
+    #: Whether `defer` gives a stencil and no addend, when groups do not matter.
+    streams = False
+    #: For a map that can make any run of its result: wraps a sink so that it first adds that run.
+    #: The wrapped sink takes (x, *args, *the sink's args).
+    adder: Callable[[Sink], Sink] | None = None
+
+    def __init__(self, size: int, dtype: DType) -> None:
+        self.size, self.dtype = size, dtype
+
+    def into(self, x: Array, out: Array) -> None:
+        """Set out = Ax."""
+        raise NotImplementedError
+
+    def add(self, x: Array, out: Array) -> None:
+        """Add Ax to out."""
+        combine(out, 1.0, out, 1.0, self.value(x))
+
+    def value(self, x: Array) -> Array:
+        """Return Ax in a work array that the next call overwrites."""
+        self.into(x, self._buffer)
+        return self._buffer
+
+    def compared(self, x: Array, out: Array, old: Array, weights: float | Array) -> float:
+        """Set out = Ax, and return Σ weights·|out − old|² over this process's entries."""
+        if self.streams:
+            stencil: Any
+            stencil, u, _ = self.defer(x, None)
+            return stencil.feed(_write_and_compare, u, out, old, weights)
+        self.into(x, out)
+        return LOCAL.distance(out, old, weights) ** 2
+
+    def defer(self, x: Array, groups: Groups | None) -> tuple[Stencil | None, Array, Array | None]:
+        """Return (S, u, e) with Ax = Su + e, leaving to a stencil S what a sink can take over."""
+        return None, self.value(x), None
+
+    @functools.cached_property
+    def _buffer(self) -> Array:
+        return work_array((self.size,), self.dtype)
+
+
+class Product:
+    """Ax, not yet computed, so that a prox can fuse it into its own pass."""
+
+    __slots__ = ("action", "x")
+
+    def __init__(self, action: Action, x: Array) -> None:
+        self.action, self.x = action, x.ravel()
+
+
+def evaluated(w: Array | Product) -> Array:
+    """Return an array or a product as a flat array."""
+    return w.action.value(w.x) if isinstance(w, Product) else w.ravel()
+
+
+class Stencil(Action):
+    """A compiled map that makes its result by tiles. Its kernel takes (x, *args, *sink's args)."""
+
+    cheap = True
+
+    def __init__(
+        self, source: Source, args: tuple[Any, ...], items: int, groups: Groups, dtype: DType
+    ) -> None:
+        super().__init__(math.prod(groups), dtype)
+        self.source, self.args, self.items, self.groups = source, args, items, groups
+        self.work, self.streams = self.size // groups[1], groups[1] == 1
+
+    def feed(self, sink: Sink, x: Array, *args: Any) -> float:
+        """Hand Ax to a sink, and return the sum of what it returns."""
+        return self.source(sink)(self.items, self.work, x, *self.args, *args)
+
+    def into(self, x: Array, out: Array) -> None:
+        self.feed(_write, x, out, 0)
+
+    def add(self, x: Array, out: Array) -> None:
+        self.feed(_write, x, out, 1)
+
+    def defer(self, x: Array, groups: Groups | None) -> tuple[Stencil | None, Array, Array | None]:
+        if groups is None or groups == self.groups:
+            return self, x, None
+        return super().defer(x, groups)
+
+
+@loop
+def _write(line: Array, tile: Any, work: Array, args: Any) -> float:
+    out, add = args
+    at, gap, start, stride, rows, n = tile
+    for r in range(rows):
+        i0, j0 = at + r * gap, start + r * stride
+        if add:
+            for i in range(n):
+                store(out, j0 + i, load(out, j0 + i) + load(line, i0 + i))
+        else:
+            for i in range(n):
+                store(out, j0 + i, load(line, i0 + i))
+    return 0.0
+
+
+@loop
+def _write_and_compare(line: Array, tile: Any, work: Array, args: Any) -> float:
+    out, old, weights = args
+    at, _, start, _, _, n = tile
+    total = 0.0
+    for i in range(n):
+        change = load(line, at + i) - load(old, start + i)
+        store(out, start + i, load(line, at + i))
+        total += load(weights, start + i) * dot(change, change)
+    return total
+
+
+def identity(groups: Groups, dtype: DType) -> Stencil:
+    """Return the stencil that hands an array to a sink as it is, in whole groups."""
+    outer, rows, inner = groups
+    return Stencil(_tiles, (rows, inner), outer * -(-inner // TILE), groups, dtype)
+
+
+@functools.cache
+def _tiles(sink: Sink) -> Kernel:
+    def tiles(lo: int, hi: int, args: Any) -> float:
+        x, rows, inner = args[:3]
+        across = (inner + TILE - 1) // TILE
+        work, total = np.empty(TILE), 0.0
+        for item in range(lo, hi):
+            offset = item % across * TILE
+            start = item // across * rows * inner + offset
+            n = TILE if offset + TILE < inner else inner - offset
+            total += sink(x, (start, inner, start, inner, rows, n), work, args[3:])
+        return total
+
+    return Kernel(tiles)
+
+
+class Plain(Action):
+    """Calls a function of shaped arrays, such as a user's `forward`, and checks what it returns."""
+
+    def __init__(
+        self,
+        function: Callable[[Array], Array],
+        shapes: tuple[Shape, Shape],
+        dtype: DType,
+        scale: complex,
+    ) -> None:
+        super().__init__(math.prod(shapes[1]), dtype)
+        self._function, self._shapes, self._scale = function, shapes, scale
+
+    def into(self, x: Array, out: Array) -> None:
+        # A copy, since a user's function may well work in place.
+        result = np.asarray(self._function(x.reshape(self._shapes[0]).copy()))
+        if result.shape != self._shapes[1]:
+            name = getattr(self._function, "__qualname__", "the operator")
+            raise ValueError(f"{name} returned shape {result.shape}, not {self._shapes[1]}")
+        np.multiply(result, self._scale, out=out.reshape(result.shape))
+
+
+class Chain(Action):
+    """x ↦ outer(inner(x))."""
+
+    def __init__(self, outer: Action, inner: Action) -> None:
+        super().__init__(outer.size, outer.dtype)
+        self._outer, self._inner, self.streams = outer, inner, outer.streams
+
+    def into(self, x: Array, out: Array) -> None:
+        self._outer.into(self._inner.value(x), out)
+
+    def add(self, x: Array, out: Array) -> None:
+        self._outer.add(self._inner.value(x), out)
+
+    def defer(self, x: Array, groups: Groups | None) -> tuple[Stencil | None, Array, Array | None]:
+        return self._outer.defer(self._inner.value(x), groups)
+
+
+class Blocks(Action):
+    """x ↦ (A₁x, A₂x, …), each written to its slice."""
+
+    def __init__(self, parts: Sequence[Action], slices: Sequence[slice]) -> None:
+        super().__init__(slices[-1].stop, parts[0].dtype)
+        self.parts, self.slices = parts, slices
+        self.cheap = all(part.cheap for part in parts)
+
+    def into(self, x: Array, out: Array) -> None:
+        for part, block in zip(self.parts, self.slices, strict=True):
+            part.into(x, out[block])
+
+    def add(self, x: Array, out: Array) -> None:
+        for part, block in zip(self.parts, self.slices, strict=True):
+            part.add(x, out[block])
+
+
+class Total(Action):
+    """x ↦ Σ Aᵢ x[sliceᵢ]."""
+
+    def __init__(self, parts: Sequence[Action], slices: Sequence[slice]) -> None:
+        super().__init__(parts[0].size, parts[0].dtype)
+        self._terms = sorted(zip(parts, slices, strict=True), key=lambda term: bool(term[0].adder))
+        self.cheap = all(part.cheap for part in parts)
+        #: Whether the second of two terms adds itself inside the kernel of the first.
+        self.streams = (
+            len(parts) == 2 and self._terms[0][0].streams and bool(self._terms[1][0].adder)
+        )
+
+    def into(self, x: Array, out: Array) -> None:
+        if self.streams:
+            stencil, u = self._joined(x)
+            stencil.into(u, out)
+        else:
+            self._sum(self._terms, x, out)
+
+    def add(self, x: Array, out: Array) -> None:
+        for part, block in self._terms:
+            part.add(x[block], out)
+
+    def defer(self, x: Array, groups: Groups | None) -> tuple[Stencil | None, Array, Array | None]:
+        last, block = self._terms[-1]
+        if len(self._terms) == 1:
+            return last.defer(x[block], groups)
+        if groups is not None or not isinstance(last, Stencil):
+            return super().defer(x, groups)
+        if self.streams:
+            return *self._joined(x), None
+        self._sum(self._terms[:-1], x, self._buffer)
+        return last, x[block], self._buffer
+
+    def _joined(self, x: Array) -> tuple[Stencil, Array]:
+        (first, head), (second, tail) = self._terms
+        stencil, u, _ = first.defer(x[head], None)
+        return _Joined(stencil, second, x[tail]), u
+
+    @staticmethod
+    def _sum(terms: list[tuple[Action, slice]], x: Array, out: Array) -> None:
+        terms[0][0].into(x[terms[0][1]], out)
+        for part, block in terms[1:]:
+            part.add(x[block], out)
+
+
+class _Joined(Stencil):
+    """u ↦ first(u) + second(v), for one use. It needs nothing of a stencil but `feed`."""
+
+    def __init__(self, first: Any, second: Any, v: Array) -> None:
+        self._first, self._second, self._v = first, second, v
+
+    def feed(self, sink: Sink, x: Array, *args: Any) -> float:
+        return self._first.feed(self._second.adder(sink), x, self._v, *self._second.args, *args)

@@ -1,0 +1,217 @@
+"""Functions that are sums of terms h(Bx). A solve splits them; their own prox is iterative."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from operators import Identity, LinearOperator
+from operators._algebra._convert import named_operator
+from operators._runtime._arrays import Array, DType, Shape, epsilon
+from proxes._base import Function, Step, Term
+from proxes._builtin import Builtin
+from proxes._calculus._framed import closed_composition
+from proxes._calculus._separable_sum import as_function
+from proxes._calculus._split import merged, split
+from proxes._inexact._dual_solver import DualSolver
+from proxes._inexact._metric import EUCLIDEAN, Metric
+from proxes._inexact._solvers import Solver, solver_of
+from proxes._prox import Prox
+
+
+class Assembled(Builtin):
+    """Σ h(Bx) over the terms that a subclass gives in `_terms`."""
+
+    @property
+    def _iterative(self) -> bool:
+        return True
+
+    @property
+    def _original(self) -> Any:
+        """The built-in class. A user's subclass hides its terms from solves only."""
+        return next(kind for kind in type(self).__mro__ if not getattr(kind, "_overridden", True))
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        if self._shape is not None and shape != self._shape:
+            raise ValueError(f"{self!r} takes shape {self._shape}, not {shape}")
+        for h, B in self._original._terms(self, shape):
+            h._check(shape if B is None else tuple(B.out_shape), dtype)
+
+    def _value(self, x: Array) -> float:
+        return sum(h(x if B is None else B @ x) for h, B in self._original._terms(self, x.shape))
+
+    def _gradient(self, x: Array) -> Array:
+        terms = self._original._terms(self, x.shape)
+        parts = (h.gradient(x) if B is None else B.H @ h.gradient(B @ x) for h, B in terms)
+        return functools.reduce(np.add, parts)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        assert isinstance(step, float)
+        solver, x = self._original._solver(self, v.shape, v.dtype, EUCLIDEAN), np.empty_like(v)
+        gap = solver.solve(v.ravel(), step, 0.0, x.ravel())
+        size = abs(self._value(x)) + float(np.vdot(v - x, v - x).real) / step
+        if solver.iterations >= solver.limit and not gap < max(1e-6, 100 * epsilon(v.dtype)) * size:
+            message = f"the prox of {self!r} reached only the precision {gap:.3g}: see inexact_prox"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return x
+
+    def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+        parts = split(self._original._terms(self, shape), shape, frames=False)
+        return DualSolver(parts, dtype, metric)
+
+
+class Reducible(Assembled):
+    """Terms that may amount to one function with a closed-form prox."""
+
+    @property
+    @abstractmethod
+    def _single(self) -> Function | None:
+        """That function."""
+
+    @property
+    def _reduced(self) -> Function:
+        return self._single or self
+
+    @property
+    def _iterative(self) -> bool:
+        return self._single is None or self._single._iterative
+
+    @property
+    def _separable(self) -> bool:  # type: ignore[override]
+        return self._single is not None and self._single._separable
+
+    @property
+    def _has_conjugate(self) -> bool:
+        return self._single is not None and self._single._has_conjugate
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        return self._single.prox(v, step) if self._single else super()._prox(v, step)
+
+    def _conjugate_value(self, p: Array) -> float:
+        return self._single.conjugate_value(p) if self._single else super()._conjugate_value(p)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        prox = self._single._conjugate_prox if self._single else super()._conjugate_prox
+        return prox(v, step)
+
+    def _dual_scale(self, p: Array) -> float:
+        return self._single._dual_scale(p) if self._single else 1.0
+
+    def _bind(
+        self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
+    ) -> Prox:
+        bind = self._single._bind if self._single else super()._bind
+        return bind(shape, dtype, metric, conjugate)
+
+    def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+        if self._single:
+            return solver_of(self._single, shape, dtype, metric)
+        return super()._solver(shape, dtype, metric)
+
+
+class Composite(Reducible):
+    """x ↦ r(Bx). It has a closed-form prox if B is diagonal or BB* = νI."""
+
+    def __init__(self, r: Function, B: LinearOperator) -> None:
+        self._r, self._B = r, B
+        self._shape, self._kinds, self._finite = tuple(B.in_shape), r._kinds | B._kinds, r._finite
+        r._check(tuple(B.out_shape), np.dtype(np.float64))
+
+    @functools.cached_property
+    def _single(self) -> Function | None:
+        return closed_composition(self._r._reduced, self._B)
+
+    @property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        modulus = self._r.strong_convexity
+        if modulus and self._single:
+            return self._single.strong_convexity
+        return modulus * self._B._frames[1]
+
+    @property
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        return self._r.lipschitz and self._r.lipschitz * self._B.norm() ** 2
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return (self._r,)
+
+    def _value(self, x: Array) -> float:
+        # The closed form knows how far round-off can carry its own prox outside a domain.
+        return self._single(x) if not self._finite and self._single else super()._value(x)
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        terms = self._r._terms(tuple(self._B.out_shape))
+        if type(self._B) is Identity:
+            return terms
+        return [(h, self._B if C is None else C @ self._B) for h, C in terms]
+
+    def _scaled(self, factor: float) -> Function:
+        return Composite(self._r._scaled(factor), self._B)
+
+    def __repr__(self) -> str:
+        outer = f"({self._r!r})" if isinstance(self._r, Sum) else repr(self._r)
+        return f"{outer} @ {self._B!r}"
+
+
+def compose(r: Function, A: Any) -> Function:
+    """Return r∘A."""
+    B = named_operator(A, "the operator in f @ A")
+    return Composite(as_function(r, "f", B._out_layout), B)
+
+
+class Sum(Reducible):
+    """f + h. It has a closed-form prox when its terms merge into one function."""
+
+    def __init__(self, f: Function, h: Function) -> None:
+        self._parts: list[Function] = [
+            part for g in (f, h) for part in (g._parts if isinstance(g, Sum) else [g])
+        ]
+        self._kinds, self._finite = f._kinds | h._kinds, f._finite and h._finite
+        # A parameter may broadcast, so the largest shape is the best witness; an operator is exact.
+        witnesses = [
+            (isinstance(g, Composite), len(g._shape), g._shape) for g in self._parts if g._shape
+        ]
+        if witnesses:
+            exact, _, self._shape = max(witnesses)
+            if exact:
+                self._check(self._shape, np.dtype(np.float64))
+
+    @functools.cached_property
+    def _single(self) -> Function | None:
+        first, *others = merged([f._reduced for f in self._parts])
+        return None if others else first
+
+    @property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return sum(f.strong_convexity for f in self._parts)
+
+    @property
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        constants: list[Any] = [f.lipschitz for f in self._parts]
+        return None if None in constants else sum(constants)
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return self._parts
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        for f in self._parts:
+            f._check(shape, dtype)
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        return [term for f in self._parts for term in f._terms(shape)]
+
+    def _value(self, x: Array) -> float:
+        return sum(f(x) for f in self._parts)
+
+    def _scaled(self, factor: float) -> Function:
+        return functools.reduce(Sum, (f._scaled(factor) for f in self._parts))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self._parts))

@@ -1,0 +1,88 @@
+"""The convex conjugate of any function."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from operators._runtime._arrays import Array, DType, Shape
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
+from proxes._inexact._metric import EUCLIDEAN, Metric
+from proxes._inexact._solvers import MoreauSolver, Solver
+from proxes._prox import Prox
+
+
+class Conjugate(Builtin):
+    """f*. It is (1/L)-strongly convex if ∇f is L-Lipschitz, and the other way round."""
+
+    def __init__(self, f: Function) -> None:
+        self._f, self._shape, self._kinds, self._separable = f, f._shape, f._kinds, f._separable
+
+    @property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return 1 / self._f.lipschitz if self._f.lipschitz else 0.0
+
+    @property
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        return 1 / self._f.strong_convexity if self._f.strong_convexity else None
+
+    def conjugate(self) -> Function:
+        return self._f
+
+    @property
+    def _finite(self) -> bool:  # type: ignore[override]
+        return self._f.strong_convexity > 0
+
+    @property
+    def _iterative(self) -> bool:
+        return self._f._iterative
+
+    @property
+    def _has_conjugate(self) -> bool:
+        return self._f._has_value
+
+    @property
+    def _has_prox(self) -> bool:
+        return self._f._has_prox
+
+    @property
+    def _has_value(self) -> bool:
+        return self._f._has_conjugate
+
+    @property
+    def _members(self) -> Sequence[Function]:
+        return (self._f,)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        self._f._check(shape, dtype)
+
+    def _value(self, x: Array) -> float:
+        return self._f.conjugate_value(x)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        return self._f._conjugate_prox(v, step)
+
+    def _gradient(self, x: Array) -> Array:
+        return self._f._conjugate_gradient(x) if self.lipschitz else super()._gradient(x)
+
+    def _conjugate_value(self, p: Array) -> float:
+        return self._f(p)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return self._f.prox(v, step)
+
+    def _dual_scale(self, p: Array) -> float:
+        return Function._dual_scale(self, p)
+
+    def _bind(
+        self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
+    ) -> Prox:
+        return self._f._bind(shape, dtype, metric, not conjugate)
+
+    def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+        if self._iterative:
+            return MoreauSolver(self._f, shape, dtype, metric)
+        return super()._solver(shape, dtype, metric)
+
+    def __repr__(self) -> str:
+        return f"{self._f!r}*"

@@ -1,0 +1,124 @@
+"""Functions that apply an even scalar formula to the norms of groups of entries."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._runtime._actions import Groups, Product, Stencil, identity
+from operators._runtime._arrays import Array, DType, Shape, as_axes
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
+from proxes._catalogue._basic import L1
+from proxes._inexact._metric import Metric
+from proxes._kernels._fused import FusedProx, group_norms
+from proxes._kernels._pointwise import Pointwise
+from proxes._prox import Prox
+
+
+class Grouped(Builtin):
+    """f(x) = Σ φ(‖x_g‖), with a group g for each index of the axes other than `axis`.
+
+    For even φ, the prox rescales each group to the norm prox_φ(‖v_g‖), and f*(p) = Σ φ*(‖p_g‖).
+    The parameters of φ are numbers, or arrays with a value for each group.
+    """
+
+    _curved = True
+
+    def __init__(self, profile: Pointwise, axis: int | Iterable[int] | None) -> None:
+        self._axis = tuple(axis) if isinstance(axis, Iterable) else axis
+        self._take(profile)
+
+    def _take(self, profile: Pointwise) -> None:
+        self._profile, self._finite = profile, profile._finite
+        self.strong_convexity, self.lipschitz = profile.strong_convexity, profile.lipschitz
+
+    def _axes(self, shape: Shape) -> Shape:
+        return tuple(sorted(as_axes(self._axis, len(shape), "axis")))
+
+    def _groups(self, shape: Shape) -> Groups | None:
+        """Return the layout that kernels take, or None unless the group's axes are adjacent."""
+        axes = self._axes(shape)
+        first, stop = axes[0], axes[-1] + 1
+        if stop - first > len(axes):
+            return None
+        return math.prod(shape[:first]), math.prod(shape[first:stop]), math.prod(shape[stop:])
+
+    def _outer(self, shape: Shape) -> Shape:
+        axes = self._axes(shape)
+        return tuple(n for axis, n in enumerate(shape) if axis not in axes)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        self._profile._check(self._outer(shape), np.dtype(np.float64))
+
+    def _norms(self, x: Array) -> Array:
+        if groups := self._groups(x.shape):
+            return group_norms(x, identity(groups, x.dtype)).reshape(self._outer(x.shape))
+        squares = np.square(np.abs(x), dtype=np.float64).sum(self._axes(x.shape))
+        return np.asarray(np.sqrt(squares), x.real.dtype)
+
+    def _rescaled(self, x: Array, norms: Array, wanted: Array) -> Array:
+        return x * np.expand_dims(wanted / np.where(norms > 0, norms, 1), self._axes(x.shape))
+
+    def _total(self, value: Callable[[Array], float], x: Array) -> float:
+        norms = self._norms(x)
+        if math.isinf(total := value(norms)):
+            # The round-off of a sum of squares grows with the group, and may leave the domain.
+            return value(np.asarray(norms * (1 - x.size // norms.size * 2.0**-53)))
+        return total
+
+    def _value(self, x: Array) -> float:
+        return self._total(self._profile._value, x)
+
+    def _value_of(self, product: Product, shape: Shape) -> float | None:
+        stencil = product.action
+        if self._finite and isinstance(stencil, Stencil) and stencil.groups == self._groups(shape):
+            return self._profile._value(group_norms(product.x, stencil).reshape(self._outer(shape)))
+        return None
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        norms = self._norms(v)
+        return self._rescaled(v, norms, self._profile._prox(norms, step))
+
+    def _gradient(self, x: Array) -> Array:
+        norms = self._norms(x)
+        return self._rescaled(x, norms, self._profile._gradient(norms))
+
+    def _conjugate_value(self, p: Array) -> float:
+        return self._total(self._profile._conjugate_value, p)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        norms = self._norms(v)
+        return self._rescaled(v, norms, self._profile._conjugate_prox(norms, step))
+
+    def _dual_scale(self, p: Array) -> float:
+        return self._profile._dual_scale(self._norms(p))
+
+    def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
+        groups = self._groups(shape)
+        # A group of one complex entry would reach a formula that is written for its modulus.
+        if groups is None or (groups[1] == 1 and dtype.kind == "c"):
+            return super()._bind_exact(shape, dtype, metric, conjugate)
+        prox = self._profile._formulas[conjugate].prox
+        return FusedProx(prox, self._profile._arguments(self._outer(shape)), groups, dtype, metric)
+
+    def _scaled(self, factor: float) -> Function:
+        scaled, profile = copy.copy(self), self._profile._scaled(factor)
+        assert isinstance(profile, Pointwise)
+        scaled._take(profile)
+        return scaled
+
+
+class L21(Grouped):
+    """The group norm Σ weight·‖x_g‖₂, with the entries of a group lying along `axis`.
+
+    `axis` is one axis or several. `weight` is a number, or an array with a value for each group.
+    The prox shrinks each group's norm by step·weight. f* is the indicator of {‖p_g‖ ≤ weight}.
+    """
+
+    def __init__(self, weight: ArrayLike = 1.0, axis: int | Iterable[int] = 0) -> None:
+        super().__init__(L1(weight), axis)

@@ -1,0 +1,1 @@
+"""Metrics, inner solvers and the certificates of their precision."""

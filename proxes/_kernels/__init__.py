@@ -1,0 +1,1 @@
+"""Scalar formulas, and their fusion into compiled passes."""

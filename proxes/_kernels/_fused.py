@@ -1,0 +1,216 @@
+"""Kernels built from scalar formulas: a whole prox step in one pass, and sums of values.
+
+A formula acts on single entries, or on the norms of groups of entries.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from operators._runtime._actions import Groups, Product, Sink, Stencil, identity
+from operators._runtime._arrays import Array, DType
+from operators._runtime._elements import dot, load, optional, store
+from operators._runtime._jit import Kernel, loop, scalar
+from proxes._inexact._metric import Metric
+from proxes._prox import OUT, Prox
+
+
+class Formula(NamedTuple):
+    """A convex function of one number. Each member is compiled and takes the parameters last."""
+
+    #: value(x), for x in the closure of the domain; None if unknown.
+    value: Callable[..., float] | None
+    #: prox(v, step).
+    prox: Callable[..., Any]
+    #: nearest(x): the closest point of that closure.
+    nearest: Callable[..., Any]
+    #: gradient(x); None if the function is not smooth.
+    gradient: Callable[..., Any] | None = None
+
+
+@scalar
+def anywhere(x: Any, *params: Any) -> Any:
+    """Return x: the nearest point of a domain that is everything."""
+    return x
+
+
+# A sink's arguments are: v, out, the mix's target and anchor, an addend to the direction, the
+# signed and plain step, the mix's a, b and c, M⁻¹, M, and the parameters. An absent array is 0.0.
+_V, _OUT, _TARGET, _ANCHOR, _PARAMS = 0, 1, 2, 3, 12
+
+
+class FusedProx(Prox):
+    """Takes the step inside the kernel that computes its direction."""
+
+    def __init__(
+        self,
+        prox: Callable[..., Any],
+        params: tuple[Any, ...],
+        groups: Groups,
+        dtype: DType,
+        metric: Metric,
+    ) -> None:
+        self._prox, self._identity, self._measures = prox, identity(groups, dtype), True
+        self._groups = groups if groups[1] > 1 else None
+        self._factory = _entry_sink if self._groups is None else _group_sink
+        self._constants = (metric.inverse.values, metric.values, *params)
+
+    def stop_measuring(self) -> None:
+        self._measures = False
+
+    def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
+        step, sign = how
+        if isinstance(w, Product):
+            stencil, x, addend = w.action.defer(w.x, self._groups)
+        else:
+            stencil, x, addend = None, w.ravel(), None
+        target, a, b, c, anchor = mix or (0.0, 0.0, 0.0, 0.0, None)
+        sink = self._factory(
+            self._prox,
+            _V if out is None else _OUT,
+            _V if target is None else _TARGET,
+            _OUT if anchor is OUT else _ANCHOR,
+            self._measures,
+        )
+        moved = (stencil or self._identity).feed(
+            sink,
+            x,
+            v,
+            0.0 if out is None else out,
+            0.0 if target is None else target,
+            0.0 if anchor is None or anchor is OUT else anchor,
+            0.0 if addend is None else addend,
+            sign * step,
+            step,
+            a,
+            b,
+            c,
+            *self._constants,
+        )
+        return moved / step
+
+
+@functools.cache
+def _entry_sink(
+    prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
+) -> Sink:
+    def entry_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
+        v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
+        addend, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
+        at, gap, start, stride, rows, n = tile
+        moved = 0.0
+        for r in range(rows):
+            for i in range(n):
+                j = start + r * stride + i
+                old, weight = load(v, j), load(inverse, j)
+                direction = load(line, at + r * gap + i) + optional(addend, j)
+                u = prox(old + push * weight * direction, step * weight, *load(args[_PARAMS:], j))
+                store(target, j, a * u + b * old + c * optional(anchor, j))
+                store(out, j, u)
+                moved += load(metric, j) * dot(u - old, u - old)
+        return moved if measures else 0.0
+
+    return loop(entry_sink)
+
+
+@functools.cache
+def _group_sink(
+    prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
+) -> Sink:
+    def group_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
+        v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
+        _, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
+        at, gap, start, stride, rows, n = tile
+        push, group = push * inverse, start // (rows * stride) * stride + start % stride
+        for r in range(rows):
+            for i in range(n):
+                u = load(v, start + r * stride + i) + push * load(line, at + r * gap + i)
+                store(work, i, dot(u, u) + (load(work, i) if r else 0.0))
+        for i in range(n):
+            norm = math.sqrt(load(work, i))
+            shrunk = prox(norm, step * inverse, *load(args[_PARAMS:], group + i))
+            store(work, i, shrunk / (norm if norm > 0 else 1.0))
+        moved = 0.0
+        for r in range(rows):
+            for i in range(n):
+                j = start + r * stride + i
+                old = load(v, j)
+                u = (old + push * load(line, at + r * gap + i)) * load(work, i)
+                store(target, j, a * u + b * old + c * optional(anchor, j))
+                store(out, j, u)
+                moved += dot(u - old, u - old)
+        return metric * moved if measures else 0.0
+
+    return loop(group_sink)
+
+
+@functools.cache
+def value_kernel(value: Callable[..., float], nearest: Callable[..., Any]) -> Kernel:
+    """Sum a formula over (x, slack, *params). An entry may miss the domain by `slack` of itself."""
+
+    def total_value(lo: int, hi: int, args: Any) -> float:
+        x, slack = args[:2]
+        total = 0.0
+        for j in range(lo, hi):
+            entry, params = load(x, j), load(args[2:], j)
+            inside = nearest(entry, *params)
+            outside = dot(entry - inside, entry - inside) > slack * slack * dot(entry, entry)
+            total += value(inside, *params) + (math.inf if outside else 0.0 * entry.real)
+        return total
+
+    return Kernel(total_value)
+
+
+@functools.cache
+def map_kernel(function: Callable[..., Any]) -> Kernel:
+    """Apply a scalar function, given (out, x, *further arguments)."""
+
+    def map_entries(lo: int, hi: int, args: Any) -> float:
+        for j in range(lo, hi):
+            store(args[0], j, function(*load(args[1:], j)))
+        return 0.0
+
+    return Kernel(map_entries)
+
+
+@functools.cache
+def scale_kernel(nearest: Callable[..., Any]) -> Kernel:
+    """Find the largest s ≤ 1 that brings (x, *params) into a domain around 0. Serial only."""
+
+    def largest_scale(lo: int, hi: int, args: Any) -> float:
+        least = 1.0
+        for j in range(lo, hi):
+            entry = load(args[0], j)
+            inside = nearest(entry, *load(args[1:], j))
+            if dot(inside, entry) < least * dot(entry, entry):
+                least = dot(inside, entry) / dot(entry, entry)
+                if least <= 0:
+                    return 0.0
+        return least
+
+    return Kernel(largest_scale)
+
+
+def group_norms(x: Array, stencil: Stencil) -> Array:
+    """Return the norms of the groups of a stencil's result, flat and in the precision of x."""
+    norms = np.empty(stencil.work, x.real.dtype)
+    stencil.feed(_norm_sink, x.ravel(), norms)
+    return norms
+
+
+@loop
+def _norm_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
+    at, gap, start, stride, rows, n = tile
+    group = start // (rows * stride) * stride + start % stride
+    for r in range(rows):
+        for i in range(n):
+            entry = load(line, at + r * gap + i)
+            store(work, i, dot(entry, entry) + (load(work, i) if r else 0.0))
+    for i in range(n):
+        store(args[0], group + i, math.sqrt(load(work, i)))
+    return 0.0

@@ -1,0 +1,163 @@
+"""Functions that are a sum of one scalar formula over the entries."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from operators._runtime._arrays import Array, DType, Shape, epsilon, kinds_of
+from proxes._base import Function, Step
+from proxes._builtin import Builtin
+from proxes._inexact._metric import Metric
+from proxes._kernels import _formulas as rules
+from proxes._kernels._fused import (
+    Formula,
+    FusedProx,
+    anywhere,
+    map_kernel,
+    scale_kernel,
+    value_kernel,
+)
+from proxes._numerics import require_real
+from proxes._parameters import require_fit, spread
+from proxes._prox import Prox
+
+#: How many units in the last place an entry may lie outside a domain and still count as inside.
+_SLACK = 4
+
+
+class Pointwise(Builtin):
+    """f(x) = Σ φ(xᵢ; parametersᵢ), compiled from the formulas of φ and φ*."""
+
+    _separable = True
+    #: Whether the formulas hold for complex entries.
+    _complex = False
+    #: Pairs (name, number or array), in the order in which the formulas take them.
+    _params: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    @abstractmethod
+    def _formulas(self) -> tuple[Formula, Formula]:
+        """φ and φ*. They come from cached factories and are not stored, so that f pickles."""
+
+    @property
+    def _shape(self) -> Shape | None:  # type: ignore[override]
+        shapes = [value.shape for _, value in self._params if isinstance(value, np.ndarray)]
+        return np.broadcast_shapes(*shapes) if shapes else None
+
+    @property
+    def _has_conjugate(self) -> bool:
+        return self._formulas[1].value is not None
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        if not self._complex:
+            require_real(self, dtype)
+        for name, value in self._params:
+            require_fit(value, shape, name)
+
+    def _arguments(self, shape: Shape) -> tuple[Any, ...]:
+        return tuple(spread(value, shape, name) for name, value in self._params)
+
+    def _restricted(self, shape: Shape, entries: Array) -> Pointwise:
+        """Return the sum over these entries of a vector of this shape."""
+        part = copy.copy(self)
+        values = zip(self._params, self._arguments(shape), strict=True)
+        part._params = tuple((name, v[entries] if np.ndim(v) else v) for (name, _), v in values)
+        return part
+
+    def _sum(self, formula: Formula, x: Array) -> float:
+        kernel, slack = value_kernel(formula.value, formula.nearest), _SLACK * epsilon(x.dtype)
+        return kernel(x.size, x.size, x.ravel(), slack, *self._arguments(x.shape))
+
+    def _map(self, function: Callable[..., Any], x: Array, *step: Step) -> Array:
+        out = np.empty_like(x)
+        steps = (spread(t, x.shape, "step") for t in step)
+        args = out.ravel(), x.ravel(), *steps, *self._arguments(x.shape)
+        map_kernel(function)(x.size, x.size, *args)
+        return out
+
+    def _value(self, x: Array) -> float:
+        return self._sum(self._formulas[0], x)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        return self._map(self._formulas[0].prox, v, step)
+
+    def _gradient(self, x: Array) -> Array:
+        gradient = self._formulas[0].gradient
+        return self._map(gradient, x) if gradient else super()._gradient(x)
+
+    def _conjugate_value(self, p: Array) -> float:
+        formula = self._formulas[1]
+        return self._sum(formula, p) if formula.value else super()._conjugate_value(p)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return self._map(self._formulas[1].prox, v, step)
+
+    def _dual_scale(self, p: Array) -> float:
+        nearest = self._formulas[1].nearest
+        if nearest is anywhere:
+            return 1.0
+        return scale_kernel(nearest)(p.size, 0, p.ravel(), *self._arguments(p.shape))
+
+    def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
+        prox, groups = self._formulas[conjugate].prox, (1, 1, math.prod(shape))
+        return FusedProx(prox, self._arguments(shape), groups, dtype, metric)
+
+    def _scaled(self, factor: float) -> Function:
+        scaled = Transformed(self, rules.scaling, f"{factor:g}·{{}}", factor=factor)
+        scaled.strong_convexity = factor * self.strong_convexity
+        scaled.lipschitz = self.lipschitz and factor * self.lipschitz
+        return scaled
+
+
+def is_fusable(f: Function) -> TypeGuard[Pointwise]:
+    """Say whether f is what its formulas say: a subclass may have overridden a public method."""
+    return isinstance(f, Pointwise) and not f._overridden
+
+
+class Transformed(Pointwise):
+    """A rule of the calculus applied to the formulas of f. Its traits start as those of f."""
+
+    def __init__(self, f: Pointwise, rule: rules.Rule, name: str, **parameters: Any) -> None:
+        self._f, self._rule, self._name = f, rule, name
+        self._params = (*parameters.items(), *f._params)
+        self._kinds = f._kinds.union(*map(kinds_of, parameters.values()))
+        self._complex, self._finite = f._complex, f._finite
+        self.strong_convexity, self.lipschitz = f.strong_convexity, f.lipschitz
+        require_agreement(self._params)
+
+    @property
+    def _formulas(self) -> tuple[Formula, Formula]:
+        return self._rule(*self._f._formulas)
+
+    def _check(self, shape: Shape, dtype: DType) -> None:
+        self._f._check(shape, dtype)
+        super()._check(shape, dtype)
+
+    def _restricted(self, shape: Shape, entries: Array) -> Pointwise:
+        part: Any = super()._restricted(shape, entries)
+        part._f = self._f._restricted(shape, entries)
+        return part
+
+    def _scaled(self, factor: float) -> Function:
+        if self._rule is rules.scaling:  # so that no further kernel is compiled
+            return self._f._scaled(factor * self._params[0][1])
+        return super()._scaled(factor)
+
+    def __repr__(self) -> str:
+        return self._name.format(self._f)
+
+
+def require_agreement(params: tuple[tuple[str, Any], ...]) -> None:
+    """Refuse parameters that do not broadcast together."""
+    shapes = [(name, value.shape) for name, value in params if isinstance(value, np.ndarray)]
+    try:
+        np.broadcast_shapes(*(shape for _, shape in shapes))
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes)
+        raise ValueError(f"the shapes of the parameters do not agree: {listed}") from None

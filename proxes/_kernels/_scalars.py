@@ -1,0 +1,35 @@
+"""Scalar building blocks of formulas. NaN passes through all of them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from operators._runtime._jit import scalar
+
+
+@scalar
+def clip(v: float, lower: float, upper: float) -> float:
+    """Return the point of [lower, upper] closest to v."""
+    v = lower if v < lower else v
+    return upper if v > upper else v
+
+
+@scalar
+def clamp(v: Any, radius: float) -> Any:
+    """Return the point of {|z| ≤ radius} closest to a real or complex v."""
+    if v.imag == 0:  # known at compile time for real data
+        return clip(v.real, -radius, radius)
+    return v * (radius / abs(v)) if abs(v) > radius else v
+
+
+@scalar
+def shrink(v: Any, threshold: float) -> Any:
+    """Return v moved towards 0 by `threshold`, and no further: soft-thresholding."""
+    return v - clamp(v, threshold)
+
+
+@scalar
+def xlogx(x: float) -> float:
+    """Return x·log x, which is 0 at 0."""
+    return 0.0 if x == 0 else x * math.log(x)

@@ -1,0 +1,63 @@
+"""Checking a target before the solve, and writing to it afterwards."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splitting._cli._files._catalogue import FORMATS
+from splitting._cli._files._conversion import plan
+from splitting._cli._files._format import Format
+from splitting._cli._files._picture import Picture, check_dtype
+from splitting._disk import EXISTS, FileError, atomic_write, check_place, refusing
+
+
+def check_target(
+    path: str | os.PathLike[str],
+    *,
+    like: Picture,
+    inputs: Iterable[str | os.PathLike[str]] = (),
+    overwrite: bool = False,
+) -> list[str]:
+    """Refuse a target that `write` would fail on, and return notes on what its format will lose.
+
+    A target that is one of `inputs`, under any name, is refused even with `overwrite`.
+    """
+    with refusing("write", path):
+        check_place(path, inputs, overwrite)
+        return plan(like, _format_of(path)).notes
+
+
+def write(
+    path: str | os.PathLike[str], data: ArrayLike, *, like: Picture, overwrite: bool = False
+) -> list[str]:
+    """Write `data`, which has the shape and units of `like.data`, whole or not at all.
+
+    Returns the notes of `check_target`, followed by one on clipping if there was any.
+    """
+    with refusing("write", path):
+        check_place(path, (), overwrite)
+        form = _format_of(path)
+        data = np.asarray(data)
+        check_dtype(data.dtype)
+        if data.shape != like.data.shape:
+            raise FileError(f"data has shape {data.shape}, but the picture has {like.data.shape}")
+        picture, notes = plan(like, form).apply(data)
+        try:
+            with atomic_write(path, overwrite=overwrite) as stream:
+                form.encode(stream, picture)
+        except FileExistsError as error:
+            raise FileError(EXISTS) from error
+        return notes
+
+
+def _format_of(path: str | os.PathLike[str]) -> Format:
+    ending = Path(path).suffix.lower()
+    for form in FORMATS:
+        if ending in form.endings:
+            form.load()
+            return form
+    known = ", ".join(ending for form in FORMATS for ending in form.endings)
+    raise FileError(f"its ending is not one of {known}")

@@ -1,0 +1,1 @@
+"""The one loop, with its averages, interrupts, progress bar and checkpoints."""

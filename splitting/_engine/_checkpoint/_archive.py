@@ -1,0 +1,46 @@
+"""The checkpoint file: an .npz of plain arrays, one of which is a JSON header."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from operators._runtime._arrays import Array
+from splitting._disk import FileError, atomic_write
+
+VERSION = 1
+_HEADER = "splitting-checkpoint"
+
+
+def write(path: Path, header: dict[str, Any], arrays: dict[str, Array], overwrite: bool) -> None:
+    """Write the file whole or not at all."""
+    text = json.dumps({"version": VERSION, **header}).encode()
+    entries: dict[str, Any] = {_HEADER: np.frombuffer(text, np.uint8), **arrays}
+    with atomic_write(path, overwrite=overwrite) as stream:
+        np.savez(stream, **entries)
+
+
+def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header and the arrays. The archive's checksums show any damage."""
+    with open(path, "rb") as stream:
+        # The header comes first, so its name shows even in a truncated archive.
+        start = stream.read(64)
+        if not (start.startswith(b"PK") and _HEADER.encode() in start):
+            raise FileError("it exists, and is not a checkpoint")
+        stream.seek(0)
+        try:
+            with np.load(stream, allow_pickle=False) as archive:
+                header = json.loads(archive[_HEADER].tobytes())
+                if header["version"] <= VERSION:
+                    return header, {name: archive[name] for name in archive if name != _HEADER}
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile and NumPy raise many types on bad bytes
+            raise FileError(f"it is truncated or damaged ({error})") from error
+    raise FileError(
+        f"it has format {header['version']}, from a newer release of splitting; "
+        f"this one reads formats up to {VERSION}"
+    )

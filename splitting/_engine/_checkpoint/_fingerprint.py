@@ -1,0 +1,175 @@
+"""Telling one problem from another by what its parts do, however they are written.
+
+Each function and operator answers fixed probes in double precision. An answer is kept as a signed
+sum for each run of its entries, with the size against which round-off in that sum is judged.
+The probes and the sums belong to the file format: changing them needs a new version of it.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from operators import LinearOperator
+from operators._runtime._arrays import Array, DType, Shape, epsilon
+from operators._runtime._sparse import as_sparse
+from proxes import Function, SeparableSum
+from splitting._problem import Problem
+
+_RUN = 256
+#: For each scale of the probe, the steps relative to it. Both signs reach both bounds of a set;
+#: long steps show minimisers, and short ones weights.
+_STEPS = {1.0: (1e12, 1e4, 1.0, 1e-4, 1e-8)} | dict.fromkeys((-1, 1e4, -1e4, 1e8, -1e8), (1.0,))
+
+
+def fingerprint(problem: Problem, options: dict[str, Any], dtype: DType) -> dict[str, Array]:
+    """Return rows (sum, allowance) for each part of the problem and each option."""
+    probe, shape = _Prober(dtype), tuple(problem.A.in_shape)
+    parts = {
+        "A": probe.operator(problem.A),
+        "f": probe.function(problem.f, shape),
+        "g": probe.function(problem.g, tuple(problem.A.out_shape)),
+    }
+    if problem.smooth is not None:
+        parts["smooth"] = probe.function(problem.smooth, shape)
+    parts |= {f"option {name}": probe.option(value) for name, value in options.items()}
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return {name: np.concatenate(list(rows)) for name, rows in parts.items()}
+
+
+def differences(one: dict[str, Array], other: dict[str, Array]) -> list[str]:
+    """Return the names of the parts that differ by more than round-off."""
+
+    def same(a: Array, b: Array) -> bool:
+        return a.shape == b.shape and bool((abs(a - b)[:, 0] <= np.maximum(a, b)[:, 1]).all())
+
+    return [n for n in one | other if not (n in one and n in other and same(one[n], other[n]))]
+
+
+def options_of(strategy: Any) -> dict[str, Any]:
+    """Return the options that are not at their defaults, so that a release can add some."""
+    if not dataclasses.is_dataclass(strategy):
+        return {name: v for name, v in getattr(strategy, "__dict__", {}).items() if name[0] != "_"}
+    pairs = ((field, getattr(strategy, field.name)) for field in dataclasses.fields(strategy))
+    return {
+        field.name: value
+        for field, value in pairs
+        if not (isinstance(value, int | float | str | None) and value == field.default)
+    }
+
+
+def _noise(size: int) -> Array:
+    """Return numbers of either sign and of size ½ to 1, which no release of NumPy can change."""
+    bits = np.arange(1, size + 1, dtype=np.uint64)
+    for _ in range(3):
+        bits *= np.uint64(0x9E3779B97F4A7C15)
+        bits ^= bits >> np.uint64(29)
+    uniform = (bits >> np.uint64(11)) * 2.0**-53 - 0.5
+    return uniform + np.copysign(0.5, uniform)
+
+
+class _Prober:
+    def __init__(self, dtype: DType) -> None:
+        self._complex, self._weights = dtype.kind == "c", _noise(2 * _RUN)[::-2]
+        #: The share by which data may differ and still count as the same.
+        self._slack = max(4 * epsilon(dtype), 1e-11)
+
+    def operator(self, A: LinearOperator) -> Iterator[Array]:
+        shapes = tuple(A.in_shape), tuple(A.out_shape)
+        yield self._text(str([[int(n) for n in shape] for shape in shapes]))
+        for apply, shape in zip((A.forward, A.adjoint), shapes, strict=True):
+            image = np.asarray(apply(self._point(shape)))
+            yield self._rows(image, self._slack * _typical(image))
+
+    def function(self, f: Function, shape: Shape) -> Iterator[Array]:
+        if isinstance(f, SeparableSum):
+            for part, block in zip(f._parts, f._blocks.shapes, strict=True):
+                yield from self.function(part, block)
+            return
+        # Term by term: an inner solver's answer is not repeatable to round-off, and a later
+        # release may replace it by a closed form.
+        for h, B in f._terms(shape):
+            inner = shape if B is None else tuple(B.out_shape)
+            yield from () if B is None else self.operator(B)
+            if isinstance(h, SeparableSum):
+                yield from self.function(h, inner)
+                continue
+            point = self._point(inner)
+            for scale, steps in _STEPS.items():
+                yield from self._answers(h, scale * point, abs(scale), steps)
+
+    def option(self, value: Any) -> Iterator[Array]:
+        if isinstance(value, LinearOperator):
+            yield from self.operator(value)
+        elif hasattr(value, "tocoo"):
+            yield self._rows(as_sparse(value, "a matrix option") @ _noise(value.shape[1]))
+        elif isinstance(value, list | tuple):
+            yield self._rows(len(value))
+            for item in value:
+                yield from self.option(item)
+        elif np.asarray(value).dtype.kind in "biufc":
+            yield self._rows(value)
+        elif isinstance(value, str):
+            yield self._text(value)
+        else:
+            yield self._text(getattr(value, "__name__", type(value).__name__))
+            for item in options_of(value).values() if dataclasses.is_dataclass(value) else ():
+                yield from self.option(item)
+
+    def _answers(
+        self, f: Function, v: Array, scale: float, steps: tuple[float, ...]
+    ) -> Iterator[Array]:
+        if f._has_closed_prox:
+            reach = scale
+            for step in steps:
+                answer = _attempt(f.prox, v.copy(), scale * step)
+                # Round-off in a weight acts as a change of the step.
+                nudged = _attempt(f.prox, v.copy(), scale * step * (1 + self._slack))
+                reach = max(reach, _typical(answer))  # the prox may cancel numbers this large
+                yield self._rows(answer, 1e-14 * reach, np.nan_to_num(nudged - answer))
+        elif f.lipschitz is not None:
+            answer = _attempt(f.gradient, v.copy())
+            yield self._rows(answer, self._slack * _typical(answer))
+        else:
+            value = _attempt(f, v.copy())
+            yield self._rows(value)
+            if not np.isfinite(value):  # a set shows itself only by its projection
+                yield self._rows(_attempt(lambda: f.inexact_prox(v, 1.0, 1e-6 * scale**2).x))
+
+    def _point(self, shape: Shape) -> Array:
+        noise = _noise(math.prod(shape) * (1 + self._complex))
+        return noise.view(complex if self._complex else float).reshape(shape)
+
+    def _text(self, text: str) -> Array:
+        return np.array([[byte, 0.0] for byte in f"{text};".encode()])
+
+    def _rows(self, answer: Any, floor: float = 0.0, doubt: Any = 0.0) -> Array:
+        """Sum an answer whose entries may be off by `floor`, by `doubt`, and by the slack."""
+        runs, norm = self._runs(answer), np.linalg.norm
+        allowance = self._slack * norm(runs, axis=1) + norm(self._runs(doubt), axis=1)
+        return np.stack([runs @ self._weights, allowance + floor * _RUN**0.5], axis=1)
+
+    def _runs(self, answer: Any) -> Array:
+        flat = np.ravel(answer)
+        flat = flat.astype(complex).view(float) if self._complex else flat.real.astype(float)
+        np.nan_to_num(flat, copy=False, nan=-1e100, posinf=1e100, neginf=-2e100)
+        return np.pad(flat, (0, -flat.size % _RUN)).reshape(-1, _RUN)
+
+
+def _typical(answer: Array) -> float:
+    """Return the mean size of the entries, or 0 if that is not finite."""
+    size = float(np.abs(answer).mean())
+    return size if math.isfinite(size) else 0.0
+
+
+def _attempt(method: Callable[..., Any], *args: Any) -> Array:
+    try:
+        return np.asarray(method(*args))
+    except (ArithmeticError, ValueError, RuntimeError, AssertionError):
+        return np.asarray(math.nan)  # a user's function need not survive such arguments

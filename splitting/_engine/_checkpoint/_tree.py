@@ -1,0 +1,141 @@
+"""A run's objects as JSON and arrays, and back. No class is ever named or built by a file.
+
+A node is None, a number, a string, or a pair [kind, content]. An object of ours gives the
+attributes in its `_saved`; any other gives all of them. Restoring fills the objects of a run that
+was set up afresh.
+"""
+
+from __future__ import annotations
+
+import types
+import warnings
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from operators import LinearOperator
+from operators._runtime._arrays import Array
+from proxes import Function
+from splitting._state import State
+
+_SEQUENCES = {"list": list, "tuple": tuple, "deque": deque}
+#: What the set-up rebuilds as it was.
+_FIXED = (Function, LinearOperator, type, types.ModuleType, types.FunctionType, types.MethodType)
+_OURS = ("splitting", "operators", "proxes", "numba", "functools")
+
+
+class Misfit(Exception):
+    """The saved objects are not those that the run has."""
+
+
+def _members(value: Any) -> dict[str, str]:
+    """Return the attribute for each saved name. Making one of ours private keeps its name."""
+    if isinstance(value, State):
+        return {name: name for name in vars(value) if name not in value._fixed}
+    if hasattr(value, "_saved"):
+        return {name.lstrip("_"): name for name in value._saved}
+    if isinstance(value, _FIXED) or type(value).__module__.partition(".")[0] in _OURS:
+        return {}
+    return {name: name for name in getattr(value, "__dict__", ())}
+
+
+class Capture:
+    """The `tree` of an object, and its `arrays` by the first path that leads to each."""
+
+    def __init__(self, root: Any) -> None:
+        self.arrays: dict[str, Array] = {}
+        self._paths: dict[int, str] = {}
+        self._entered: set[int] = set()
+        self.tree = self._node(root, "")
+
+    def homes(self, start: Capture) -> dict[str, str]:
+        """Say which arrays existed at the `start`, and under which path."""
+        return {path: start._paths[key] for key, path in self._paths.items() if key in start._paths}
+
+    def _node(self, value: Any, path: str) -> Any:
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            path = self._paths.setdefault(id(value), path)
+            self.arrays[path] = value
+            return ["array", path]
+        if isinstance(value, np.number | np.bool_):
+            self.arrays[path] = np.asarray(value)
+            return ["scalar", path]
+        if value is None or isinstance(value, int | float | str):
+            return value
+        if isinstance(value, complex):
+            return ["complex", [value.real, value.imag]]
+        if isinstance(value, np.random.Generator):
+            return ["generator", self._node(value.bit_generator.state, path)]
+        for kind, sequence in _SEQUENCES.items():
+            if isinstance(value, sequence):
+                return [kind, [self._node(item, f"{path}/{i}") for i, item in enumerate(value)]]
+        if isinstance(value, dict):
+            return ["dict", self._node(list(value.items()), path)]
+        if not (hasattr(value, "__dict__") or callable(value) or isinstance(value, slice)):
+            text = f"a checkpoint cannot hold {path}, a {type(value).__name__}: it will start anew"
+            warnings.warn(text, stacklevel=1)
+        if id(value) in self._entered:
+            return ["seen", None]
+        members = _members(value)
+        if members:
+            self._entered.add(id(value))
+        prefix = path and f"{path}/"
+        nodes = {name: self._node(getattr(value, a), prefix + name) for name, a in members.items()}
+        return ["object", nodes]
+
+
+class Restorer:
+    """Puts saved values into live objects.
+
+    An array that was made by the set-up is refilled, wherever swaps have since taken it, so that
+    views and other references to it still hold. Any other array is new.
+    """
+
+    def __init__(self, arrays: dict[str, Array], homes: dict[str, str], start: Capture) -> None:
+        self._arrays = dict(arrays)
+        for path, home in homes.items():
+            saved, live = arrays[path], start.arrays.get(home)
+            if live is None or (live.shape, live.dtype) != (saved.shape, saved.dtype):
+                raise Misfit(path)
+            if live.flags.writeable:
+                live[...] = saved
+            self._arrays[path] = live
+
+    def value(self, node: Any, live: Any, path: str = "") -> Any:
+        """Return what a node stands for. `live` is what the fresh run has in its place."""
+        if not isinstance(node, list):
+            return node
+        kind, content = node
+        if kind in ("array", "scalar"):
+            return self._arrays[content] if kind == "array" else self._arrays[content][()]
+        if kind == "complex":
+            return complex(*content)
+        if kind == "generator":
+            live = live or np.random.default_rng()
+            live.bit_generator.state = self.value(content, None)
+            return live
+        if kind == "dict":
+            return dict(self.value(content, list(live.items()) if live else None, path))
+        if kind in _SEQUENCES:
+            return self._sequence(kind, content, live, path)
+        return live if kind == "seen" else self._object(content, live, path)
+
+    def _sequence(self, kind: str, nodes: list[Any], live: Any, path: str) -> Any:
+        old = dict(enumerate(live)) if isinstance(live, list | tuple | deque) else {}
+        items = [self.value(node, old.get(i), f"{path}/{i}") for i, node in enumerate(nodes)]
+        if kind == "deque":
+            return deque(items, getattr(live, "maxlen", None))
+        return getattr(live, "_make", _SEQUENCES[kind])(items)
+
+    def _object(self, nodes: dict[str, Any], live: Any, path: str) -> Any:
+        members = _members(live)
+        if (live is None and nodes) or members.keys() - nodes.keys():
+            raise Misfit(path)
+        for name, node in nodes.items():
+            attribute = members.get(name, name)
+            old = getattr(live, attribute, None)
+            new = self.value(node, old, f"{path}/{name}".lstrip("/"))
+            if new is not old or not hasattr(live, attribute):
+                object.__setattr__(live, attribute, new)  # also for a frozen dataclass
+        return live

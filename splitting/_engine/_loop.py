@@ -1,0 +1,166 @@
+"""The one loop. It owns stopping, history, callbacks, interrupts and averaging."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from operators._runtime._arrays import Array
+from operators._runtime._threads import Governor
+from splitting._engine._averages import Averages
+from splitting._engine._interrupt import Interrupt
+from splitting._engine._progress import Show, progress_bar
+from splitting._planning._forms import Form
+from splitting._result import Result
+from splitting._state import Snapshot, State
+from splitting._stopping._monitor import SHORTEST_PAUSE, Monitor
+from splitting.algorithms import Strategy
+
+if TYPE_CHECKING:
+    from splitting._engine._checkpoint import Checkpoint
+
+
+#: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
+_INNER_LIMIT = 2000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of `solve` that do not depend on the algorithm."""
+
+    tol: float
+    max_iter: int
+    max_time: float | None = None
+    callback: Callable[[Any], Any] | None = None
+    progress: bool = False
+    check_every: int | None = None
+    average: bool = False
+    #: Whether the start may already be a solution, and so is worth a test.
+    warm: bool = False
+
+
+class Run:
+    """One solve, from its start to its result."""
+
+    _saved = ("state", "monitor", "averages", "verdict")
+
+    def __init__(
+        self, form: Form, strategy: Strategy, start: tuple[Array, Array], settings: Settings
+    ) -> None:
+        self._started = time.perf_counter()
+        #: Seconds spent before the checkpoint that this run resumes.
+        self.earlier = 0.0
+        #: The status with which a stopping test has ended the run.
+        self.verdict: str | None = None
+        #: False during an iteration or a test, when the state must not be saved.
+        self._whole = True
+        self._form, self._strategy, self._settings = form, strategy, settings
+        self.state = state = State(form.problem, *start, settings.tol)
+        strategy.start(state)
+        for prox in state._inexact:
+            prox.rule = functools.partial(strategy._precision, state)
+            prox.solver.core.limit = _INNER_LIMIT
+        first = 0 if settings.warm else settings.check_every or SHORTEST_PAUSE
+        self.monitor = Monitor(state, settings.check_every, first)
+        self.averages = Averages(state) if settings.average else None
+
+    @property
+    def seconds(self) -> float:
+        """Time since the set-up began."""
+        return self.earlier + time.perf_counter() - self._started
+
+    def finish(self, checkpoint: Checkpoint | None = None) -> Result:
+        """Iterate until there is a reason to stop."""
+        governor, settings = Governor(), self._settings
+        bar: contextlib.AbstractContextManager[Show | None] = contextlib.nullcontext()
+        if settings.progress:
+            bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
+        try:
+            with bar as show, Interrupt() as interrupt, self.state._Y.together():
+                status = self._iterate(governor, show, interrupt, checkpoint)
+        except KeyboardInterrupt:
+            status = "interrupted"
+        finally:
+            governor.restore()
+        if checkpoint and status != "diverged" and not self.state._agree(not self._whole):
+            checkpoint.save(self)
+        return self._result(*self.monitor.close(status, self.seconds))
+
+    def _iterate(
+        self,
+        governor: Governor,
+        show: Show | None,
+        interrupt: Interrupt,
+        checkpoint: Checkpoint | None,
+    ) -> str:
+        state, monitor = self.state, self.monitor
+        strategy, settings = self._strategy, self._settings
+        snapshot = Snapshot(state, self._form.restore)
+        deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
+        while True:
+            if (
+                state.iteration >= monitor.due
+                and self._may_test()
+                and not state._agree(interrupt.pending)
+            ):
+                self._whole = False
+                self.verdict = monitor.test(self.seconds)
+                self._whole = True
+            if self.verdict:
+                return self.verdict
+            if state.iteration >= settings.max_iter:
+                return "max_iter"
+            late = time.perf_counter() >= deadline
+            if state._agree(late or interrupt.pending or bool(checkpoint and checkpoint.due)):
+                if state._agree(interrupt.pending):
+                    return "interrupted"
+                if state._agree(late) or checkpoint is None:
+                    return "max_time"
+                checkpoint.save(self)
+            self._whole = False
+            strategy.step(state)
+            state.iteration += 1
+            governor.tick(time.perf_counter())
+            if self.averages:
+                self.averages.include(state, strategy._log_weight(state))
+            self._whole = True
+            if show:
+                show(state.iteration, monitor.reading)
+            if settings.callback:
+                answer = settings.callback(snapshot)
+                if state._agree(isinstance(answer, bool | np.bool_) and bool(answer)):
+                    return "callback"
+
+    def _may_test(self) -> bool:
+        """Say whether a test that is due is made now. A strategy may put off one not asked for."""
+        asked = self._settings.check_every or not self.state.iteration
+        return bool(asked) or self._strategy._is_testable(self.state)
+
+    def _result(self, status: str, message: str) -> Result:
+        state, reading, restore = self.state, self.monitor.reading, self._form.restore
+        ray = self.monitor.runaway.ray
+        return Result(
+            x=state.x,
+            y=restore(state.y),
+            status=status,
+            message=message,
+            algorithm=self._strategy.name,
+            objective=reading.objective,
+            gap=None if math.isnan(reading.gap) else reading.gap,
+            violation=reading.violation,
+            iterations=state.iteration,
+            backtracks=state.backtracks,
+            inner_iterations=state._inner_iterations,
+            seconds=self.seconds,
+            history=self.monitor.history.columns(),
+            ray=restore(ray) if ray is not None and status == "infeasible" else ray,
+            x_average=self.averages.x if self.averages else None,
+            y_average=restore(self.averages.y) if self.averages else None,
+        )

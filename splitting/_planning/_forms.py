@@ -1,0 +1,89 @@
+"""Bringing what a user wrote into the form that an algorithm takes."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from operators import Identity, Stack
+from operators._runtime._arrays import Array, Shape
+from proxes import Function, SeparableSum, Zero
+from proxes._base import Term
+from proxes._calculus._composite import Composite
+from proxes._calculus._split import split
+from splitting._problem import Problem, shape_of
+
+
+def from_objective(objective: Function, shape: Shape | None, gradients: bool) -> Problem:
+    """Split a sum of terms. With `gradients`, smooth terms stay out of the operator."""
+    shape = shape_of(objective) if shape is None or _has_operator(objective) else shape
+    objective._check(shape, np.dtype(np.float64))
+    terms: list[Term] = []
+    smooth: list[Function] = []
+    for h, B in objective._terms(shape):
+        if not h._has_prox and h.lipschitz is None:
+            raise TypeError(f"{h!r} needs a prox(v, step) method, or gradient and lipschitz")
+        if not h._has_prox or (gradients and B is not None and h.lipschitz is not None):
+            smooth.append(h if B is None else Composite(h, B))
+        else:
+            terms.append((h, B))
+    return Problem(*split(terms, shape), functools.reduce(operator.add, smooth) if smooth else None)
+
+
+def _has_operator(objective: Function) -> bool:
+    return any(isinstance(f, Composite) for f in getattr(objective, "_parts", [objective]))
+
+
+@dataclass(frozen=True)
+class Form:
+    """A problem equivalent to the user's, with the maps between their dual variables."""
+
+    problem: Problem
+    #: (x, the user's y) ↦ this problem's y.
+    extend: Callable[[Array, Array], Array] = lambda x, y: y
+    #: This problem's y ↦ the user's.
+    restore: Callable[[Array], Array] = lambda y: y
+
+
+def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
+    """Move the `smooth` term, and the terms of `iterative` proxes, into the stacked operator."""
+    f, shape = problem.f, tuple(problem.A.in_shape)
+    smooth = smooth and problem.smooth is not None
+    if not smooth and not (iterative and (f._iterative or problem.g._iterative)):
+        return Form(problem)
+    # For each block of the user's y, the terms h(C·Aᵢx) that stand for it.
+    groups = [
+        g._terms(tuple(A.out_shape)) if iterative and g._iterative else [(g, None)]
+        for g, A in problem._blocks
+    ]
+    pairs = [
+        (h, A if C is None else C @ A)
+        for group, (_, A) in zip(groups, problem._blocks, strict=True)
+        for h, C in group
+    ]
+    if iterative and f._iterative:
+        f, g, A = split(f._terms(shape), shape)
+        pairs += [] if isinstance(g, Zero) else Problem(f, g, A)._blocks
+    extra = problem.smooth._terms(shape) if smooth and problem.smooth else []
+    moved = [(h, B or Identity(shape)) for h, B in extra]
+    functions, operators = zip(*pairs, *moved, strict=True)
+    stack = Stack(operators)
+
+    def extend(x: Array, y: Array) -> Array:
+        return np.concatenate([y, *(h.gradient(B @ x) for h, B in moved)], axis=None)
+
+    def restore(y: Array) -> Array:
+        blocks = iter(stack.split(y))
+        parts: list[Any] = [
+            sum(next(blocks) if C is None else C.H @ next(blocks) for _, C in group)
+            for group in groups
+        ]
+        return np.concatenate(parts, axis=None).reshape(problem.A.out_shape)
+
+    rest = None if smooth else problem.smooth
+    return Form(Problem(f, SeparableSum(functions), stack, rest), extend, restore)

@@ -1,0 +1,1 @@
+"""The step rules that the algorithms share."""

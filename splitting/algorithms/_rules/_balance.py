@@ -1,0 +1,115 @@
+"""Restarts, and the adaptive ratio of the steps."""
+
+from __future__ import annotations
+
+import math
+import operator
+
+from operators._runtime._arrays import work_like
+from splitting._state import State
+from splitting.algorithms._rules._scales import initial_weights
+
+_SHORTEST = 5  # iterations of an epoch: fewer say little about the distances
+_UPDATES = 200  # of the weights, in a whole run
+_LARGEST_CHANGE = 30.0  # the factor on a weight in one update
+_LEAST_SHARE = 0.02  # of the busiest block's ‖Δyᵢ‖‖Aᵢ‖, that every block counts with
+_DAMPINGS = 20  # of y's time constants, that should fit into the run so far
+
+
+class Balance:
+    """Cuts a run into epochs, and after each moves ωᵢ towards ‖Δyᵢ‖/‖Δx‖ over that epoch.
+
+    That ratio minimises the distance r² = ‖Δx‖²/τ + Σ‖Δyᵢ‖²/σᵢ in the convergence bounds. An epoch
+    ends when the r of one step has fallen to 0.2·r₀, or is below 0.8·r₀ and rising, or when it has
+    lasted 0.36 of the run. (The proxes return r for free. Adding the term −2⟨AΔx, Δy⟩ of the PDA
+    norm would cost a product, and saves no iterations.)
+
+    The weights change a bounded number of times. From then on the algorithm runs as published, from
+    some start, and so keeps its guarantee.
+    """
+
+    _saved = ("weights", "x", "y", "age", "_first", "residual", "_updates")
+
+    def __init__(self, s: State, norms: list[float], weights: list[float] | None = None) -> None:
+        self.norms = [norm or max(norms) or 1.0 for norm in norms]
+        self.weights = weights = weights or initial_weights(s, self.norms)
+        #: The iterate with which the epoch began, and the iterations since.
+        self.x, self.y, self.age = work_like(s.x, s.x), work_like(s.y, s.y), 0
+        self._first = self.residual = 0.0
+        self._updates = 0
+        self._slices = s.problem._layout.slices if len(weights) > 1 else [slice(None)]
+        self._T = [s._T.block(at) for at in self._slices] if len(weights) > 1 else [s._T]
+
+    @property
+    def settled(self) -> bool:
+        """Whether the weights have changed for the last time."""
+        return self._updates >= _UPDATES
+
+    @property
+    def weight(self) -> float:
+        """ω = Σωᵢ‖Aᵢ‖/L for L = max ‖Aᵢ‖. With τ = s/(ωL) and σ = sω/L, τΣσᵢ‖Aᵢ‖² is s²."""
+        return sum(map(operator.mul, self.weights, self.norms)) / max(self.norms)
+
+    def dual_steps(self, sigma: float) -> float | list[float]:
+        """Share a dual step out among the blocks, as σᵢ ∝ ωᵢ/‖Aᵢ‖."""
+        if len(self.weights) == 1:
+            return sigma
+        unit = sigma * max(self.norms) / self.weight
+        return [unit * w / norm for w, norm in zip(self.weights, self.norms, strict=True)]
+
+    def restarts(self, s: State, primal: float, dual: float) -> bool:
+        """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
+        r = math.sqrt(s._X.total(primal) + s._Y.total(dual))
+        if not self.age:
+            self._first = r
+        first, last = self._first, self.residual
+        self.residual = r
+        self.age += 1
+        over = r < 0.2 * first or last < r < 0.8 * first or self.age >= 0.36 * s.iteration
+        if not over or self.age < _SHORTEST:
+            return False
+        if not self.settled:
+            self._reweigh(s)
+        self.x[...], self.y[...] = s.x, s.y
+        self.age = 0
+        return True
+
+    def _reweigh(self, s: State) -> None:
+        y, start = s.y.ravel(), self.y.ravel()
+        dx = s._S.distance(s._X, s.x, self.x)
+        blocks = zip(self._T, self._slices, strict=True)
+        dy = [T.distance(s._Y, y[at], start[at]) for T, at in blocks]
+        noise = 4 * s._eps
+        blur_x = noise * math.sqrt(s._S.largest) * s._X.norm(s.x)
+        blur_y = noise * math.sqrt(s._T.largest) * s._Y.norm(s.y)
+        still_x, still_y = dx <= blur_x, math.hypot(*dy) <= blur_y
+        weight = max(self.weights)
+        # Round-off in a resting side drives the other along, and would drive the weights too.
+        driven_y = still_x and math.hypot(*dy) <= blur_y + self.age * weight * blur_x
+        driven_x = still_y and dx <= blur_x + self.age * blur_y / weight
+        if driven_x or driven_y or not math.isfinite(dx + sum(dy)):
+            return
+        self._updates += 1
+        if still_x or still_y:  # one side rests, so the other can take longer steps
+            self.weights = [w * (2.0 if still_x else 0.5) for w in self.weights]
+            return
+        # A block that rests keeps a share of the steps, so that it can wake.
+        least = _LEAST_SHARE * max(d * norm for d, norm in zip(dy, self.norms, strict=True))
+        wanted = [max(d, least / norm) / dx for d, norm in zip(dy, self.norms, strict=True)]
+        if len(wanted) == 1 and _lags(s):
+            wanted = [max(wanted[0], weight)]
+        self.weights = [
+            w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+            for w, goal in zip(self.weights, wanted, strict=True)
+        ]
+
+
+def _lags(s: State) -> bool:
+    """Say whether y cannot keep up with ∇g(Ax) in a least-squares problem.
+
+    It takes γ/σ iterations to follow. A shorter epoch sees too small a ‖Δy‖, which would lower σ
+    further, until nothing damps the iterates. With any other f, a tiny σ may be the right one.
+    """
+    f, g = s.problem.f, s.problem.g
+    slow = s.iteration * s.sigma < _DAMPINGS * g.strong_convexity * s._T.mean
+    return slow and f.lipschitz == f.strong_convexity

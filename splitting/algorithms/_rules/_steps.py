@@ -1,0 +1,77 @@
+"""The two steps: their options, a condition τσ‖A‖² ≤ limit, and their adaptive ratio."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from splitting._state import State
+from splitting.algorithms._rules._balance import Balance
+from splitting.algorithms._rules._mirror import first_weight
+from splitting.algorithms._strategy import Strategy, option
+
+#: The share of its limit that a derived τσ‖A‖² takes.
+SAFETY = 0.996
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stepped(Strategy):
+    """A strategy with a primal step `tau`, a dual step `sigma`, and their ratio `beta` = σ/τ."""
+
+    tau: float | None = option()
+    sigma: float | None = option()
+    beta: float | None = option()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        tau, sigma, beta = self.tau, self.sigma, self.beta
+        if tau and sigma and beta and not math.isclose(sigma, beta * tau):
+            raise ValueError("tau, sigma and beta are all given, but sigma is not beta·tau")
+
+    def _given(self) -> tuple[float | None, float | None, float | None]:
+        """Return (τ, σ, β), each None unless it is given or follows from the other two."""
+        tau, sigma, beta = self.tau, self.sigma, self.beta
+        if tau and sigma:
+            return tau, sigma, sigma / tau
+        if beta and tau:
+            return tau, beta * tau, beta
+        if beta and sigma:
+            return sigma / beta, sigma, beta
+        return tau, sigma, beta
+
+    def _set_steps(self, s: State, limit: float, condition: str) -> None:
+        """Set the state's steps, deriving those that are not given so that τσ‖A‖² < limit."""
+        A = s.problem.A
+        tau, sigma, beta = self._given()
+        if tau and sigma:
+            # The cheap bound settles most cases; only a lower bound can prove the steps too large.
+            if tau * sigma * A._bound() ** 2 > limit:
+                product = tau * sigma * A._norm_range[0] ** 2
+                if product > limit * (1 + 100 * s._eps):
+                    raise ValueError(
+                        f"{self.name} needs {condition}, but the given tau and sigma make "
+                        f"τσ‖A‖² ≥ {product:.4g}"
+                    )
+            s.tau, s.sigma = tau, sigma
+            return
+        norm = A._step_norm() or 1.0
+        product = SAFETY * limit / norm**2
+        if tau or sigma:
+            s.tau = tau or product / (sigma or 1.0)
+        else:
+            s.tau = math.sqrt(product) / (math.sqrt(beta) if beta else first_weight(s, norm))
+        s.sigma = sigma or product / s.tau
+
+    def _start_balance(self, s: State) -> None:
+        """Let σ/τ adapt, unless a step or their ratio is given."""
+        s.beta, s.fresh_start = s.sigma / s.tau, 0
+        s.balance = None if any(self._given()) else Balance(s, [1.0], [math.sqrt(s.beta)])
+
+    def _rebalanced(self, s: State, primal: float, dual: float) -> bool:
+        """Adapt σ/τ at the end of an epoch, keeping τσ. Say if the method must start afresh."""
+        if not s.balance or s.balance.settled or not s.balance.restarts(s, primal, dual):
+            return False
+        mean, weight = s.tau * math.sqrt(s.beta), s.balance.weight
+        s.tau, s.sigma, s.beta = mean / weight, s.balance.dual_steps(mean * weight), weight**2
+        s.fresh_start = s.iteration + 1
+        return True
