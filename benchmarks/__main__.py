@@ -6,7 +6,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-NAMES = ["iteration", "accuracy", "lasso", "scaling", "footprint", "choosing", "ranks"]
+NAMES = ["iteration", "accuracy", "lasso", "scaling", "footprint", "choosing", "tables", "ranks"]
 PACKAGES = [
     "numpy",
     "numba",

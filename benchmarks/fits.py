@@ -111,7 +111,7 @@ def trends(series):
 
 def tables():
     """Return the fits to the tables that scikit-learn and statsmodels ship, by (table, fit)."""
-    import pandas as pd
+    from pandas import get_dummies as one_hot
     from sklearn import datasets
     from sklearn.preprocessing import PolynomialFeatures
     from statsmodels.datasets import (
@@ -144,14 +144,15 @@ def tables():
         "engel": regressions(*explain(frame(engel), "foodexp")),
         "macrodata": regressions(*explain(frame(macrodata), "realgdp"))
         | trends(frame(macrodata)["realgdp"]),
-        "grunfeld, one-hot": regressions(*explain(pd.get_dummies(frame(grunfeld)), "invest")),
+        "grunfeld, one-hot firm": regressions(*explain(one_hot(frame(grunfeld)), "invest")),
+        "grunfeld, one-hot firm and year": regressions(
+            *explain(one_hot(frame(grunfeld), columns=["firm", "year"]), "invest")
+        ),
         "breast cancer": classifiers(*datasets.load_breast_cancer(return_X_y=True)),
         "wine": classifiers(wine, grower == 1),
         "wine, quadratic": classifiers(quadratic(wine), grower == 1),
         "digits": classifiers(digits, digit < 5),
-        "anes96, one-hot": classifiers(
-            *explain(pd.get_dummies(voters, columns=["PID", "educ"]), "vote")
-        ),
+        "anes96, one-hot": classifiers(*explain(one_hot(voters, columns=["PID", "educ"]), "vote")),
         "nile": trends(frame(nile)["volume"]),
         "co2": trends(frame(co2)["co2"]),
     }

@@ -27,8 +27,14 @@ class Outcome(NamedTuple):
 
 
 def by_splitting(program, tol, max_time, algorithm="auto"):
-    start = time.perf_counter()
-    result = quietly(program.objective(), algorithm, tol=tol, max_iter=MAX_ITER, max_time=max_time)
+    """Return None if the algorithm refuses the program."""
+    start, limits = time.perf_counter(), {"max_iter": MAX_ITER, "max_time": max_time}
+    try:
+        result = quietly(program.objective(), algorithm, tol=tol, **limits)
+    except ValueError:
+        if algorithm == "auto":
+            raise
+        return None
     bound = -math.inf if result.gap is None else result.objective - result.gap
     return Outcome(result.status, result.x, result.iterations, time.perf_counter() - start, bound)
 

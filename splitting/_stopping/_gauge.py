@@ -14,7 +14,7 @@ from splitting._state import State
 from splitting._stopping._bounds import lower_bound, scaled_bound
 from splitting._stopping._repair import Repair
 from splitting._stopping._residuals import Minorant, Travel, minorant, primal_residual, ratio
-from splitting._stopping._summand import Place, Summand, pulled, summands
+from splitting._stopping._summand import Place, pulled, summands
 from splitting._stopping._units import Units
 
 
@@ -33,7 +33,7 @@ class Reading(NamedTuple):
 class Gauge:
     """Measures points of min Σ hᵢ(Bᵢx), whose summands are f, the blocks of g and smooth terms."""
 
-    _saved = ("terms", "units", "travel")
+    _saved = ("terms", "units", "travel", "repair")
 
     def __init__(self, state: State) -> None:
         self.state, self.terms = state, summands(state.problem, state.x.dtype)
@@ -112,28 +112,28 @@ class _Test:
             return Reading(self.objective, violation=self._violation)
         if not math.isfinite(self._state._X.norm(self._slopes[0])):
             return Reading(math.nan)
-        error, bound, dual = self.optimality()
         primal = primal_residual(self._places, self._units, self._x)
+        error, bound, dual = self.optimality(primal)
         passes = max(error, primal) <= self._state._tol
         if passes and self._violation and self._gauge.repair.moves_points:
-            error = max(error, self._relative(max(self._feasible_value() - self.objective, 0.0)))
+            above = self._gauge.repair.point(self._x).objective
+            error = max(error, self._relative(max(above - self.objective, 0.0)))
         proved = math.isfinite(bound) and not self._violation
         gap = max(self.objective - bound, 0.0) if proved else math.nan
         return Reading(self.objective, max(error, primal), gap, self._violation, primal, dual)
 
-    def optimality(self) -> tuple[float, float, float]:
+    def optimality(self, primal: float = 0.0) -> tuple[float, float, float]:
         """Return the objective's relative error, a lower bound or −inf, and the dual residual."""
         bound = -math.inf
         if math.isfinite(self.objective):
             bound = scaled_bound(self._places, self._slopes, self._gauge.proxed)
-        error = self._relative(self._distance(bound))
-        if math.isfinite(bound) and (not self._violation or error <= self._state._tol):
-            return error, bound, math.nan
-        dual = ratio(self._minorant.tilt, self._minorant.force)
-        if self._gauge.repair.moves_slopes:
-            error, bound = self._by_repair(dual, bound)
-        elif not math.isfinite(bound):
-            error = self._estimate(dual)
+        error, dual = self._relative(self._distance(bound)), math.nan
+        if not math.isfinite(bound) or (self._violation and error > self._state._tol):
+            dual = ratio(self._minorant.tilt, self._minorant.force)
+            if self._gauge.repair.moves_slopes:
+                error, bound = self._by_repair(primal, dual, bound)
+            elif not math.isfinite(bound):
+                error = self._estimate(dual)
         # No objective lies below the least values of its summands, which y = 0 proves.
         floor = sum(term.least for term in self._gauge.terms)
         return min(error, self._relative(abs(self.objective - floor))), bound, dual
@@ -151,22 +151,18 @@ class _Test:
         prices = (place.price(y) for place, y in zip(self._places, self._slopes, strict=True))
         return abs(self.objective - bound) + sum(prices)
 
-    def _by_repair(self, dual: float, bound: float) -> tuple[float, float]:
+    def _by_repair(self, primal: float, dual: float, bound: float) -> tuple[float, float]:
         """Return the error and the bound from a repaired dual point, once that may reach tol."""
         # The error of a smooth objective goes with the square of its slope.
-        hope = max(self._relative(self._minorant.slack), dual**2)
+        hope = max(self._relative(self._minorant.slack), primal, dual**2)
         if hope > self._state._tol:
             return hope, bound
-        if found := self._gauge.repair.slopes(self._x, self._slopes):
+        repair = self._gauge.repair
+        if repair.is_due(self._state.iteration) and (found := repair.slopes(self._x, self._slopes)):
             slopes, residual = found
             left = self._state._X.total(float(np.sum(np.abs(residual * self._x))))
             bound = max(bound, lower_bound(self._places, slopes) - left)
         return self._relative(self._distance(bound)), bound
-
-    def _feasible_value(self) -> float:
-        """Return the objective at a feasible point nearby, which bounds the optimum from above."""
-        points, found = self._gauge.repair.point(self._x)
-        return sum(map(Summand.value, self._gauge.terms, points)) if found else math.inf
 
     def _estimate(self, dual: float) -> float:
         """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""

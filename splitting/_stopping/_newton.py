@@ -77,7 +77,10 @@ class Newton:
         # The augmented system stays sparse where one long row would fill the product.
         rows = sparse.diags_array(roots) @ rows
         blocks = [[sparse.diags_array(diagonal), rows.T], [rows, -sparse.eye_array(kept.size)]]
-        lu = scipy.sparse.linalg.splu(sparse.block_array(blocks, format="csc"))
+        system = sparse.block_array(blocks, format="csc")
+        lu = scipy.sparse.linalg.splu(
+            system, "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True}
+        )
         return lambda r: lu.solve(np.concatenate([r, np.zeros(kept.size)]))[:n]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators._runtime._arrays import Array, epsilon
 from operators._runtime._space import Space
-from splitting._stopping._summand import Summand, pulled
+from splitting._stopping._summand import FAR, Summand, pulled
 from splitting._stopping._units import Units
 
 
@@ -80,20 +80,26 @@ def _normal(
     For n = v − project(v), the supremum is attained at project(v). So v is pushed out along d,
     from a point `near` the set.
     """
-    space, length = term.space, term.space.norm(d)
+    space, length, separable = term.space, term.space.norm(d), term.h._separable
     if not length:
         return d, 0.0
     z = project(near.astype(np.result_type(near, np.float64)))
     size = max(space.norm(z), space.norm(near)) or 1.0
-    stretch: Array | float = 100 * size / length
-    if term.h._separable:  # each entry is a set of its own, and gets a push of its own
-        stretch = 100 * (np.abs(z) + size / space.total(z.size)) / np.where(d == 0, 1, np.abs(d))
+    unit: Array | float = np.where(d == 0, 1, np.abs(d)) if separable else length
+    # Each entry of a separable function has a set of its own, and so gets a push of its own.
+    push = 100 * (np.abs(z) + size / space.total(z.size) if separable else size)
     for _ in range(3):
-        v = z + stretch * d
+        v = z + push * (d / unit)
         z = project(v)
-    normal, eps = (v - z) / stretch, 16 * epsilon(z.dtype)
-    normal *= np.abs(v - z) > eps * np.abs(v) * term.h._separable
-    noise = eps * _inner(space, np.abs(normal), np.abs(v))
+    normal = (v - z) * (unit / push)
+    # Round-off in a projection can pass for a wall, but not against a push of any length.
+    far = FAR * (d / unit).astype(z.dtype)
+    yields = np.abs(normal - (far - project(far)) * (unit / FAR))
+    if separable:
+        normal *= (yields < 1e-3 * np.abs(normal)) & (np.abs(normal) > 0.5 * unit)
+    else:
+        normal *= space.norm(yields) < 1e-3 * space.norm(normal)
+    noise = 16 * epsilon(z.dtype) * _inner(space, np.abs(normal), np.abs(v))
     return normal.astype(d.dtype), _inner(space, normal, z) + noise
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,16 +22,35 @@ from splitting._stopping._units import Units
 _ROUND_OFF = 1e-13
 #: Limits on a factorisation: its multiplications if dense; its entries and order if sparse.
 _MOST_WORK, _MOST_ENTRIES, _LARGEST_ORDER = 1e9, 200_000, 2500
+#: A step of Newton's counts as this many iterations, except for the first few.
+_COST, _FREE_STEPS = 20, 100
 #: The prox step on the dual problem, over ‖y‖/‖x‖. A long one leaves a better bound.
 _STEP = 10.0
+
+
+class Nearest(NamedTuple):
+    """What `Repair.point` finds."""
+
+    x: Array
+    #: The objective there, which bounds the optimum from above. It is inf unless x is feasible.
+    objective: float
+    #: Otherwise, for each summand, the gradient of the squared violation: a ray, if there is one.
+    pull: list[Array] | None
 
 
 class Repair:
     """Works in double precision and in the `Units`, on real matrices that are cheap to factor."""
 
+    _saved = ("_steps",)
+
     def __init__(self, terms: list[Summand], units: Units) -> None:
         self._terms, self._units = terms, units
         self._layout = Layout(term.shape for term in terms)
+        self._steps = 0
+
+    def is_due(self, iteration: int) -> bool:
+        """Say whether the iterations have paid for the steps of earlier attempts."""
+        return iteration >= _COST * (self._steps - _FREE_STEPS)
 
     @functools.cached_property
     def moves_points(self) -> bool:
@@ -45,24 +64,23 @@ class Repair:
         entrywise = all(term.h._entrywise and term.h._has_conjugate for term in self._terms)
         return entrywise and self._storage is not None
 
-    def point(self, x: Array) -> tuple[list[Array], bool]:
-        """Return each Bᵢx' for a feasible x' near x, and True.
-
-        If none is found, return the gradient of the least squared violation that was, and False.
-        That is a ray if the problem is infeasible.
-        """
-        rows, columns = self._rows, self._units.columns
+    def point(self, x: Array) -> Nearest:
+        """Find a point near x that violates the constraints least."""
+        rows, units, newton = self._rows, self._units, self._newton
 
         def excess(v: Array) -> Array:
             image = v / rows
             return rows * (image - self._each(Summand.nearest, image))
 
-        noise = _ROUND_OFF / self._units.round_off * np.max(self._units.blur(x) / columns)
-        start = self._newton.image((x / columns).ravel())
-        for v, linear in self._newton.steps(excess, start):  # noqa: B007
+        for v, linear in newton.steps(excess, newton.image((x / units.columns).ravel())):
+            self._steps += 1
+            x = self._layout.split(v / rows)[0]
+            noise = _ROUND_OFF / units.round_off * np.max(units.blur(x) / units.columns)
             if np.abs(excess(v)).max() <= noise:
-                return self._layout.split(self._each(Summand.nearest, v / rows)), True
-        return self._layout.split(rows * linear), False
+                images = self._layout.split(self._each(Summand.nearest, v / rows))
+                return Nearest(x, sum(map(Summand.value, self._terms, images)), None)
+            pull = self._layout.split(rows * linear)
+        return Nearest(x, math.inf, pull)
 
     def slopes(self, x: Array, slopes: list[Array]) -> tuple[list[Array], Array] | None:
         """Return yᵢ in the domains of the hᵢ*, and the round-off Σ Bᵢ*yᵢ; None if not found.
@@ -80,6 +98,7 @@ class Repair:
             )
 
         for _, linear in newton.steps(prox, y + sigma * image):
+            self._steps += 1
             found = self._each(Summand.nearest_slope, linear * rows)
             residual = newton.pulled(found / rows)
             if np.abs(residual).max() <= _ROUND_OFF * np.abs(found / rows).max():

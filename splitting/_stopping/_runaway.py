@@ -47,12 +47,12 @@ class Runaway:
             return None
         if now["violation"] > 0.5 * then["violation"] > 0:
             self._y = s.y.copy()
-            if y is not None and self._infeasible(s.problem._layout.split((s.y - y).ravel())):
+            if y is not None and self._infeasible(s.x, s.problem._layout.split((s.y - y).ravel())):
                 return "infeasible"
             if s.iteration >= self._repair_due and gauge.repair.moves_points:
-                way, feasible = gauge.repair.point(s.x)
-                self._repair_due = np.inf if feasible else 2 * s.iteration
-                if not feasible and self._infeasible(way[1 : gauge.proxed]):
+                nearest = gauge.repair.point(gauge.units.confined(s.x))
+                self._repair_due = 2 * s.iteration if nearest.pull else np.inf
+                if nearest.pull and self._infeasible(nearest.x, nearest.pull[1 : gauge.proxed]):
                     return "infeasible"
         # With a lower bound there is no residual, and the comparison with NaN fails.
         stays = now["dual_residual"] > 0.5 * then["dual_residual"]
@@ -65,9 +65,11 @@ class Runaway:
     def _may_descend(self) -> bool:
         return self._gauge.may_fall and all(term.h._has_closed_prox for term in self._gauge.terms)
 
-    def _infeasible(self, way: list[Array]) -> bool:
+    def _infeasible(self, x: Array, way: list[Array]) -> bool:
         gauge, s = self._gauge, self._gauge.state
-        ray = _rays.infeasibility(gauge.terms[: gauge.proxed], gauge.units, s.x, way)
+        ray = _rays.infeasibility(
+            gauge.terms[: gauge.proxed], gauge.units, x.astype(s.x.dtype), way
+        )
         if ray is not None:
             self.ray = ray.reshape(s.y.shape) / s._Y.largest(float(np.abs(ray).max()))
         return ray is not None
@@ -78,10 +80,12 @@ class Runaway:
         ray = _rays.descent(gauge.terms, gauge.units, gauge.slopes(s.x, s.y), way)
         if ray is None:
             return None
-        if gauge.repair.moves_points:  # from 0, since x may be too large to show a violation
-            parts, feasible = gauge.repair.point(np.zeros_like(s.x))
-            if not feasible:
-                return "infeasible" if self._infeasible(parts[1 : gauge.proxed]) else None
+        if gauge.repair.moves_points:
+            if not gauge.repair.is_due(s.iteration):
+                return None
+            x, _, pull = gauge.repair.point(gauge.units.confined(s.x))
+            if pull:
+                return "infeasible" if self._infeasible(x, pull[1 : gauge.proxed]) else None
         elif not primal_residual <= s._tol:
             return None
         self.ray = ray / s._X.largest(float(np.abs(ray).max()))

@@ -23,6 +23,8 @@ from splitting._problem import Problem
 
 #: A prox with this step, in the units of any data, projects onto the closure of the domain.
 SHORT_STEP = 1e-40
+#: The ends of a domain are found by projecting a point this far out.
+FAR = 1e30
 #: Random products that stand in for the sizes of an operator's entries.
 _PROBES = 4
 

@@ -9,10 +9,7 @@ import numpy as np
 
 from operators._runtime._arrays import Array, epsilon
 from splitting._problem import Problem, equilibration
-from splitting._stopping._summand import Summand
-
-#: Bounds are found by projecting a point this far out.
-_FAR = 1e30
+from splitting._stopping._summand import FAR, Summand
 
 
 class Units:
@@ -73,9 +70,9 @@ class Units:
             point, falls = term.minimiser()
             if point is not None and not falls:
                 sizes.append(_mean(term, rows * np.abs(point), geometric=False))
-            for end in (-_FAR, _FAR) if term.h._has_closed_prox and not term.h._finite else ():
+            for end in (-FAR, FAR) if term.h._has_closed_prox and not term.h._finite else ():
                 bounds = np.abs(term.nearest(term.zero() + np.full(term.shape, end)))
-                sizes.append(_mean(term, rows * bounds * (bounds < 1e-10 * _FAR), geometric=True))
+                sizes.append(_mean(term, rows * bounds * (bounds < 1e-10 * FAR), geometric=True))
         if sizes := [size for size in sizes if size]:
             return min(sizes), max(sizes)
         # Without data the constraints are cones, which 0 satisfies. Only the start has a size.
@@ -84,6 +81,10 @@ class Units:
     def capped(self, x: Array, allowance: float = 1.0) -> Array:
         """Return |x|, but at most `allowance` times the size that the largest data suggest."""
         return np.minimum(np.abs(x), allowance * self._range[1] * self.columns)
+
+    def confined(self, x: Array) -> Array:
+        """Return a real x with its entries so capped: a point that has blown up hides errors."""
+        return np.copysign(self.capped(x), x)
 
     def typical(self, x: Array) -> Array:
         """Return the size that each entry has if all are alike, within the range of the data."""

@@ -7,11 +7,12 @@ import operator
 
 from operators._runtime._arrays import work_like
 from splitting._state import State
-from splitting.algorithms._rules._scales import initial_weights
+from splitting.algorithms._rules._scales import initial_weights, length
 
 _SHORTEST = 5  # iterations of an epoch: fewer say little about the distances
 _UPDATES = 200  # of the weights, in a whole run
 _LARGEST_CHANGE = 30.0  # the factor on a weight in one update
+_REST = 10.0  # the factor while one side rests
 _LEAST_SHARE = 0.02  # of the busiest block's ‖Δyᵢ‖‖Aᵢ‖, that every block counts with
 _DAMPINGS = 20  # of y's time constants, that should fit into the run so far
 
@@ -79,19 +80,24 @@ class Balance:
         dx = s._S.distance(s._X, s.x, self.x)
         blocks = zip(self._T, self._slices, strict=True)
         dy = [T.distance(s._Y, y[at], start[at]) for T, at in blocks]
-        noise = 4 * s._eps
-        blur_x = noise * math.sqrt(s._S.largest) * s._X.norm(s.x)
-        blur_y = noise * math.sqrt(s._T.largest) * s._Y.norm(s.y)
+        noise = 16 * s._eps
+        blur_x, blur_y = noise * length(s._X, s._S, s.x), noise * length(s._Y, s._T, s.y)
         still_x, still_y = dx <= blur_x, math.hypot(*dy) <= blur_y
         weight = max(self.weights)
         # Round-off in a resting side drives the other along, and would drive the weights too.
         driven_y = still_x and math.hypot(*dy) <= blur_y + self.age * weight * blur_x
         driven_x = still_y and dx <= blur_x + self.age * blur_y / weight
-        if driven_x or driven_y or not math.isfinite(dx + sum(dy)):
+        if not math.isfinite(dx + sum(dy)):
             return
         self._updates += 1
+        if driven_x or driven_y:  # it is least when each side's step suits its own size
+            if blur_x and blur_y:
+                self.weights = [
+                    w * _limited(math.sqrt(blur_y / blur_x / weight)) for w in self.weights
+                ]
+            return
         if still_x or still_y:  # one side rests, so the other can take longer steps
-            self.weights = [w * (2.0 if still_x else 0.5) for w in self.weights]
+            self.weights = [w * (_REST if still_x else 1 / _REST) for w in self.weights]
             return
         # A block that rests keeps a share of the steps, so that it can wake.
         least = _LEAST_SHARE * max(d * norm for d, norm in zip(dy, self.norms, strict=True))
@@ -99,9 +105,12 @@ class Balance:
         if len(wanted) == 1 and _lags(s):
             wanted = [max(wanted[0], weight)]
         self.weights = [
-            w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
-            for w, goal in zip(self.weights, wanted, strict=True)
+            w * _limited(math.sqrt(goal / w)) for w, goal in zip(self.weights, wanted, strict=True)
         ]
+
+
+def _limited(factor: float) -> float:
+    return min(max(factor, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
 
 
 def _lags(s: State) -> bool:

@@ -18,6 +18,7 @@ from splitting._state import State
 from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._equilibrate import equilibrate
 from splitting.algorithms._rules._mirror import first_weight
+from splitting.algorithms._rules._scales import length
 from splitting.algorithms._rules._steps import Stepped
 from splitting.algorithms._strategy import option
 
@@ -62,7 +63,7 @@ class LineSearch(Stepped):
         s.beta, s.fresh_start = beta, 0
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
         s.sigma = _dual_steps(s, s.tau)
-        s.y_norm = s._Y.norm(s.y)
+        s.y_norm = length(s._Y, s._T, s.y)
         _pull(s, s.y)
         s.Aty, s.Aty_trial = s.Aty_trial, s.Aty
 
@@ -79,8 +80,8 @@ class LineSearch(Stepped):
         """
         tau = min(growth * s.tau, _CAP / (math.sqrt(s.beta) * s.gain))
         if s.iteration % 16 == 1:  # it only sets the level of round-off, so a recent one will do
-            s.y_norm = s._Y.norm(s.y)
-        noise = 100 * s._eps * math.sqrt(s._T.largest) * s.y_norm
+            s.y_norm = length(s._Y, s._T, s.y)
+        noise = 100 * s._eps * s.y_norm
         while True:
             sigma = _dual_steps(s, tau)
             moved = s.g.ascend(s.y, direction(tau), sigma, s.y_trial)

@@ -31,35 +31,38 @@ def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
     metrics += [EUCLIDEAN] * (len(terms) - len(metrics))
     origin = np.zeros(s.x.shape, dtype)
     # Only numbers are kept of each term, since its arrays may be several times as large as x.
-    guess, length, levels = origin, 0.0, []
+    guess, reach, levels = origin, 0.0, []
     for term, M in zip(terms, metrics, strict=True):
         zero = term.zero()
         point, falls = term.minimiser()
         point = zero if point is None else point
         if falls:
-            levels.append((term.value(zero), math.nan, _norm(term.space, M.inverse, point)))
+            levels.append((term.value(zero), math.nan, length(term.space, M.inverse, point)))
             continue
-        levels.append((term.value(zero), term.value(point), 0.0))
-        if size := _norm(term.space, M, point):
+        levels.append((_value_near(term, zero), term.value(point), 0.0))
+        if size := length(term.space, M, point):
             towards = np.zeros_like(origin)
             term.pull(M.apply(point.ravel()), towards)
-            pulled = _norm(X, S.inverse, towards)
-            if pulled and size**2 / pulled > length:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
+            pulled = length(X, S.inverse, towards)
+            if pulled and size**2 / pulled > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
                 guess = S.inverse.apply(towards.ravel()).reshape(s.x.shape) * (size / pulled) ** 2
-                length = size**2 / pulled
-    if not length:
+                reach = size**2 / pulled
+    if not reach:
         guess = s.x.astype(dtype) if X.norm(s.x) else X.random(s.x.shape, dtype)
-        length = _norm(X, S, guess)
+        reach = length(X, S, guess)
 
     rises = [0.0]
     for term, M, (at_zero, least, slope) in zip(terms, metrics, levels, strict=True):
         image = term.image(guess)
-        there = slope * _norm(term.space, M, image) if slope else _value_near(term, image) - least
-        rises += filter(math.isfinite, (at_zero - least, there))
-    return [(max(rises) / length**2 or max(norms)) / norm for norm in norms]
+        there = slope * length(term.space, M, image) if slope else _value_near(term, image) - least
+        rise = max(filter(math.isfinite, (0.0, at_zero - least, there)))
+        # If both points are its minimiser but for round-off, only its value shows a term's size.
+        rises.append(abs(least) if rise < 1e-9 * abs(least) < math.inf else rise)
+    return [(max(rises) / reach**2 or max(norms)) / norm for norm in norms]
 
 
-def _norm(space: Space, M: Metric, u: Array) -> float:
+def length(space: Space, M: Metric, u: Array) -> float:
+    """Return ‖u‖_M."""
     return math.sqrt(space.inner(u, M.apply(u.ravel()))) if M is not EUCLIDEAN else space.norm(u)
 
 

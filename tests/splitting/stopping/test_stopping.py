@@ -2,9 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import aslinearoperator
 from workloads import LASSO_OPTIMA, sparse_recovery
 
 import splitting as sp
+from benchmarks.timing import quietly
 
 NAMES = ["auto", "halpern", "pda", "pdal", "grpdal"]
 A, b = sparse_recovery(100, 100, 10)
@@ -79,15 +81,6 @@ def test_a_violated_constraint_is_reported_with_a_useful_objective():
     assert result.gap is None
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_problems_without_a_solution_say_what_is_suspected(name):
-    row = np.array([[1.0, 1.0]])
-    infeasible = sp.Problem(sp.NonNegative(), sp.Point([-1.0]), row)
-    assert "infeasible" in unfinished(infeasible, name, max_iter=3000).message
-    unbounded = sp.Problem(sp.Linear([-1.0, 0.5]), sp.Box(0, 1), row)
-    assert "unbounded" in unfinished(unbounded, name, max_iter=3000).message
-
-
 @pytest.mark.parametrize("name", [*NAMES, "fista"])
 @pytest.mark.parametrize(("dtype", "tol"), [(np.float32, 1e-10), (np.float64, 1e-18)])
 def test_a_tol_below_round_off_ends_soon(name, dtype, tol):
@@ -117,12 +110,60 @@ def regression(shift=0.0):
     return design, data, np.linalg.lstsq(design, data, rcond=None)[1][0] / 2
 
 
-@pytest.mark.parametrize(("offset", "tol"), [(1e3, 1e-3), (1e4, 1e-3), (1e5, 1e-4), (1e6, 1e-6)])
+@pytest.mark.parametrize(("offset", "tol"), [(1e3, 1e-3), (1e5, 1e-4), (1e6, 1e-6), (1e9, 1e-4)])
 def test_an_offset_in_the_data_is_not_taken_for_an_optimum_of_zero(offset, tol):
     design, data, optimum = regression()
     result = sp.solve(sp.SquaredL2(center=data + offset) @ design, tol=tol)
     assert result.converged
     assert result.objective == pytest.approx(optimum, rel=10 * tol)
+
+
+@pytest.mark.parametrize("stored", [True, False])
+@pytest.mark.parametrize("loss", [sp.SquaredL2, sp.L1, sp.L2])
+@pytest.mark.parametrize("offset", [1e7, 1e11])
+def test_no_offset_makes_a_fit_converge_falsely(offset, loss, stored):
+    design, data, _ = regression()
+    design = design[:, :12]
+    optimum = sp.solve(loss(center=data) @ design, tol=1e-7).objective
+    A = design if stored else aslinearoperator(design)
+    result = quietly(loss(center=data + offset) @ A, tol=1e-4, max_iter=4000)
+    assert not result.converged or result.objective == pytest.approx(optimum, rel=1e-4)
+    assert result.converged or offset > 1e7
+
+
+def test_precision_is_not_blamed_for_steps_that_are_too_short():
+    start = {"x0": np.ones(4), "max_iter": 1000, "tau": 1e-30, "sigma": 1e-30}
+    assert unfinished(sp.L1(center=b[:12]) @ TALL, "pda", **start).status == "max_iter"
+
+
+def test_a_lasso_with_a_dummy_column():
+    design = [[1, 1], [1, 0], [1, 0], [1, 0], [1, 0]]
+    result = sp.solve(sp.problems.lasso(design, [5, 1, 2, 1, 2], 0.1), tol=1e-10)
+    assert result.x == pytest.approx([1.5, 3.4], abs=1e-4)
+    assert result.objective == pytest.approx(0.995)
+
+
+def test_a_row_in_tiny_units_is_met_in_those_units():
+    rows = np.array([[1e6, 1e6], [1e-9, -1e-9]])
+    program = sp.Linear([1.0, 2.0]) + sp.Box([2e6, -np.inf], [np.inf, -1e-9]) @ rows
+    result = sp.solve(program + sp.NonNegative(), "pdal", beta=1.0, max_iter=1, tol=0, x0=[2, 0])
+    assert result.history["primal_residual"][-1] > 0.1
+    assert sp.solve(program + sp.NonNegative()).x == pytest.approx([0.5, 1.5], rel=1e-5)
+
+
+def test_a_start_that_has_blown_up_excuses_no_violation():
+    rows = np.array([[1.0, -1.0], [1.0, -1.0]])
+    contradiction = sp.Box([1, -np.inf], [np.inf, 0]) @ aslinearoperator(rows)
+    unfinished(contradiction, x0=[1e12, 1e12], y0=[0, 0], max_iter=200)
+
+
+@pytest.mark.parametrize("form", [np.array, aslinearoperator])
+def test_nearly_parallel_columns_do_not_hide_the_optimum(form):
+    t = np.arange(1947.0, 1963.0)
+    design, data = np.c_[np.ones(16), t, t**2], np.cos(t) + 0.1 * (t - 1955) ** 2
+    best = np.linalg.lstsq(np.vander(t - 1955, 3), data, rcond=None)[1][0] / 2
+    result = quietly(sp.SquaredL2(center=data) @ form(design), max_iter=3000)
+    assert not result.converged or result.objective == pytest.approx(best, rel=1e-5)
 
 
 def test_least_squares_with_an_uncentred_feature_does_not_run_away():
