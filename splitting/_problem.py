@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack
 from operators._algebra._blocks import Layout
 from operators._algebra._convert import named_operator
-from operators._algebra._equilibration import Factors, Rows, equilibrated
-from operators._runtime._arrays import Kinds, Shape, as_array, working_dtype
+from operators._runtime._arrays import DType, Kinds, Shape, as_array, working_dtype
 from proxes import Function, Zero
 from proxes._calculus._separable_sum import as_function, unstacked
 
@@ -36,26 +32,28 @@ class Problem:
     _guess = None
 
     def __init__(
-        self, f: Any, g: Any = None, A: Any = None, smooth: Function | None = None
+        self, f: object, g: object = None, A: object = None, smooth: Function | None = None
     ) -> None:
         if A is None:
             A = Identity(shape_of(f, g, smooth))
         A = _as_stack(A)
-        f = as_function(Zero() if f is None else f, "f", A._in_layout)
-        g = as_function(Zero() if g is None else g, "g", A._out_layout)
+        traits = A._traits
+        f = as_function(Zero() if f is None else f, "f", traits.in_layout)
+        g = as_function(Zero() if g is None else g, "g", traits.out_layout)
         if smooth is not None:
-            smooth = as_function(smooth, "smooth", A._in_layout)
+            smooth = as_function(smooth, "smooth", traits.in_layout)
             if smooth.lipschitz is None:
                 raise ValueError(f"smooth needs a gradient and its lipschitz; {smooth!r} has none")
         for name, value in (("f", f), ("g", g), ("A", A), ("smooth", smooth)):
             object.__setattr__(self, name, value)
-        self._check(working_dtype(f._kinds | g._kinds))
+        self._check(working_dtype(f._traits.kinds | g._traits.kinds))
 
     @classmethod
-    def saddle(cls, f: Any, g: Any, A: Any) -> Problem:
+    def saddle(cls, f: object, g: object, A: object) -> Problem:
         """Return min_x max_y f(x) + Re⟨Ax, y⟩ − g(y), which is `Problem(f, g.conjugate(), A)`."""
         A = _as_stack(A)
-        return cls(f, as_function(Zero() if g is None else g, "g", A._out_layout).conjugate(), A)
+        g = as_function(Zero() if g is None else g, "g", A._traits.out_layout)
+        return cls(f, g.conjugate(), A)
 
     def objective(self, x: ArrayLike) -> float:
         """Return f(x) + g(Ax) + smooth(x)."""
@@ -64,7 +62,8 @@ class Problem:
 
     @property
     def _kinds(self) -> Kinds:
-        return (self.smooth or Zero())._kinds | self.f._kinds | self.g._kinds | self.A._kinds
+        parts = self.f, self.g, self.smooth or Zero(), self.A
+        return frozenset().union(*(part._traits.kinds for part in parts))
 
     @functools.cached_property
     def _blocks(self) -> list[tuple[Function, LinearOperator]]:
@@ -76,12 +75,7 @@ class Problem:
         """Where each of `_blocks` lies in the flat dual variable."""
         return Layout(A.out_shape for _, A in self._blocks)
 
-    @functools.cached_property
-    def _factors(self) -> Factors | None:
-        """What equilibrates the blocks of A as far as f and g allow, if they are all stored."""
-        return equilibration(self._blocks, self.f._entrywise)
-
-    def _check(self, dtype: np.dtype[Any]) -> None:
+    def _check(self, dtype: DType) -> None:
         for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
             if function := getattr(self, name):
                 try:
@@ -90,30 +84,18 @@ class Problem:
                     raise ValueError(f"{name} does not match A.{side}: {error}") from None
 
 
-def equilibration(
-    terms: Sequence[tuple[Function, LinearOperator]], separate_columns: bool
-) -> Factors | None:
-    """Return the factors for the operators of terms h(Bx), or None unless they are all stored."""
-    blocks = []
-    for h, B in terms:
-        if (matrix := B._matrix()) is None:
-            return None
-        blocks.append(Rows(matrix, separate=h._entrywise, unitless=not h._finite))
-    return equilibrated(blocks, separate_columns)
-
-
-def shape_of(*functions: Any) -> Shape:
+def shape_of(*functions: object) -> Shape:
     """Return the shape of x, as the data of these functions show it."""
-    shapes = [f._shape for f in functions if getattr(f, "_shape", None)]
+    shapes = [shape for f in functions if isinstance(f, Function) and (shape := f._traits.shape)]
     if not shapes:
         raise ValueError("nothing shows the shape of x: give x0, an operator, or an array of data")
     return max(shapes, key=lambda shape: (len(shape), shape))
 
 
-def _as_stack(A: Any) -> LinearOperator:
+def _as_stack(A: object) -> LinearOperator:
     """Read a list of operators as their stack. A list of rows of numbers is a matrix."""
 
-    def is_operator(B: Any) -> bool:
+    def is_operator(B: object) -> bool:
         return isinstance(B, LinearOperator) or len(getattr(B, "shape", ())) == 2
 
     if isinstance(A, list | tuple) and any(map(is_operator, A)):

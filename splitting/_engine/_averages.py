@@ -22,9 +22,9 @@ class Averages:
     def __init__(self, state: State) -> None:
         self.x, self.y, self._log_total = state.x.copy(), state.y.copy(), -math.inf
 
-    def include(self, state: State, log_weight: float) -> None:
+    def include(self, state: State, fresh_start: int, log_weight: float) -> None:
         """Add the current iterate."""
-        if getattr(state, "fresh_start", None) == state.iteration:
+        if fresh_start == state.iteration:
             self.x[...], self.y[...], self._log_total = state.x, state.y, -math.inf
             return
         self._log_total = float(np.logaddexp(self._log_total, log_weight))

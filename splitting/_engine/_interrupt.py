@@ -5,7 +5,6 @@ from __future__ import annotations
 import _thread
 import signal
 import threading
-from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -45,7 +44,7 @@ class Interrupt:
         if self._installed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def _handle(self, *_: Any) -> None:
+    def _handle(self, *_: object) -> None:
         if self._closing:
             return
         if not self.pending:

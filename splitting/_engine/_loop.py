@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Settings:
     tol: float
     max_iter: int
     max_time: float | None = None
-    callback: Callable[[Any], Any] | None = None
+    callback: Callable[[Snapshot], object] | None = None
     progress: bool = False
     check_every: int | None = None
     average: bool = False
@@ -63,12 +63,13 @@ class Run:
         self._whole = True
         self._form, self._strategy, self._settings = form, strategy, settings
         self.state = state = State(form.problem, *start, settings.tol)
+        self.work = work = state._work
         strategy.start(state)
-        for prox in state._inexact:
-            prox.rule = functools.partial(strategy._precision, state)
+        for prox in work.inexact:
+            prox.rule = functools.partial(strategy._precision, state, settings.tol)
             prox.solver.core.limit = _INNER_LIMIT
         first = 0 if settings.warm else settings.check_every or SHORTEST_PAUSE
-        self.monitor = Monitor(state, settings.check_every, first)
+        self.monitor = Monitor(state, work, settings.check_every, first)
         self.averages = Averages(state) if settings.average else None
 
     @property
@@ -83,13 +84,13 @@ class Run:
         if settings.progress:
             bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
         try:
-            with bar as show, Interrupt() as interrupt, self.state._Y.together():
+            with bar as show, Interrupt() as interrupt, self.work.Y.together():
                 status = self._iterate(governor, show, interrupt, checkpoint)
         except KeyboardInterrupt:
             status = "interrupted"
         finally:
             governor.restore()
-        if checkpoint and status != "diverged" and not self.state._agree(not self._whole):
+        if checkpoint and status != "diverged" and not self.work.agree(not self._whole):
             checkpoint.save(self)
         return self._result(*self.monitor.close(status, self.seconds))
 
@@ -100,16 +101,12 @@ class Run:
         interrupt: Interrupt,
         checkpoint: Checkpoint | None,
     ) -> str:
-        state, monitor = self.state, self.monitor
+        state, monitor, agree = self.state, self.monitor, self.work.agree
         strategy, settings = self._strategy, self._settings
-        snapshot = Snapshot(state, self._form.restore)
+        snapshot = Snapshot(state, self.work, self._form.restore)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
-            if (
-                state.iteration >= monitor.due
-                and self._may_test()
-                and not state._agree(interrupt.pending)
-            ):
+            if state.iteration >= monitor.due and self._may_test() and not agree(interrupt.pending):
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
                 self._whole = True
@@ -118,10 +115,10 @@ class Run:
             if state.iteration >= settings.max_iter:
                 return "max_iter"
             late = time.perf_counter() >= deadline
-            if state._agree(late or interrupt.pending or bool(checkpoint and checkpoint.due)):
-                if state._agree(interrupt.pending):
+            if agree(late or interrupt.pending or bool(checkpoint and checkpoint.due)):
+                if agree(interrupt.pending):
                     return "interrupted"
-                if state._agree(late) or checkpoint is None:
+                if agree(late) or checkpoint is None:
                     return "max_time"
                 checkpoint.save(self)
             self._whole = False
@@ -129,13 +126,13 @@ class Run:
             state.iteration += 1
             governor.tick(time.perf_counter())
             if self.averages:
-                self.averages.include(state, strategy._log_weight(state))
+                self.averages.include(state, self.work.fresh_start, strategy._log_weight(state))
             self._whole = True
             if show:
                 show(state.iteration, monitor.reading)
             if settings.callback:
                 answer = settings.callback(snapshot)
-                if state._agree(isinstance(answer, bool | np.bool_) and bool(answer)):
+                if agree(isinstance(answer, bool | np.bool_) and bool(answer)):
                     return "callback"
 
     def _may_test(self) -> bool:
@@ -157,7 +154,7 @@ class Run:
             violation=reading.violation,
             iterations=state.iteration,
             backtracks=state.backtracks,
-            inner_iterations=state._inner_iterations,
+            inner_iterations=self.work.inner_iterations,
             seconds=self.seconds,
             history=self.monitor.history.columns(),
             ray=restore(ray) if ray is not None and status == "infeasible" else ray,

@@ -6,7 +6,7 @@ import math
 
 from operators._runtime._arrays import Array, epsilon
 from proxes import Zero
-from splitting._stopping._summand import Place
+from splitting._stopping._place import Place
 
 #: A dual point that must shrink by more gives a true gap, but one that need not tend to 0.
 _LEAST_SCALE = 0.5
@@ -23,19 +23,20 @@ def scaled_bound(places: list[Place], slopes: list[Array], proxed: int) -> float
 
     The summands after the first `proxed` are smooth, and their slopes are their gradients.
     """
-    functions = [place.term.h for place in places]
-    if not all(h._has_conjugate for h in functions[:proxed]) or isinstance(functions[0], Zero):
+    terms = [place.term for place in places]
+    known = [term.traits.has_conjugate for term in terms]
+    if not all(known[:proxed]) or isinstance(terms[0].h, Zero):
         return -math.inf  # with f = 0, A*y would have to vanish exactly
     duals = [
         # A gradient attains the supremum in h*, which so needs no formula.
-        p.term.conjugate_value(y) if h._has_conjugate else p.term.space.inner(y, p.inside) - p.value
-        for h, p, y in zip(functions, places, slopes, strict=True)
+        p.term.conjugate_value(y) if has else p.term.space.inner(y, p.inside) - p.value
+        for has, p, y in zip(known, places, slopes, strict=True)
     ]
     if math.isfinite(sum(duals)):
         return -sum(duals) - _allowance(places, slopes, duals)
-    rows = zip(functions, slopes, duals, strict=True)
-    scale = min((h._dual_scale(y) for h, y, dual in rows if math.isinf(dual)), default=1.0)
-    if _LEAST_SCALE <= scale < 1 and all(h._has_conjugate for h in functions):
+    rows = zip(terms, slopes, duals, strict=True)
+    scale = min((t.h._dual_scale(y) for t, y, dual in rows if math.isinf(dual)), default=1.0)
+    if _LEAST_SCALE <= scale < 1 and all(known):
         return lower_bound(places, [scale * y for y in slopes])
     return -math.inf
 

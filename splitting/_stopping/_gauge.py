@@ -9,12 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._runtime._arrays import Array
-from proxes._calculus._shifts import Offset
-from splitting._state import State
+from splitting._state import Iterates, Workspace
+from splitting._state._summand import pulled
 from splitting._stopping._bounds import lower_bound, scaled_bound
+from splitting._stopping._place import Place
 from splitting._stopping._repair import Repair
-from splitting._stopping._residuals import Minorant, Travel, minorant, primal_residual, ratio
-from splitting._stopping._summand import Place, pulled, summands
+from splitting._stopping._residuals import (
+    Minorant,
+    Travel,
+    minorant,
+    own_steps,
+    primal_residual,
+    ratio,
+)
 from splitting._stopping._units import Units
 
 
@@ -35,12 +42,12 @@ class Gauge:
 
     _saved = ("terms", "units", "travel", "repair")
 
-    def __init__(self, state: State) -> None:
-        self.state, self.terms = state, summands(state.problem, state.x.dtype)
-        self.units, self.travel = Units(state.problem, self.terms, state.x), Travel()
+    def __init__(self, state: Iterates, work: Workspace) -> None:
+        self.state, self.work, self.terms = state, work, work.terms
+        self.units, self.travel = Units(work, state.x), Travel(work.X)
         self.repair = Repair(self.terms, self.units)
         #: How many of the summands the algorithm takes by their prox.
-        self.proxed = 1 + len(state.problem._blocks)
+        self.proxed = 1 + len(work.blocks)
 
     @functools.cached_property
     def may_fall(self) -> bool:
@@ -56,7 +63,7 @@ class Gauge:
 
     def slopes(self, x: Array, y: Array) -> list[Array]:
         """Return a slope for each summand, with Σ Bᵢ*yᵢ = 0: f takes what the others leave."""
-        slopes = self.state.problem._layout.split(y.ravel())
+        slopes = self.work.layout.split(y.ravel())
         for term in self.terms[self.proxed :]:
             slopes.append(np.asarray(term.h.gradient(term.image(x)), x.dtype, order="C"))
         pull = pulled(self.terms[1:], slopes, x)
@@ -64,18 +71,20 @@ class Gauge:
 
     def read(self, thorough: bool = True) -> Reading:
         """Measure the iterate: only its objective, unless `thorough`."""
-        return _Test(self, self.state.x, self.state.y).reading(thorough)
+        x, y = self.state.x, self.state.y
+        finite = math.isfinite(self.work.X.norm(x) + self.work.Y.norm(y))
+        return _Test(self, x, y).reading(thorough) if finite else Reading(math.nan)
 
     def is_round_off(self, reading: Reading) -> bool:
         """Say whether round-off explains the iterate's error: it is that large, or doubles it."""
         s = self.state
-        if reading.primal_residual > s._tol:  # which leaves round-off out
+        if reading.primal_residual > self.work.tol:  # which leaves round-off out
             return False
         test = _Test(self, s.x, s.y)
         if reading.error * abs(reading.objective) <= test.noise:
             return True
         x = self.terms[0].nearest(test.jittered())
-        y = s.y * (1 + self.units.round_off * s._Y.random(s.y.shape, s.y.real.dtype))
+        y = s.y * (1 + self.units.round_off * self.work.Y.random(s.y.shape, s.y.real.dtype))
         return 2 * reading.error <= _Test(self, x, y).optimality()[0] < math.inf
 
 
@@ -83,19 +92,14 @@ class _Test:
     """The measurement of one point."""
 
     def __init__(self, gauge: Gauge, x: Array, y: Array) -> None:
-        self._gauge, self._state, self._units, self._x, self._y = (
-            gauge,
-            gauge.state,
-            gauge.units,
-            x,
-            y,
-        )
+        self._gauge, self._work, self._units = gauge, gauge.work, gauge.units
+        self._x, self._y, self._iteration = x, y, gauge.state.iteration
         self._places = places = [Place(term, x) for term in gauge.terms]
         # An iterative prox is found to a tenth of tol, or roughly if the reading is only reported.
-        share = 0.1 * (max(self._state._tol, 1e-9) if self._state._tol else 1e-3)
+        share = 0.1 * (max(self._work.tol, 1e-9) if self._work.tol else 1e-3)
         self._eps = share * sum(abs(p.value) for p in places if math.isfinite(p.value))
         for place in places:
-            place.term.follow(self._state._inexact)
+            place.term.follow(self._work.inexact)
             if math.isinf(place.value):
                 place.project(self._eps)
         distances = (p.term.space.norm(p.excess) for p in places if p.excess is not None)
@@ -110,13 +114,13 @@ class _Test:
         """Return the measurement."""
         if math.isnan(self.objective) or (math.isfinite(self.objective) and not thorough):
             return Reading(self.objective, violation=self._violation)
-        if not math.isfinite(self._state._X.norm(self._slopes[0])):
+        if not math.isfinite(self._work.X.norm(self._slopes[0])):
             return Reading(math.nan)
         primal = primal_residual(self._places, self._units, self._x)
         error, bound, dual = self.optimality(primal)
-        passes = max(error, primal) <= self._state._tol
-        if passes and self._violation and self._gauge.repair.moves_points:
-            above = self._gauge.repair.point(self._x).objective
+        repair = self._gauge.repair
+        if max(error, primal) <= self._work.tol and self._violation and repair.moves_points:
+            above = repair.point(self._x).objective if repair.is_due(self._iteration) else math.inf
             error = max(error, self._relative(max(above - self.objective, 0.0)))
         proved = math.isfinite(bound) and not self._violation
         gap = max(self.objective - bound, 0.0) if proved else math.nan
@@ -128,7 +132,7 @@ class _Test:
         if math.isfinite(self.objective):
             bound = scaled_bound(self._places, self._slopes, self._gauge.proxed)
         error, dual = self._relative(self._distance(bound)), math.nan
-        if not math.isfinite(bound) or (self._violation and error > self._state._tol):
+        if not math.isfinite(bound) or (self._violation and error > self._work.tol):
             dual = ratio(self._minorant.tilt, self._minorant.force)
             if self._gauge.repair.moves_slopes:
                 error, bound = self._by_repair(primal, dual, bound)
@@ -144,7 +148,8 @@ class _Test:
 
     @functools.cached_property
     def _minorant(self) -> Minorant:
-        return minorant(self._state, self._places, self._slopes, self._units, self._eps)
+        steps = own_steps(self._gauge.state, self._work)
+        return minorant(self._places, self._slopes, steps, self._units, self._eps)
 
     def _distance(self, bound: float) -> float:
         """Return the objective's distance from a lower bound, plus the price of its violations."""
@@ -155,29 +160,29 @@ class _Test:
         """Return the error and the bound from a repaired dual point, once that may reach tol."""
         # The error of a smooth objective goes with the square of its slope.
         hope = max(self._relative(self._minorant.slack), primal, dual**2)
-        if hope > self._state._tol:
+        if hope > self._work.tol:
             return hope, bound
         repair = self._gauge.repair
-        if repair.is_due(self._state.iteration) and (found := repair.slopes(self._x, self._slopes)):
+        if repair.is_due(self._iteration) and (found := repair.slopes(self._x, self._slopes)):
             slopes, residual = found
-            left = self._state._X.total(float(np.sum(np.abs(residual * self._x))))
+            left = self._work.X.total(float(np.sum(np.abs(residual * self._x))))
             bound = max(bound, lower_bound(self._places, slopes) - left)
         return self._relative(self._distance(bound)), bound
 
     def _estimate(self, dual: float) -> float:
         """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""
-        s, columns = self._state, self._units.columns
+        work, columns = self._work, self._units.columns
         slack, tilt, force = self._minorant
         x = self._x / columns
-        size = max(s._X.norm(self._units.typical(self._x) / columns), s._X.norm(x))
+        size = max(work.X.norm(self._units.typical(self._x) / columns), work.X.norm(x))
         size = max(size, ratio(abs(self.objective), force))
-        remaining = self._gauge.travel.remaining(s, x, size, tilt)
+        remaining = self._gauge.travel.remaining(self._iteration, x, size, tilt)
         if tilt and self._is_zero(tilt * remaining):  # round-off in a gradient is no slope
             change = self._gauge.slopes(self.jittered(), self._y)[0] - self._slopes[0]
-            tilt = max(tilt - s._X.norm(change * columns), 0.0)
+            tilt = max(tilt - work.X.norm(change * columns), 0.0)
         error = self._relative(max(slack, tilt and tilt * remaining))
         if self._gauge.may_fall:  # the slightest slope may lead away for ever
-            return max(error, dual * max(s._tol / s._eps**0.6, 1.0))
+            return max(error, dual * max(work.tol / work.eps**0.6, 1.0))
         return error
 
     def _relative(self, doubt: float) -> float:
@@ -196,21 +201,12 @@ class _Test:
     @functools.cached_property
     def noise(self) -> float:
         """By how much the summands change when round-off moves their arguments."""
-        blur, total = self._units.blur(self._x), 0.0
-        for place in self._places:
-            term, z = place.term, place.inside
-            moved = z + term.terms(blur) * term.space.random(
-                z.shape, z.dtype, self._state.iteration
-            )
-            moved = np.asarray(term.nearest(moved) if term.h._has_closed_prox else moved, z.dtype)
-            change = abs(term.value(moved) - place.value)
-            constant = term.h._k if isinstance(term.h, Offset) else 0.0
-            total += self._units.round_off * (abs(place.value) + abs(constant))
-            total += change if math.isfinite(change) else 0.0
-        return total
+        blur, places = self._units.blur(self._x), self._places
+        values = sum(abs(place.value) + abs(place.term.traits.constant) for place in places)
+        return self._units.round_off * values + sum(p.noise(blur, self._iteration) for p in places)
 
     def jittered(self) -> Array:
         """Return x with each entry moved at random, as far as round-off may."""
         x = self._x
-        noise = self._state._X.random(x.shape, x.dtype, self._state.iteration)
+        noise = self._work.X.random(x.shape, x.dtype, self._iteration)
         return np.asarray(x + self._units.blur(x) * noise, x.dtype)

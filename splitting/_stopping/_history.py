@@ -7,7 +7,7 @@ import bisect
 import numpy as np
 
 from operators._runtime._arrays import Array
-from splitting._state import State
+from splitting._state import Iterates, Workspace
 from splitting._stopping._gauge import Reading
 
 _PUBLIC = (
@@ -31,13 +31,14 @@ class History:
     def __init__(self, table: Array | None = None) -> None:
         self.rows: list[list[float]] = [] if table is None else table.tolist()
 
-    def add(self, s: State, seconds: float, reading: Reading, norms: tuple[float, float]) -> None:
+    def add(self, s: Iterates, work: Workspace, seconds: float, reading: Reading) -> None:
         """Record a test of the current iterate."""
         sigma = max(s.sigma) if isinstance(s.sigma, list) else s.sigma
-        asked = sum(prox.asked for prox in s._inexact)
-        proved = sum(prox.proved for prox in s._inexact)
-        work = s.backtracks, s._inner_iterations, asked, proved
-        self.rows.append([s.iteration, seconds, *reading, s.tau, sigma, *work, *norms])
+        asked = sum(prox.asked for prox in work.inexact)
+        proved = sum(prox.proved for prox in work.inexact)
+        effort = s.backtracks, work.inner_iterations, asked, proved
+        norms = work.X.norm(s.x), work.Y.norm(s.y)
+        self.rows.append([s.iteration, seconds, *reading, s.tau, sigma, *effort, *norms])
 
     def at(self, share: float) -> dict[str, float]:
         """Return the last row from no later than this share of the iterations."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from operators._runtime._arrays import Array
-from splitting._state import State
+from splitting._state import Iterates, Workspace
 from splitting._stopping._gauge import Gauge, Reading
 from splitting._stopping._history import History
 from splitting._stopping._runaway import Runaway
@@ -35,8 +35,8 @@ class Monitor:
 
     _saved = ("gauge", "runaway", "due", "table")
 
-    def __init__(self, state: State, every: int | None, first: int) -> None:
-        self._state, self._every, self.gauge = state, every, Gauge(state)
+    def __init__(self, state: Iterates, work: Workspace, every: int | None, first: int) -> None:
+        self._state, self._work, self._every, self.gauge = state, work, every, Gauge(state, work)
         self.runaway, self.history = Runaway(self.gauge), History()
         #: The iteration of the next test.
         self.due = first
@@ -55,7 +55,7 @@ class Monitor:
 
     def test(self, seconds: float) -> str | None:
         """Measure the iterate, and return a status if the solve should end."""
-        k, tol, every = self._state.iteration, self._state._tol, self._every
+        k, tol, every = self._state.iteration, self._work.tol, self._every
         self._record(seconds, thorough=tol > 0)
         self.due = (k // every + 1) * every if every else k + self._pause()
         if math.isnan(self.reading.objective):
@@ -71,13 +71,13 @@ class Monitor:
 
     def close(self, status: str, seconds: float) -> tuple[str, str]:
         """Measure the last iterate in full, and return the final status with its message."""
-        s, tol, rows = self._state, self._state._tol, self.history.rows
+        s, tol, rows = self._state, self._work.tol, self.history.rows
         measured = bool(rows) and rows[-1][0] == s.iteration
         if not (measured and tol):
             if measured:  # with tol = 0, only its objective was
                 rows.pop()
             # Measuring with an inner solver could take too long after Ctrl-C.
-            self._record(seconds, thorough=status != "interrupted" or not s._inexact)
+            self._record(seconds, thorough=status != "interrupted" or not self._work.inexact)
         reading = self.reading
         if math.isnan(reading.objective):
             return "diverged", _MESSAGES["diverged"]
@@ -91,7 +91,7 @@ class Monitor:
         if tol and reading.error <= tol and (limited or status == "converged"):
             return "converged", reached
         message = _MESSAGES[status]
-        if status == "precision" and s._eps > 1e-10:
+        if status == "precision" and self._work.eps > 1e-10:
             message += ", or work in float64"
         suspicion = self.runaway.suspicion(self.history) if limited else None
         return status, "; ".join(
@@ -100,7 +100,7 @@ class Monitor:
 
     def _pause(self) -> int:
         """Return the iterations until the next test. Each costs several, so they thin out."""
-        k, tol = self._state.iteration, self._state._tol
+        k, tol = self._state.iteration, self._work.tol
         now, then = self.history.at(1.0), self.history.at(0.7)
         pause = 0.3 * k if tol else k
         if 0 < tol < now["error"] < then["error"] < math.inf:
@@ -112,7 +112,5 @@ class Monitor:
         return min(max(SHORTEST_PAUSE, int(pause)), _LONGEST_PAUSE)
 
     def _record(self, seconds: float, thorough: bool) -> None:
-        s = self._state
-        norms = s._X.norm(s.x), s._Y.norm(s.y)
-        self.reading = self.gauge.read(thorough) if math.isfinite(sum(norms)) else Reading(math.nan)
-        self.history.add(s, seconds, self.reading, norms)
+        self.reading = self.gauge.read(thorough)
+        self.history.add(self._state, self._work, seconds, self.reading)

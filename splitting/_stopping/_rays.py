@@ -8,7 +8,7 @@ import numpy as np
 
 from operators._runtime._arrays import Array, epsilon
 from operators._runtime._space import Space
-from splitting._stopping._summand import FAR, Summand, pulled
+from splitting._state._summand import FAR, Summand, pulled
 from splitting._stopping._units import Units
 
 
@@ -80,7 +80,7 @@ def _normal(
     For n = v − project(v), the supremum is attained at project(v). So v is pushed out along d,
     from a point `near` the set.
     """
-    space, length, separable = term.space, term.space.norm(d), term.h._separable
+    space, length, separable = term.space, term.space.norm(d), term.traits.separable
     if not length:
         return d, 0.0
     z = project(near.astype(np.result_type(near, np.float64)))

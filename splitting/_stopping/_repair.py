@@ -8,14 +8,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from operators._algebra._blocks import Layout
 from operators._runtime._arrays import Array
+from splitting._state._summand import Summand
 from splitting._stopping._newton import Newton
-from splitting._stopping._summand import Summand
 from splitting._stopping._units import Units
 
 #: What round-off leaves of a sum, as a share of its terms.
@@ -55,13 +55,13 @@ class Repair:
     @functools.cached_property
     def moves_points(self) -> bool:
         """Whether `point` applies."""
-        entrywise = all(term.h._finite or term.h._entrywise for term in self._terms)
+        entrywise = all(term.traits.finite or term.traits.entrywise for term in self._terms)
         return entrywise and self._storage is not None
 
     @functools.cached_property
     def moves_slopes(self) -> bool:
         """Whether `slopes` applies."""
-        entrywise = all(term.h._entrywise and term.h._has_conjugate for term in self._terms)
+        entrywise = all(term.traits.entrywise and term.traits.has_conjugate for term in self._terms)
         return entrywise and self._storage is not None
 
     def point(self, x: Array) -> Nearest:
@@ -93,9 +93,7 @@ class Repair:
         steps = sigma * rows**2
 
         def prox(v: Array) -> Array:
-            return (
-                self._each(lambda t, p, step: t.h._conjugate_prox(p, step), v * rows, steps) / rows
-            )
+            return self._each(Summand.conjugate_prox, v * rows, steps) / rows
 
         for _, linear in newton.steps(prox, y + sigma * image):
             self._steps += 1
@@ -129,7 +127,7 @@ class Repair:
     def _newton(self) -> Newton:
         import scipy.sparse as sparse
 
-        matrices: list[Any] = [term.matrix for term in self._terms[1:]]
+        matrices = [term.matrix for term in self._terms[1:]]
         columns = self._units.columns.ravel()
         rows = self._rows[columns.size :]
         if self._storage == "dense":

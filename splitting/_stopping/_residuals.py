@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._runtime._arrays import Array
-from splitting._state import State
-from splitting._stopping._summand import Place, pulled
+from operators._runtime._space import Space
+from proxes._base import Step
+from splitting._state import Iterates, Workspace
+from splitting._state._summand import pulled
+from splitting._stopping._place import Place
 from splitting._stopping._units import Units
 
 #: The way that is left counts this many times, since it is a guess.
@@ -35,7 +38,7 @@ def primal_residual(places: list[Place], units: Units, x: Array) -> float:
     for place, excess in violated:
         term = place.term
         room, noise = term.terms(sizes), term.terms(blur)
-        if term.h._separable:
+        if term.traits.separable:
             beyond = np.maximum(np.abs(excess) - noise, 0)
             shares = beyond / np.where(beyond > 0, room + np.abs(place.inside), 1)
             worst = max(worst, term.space.largest(float(shares.max())))
@@ -56,35 +59,34 @@ class Minorant(NamedTuple):
 
 
 def minorant(
-    s: State, places: list[Place], slopes: list[Array], units: Units, eps: float
+    places: list[Place], slopes: list[Array], steps: list[Step], units: Units, eps: float
 ) -> Minorant:
-    """Find ℓ from one prox of each summand, near these slopes. It fills in unknown values."""
+    """Find ℓ from one prox of each summand that has a step. It fills in unknown values."""
     slopes, slack = list(slopes), 0.0
-    for i, (place, step) in enumerate(zip(places, _steps(s, places), strict=False)):
-        slope = slopes[i] if place.excess is None else slopes[i] + place.excess / step
-        slopes[i], height = place.term.tangent(place.inside, slope, step, eps)
+    for i, (place, step) in enumerate(zip(places, steps, strict=False)):
+        slopes[i], height = place.tangent(slopes[i], step, eps)
         place.value = height if math.isinf(place.value) else place.value
         slack += abs(place.value - height) + place.price(slopes[i])
     terms = [place.term for place in places]
-    tilt = s._X.norm(pulled(terms, slopes, s.x) * units.columns)
+    tilt = terms[0].space.norm(pulled(terms, slopes, slopes[0]) * units.columns)
     force = max(t.space.norm(y / r) for t, y, r in zip(terms, slopes, units.rows, strict=True))
     return Minorant(slack, tilt, force)
 
 
-def _steps(s: State, places: list[Place]) -> list[Array | float]:
+def own_steps(s: Iterates, work: Workspace) -> list[Step]:
     """Return the algorithm's own step for f and for each block of g."""
-    blocks = s.problem._layout.slices
+    blocks = work.layout.slices
     sigmas = np.broadcast_to(s.sigma, len(blocks)).tolist()
-    pairs = [(s.tau, s._S.inverse)]
+    pairs = [(s.tau, work.S.inverse)]
     pairs += [
-        (1 / sigma, s._T.block(at) if s._T.is_diagonal else s._T)
+        (1 / sigma, work.T.block(at) if work.T.is_diagonal else work.T)
         for sigma, at in zip(sigmas, blocks, strict=True)
     ]
     return [
-        step * M.values.reshape(place.term.shape)
-        if M.is_diagonal and not M.is_scalar and place.term.h._entrywise
+        step * M.values.reshape(term.shape)
+        if M.is_diagonal and not M.is_scalar and term.traits.entrywise
         else step * M.mean
-        for place, (step, M) in zip(places, pairs, strict=False)
+        for term, (step, M) in zip(work.terms, pairs, strict=False)
     ]
 
 
@@ -93,19 +95,20 @@ class Travel:
 
     _saved = ("_due", "_older", "_newer", "_tilts")
 
-    def __init__(self) -> None:
+    def __init__(self, space: Space) -> None:
+        self._space = space
         #: The iteration of the next copy of x, and the dual residuals at the last two copies.
         self._due, self._tilts = 0, [0.0, 0.0]
         self._older: Array | None = None
         self._newer: Array | None = None
 
-    def remaining(self, s: State, x: Array, size: float, tilt: float) -> float:
+    def remaining(self, iteration: int, x: Array, size: float, tilt: float) -> float:
         """Return the way to where the residual is 0, if it falls on as it has, or else `size`."""
-        if s.iteration >= self._due:
+        if iteration >= self._due:
             self._older, self._newer = self._newer, x
-            self._due, self._tilts = 3 * s.iteration // 2 + 1, [self._tilts[1], tilt]
+            self._due, self._tilts = 3 * iteration // 2 + 1, [self._tilts[1], tilt]
         fall = self._tilts[0] - tilt
         if self._older is None or not fall > 0:
             return size
-        ahead = _CAUTION * s._X.distance(x, self._older) * max(tilt / fall, 1.0)
-        return min(max(ahead, min(8 / s.iteration, _UNSEEN) * size), size)
+        ahead = _CAUTION * self._space.distance(x, self._older) * max(tilt / fall, 1.0)
+        return min(max(ahead, min(8 / iteration, _UNSEEN) * size), size)

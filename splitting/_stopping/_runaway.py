@@ -43,11 +43,11 @@ class Runaway:
         gauge, s = self._gauge, self._gauge.state
         now, then = history.at(1.0), history.at(0.5)
         x, y, self._x, self._y = self._x, self._y, None, None
-        if not all(term.h._has_closed_prox for term in gauge.terms[: gauge.proxed]):
+        if not all(term.traits.has_closed_prox for term in gauge.terms[: gauge.proxed]):
             return None
         if now["violation"] > 0.5 * then["violation"] > 0:
             self._y = s.y.copy()
-            if y is not None and self._infeasible(s.x, s.problem._layout.split((s.y - y).ravel())):
+            if y is not None and self._infeasible(s.x, gauge.work.layout.split((s.y - y).ravel())):
                 return "infeasible"
             if s.iteration >= self._repair_due and gauge.repair.moves_points:
                 nearest = gauge.repair.point(gauge.units.confined(s.x))
@@ -63,7 +63,9 @@ class Runaway:
 
     @property
     def _may_descend(self) -> bool:
-        return self._gauge.may_fall and all(term.h._has_closed_prox for term in self._gauge.terms)
+        return self._gauge.may_fall and all(
+            term.traits.has_closed_prox for term in self._gauge.terms
+        )
 
     def _infeasible(self, x: Array, way: list[Array]) -> bool:
         gauge, s = self._gauge, self._gauge.state
@@ -71,7 +73,7 @@ class Runaway:
             gauge.terms[: gauge.proxed], gauge.units, x.astype(s.x.dtype), way
         )
         if ray is not None:
-            self.ray = ray.reshape(s.y.shape) / s._Y.largest(float(np.abs(ray).max()))
+            self.ray = ray.reshape(s.y.shape) / gauge.work.Y.largest(float(np.abs(ray).max()))
         return ray is not None
 
     def _unbounded(self, way: Array, primal_residual: float) -> str | None:
@@ -86,7 +88,7 @@ class Runaway:
             x, _, pull = gauge.repair.point(gauge.units.confined(s.x))
             if pull:
                 return "infeasible" if self._infeasible(x, pull[1 : gauge.proxed]) else None
-        elif not primal_residual <= s._tol:
+        elif not primal_residual <= gauge.work.tol:
             return None
-        self.ray = ray / s._X.largest(float(np.abs(ray).max()))
+        self.ray = ray / gauge.work.X.largest(float(np.abs(ray).max()))
         return "unbounded"

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
+from operators._algebra._equilibration import Factors
 from operators._runtime._arrays import Array, epsilon
-from splitting._problem import Problem, equilibration
-from splitting._stopping._summand import FAR, Summand
+from splitting._state import Workspace
+from splitting._state._summand import FAR, Summand, equilibration
 
 
 class Units:
@@ -20,18 +21,18 @@ class Units:
 
     _saved = ("_start",)
 
-    def __init__(self, problem: Problem, terms: list[Summand], start: Array) -> None:
-        self._problem, self._terms, self._X = problem, terms, terms[0].space
+    def __init__(self, work: Workspace, start: Array) -> None:
+        self._work, self._terms, self._X = work, work.terms, work.X
         self._start, self._real = self._X.norm(start), start.real.dtype
         #: The share of a number that the round-off of many iterations may amount to.
         self.round_off = epsilon(start.dtype) ** 0.8
 
     @functools.cached_property
-    def _stored(self) -> tuple[Array, list[Array]] | None:
-        problem = self._problem
-        if problem.f._entrywise and not problem.smooth:
-            return problem._factors  # which the algorithm may have made already
-        return equilibration([(term.h, term.operator) for term in self._terms[1:]], True)
+    def _stored(self) -> Factors | None:
+        first, *others = self._terms
+        if first.traits.entrywise and others == self._work.blocks:
+            return self._work.factors  # which the algorithm may have made already
+        return equilibration(others, separate_columns=True)
 
     @property
     def are_exact(self) -> bool:
@@ -43,14 +44,14 @@ class Units:
         others = self._terms[1:]
         if self._stored is None:
             return [1 / (term.gain or 1.0) for term in others]
-        return [r.reshape(term.shape) for r, term in zip(self._stored[1], others, strict=True)]
+        return [r.reshape(term.shape) for r, term in zip(self._stored.rows, others, strict=True)]
 
     @functools.cached_property
     def columns(self) -> Array:
         """The unit of each entry of x."""
         first, *others = self._terms
         if self._stored is not None:
-            return self._stored[0].reshape(first.shape)
+            return self._stored.columns.reshape(first.shape)
         pairs = zip(others, self._block_rows, strict=True)
         sums = sum(
             term.forces(np.broadcast_to(self._real.type(r), term.shape)) for term, r in pairs
@@ -70,7 +71,9 @@ class Units:
             point, falls = term.minimiser()
             if point is not None and not falls:
                 sizes.append(_mean(term, rows * np.abs(point), geometric=False))
-            for end in (-FAR, FAR) if term.h._has_closed_prox and not term.h._finite else ():
+            for end in (
+                (-FAR, FAR) if term.traits.has_closed_prox and not term.traits.finite else ()
+            ):
                 bounds = np.abs(term.nearest(term.zero() + np.full(term.shape, end)))
                 sizes.append(_mean(term, rows * bounds * (bounds < 1e-10 * FAR), geometric=True))
         if sizes := [size for size in sizes if size]:

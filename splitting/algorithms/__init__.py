@@ -1,11 +1,15 @@
 """The algorithms: strategies over one engine, with one family a file."""
 
-from splitting.algorithms._accelerated import AcceleratedIPGRPDAL, AcceleratedPDA, AcceleratedPDAL
+from splitting.algorithms._accelerated import (
+    AcceleratedIPGRPDAL,
+    AcceleratedPDA,
+    AcceleratedPDAL,
+    LinearIPGRPDAL,
+)
 from splitting.algorithms._fista import FISTA
 from splitting.algorithms._golden import GRPDA, GRPDAL, IPGRPDAL
 from splitting.algorithms._halpern import Halpern
 from splitting.algorithms._ipda import IPDA
-from splitting.algorithms._linear import LinearIPGRPDAL
 from splitting.algorithms._pda import PDA
 from splitting.algorithms._pdal import PDAL
 from splitting.algorithms._registry import available_algorithms, register_algorithm

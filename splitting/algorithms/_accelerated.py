@@ -1,7 +1,7 @@
-"""Variants whose steps follow the strong convexity of one side, for a rate of 1/N².
+"""Variants whose steps follow strong convexity: of one side for a rate of 1/N², or of both.
 
-With `beta` given (or both steps), they run as published. Otherwise they restart at the end of each
-epoch of a `Balance`, which keeps the linear rate that the plain methods often have.
+With `beta` given (or both steps), they run as published. Otherwise those of one side restart at the
+end of each epoch of a `Balance`, which keeps the linear rate that the plain methods often have.
 """
 
 from __future__ import annotations
@@ -9,12 +9,23 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from splitting._state import State
-from splitting.algorithms._golden import GOLDEN, GRPDAL, IPGRPDAL, PLASTIC
-from splitting.algorithms._pda import primal_dual_step, start_primal_dual
-from splitting.algorithms._pdal import PDAL
-from splitting.algorithms._rules._convexity import Accelerated
+import numpy as np
+
+from operators import Diagonal
+from splitting._state import Iterates, Workspace
+from splitting.algorithms._golden import GOLDEN, IPGRPDAL, PLASTIC, GoldenSearch
+from splitting.algorithms._pda import CONDITION, Extrapolated
+from splitting.algorithms._pdal import PDAL, Trail
+from splitting.algorithms._rules._convexity import Accelerated, StronglyConvex
+from splitting.algorithms._rules._steps import SAFETY
+from splitting.algorithms._rules._updates import extrapolate
 from splitting.algorithms._strategy import option
+
+
+class _Convex(Extrapolated):
+    def __init__(self, s: Iterates, gamma: float) -> None:
+        super().__init__(s)
+        self.gamma = gamma
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,17 +39,19 @@ class AcceleratedPDA(Accelerated):
     ‖x − x*‖² falls as 1/N². If g* is the strongly convex one, x and y exchange roles.
     """
 
-    def _begin(self, s: State) -> None:
-        start_primal_dual(self, s)
-        self._start_balance(s)
+    def _begin(self, s: Iterates, gamma: float) -> None:
+        v = _Convex(s, gamma)
+        self._set_steps(s, v.work, 1.0, CONDITION)
+        self._start_ratio(s, v)
 
-    def _advance(self, s: State) -> None:
-        theta = 1 / math.sqrt(1 + 2 * s.gamma * s.tau)
-        s.sigma /= theta
-        primal, dual = primal_dual_step(s, theta)
-        s.tau *= theta
-        s.beta = s.sigma / s.tau
-        self._rebalanced(s, primal, dual)
+    def _advance(self, s: Iterates) -> None:
+        v = _Convex.of(s)
+        theta = 1 / math.sqrt(1 + 2 * v.gamma * s.tau)
+        primal = s.f.descend(s.x, s.At(s.y), s.tau, s.x, extrapolate(v.x_bar, theta))
+        s.tau, s.sigma = theta * s.tau, s.sigma / theta
+        dual = s.g.ascend(s.y, s.A(v.x_bar), s.sigma, s.y)
+        v.beta = s.sigma / s.tau
+        v.rebalanced(s, primal, dual)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,12 +64,18 @@ class AcceleratedPDAL(Accelerated, PDAL):
 
     eta: float = option(1.0, 0, 1, "(]")
 
-    def _begin(self, s: State) -> None:
-        PDAL.start(self, s)
+    def _begin(self, s: Iterates, gamma: float) -> None:
+        self._start_search(s, Trail(s, gamma), 1.0)
 
-    def _advance(self, s: State) -> None:
-        if self._rebalanced(s, *self._steps(s, 1 + s.gamma * s.tau)):
-            s.theta = 1.0
+    def _advance(self, s: Iterates) -> None:
+        v = Trail.of(s)
+        widening = 1 + v.gamma * s.tau
+        growth = v.growth / math.sqrt(widening)
+        primal = v.descend(s, growth)
+        v.beta *= widening
+        dual = self._dual_step(s, v, first=growth * s.tau)
+        if v.rebalanced(s, primal, dual):
+            v.theta = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,17 +96,84 @@ class AcceleratedIPGRPDAL(Accelerated, IPGRPDAL):
 
     _alpha = 2.5
 
-    def start(self, s: State) -> None:
-        self._set_metrics(s)
+    def start(self, s: Iterates) -> None:
+        self._set_metrics(s, s._work)
         super().start(s)
 
-    def _begin(self, s: State) -> None:
-        GRPDAL.start(self, s)
+    def _begin(self, s: Iterates, gamma: float) -> None:
+        self._start_search(s, GoldenSearch(s, gamma), self.phi)
 
-    def _advance(self, s: State) -> None:
-        primal = self._primal_step(s)
-        omega = (self.phi - self._psi) / (self.phi * s._S.largest + self._psi * s.gamma * s.tau)
-        s.beta *= 1 + s.gamma * omega * s.tau
-        dual = self._dual_step(s, self._psi)
-        if self._rebalanced(s, primal, dual):
-            s.z[...] = s.x
+    def _advance(self, s: Iterates) -> None:
+        v, phi, psi = GoldenSearch.of(s), self.phi, self._psi
+        v.move_anchor(s, phi)
+        primal = s.f.descend(v.z, v.Aty, s.tau, s.x)
+        omega = (phi - psi) / (phi * v.work.S.largest + psi * v.gamma * s.tau)
+        v.beta *= 1 + v.gamma * omega * s.tau
+        dual = self._dual_step(s, v, first=psi * s.tau)
+        if v.rebalanced(s, primal, dual):
+            v.z[...] = s.x
+
+
+class _Contracting(GoldenSearch):
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        #: γ_f/Λ₁ and γ_g/Λ₂, and the logarithm of the product of the rates ρ so far.
+        self.gamma_f = self.gamma_g = self.log_rate = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearIPGRPDAL(StronglyConvex, IPGRPDAL):
+    """Algorithm 3 of Fang, Liu, Qiu and Chen: `IPGRPDAL` when f and g* are both strongly convex.
+
+    τ is constant; the line search only shortens a given one that is too long. With Λ₁ and Λ₂ the
+    largest eigenvalues of S and T, β = (γ_f/Λ₁)/(γ_g/Λ₂) unless it is given. For a = γ_f·τ/Λ₁,
+
+        ρ = max((φ + a)/(φ(1 + a)), 1/(1 + βτγ_g/Λ₂)),
+
+    and the gap of the averages with weights ρ⁻ᵏ falls as ρᴺ, if the errors are C·qᵏ with q < ρ.
+    """
+
+    phi: float = option(1.5, PLASTIC, GOLDEN)
+    eta: float = option(1.0, 0, 1, "(]")
+
+    def start(self, s: Iterates) -> None:
+        v = _Contracting(s)
+        self._set_metrics(s, v.work)
+        gamma_f, gamma_g = self._moduli(s)
+        if not (gamma_f and gamma_g):
+            raise self._missing(s, "and")
+        v.gamma_f, v.gamma_g = gamma_f / v.work.S.largest, gamma_g / v.work.T.largest
+        self._start_search(s, v, self.phi, v.gamma_f / v.gamma_g)
+        if not (self.tau or self.sigma):
+            norm = _scaled_norm(s, v.work) or 1.0
+            s.tau = self.eta * math.sqrt(SAFETY * self.phi / v.beta) / norm
+            s.sigma = v.beta * s.tau
+
+    def step(self, s: Iterates) -> None:
+        v, phi = _Contracting.of(s), self.phi
+        v.move_anchor(s, phi)
+        s.f.descend(v.z, v.Aty, s.tau, s.x)
+        self._dual_step(s, v, first=s.tau)
+        a = v.gamma_f * s.tau
+        rho = max((phi + a) / (phi * (1 + a)), 1 / (1 + s.sigma * v.gamma_g))
+        v.log_rate += math.log(rho)
+
+    def _log_weight(self, s: Iterates) -> float:
+        return math.log(s.tau) - _Contracting.of(s).log_rate
+
+    def _decay(self, s: Iterates, k: int) -> float:
+        if self.q or self.alpha:
+            return super()._decay(s, k)
+        return math.exp(1.1 * _Contracting.of(s).log_rate)  # q = ρ^1.1, just below the rate
+
+
+def _scaled_norm(s: Iterates, work: Workspace) -> float:
+    """Return a bound on ‖T^(−½)·A·S^(−½)‖."""
+    A, factor = s.problem.A, 1.0
+    for metric, shape, is_primal in ((work.S, s.x.shape, True), (work.T, s.y.shape, False)):
+        if metric.is_scalar or not metric.is_diagonal:
+            factor /= math.sqrt(metric.smallest)
+        else:
+            scaling = Diagonal(np.reshape(metric.values**-0.5, shape))
+            A = A @ scaling if is_primal else scaling @ A
+    return factor * A._step_norm()

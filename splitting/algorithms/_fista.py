@@ -4,9 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from operators._runtime._actions import evaluated
 from proxes._inexact._momentum import Momentum
-from splitting._state import State
+from splitting._state import Iterates, Variables
+from splitting.algorithms._rules._updates import slope
 from splitting.algorithms._strategy import Strategy
+
+
+class _Ahead(Variables):
+    """The momentum of x, or on the dual that of y."""
+
+    def __init__(self, s: Iterates, primal: bool) -> None:
+        super().__init__(s)
+        self.primal = primal
+        self.momentum = Momentum(s.x, self.work.X) if primal else Momentum(s.y, self.work.Y)
+        #: Whether y is ∇g for good, as it is after one step if g is linear.
+        self.settled = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,32 +39,32 @@ class FISTA(Strategy):
 
     _takes_smooth = True
 
-    def start(self, s: State) -> None:
+    def start(self, s: Iterates) -> None:
         f, g, smooth = s.problem.f, s.problem.g, s.problem.smooth
-        s.primal = g.lipschitz is not None
+        work = _Ahead(s, primal=g.lipschitz is not None).work
         if g.lipschitz is not None:
-            through_A = g.lipschitz and g.lipschitz * s.problem.A._step_norm() ** 2
+            through_A = g.lipschitz and g.lipschitz * work.norm**2
             curvature = through_A + ((smooth and smooth.lipschitz) or 0.0)
             s.tau = 1 / (curvature or 1.0)
             s.sigma = g.lipschitz or 1 / s.tau
-            s.momentum = Momentum(s.x, s._X)
         elif f.strong_convexity > 0 and smooth is None:
-            s.sigma = f.strong_convexity / (s.problem.A._step_norm() or 1.0) ** 2
+            s.sigma = f.strong_convexity / (work.norm or 1.0) ** 2
             s.tau = 1 / f.strong_convexity
-            s.momentum = Momentum(s.y, s._Y)
         else:
             raise ValueError(
                 f"fista needs a smooth g, or a strongly convex f and no smooth term; {g!r} has no "
                 f"lipschitz, and {f!r} has strong_convexity {f.strong_convexity:g}"
             )
 
-    def step(self, s: State) -> None:
-        ahead = s.momentum.ahead
-        if s.primal:
-            if s.problem.g.lipschitz != 0 or not s.iteration:  # else the gradient is constant
-                s.y[...] = s.problem.g.gradient(s._forward.value(ahead.ravel()).reshape(s.y.shape))
-            s.momentum.advance(s.f.descend, s._slope(ahead, s.y), s.tau)
+    def step(self, s: Iterates) -> None:
+        v, g = _Ahead.of(s), s.problem.g
+        ahead = v.momentum.ahead
+        if v.primal:
+            if not v.settled:
+                s.y[...] = g.gradient(evaluated(s.A(ahead)).reshape(s.y.shape))
+                v.settled = g.lipschitz == 0
+            v.momentum.advance(s.f.descend, slope(s, ahead, s.y), s.tau)
         else:
             # A very long prox step from the last x minimises, and leaves no bias at the end.
-            s.f.descend(s.x, s.At(ahead), s.tau * s._eps**-0.4, s.x)
-            s.momentum.advance(s.g.ascend, s.A(s.x), s.sigma)
+            s.f.descend(s.x, s.At(ahead), s.tau * v.work.eps**-0.4, s.x)
+            v.momentum.advance(s.g.ascend, s.A(s.x), s.sigma)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-from operators._runtime._arrays import work_like
-from operators._runtime._space import combine
+from operators._runtime._actions import Product
+from operators._runtime._arrays import Array, work_like
 from proxes._inexact._metric import as_metric
-from splitting._state import State
-from splitting.algorithms._rules._linesearch import LineSearch
+from splitting._state import Iterates, Workspace
+from splitting.algorithms._rules._linesearch import LineSearch, Search
 from splitting.algorithms._rules._schedule import Scheduled
-from splitting.algorithms._rules._steps import Stepped
+from splitting.algorithms._rules._steps import Ratio, Stepped
+from splitting.algorithms._rules._updates import blend
 from splitting.algorithms._strategy import option
 
 GOLDEN = (1 + math.sqrt(5)) / 2
@@ -20,9 +20,29 @@ GOLDEN = (1 + math.sqrt(5)) / 2
 PLASTIC = 1.324717957244746
 
 
-def move_anchor(s: State, phi: float) -> None:
-    """Set z⁺ = ((φ − 1)x + z)/φ."""
-    combine(s.z, 1 / phi, s.z, (phi - 1) / phi, s.x)
+class Golden(Ratio):
+    """The variables of a golden ratio method: the anchor z."""
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        self.z = work_like(s.x, s.x)
+
+    def move_anchor(self, s: Iterates, phi: float) -> None:
+        """Set z⁺ = ((φ − 1)x + z)/φ."""
+        blend(self.z, self.z, s.x, (phi - 1) / phi)
+
+
+class GoldenSearch(Golden, Search):
+    """The same with a line search, and with the modulus of f if the steps follow it."""
+
+    def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
+        super().__init__(s)
+        self.gamma = gamma
+
+    def image(self, s: Iterates) -> Array | Product:
+        """Return Ax for several trials: computed once, unless fusing it again is cheaper."""
+        forward = self.work.forward
+        return s.A(s.x) if forward.cheap else forward.value(s.x.ravel())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,17 +58,18 @@ class GRPDA(Stepped):
 
     phi: float = option(GOLDEN, 1, GOLDEN, "(]")
 
-    def start(self, s: State) -> None:
-        self._set_steps(s, self.phi, f"τσ‖A‖² < φ = {self.phi:.4g}")
-        s.z = work_like(s.x, s.x)
-        self._start_balance(s)
+    def start(self, s: Iterates) -> None:
+        v = Golden(s)
+        self._set_steps(s, v.work, self.phi, f"τσ‖A‖² < φ = {self.phi:.4g}")
+        self._start_ratio(s, v)
 
-    def step(self, s: State) -> None:
-        move_anchor(s, self.phi)
-        primal = s.f.descend(s.z, s.At(s.y), s.tau, s.x)
+    def step(self, s: Iterates) -> None:
+        v = Golden.of(s)
+        v.move_anchor(s, self.phi)
+        primal = s.f.descend(v.z, s.At(s.y), s.tau, s.x)
         dual = s.g.ascend(s.y, s.A(s.x), s.sigma, s.y)
-        if self._rebalanced(s, primal, dual):
-            s.z[...] = s.x
+        if v.rebalanced(s, primal, dual):
+            v.z[...] = s.x
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,28 +81,28 @@ class GRPDAL(LineSearch):
 
     phi: float = option(1.5, 1, GOLDEN)
 
-    def start(self, s: State) -> None:
-        self._start_search(s, self.phi)
-        s.z = work_like(s.x, s.x)
+    def start(self, s: Iterates) -> None:
+        self._start_search(s, GoldenSearch(s), self.phi)
 
-    def step(self, s: State) -> None:
-        primal = self._primal_step(s)
-        dual = self._dual_step(s, self._psi)
-        if self._rebalanced(s, primal, dual):
-            s.z[...] = s.x
+    def step(self, s: Iterates) -> None:
+        v = GoldenSearch.of(s)
+        v.move_anchor(s, self.phi)
+        primal = s.f.descend(v.z, v.Aty, s.tau, s.x)
+        dual = self._dual_step(s, v, first=self._psi * s.tau)
+        if v.rebalanced(s, primal, dual):
+            v.z[...] = s.x
 
     @property
     def _psi(self) -> float:
         return (1 + self.phi) / self.phi**2
 
-    def _primal_step(self, s: State) -> float:
-        move_anchor(s, self.phi)
-        return s.f.descend(s.z, s.Aty, s.tau, s.x)
-
-    def _dual_step(self, s: State, growth: float) -> float:
-        Ax = s._reusable(s.x)
-        room = self.eta * math.sqrt(self.phi / (s.beta * s.tau))
-        return self._search(s, growth, lambda tau: Ax, lambda tau: room / math.sqrt(tau))
+    def _dual_step(self, s: Iterates, v: GoldenSearch, first: float) -> float:
+        Ax = v.image(s)
+        for tau in v.trials(s, first, self.mu):
+            gain = v.attempt(s, Ax, tau)
+            if math.sqrt(v.beta * tau) * gain <= self.eta * math.sqrt(self.phi / s.tau):
+                break
+        return v.accept(s, tau)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,14 +121,14 @@ class IPGRPDAL(Scheduled, GRPDAL):
     falls as 1/N if they are summable.
     """
 
-    S: Any = None
-    T: Any = None
+    S: object = None
+    T: object = None
 
-    def start(self, s: State) -> None:
-        self._set_metrics(s)
+    def start(self, s: Iterates) -> None:
+        self._set_metrics(s, s._work)
         super().start(s)
 
-    def _set_metrics(self, s: State) -> None:
-        s._S = as_metric(self.S, s.x.shape, "S", s.problem.A._in_layout)
-        s._T = as_metric(self.T, s.y.shape, "T", s.problem.A._out_layout)
-        s._S, s._T = s._S.across(s._X), s._T.across(s._Y)
+    def _set_metrics(self, s: Iterates, work: Workspace) -> None:
+        traits = s.problem.A._traits
+        work.S = as_metric(self.S, s.x.shape, "S", traits.in_layout).across(work.X)
+        work.T = as_metric(self.T, s.y.shape, "T", traits.out_layout).across(work.Y)

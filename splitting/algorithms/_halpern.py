@@ -6,13 +6,29 @@ import math
 from dataclasses import dataclass
 
 from operators._runtime._arrays import work_like
-from operators._runtime._space import combine
-from proxes._prox import Mix
-from splitting._state import State
+from splitting._state import Iterates, Variables
 from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._equilibrate import equilibrate
 from splitting.algorithms._rules._steps import SAFETY
+from splitting.algorithms._rules._updates import blend, extrapolate, reflect_towards
 from splitting.algorithms._strategy import Strategy, option
+
+
+class _Anchored(Variables):
+    """The point (u, v) that T is applied to. The balance holds the anchor, and j as its age."""
+
+    def __init__(self, s: Iterates, equilibrated: bool, beta: float | None) -> None:
+        super().__init__(s)
+        work = self.work
+        blocks = equilibrate(work) if equilibrated else [block.operator for block in work.blocks]
+        norms = [A._step_norm() for A in blocks]
+        self.balance = Balance(s, work, norms, [beta**0.5] * len(norms) if beta else None)
+        self.u, self.v, self.x_bar = work_like(s.x), work_like(s.y), work_like(s.x)
+
+    def restart(self, s: Iterates) -> None:
+        mean, weight = math.sqrt(SAFETY) / max(self.balance.norms), self.balance.weight
+        s.tau, s.sigma = mean / weight, self.balance.dual_steps(mean * weight)
+        self.u[...], self.v[...] = s.x, s.y
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,24 +46,14 @@ class Halpern(Strategy):
     beta: float | None = option()
     equilibrate: bool = True
 
-    def start(self, s: State) -> None:
-        blocks = equilibrate(s) if self.equilibrate else [A for _, A in s.problem._blocks]
-        norms = [A._step_norm() for A in blocks]
-        s.balance = Balance(s, norms, [self.beta**0.5] * len(norms) if self.beta else None)
-        s.u, s.v, s.x_bar = work_like(s.x), work_like(s.y), work_like(s.x)
-        self._restart(s)
+    def start(self, s: Iterates) -> None:
+        _Anchored(s, self.equilibrate, self.beta).restart(s)
 
-    def step(self, s: State) -> None:
-        start = s.balance
-        pull = 1 / (start.age + 2)
-        primal = s.f.descend(s.u, s.At(s.v), s.tau, s.x, Mix(s.x_bar, 2.0, -1.0))
-        onward = Mix(s.v, 2 * (1 - pull), pull - 1, pull, start.y)
-        dual = s.g.ascend(s.v, s.A(s.x_bar), s.sigma, s.y, onward)
-        combine(s.u, 1 - pull, s.x_bar, pull, start.x)
-        if s.balance.restarts(s, primal, dual):
-            self._restart(s)
-
-    def _restart(self, s: State) -> None:
-        mean, weight = math.sqrt(SAFETY) / max(s.balance.norms), s.balance.weight
-        s.tau, s.sigma = mean / weight, s.balance.dual_steps(mean * weight)
-        s.u[...], s.v[...] = s.x, s.y
+    def step(self, s: Iterates) -> None:
+        w = _Anchored.of(s)
+        epoch, share = w.balance, 1 / (w.balance.age + 2)
+        primal = s.f.descend(w.u, s.At(w.v), s.tau, s.x, extrapolate(w.x_bar, 1.0))
+        dual = s.g.ascend(w.v, s.A(w.x_bar), s.sigma, s.y, reflect_towards(w.v, epoch.y, share))
+        blend(w.u, w.x_bar, epoch.x, share)
+        if epoch.restarts(s, primal, dual):
+            w.restart(s)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,11 @@ from proxes._calculus._split import split
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import Metric, as_metric
 from proxes._inexact._solvers import IterativeProx
-from splitting._state import State
+from splitting._state import Iterates
 from splitting.algorithms._rules._mirror import first_weight
 from splitting.algorithms._rules._schedule import Scheduled
+from splitting.algorithms._rules._steps import Ratio
+from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import option
 
 #: The error in the gradient of the square, as a share of that gradient, that a step may have.
@@ -39,41 +40,55 @@ class IPDA(Scheduled):
     precision is of type 1, which needs no M⁻¹, and so the default `alpha` is above 2.
     """
 
-    R: Any = None
-    T: Any = None
+    R: object = None
+    T: object = None
     shift: float = option(0.1)
 
     _alpha = 2.5
 
-    def start(self, s: State) -> None:
-        A = s.problem.A
-        tau, sigma, beta = self._given()
-        s._T = T = as_metric(self.T, s.y.shape, "T", A._out_layout)
+    def start(self, s: Iterates) -> None:
+        v, layout = _Corrected(s), s.problem.A._traits.out_layout
+        work, (tau, sigma, beta) = v.work, self._given()
+        work.T = T = as_metric(self.T, s.y.shape, "T", layout)
         least = T.inverse if T.is_diagonal else Metric(1 / T.smallest)
-        R = None if self.R is None else as_metric(self.R, s.y.shape, "R", A._out_layout)
+        R = None if self.R is None else as_metric(self.R, s.y.shape, "R", layout)
         if R and not R.is_diagonal:
             raise ValueError("R must be a number, a diagonal or one value for each block")
-        norm = A._step_norm() or 1.0
+        norm = work.norm or 1.0
         product = _SHARE * float(np.min(R.values / least.values)) if R else norm**-2
         s.sigma = sigma or (product / tau if tau else 0.0)
-        s.sigma = s.sigma or math.sqrt(product * (beta or first_weight(s, norm) ** 2))
+        s.sigma = s.sigma or math.sqrt(product * (beta or first_weight(s, work, norm) ** 2))
         s.tau = tau or product / s.sigma
         R = R or Metric(s.tau * s.sigma * least.values / _SHARE)
         if np.any(R.values <= s.tau * s.sigma * least.values):
             raise ValueError(f"ipda needs R ≻ τσT⁻¹, but τσ = {s.tau * s.sigma:g} is too large")
-        s.R, s.y_bar = R.values, s.y.copy()
-        s.weight, s.Ax = np.ones(s.y.shape, s.y.real.dtype), np.empty_like(s.y)
-        s._forward.into(s.x.ravel(), s.Ax.ravel())
-        s.f = _TetheredProx(s, Metric(self.shift * R.largest * norm**2))
-        self._start_balance(s)
+        v.R = R.values
+        work.f = _TetheredProx(v, Metric(self.shift * R.largest * norm**2))
+        self._start_ratio(s, v)
 
-    def step(self, s: State) -> None:
-        s.g.ascend(s.y_bar, s.Ax, s.sigma, s.y)
-        s.weight.ravel()[:] = s.R / s.tau
+    def step(self, s: Iterates) -> None:
+        v = _Corrected.of(s)
+        s.g.ascend(v.y_bar, v.Ax, s.sigma, s.y)
+        v.tether(s.tau)
         primal = s.f.descend(s.x, s.At(s.y), s.tau, s.x)
-        s._forward.into(s.x.ravel(), s.Ax.ravel())
-        dual = s.g.ascend(s.y_bar, s.Ax, s.sigma, s.y_bar)
-        self._rebalanced(s, primal, dual)
+        evaluate(s.A(s.x), v.Ax)
+        dual = s.g.ascend(v.y_bar, v.Ax, s.sigma, v.y_bar)
+        v.rebalanced(s, primal, dual)
+
+
+class _Corrected(Ratio):
+    """The variables of `IPDA`. The metric of the step in x reads `weight` and `Ax`."""
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        self.R: float | Array = 1.0
+        self.y_bar, self.Ax = s.y.copy(), np.empty_like(s.y)
+        self.weight = np.ones(s.y.shape, s.y.real.dtype)
+        evaluate(s.A(s.x), self.Ax)
+
+    def tether(self, tau: float) -> None:
+        """Give the prox of f the metric M/τ."""
+        self.weight.ravel()[:] = self.R / tau
 
 
 class _Square(SquaredL2):
@@ -86,32 +101,34 @@ class _Square(SquaredL2):
 class _TetheredSolver(DualSolver):
     """The step in x, with ‖· − x‖²_M/(2τ) as c‖· − x‖²/(2τ) plus a square in A· that joins f."""
 
-    def __init__(self, s: State, metric: Metric) -> None:
-        h, r, B = split(s.problem.f._terms(s.x.shape), s.x.shape)
+    def __init__(self, v: _Corrected, metric: Metric) -> None:
+        work, f = v.work, v.work.terms[0]
+        h, r, B = split(f.h._terms(f.shape), f.shape)
         terms = [] if isinstance(r, Zero) else [(r, B)]
-        terms.append((_Square(s.weight, s.Ax), s.problem.A))
-        super().__init__((h, *stacked(terms)), s.x.dtype, metric)
-        self._weight, self._center, self._A = s.weight.ravel(), s.Ax.ravel(), s._forward
+        terms.append((_Square(v.weight, v.Ax), work.problem.A))
+        super().__init__((h, *stacked(terms)), work.dtype, metric)
+        self._weight, self._center, self._work = v.weight.ravel(), v.Ax.ravel(), work
 
     def _suffices(self, gap: float, eps: float, z: Array) -> bool:
         """Also keep the square's part of the error below the step, since it acts by its root."""
         if not gap <= eps:
             return False
-        moved = self._A.value(z) - self._center
+        moved = self._work.forward.value(z) - self._center
         error = self._warm.ravel()[-moved.size :] / self._weight - moved
-        Y, weight = self._B._range, self._weight
+        Y, weight = self._work.Y, self._weight
         return Y.inner(weight * error, error) <= _RELATIVE**2 * Y.inner(weight * moved, moved)
 
 
 class _TetheredProx(IterativeProx):
     """The prox of f in the metric M. The first block of its dual point belongs to f."""
 
-    def __init__(self, s: State, metric: Metric) -> None:
-        super().__init__(s.problem.f, s.x.shape, s.x.dtype, metric, conjugate=False)
-        own, self.solver = self.solver, _TetheredSolver(s, metric)
+    def __init__(self, v: _Corrected, metric: Metric) -> None:
+        f = v.work.terms[0]
+        super().__init__(f.h, f.shape, v.work.dtype, metric, conjugate=False)
+        own, self.solver = self.solver, _TetheredSolver(v, metric)
         self._own_shape = own.warm.shape if isinstance(own, DualSolver) else None
 
-    def warm_of(self, h: Function) -> Any:
+    def warm_of(self, h: Function) -> object:
         if h is not self._f or self._own_shape is None:
             return None
         return self.solver.warm.ravel()[: math.prod(self._own_shape)].reshape(self._own_shape)

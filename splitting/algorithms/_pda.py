@@ -5,10 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from operators._runtime._arrays import work_like
-from proxes._prox import Mix
-from splitting._state import State
-from splitting.algorithms._rules._steps import Stepped
+from splitting._state import Iterates
+from splitting.algorithms._rules._steps import Ratio, Stepped
+from splitting.algorithms._rules._updates import extrapolate
 from splitting.algorithms._strategy import option
+
+CONDITION = "τσ‖A‖² < 1"
+
+
+class Extrapolated(Ratio):
+    """The variables of a method with an extrapolated point x̄."""
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        self.x_bar = work_like(s.x)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,22 +33,12 @@ class PDA(Stepped):
 
     theta: float = option(1.0, 0, 1, "[]")
 
-    def start(self, s: State) -> None:
-        start_primal_dual(self, s)
+    def start(self, s: Iterates) -> None:
+        self._set_steps(s, Extrapolated(s).work, 1.0, CONDITION)
         s.f.stop_measuring()
         s.g.stop_measuring()
 
-    def step(self, s: State) -> None:
-        primal_dual_step(s, self.theta)
-
-
-def start_primal_dual(strategy: Stepped, s: State) -> None:
-    """Set the steps, and make room for the extrapolated point."""
-    strategy._set_steps(s, 1.0, "τσ‖A‖² < 1")
-    s.x_bar = work_like(s.x)
-
-
-def primal_dual_step(s: State, theta: float) -> tuple[float, float]:
-    """Take one step of `PDA`, and return what its two proxes return."""
-    primal = s.f.descend(s.x, s.At(s.y), s.tau, s.x, Mix(s.x_bar, 1 + theta, -theta))
-    return primal, s.g.ascend(s.y, s.A(s.x_bar), s.sigma, s.y)
+    def step(self, s: Iterates) -> None:
+        x_bar = Extrapolated.of(s).x_bar
+        s.f.descend(s.x, s.At(s.y), s.tau, s.x, extrapolate(x_bar, self.theta))
+        s.g.ascend(s.y, s.A(x_bar), s.sigma, s.y)

@@ -8,13 +8,53 @@ from dataclasses import dataclass
 from operators._runtime._actions import Product
 from operators._runtime._arrays import Array, work_like
 from operators._runtime._space import combine
-from proxes._prox import Mix
-from splitting._state import State
-from splitting.algorithms._rules._linesearch import LineSearch
+from splitting._state import Iterates
+from splitting.algorithms._rules._linesearch import LineSearch, Search
+from splitting.algorithms._rules._updates import evaluate, extrapolate
 
 #: Any first trial between τ and τ√(1 + θ) is allowed, but the largest costs a backtrack at nearly
 #: every iteration. Unless β is given, the trial is τ(1 + θ) to this power instead.
 _GENTLE_POWER = 0.1
+
+
+class Trail(Search):
+    """The variables of PDAL: the last x too, from which each trial extrapolates."""
+
+    def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
+        super().__init__(s)
+        self.theta, self.gamma, self.x_old = 1.0, gamma, work_like(s.x)
+        #: Ax, A·x_old and Ax̄, unless A is so cheap that applying it again beats storing them.
+        self.images: list[Array] = []
+        if not self.work.forward.cheap:
+            self.images = [work_like(s.y) for _ in range(3)]
+            evaluate(s.A(s.x), self.images[0])
+        #: The θ whose x̄ is ready. x̄ borrows `Aty_trial`, which each trial overwrites.
+        self.ready = math.nan
+
+    @property
+    def growth(self) -> float:
+        """The first trial over the last step."""
+        return (1 + self.theta) ** (_GENTLE_POWER if self.balance else 0.5)
+
+    def descend(self, s: Iterates, theta: float) -> float:
+        """Set x⁺ = prox_{τf}(x − τA*y), and return what the prox did. `theta` is the likely θ⁺."""
+        x_bar = None if self.images else extrapolate(self.Aty_trial, theta)
+        moved = s.f.descend(s.x, self.Aty, s.tau, self.x_old, x_bar)
+        s.x, self.x_old, self.ready = self.x_old, s.x, theta
+        if self.images:
+            self.images[:2] = self.images[1::-1]
+            evaluate(s.A(s.x), self.images[0])
+        return moved
+
+    def extrapolated(self, s: Iterates) -> Array | Product:
+        """Return A(x⁺ + θ(x⁺ − x))."""
+        theta, ready, self.ready = self.theta, self.ready, math.nan
+        if self.images:
+            new, old, out = self.images
+            return combine(out, 1 + theta, new, -theta, old)
+        if not math.isclose(theta, ready, rel_tol=1e-15):
+            combine(self.Aty_trial, 1 + theta, s.x, -theta, self.x_old)
+        return s.A(self.Aty_trial)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,38 +69,20 @@ class PDAL(LineSearch):
     The ergodic gap falls as 1/N.
     """
 
-    def start(self, s: State) -> None:
-        self._start_search(s, 1.0)
-        s.theta, s.x_old = 1.0, work_like(s.x)
-        # Unless A is cheap to apply again, Ax̄ is combined from stored products.
-        if not s._forward.cheap:
-            s.Ax = s._forward.value(s.x.ravel()).copy()
-            s.Ax_old, s.Ax_bar = work_like(s.Ax), work_like(s.Ax)
+    def start(self, s: Iterates) -> None:
+        self._start_search(s, Trail(s), 1.0)
 
-    def step(self, s: State) -> None:
-        if self._rebalanced(s, *self._steps(s, 1.0)):
-            s.theta = 1.0
+    def step(self, s: Iterates) -> None:
+        v = Trail.of(s)
+        primal = v.descend(s, v.growth)
+        dual = self._dual_step(s, v, first=v.growth * s.tau)
+        if v.rebalanced(s, primal, dual):
+            v.theta = 1.0
 
-    def _steps(self, s: State, widening: float) -> tuple[float, float]:
-        """Step in x, multiply β by `widening`, and search for the step in y."""
-        growth = (1 + s.theta) ** (_GENTLE_POWER if s.balance else 0.5) / math.sqrt(widening)
-        old, cheap = s.tau, s._forward.cheap
-        # x̄ borrows the array that each trial's A*y overwrites. The first comes with the prox.
-        x_bar = Mix(s.Aty_trial, 1 + growth, -growth) if cheap else None
-        primal = s.f.descend(s.x, s.Aty, s.tau, s.x_old, x_bar)
-        s.x, s.x_old = s.x_old, s.x
-        s.beta *= widening
-        if not cheap:
-            s._forward.into(s.x.ravel(), s.Ax_old)
-            s.Ax, s.Ax_old = s.Ax_old, s.Ax
-
-        def extrapolated(tau: float) -> Array | Product:
-            s.theta = theta = tau / old
-            if not cheap:
-                return combine(s.Ax_bar, 1 + theta, s.Ax, -theta, s.Ax_old)
-            if tau != growth * old:
-                combine(s.Aty_trial, 1 + theta, s.x, -theta, s.x_old)
-            return s.A(s.Aty_trial)
-
-        room = self.eta / math.sqrt(s.beta)
-        return primal, self._search(s, growth, extrapolated, lambda tau: room / tau)
+    def _dual_step(self, s: Iterates, v: Trail, first: float) -> float:
+        for tau in v.trials(s, first, self.mu):
+            v.theta = tau / s.tau
+            gain = v.attempt(s, v.extrapolated(s), tau)
+            if math.sqrt(v.beta) * tau * gain <= self.eta:
+                break
+        return v.accept(s, tau)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import Any
 
-from splitting.algorithms._strategy import Strategy
+from splitting.algorithms._strategy import NAMES, Strategy
 
 _ALGORITHMS: dict[str, Callable[..., Strategy]] = {}
 
@@ -26,6 +25,8 @@ def register_algorithm(name: str, strategy: Callable[..., Strategy]) -> None:
     if name == "auto" or taken:
         raise ValueError(f"the name {name!r} belongs to a built-in algorithm")
     _ALGORITHMS[name] = strategy
+    NAMES.clear()
+    NAMES.update((k, first) for first, k in reversed(_ALGORITHMS.items()) if isinstance(k, type))
 
 
 def available_algorithms() -> list[str]:
@@ -42,12 +43,7 @@ def summaries() -> dict[str, str]:
     return texts
 
 
-def name_of(kind: type) -> str:
-    """Return the first name of a class of strategy."""
-    return next((name for name, known in _ALGORITHMS.items() if known is kind), kind.__name__)
-
-
-def configured(algorithm: str | Strategy, options: dict[str, Any]) -> Strategy | None:
+def configured(algorithm: str | Strategy, options: dict[str, object]) -> Strategy | None:
     """Return the strategy that these arguments of `solve` mean; None stands for "auto"."""
     if isinstance(algorithm, Strategy):
         if options and not dataclasses.is_dataclass(algorithm):

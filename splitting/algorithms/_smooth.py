@@ -6,14 +6,30 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
-import numpy as np
-
-from operators._runtime._arrays import Array, work_like
 from operators._runtime._space import combine
-from proxes._prox import Mix
-from splitting._state import State
+from splitting._state import Iterates
+from splitting.algorithms._pda import Extrapolated
 from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._steps import SAFETY, Stepped
+from splitting.algorithms._rules._updates import extrapolate, gradient, plus, reflect, slope
+
+
+class _Curved(Extrapolated):
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        #: L_h.
+        self.curvature = (s.problem.smooth and s.problem.smooth.lipschitz) or 0.0
+
+    def shortened(self, tau: float) -> float:
+        """Shorten a step that would be the longest with no smooth term."""
+        return SAFETY / (1 / tau + self.curvature / 1.9)  # 1.9 keeps τ·L_h clear of 2
+
+
+class _Sloped(_Curved):
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        #: ∇h(x).
+        self.gradient = gradient(s, s.x)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,40 +43,33 @@ class _WithGradient(Stepped):
     def _room(load: float) -> float:
         """Return the limit on τσ‖A‖² when τ·L_h = load."""
 
-    def start(self, s: State) -> None:
-        s.curvature = (s.problem.smooth and s.problem.smooth.lipschitz) or 0.0
-        s.x_bar, s.balance = work_like(s.x), None
+    def _start_steps(self, s: Iterates, v: _Curved) -> None:
         tau, sigma, beta = self._given()
         if tau:
-            if tau * s.curvature >= 2:
-                raise ValueError(
-                    f"{self.name} needs tau < 2/L_h = {2 / s.curvature:g}, not {tau:g}"
-                )
-            room = self._room(tau * s.curvature)
-            self._set_steps(s, room, f"τσ‖A‖² < {room:.4g} with this tau and L_h")
+            if tau * v.curvature >= 2:
+                limit = 2 / v.curvature
+                raise ValueError(f"{self.name} needs tau < 2/L_h = {limit:g}, not {tau:g}")
+            room = self._room(tau * v.curvature)
+            self._set_steps(s, v.work, room, f"τσ‖A‖² < {room:.4g} with this tau and L_h")
             return
-        s.norm = s.problem.A._step_norm() or 1.0
+        norm = v.work.norm or 1.0
         if sigma:
-            s.tau, s.sigma = self._longest(s, 1 / (sigma * s.norm**2)), sigma
+            s.tau, s.sigma = v.shortened(1 / (sigma * norm**2)), sigma
         elif beta:
-            s.tau = self._longest(s, 1 / (math.sqrt(beta) * s.norm))
+            s.tau = v.shortened(1 / (math.sqrt(beta) * norm))
             s.sigma = beta * s.tau
         else:
-            s.balance = Balance(s, [s.norm])
-            self._reweigh(s)
+            v.balance = Balance(s, v.work, [norm])
+            self._reweigh(s, v, v.balance)
 
-    def _longest(self, s: State, tau: float) -> float:
-        """Shorten a step that would be the longest with no smooth term."""
-        return SAFETY / (1 / tau + s.curvature / 1.9)  # 1.9 keeps τ·L_h clear of 2
+    def _reweigh(self, s: Iterates, v: _Curved, balance: Balance) -> None:
+        (norm,) = balance.norms
+        s.tau = v.shortened(1 / (balance.weight * norm))
+        s.sigma = SAFETY * self._room(s.tau * v.curvature) / (s.tau * norm**2)
 
-    def _reweigh(self, s: State) -> None:
-        s.tau = self._longest(s, 1 / (s.balance.weight * s.norm))
-        s.sigma = SAFETY * self._room(s.tau * s.curvature) / (s.tau * s.norm**2)
-
-    def _dual_step(self, s: State, primal: float) -> None:
-        dual = s.g.ascend(s.y, s.A(s.x_bar), s.sigma, s.y)
-        if s.balance and not s.balance.settled and s.balance.restarts(s, primal, dual):
-            self._reweigh(s)
+    def _adapt(self, s: Iterates, v: _Curved, primal: float, dual: float) -> None:
+        if v.balance and not v.balance.settled and v.balance.restarts(s, primal, dual):
+            self._reweigh(s, v, v.balance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,9 +84,14 @@ class CondatVu(_WithGradient):
     def _room(load: float) -> float:
         return 1 - load / 2
 
-    def step(self, s: State) -> None:
-        primal = s.f.descend(s.x, s._slope(s.x, s.y), s.tau, s.x, Mix(s.x_bar, 2.0, -1.0))
-        self._dual_step(s, primal)
+    def start(self, s: Iterates) -> None:
+        self._start_steps(s, _Curved(s))
+
+    def step(self, s: Iterates) -> None:
+        v = _Curved.of(s)
+        primal = s.f.descend(s.x, slope(s, s.x, s.y), s.tau, s.x, extrapolate(v.x_bar, 1.0))
+        dual = s.g.ascend(s.y, s.A(v.x_bar), s.sigma, s.y)
+        self._adapt(s, v, primal, dual)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,19 +106,14 @@ class PD3O(_WithGradient):
     def _room(load: float) -> float:
         return 1.0
 
-    def start(self, s: State) -> None:
-        super().start(s)
-        s.gradient = _gradient(s)
+    def start(self, s: Iterates) -> None:
+        self._start_steps(s, _Sloped(s))
 
-    def step(self, s: State) -> None:
-        slope = s.gradient.copy()
-        s._adjoint.add(s.y.ravel(), slope.ravel())
-        primal = s.f.descend(s.x, slope, s.tau, s.x, Mix(s.x_bar, 2.0, -1.0, s.tau, s.gradient))
-        s.gradient = _gradient(s)
-        combine(s.x_bar, 1.0, s.x_bar, -s.tau, s.gradient)
-        self._dual_step(s, primal)
-
-
-def _gradient(s: State) -> Array:
-    h = s.problem.smooth
-    return np.array(h.gradient(s.x), s.x.dtype, order="C") if h else work_like(s.x)
+    def step(self, s: Iterates) -> None:
+        v = _Sloped.of(s)
+        descent = plus(v.gradient.copy(), s.At(s.y))
+        primal = s.f.descend(s.x, descent, s.tau, s.x, reflect(v.x_bar, v.gradient, times=s.tau))
+        v.gradient = gradient(s, s.x)
+        combine(v.x_bar, 1.0, v.x_bar, -s.tau, v.gradient)
+        dual = s.g.ascend(s.y, s.A(v.x_bar), s.sigma, s.y)
+        self._adapt(s, v, primal, dual)

@@ -9,7 +9,10 @@ from typing import Any, ClassVar
 
 from operators._runtime._arrays import as_number
 from proxes._inexact._solvers import IterativeProx
-from splitting._state import State
+from splitting._state import Iterates, State
+
+#: The first name under which each class is registered.
+NAMES: dict[object, str] = {}
 
 
 class Strategy(ABC):
@@ -25,9 +28,7 @@ class Strategy(ABC):
     @property
     def name(self) -> str:
         """The name under which the class is registered, or else its own."""
-        from splitting.algorithms._registry import name_of
-
-        return name_of(type(self))
+        return NAMES.get(type(self), type(self).__name__)
 
     def start(self, state: State) -> None:  # noqa: B027
         """Choose the first steps, and add to the state whatever `step` needs."""
@@ -42,29 +43,31 @@ class Strategy(ABC):
             if limits and (value is not None or field.default is not None):
                 object.__setattr__(self, field.name, as_number(value, field.name, *limits))
 
-    def _precision(self, s: State, prox: IterativeProx) -> float:
+    def _precision(self, s: Iterates, tol: float, prox: IterativeProx) -> float:
         """Return the precision to ask of an iterative prox that the formulas take as exact.
 
         The errors are summable, and small beside the step that they disturb.
         """
-        if not s._tol:  # a fixed number of steps, as they are written
+        if not tol:  # a fixed number of steps, as they are written
             return 1e-10 * prox.size
-        return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(s, prox, 0.5))
+        return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, 0.5))
 
-    def _is_testable(self, s: State) -> bool:
+    def _is_testable(self, s: Iterates) -> bool:
         """Say whether a stopping test that is due could pass now."""
         return True
 
-    def _log_weight(self, state: State) -> float:
+    def _log_weight(self, s: Iterates) -> float:
         """Return the logarithm of the newest iterate's weight in the ergodic averages."""
-        return math.log(state.tau)
+        return math.log(s.tau)
 
 
-def needed_precision(s: State, prox: IterativeProx, tie: float) -> float:
+def needed_precision(prox: IterativeProx, tol: float, tie: float) -> float:
     """Return `tie` times the last step's ‖Δ‖²/t, but nothing finer than `tol` has a use for."""
-    return max(tie * prox.moved, 0.05 * s._tol * prox.size)
+    return max(tie * prox.moved, 0.05 * tol * prox.size)
 
 
-def option(default: Any = None, low: float = 0.0, high: float = math.inf, ends: str = "()") -> Any:
+def option(
+    default: float | None = None, low: float = 0.0, high: float = math.inf, ends: str = "()"
+) -> Any:
     """Declare a parameter of a strategy with its range. None means: derive it from the problem."""
     return dataclasses.field(default=default, metadata={"range": (low, high, ends)})

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from operators._catalogue._matrix import DenseMatrix, Matrix, SparseMatrix
+from operators._runtime._actions import evaluated
 from operators._runtime._arrays import Array
 from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import Pointwise
 from splitting._problem import Problem
-from splitting._state import State
-from splitting.algorithms._pdal import PDAL
+from splitting._state import Iterates, State, Variables
+from splitting.algorithms._pdal import PDAL, Trail
 from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._strategy import Strategy
 
@@ -46,21 +46,20 @@ class WorkingSet(Strategy):
         f, g, A = problem.f, problem.g, problem.A
         if not (isinstance(A, Matrix) and isinstance(f, Pointwise)) or problem.smooth:
             return False
-        if A._entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._iterative:
+        if A._matrix().size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._traits.iterative:
             return False
         if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
             return False
         nudge = np.full(A.in_shape, 1e-100)
-        return np.mean((f.prox(nudge, 1.0) == 0) | (f.prox(-nudge, 1.0) == 0)) > 0.5
+        return bool(np.mean((f.prox(nudge, 1.0) == 0) | (f.prox(-nudge, 1.0) == 0)) > 0.5)
 
-    def start(self, s: State) -> None:
-        s.part = _Part(s)
-        s.part.review(s, s.problem.g.gradient(s._forward.value(s.x)))
+    def start(self, s: Iterates) -> None:
+        _Part(s).review(s.problem.g.gradient(evaluated(s.A(s.x))))
 
-    def step(self, s: State) -> None:
-        part = s.part
+    def step(self, s: Iterates) -> None:
+        part = _Part.of(s)
         if part.due:
-            part.review(s, s.y)
+            part.review(s.y)
         inner = part.state
         before = inner.backtracks
         _INNER.step(inner)
@@ -69,22 +68,24 @@ class WorkingSet(Strategy):
         s.tau, s.sigma = inner.tau, inner.sigma
         s.backtracks += inner.backtracks - before
 
-    def _is_testable(self, s: State) -> bool:
+    def _is_testable(self, s: Iterates) -> bool:
         # A test costs as much as many steps, and can pass only when no column waits to enter.
-        return s.part.complete and s.part.due
+        part = _Part.of(s)
+        return part.complete and part.due
 
 
 _INNER = PDAL()
 
 
-class _Part:
+class _Part(Variables):
     """The problem on the chosen columns, and the state of its solve."""
 
     _saved = ("columns", "state", "complete", "_goal", "_patience", "_changes")
 
-    def __init__(self, s: State) -> None:
-        matrix = s.problem.A._matrix()
-        self._matrix: Any = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        matrix = self.work.blocks[0].matrix
+        self._matrix = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
         self._whole, self._columns = s, np.empty(0, int)
         #: Whether the last review found no column that wants to enter.
         self.complete, self._changes = False, 0
@@ -108,34 +109,41 @@ class _Part:
             A, squares = SparseMatrix(M), np.ravel(abs(M).power(2).sum(0))
         assert isinstance(s.problem.f, Pointwise)
         problem = Problem(s.problem.f._restricted(s.x.shape, columns), s.problem.g, A)
-        self.state = inner = State(problem, s.x[columns], s.y.copy(), s._tol)
+        self.state = inner = State(problem, s.x[columns], s.y.copy(), self.work.tol)
         # In this metric all columns have length 1, as coordinate descent would see them.
-        inner._S = Metric(np.where(squares > 0, squares, squares.max() or 1.0).astype(float))
+        inner._work.S = Metric(np.where(squares > 0, squares, squares.max() or 1.0).astype(float))
         if not self._changes:
             _INNER.start(inner)
             return
         PDAL(tau=s.tau, sigma=s.sigma).start(inner)
-        inner.balance = Balance(inner, [1.0], [math.sqrt(inner.beta)])
+        v = Trail.of(inner)
+        v.balance = Balance(inner, v.work, [1.0], [math.sqrt(v.beta)])
+
+    @property
+    def _residual(self) -> float:
+        balance = Trail.of(self.state).balance
+        assert balance
+        return balance.residual
 
     @property
     def due(self) -> bool:
         """Whether the solve has come far enough for another look at all columns."""
-        inner = self.state
-        if inner.iteration == 1:
-            self._goal = 0.1 * inner.balance.residual
-        reached = inner.iteration > 1 and inner.balance.residual <= self._goal
-        return reached or inner.iteration >= self._patience
+        count = self.state.iteration
+        if count == 1:
+            self._goal = 0.1 * self._residual
+        return (count > 1 and self._residual <= self._goal) or count >= self._patience
 
-    def review(self, s: State, y: Array) -> None:
+    def review(self, y: Array) -> None:
         """Let the columns enter whose entries one prox step would move from 0."""
-        f, step = s.problem.f, s.tau / (self.state._S.mean if self._changes else 1.0)
-        slope = s._adjoint.value(np.asarray(y, s.y.dtype, order="C")) * -step
+        s, f = self._whole, self._whole.problem.f
+        step = s.tau / (Trail.of(self.state).work.S.mean if self._changes else 1.0)
+        slope = evaluated(s.At(np.asarray(y, s.y.dtype, order="C"))) * -step
         pull = np.abs(f.prox(slope, step))
         pull[self._columns] = 0
         self.complete = bool(self._changes) and not pull.any()
         patience = max(20, s.iteration // 2)  # most iterations until the next review
         if self.complete:
-            self._goal = 0.01 * self.state.balance.residual
+            self._goal = 0.01 * self._residual
             self._patience = self.state.iteration + patience
             return
         kept = np.flatnonzero(s.x != 0) if self._changes < _DROPS else self._columns

@@ -76,13 +76,13 @@ class Checkpoint:
     def save(self, run: Run) -> None:
         """Save a run between two iterations."""
         state = run.state
-        if math.isfinite(state._X.norm(state.x) + state._Y.norm(state.y)):
+        if math.isfinite(run.work.X.norm(state.x) + run.work.Y.norm(state.y)):
             capture = Capture(run)
             header = self._identity | {
                 "strategy": run._strategy.name,
                 "iteration": state.iteration,
                 "seconds": run.seconds,
-                "tol": state._tol,
+                "tol": run.work.tol,
                 "columns": COLUMNS,
                 "homes": capture.homes(self._start),
                 "run": capture.tree,
@@ -137,7 +137,7 @@ class Checkpoint:
             restorer.value(header["run"], run)
         except Misfit:
             return False
-        if run.verdict and header["tol"] != run.state._tol:  # the last test must be made again
+        if run.verdict and header["tol"] != run.work.tol:  # the last test must be made again
             run.monitor.table, run.monitor.due = table[:-1], run.state.iteration
             run.verdict = None
         run.earlier = header["seconds"]

@@ -6,13 +6,13 @@ import math
 import operator
 
 from operators._runtime._arrays import work_like
-from splitting._state import State
+from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._scales import initial_weights, length
 
 _SHORTEST = 5  # iterations of an epoch: fewer say little about the distances
 _UPDATES = 200  # of the weights, in a whole run
 _LARGEST_CHANGE = 30.0  # the factor on a weight in one update
-_REST = 10.0  # the factor while one side rests
+_REST = 100.0  # times longer steps are sought for one side while the other rests
 _LEAST_SHARE = 0.02  # of the busiest block's ‖Δyᵢ‖‖Aᵢ‖, that every block counts with
 _DAMPINGS = 20  # of y's time constants, that should fit into the run so far
 
@@ -31,15 +31,18 @@ class Balance:
 
     _saved = ("weights", "x", "y", "age", "_first", "residual", "_updates")
 
-    def __init__(self, s: State, norms: list[float], weights: list[float] | None = None) -> None:
+    def __init__(
+        self, s: Iterates, work: Workspace, norms: list[float], weights: list[float] | None = None
+    ) -> None:
+        self._work = work
         self.norms = [norm or max(norms) or 1.0 for norm in norms]
-        self.weights = weights = weights or initial_weights(s, self.norms)
+        self.weights = weights = weights or initial_weights(work, s.x, self.norms)
         #: The iterate with which the epoch began, and the iterations since.
         self.x, self.y, self.age = work_like(s.x, s.x), work_like(s.y, s.y), 0
         self._first = self.residual = 0.0
         self._updates = 0
-        self._slices = s.problem._layout.slices if len(weights) > 1 else [slice(None)]
-        self._T = [s._T.block(at) for at in self._slices] if len(weights) > 1 else [s._T]
+        self._slices = work.layout.slices if len(weights) > 1 else [slice(None)]
+        self._T = [work.T.block(at) for at in self._slices] if len(weights) > 1 else [work.T]
 
     @property
     def settled(self) -> bool:
@@ -58,9 +61,9 @@ class Balance:
         unit = sigma * max(self.norms) / self.weight
         return [unit * w / norm for w, norm in zip(self.weights, self.norms, strict=True)]
 
-    def restarts(self, s: State, primal: float, dual: float) -> bool:
+    def restarts(self, s: Iterates, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
-        r = math.sqrt(s._X.total(primal) + s._Y.total(dual))
+        r = math.sqrt(self._work.X.total(primal) + self._work.Y.total(dual))
         if not self.age:
             self._first = r
         first, last = self._first, self.residual
@@ -75,50 +78,47 @@ class Balance:
         self.age = 0
         return True
 
-    def _reweigh(self, s: State) -> None:
-        y, start = s.y.ravel(), self.y.ravel()
-        dx = s._S.distance(s._X, s.x, self.x)
+    def _reweigh(self, s: Iterates) -> None:
+        work, y, start = self._work, s.y.ravel(), self.y.ravel()
+        dx = work.S.distance(work.X, s.x, self.x)
         blocks = zip(self._T, self._slices, strict=True)
-        dy = [T.distance(s._Y, y[at], start[at]) for T, at in blocks]
-        noise = 16 * s._eps
-        blur_x, blur_y = noise * length(s._X, s._S, s.x), noise * length(s._Y, s._T, s.y)
-        still_x, still_y = dx <= blur_x, math.hypot(*dy) <= blur_y
-        weight = max(self.weights)
-        # Round-off in a resting side drives the other along, and would drive the weights too.
-        driven_y = still_x and math.hypot(*dy) <= blur_y + self.age * weight * blur_x
+        dy = [T.distance(work.Y, y[at], start[at]) for T, at in blocks]
+        if math.isfinite(dx + sum(dy)):
+            self._updates += 1
+            goals = self._at_rest(s, dx, math.hypot(*dy)) or self._in_motion(s, dx, dy)
+            self.weights = [
+                w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+                for w, goal in zip(self.weights, goals, strict=True)
+            ]
+
+    def _at_rest(self, s: Iterates, dx: float, dy: float) -> list[float] | None:
+        """Return the weights to move towards if x or y has moved by no more than round-off."""
+        work, weight, noise = self._work, max(self.weights), 16 * self._work.eps
+        blur_x, blur_y = noise * length(work.X, work.S, s.x), noise * length(work.Y, work.T, s.y)
+        still_x, still_y = dx <= blur_x, dy <= blur_y
+        if not (still_x or still_y):
+            return None
+        # Round-off in a resting side drives the other along, least of all at ω = ‖y‖/‖x‖.
+        driven_y = still_x and dy <= blur_y + self.age * weight * blur_x
         driven_x = still_y and dx <= blur_x + self.age * blur_y / weight
-        if not math.isfinite(dx + sum(dy)):
-            return
-        self._updates += 1
-        if driven_x or driven_y:  # it is least when each side's step suits its own size
-            if blur_x and blur_y:
-                self.weights = [
-                    w * _limited(math.sqrt(blur_y / blur_x / weight)) for w in self.weights
-                ]
-            return
-        if still_x or still_y:  # one side rests, so the other can take longer steps
-            self.weights = [w * (_REST if still_x else 1 / _REST) for w in self.weights]
-            return
-        # A block that rests keeps a share of the steps, so that it can wake.
-        least = _LEAST_SHARE * max(d * norm for d, norm in zip(dy, self.norms, strict=True))
-        wanted = [max(d, least / norm) / dx for d, norm in zip(dy, self.norms, strict=True)]
-        if len(wanted) == 1 and _lags(s):
-            wanted = [max(wanted[0], weight)]
-        self.weights = [
-            w * _limited(math.sqrt(goal / w)) for w, goal in zip(self.weights, wanted, strict=True)
-        ]
+        if driven_x or driven_y:
+            factor = blur_y / blur_x / weight if blur_x and blur_y else 1.0
+        else:
+            factor = _REST if still_x else 1 / _REST
+        return [factor * w for w in self.weights]
 
+    def _in_motion(self, s: Iterates, dx: float, dy: list[float]) -> list[float]:
+        """Return ‖Δyᵢ‖/‖Δx‖. A block that rests keeps a share of the steps, so that it can wake."""
+        least = _LEAST_SHARE * max(map(operator.mul, dy, self.norms))
+        goals = [max(d, least / norm) / dx for d, norm in zip(dy, self.norms, strict=True)]
+        return [max(*goals, *self.weights)] if len(goals) == 1 and self._lags(s) else goals
 
-def _limited(factor: float) -> float:
-    return min(max(factor, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+    def _lags(self, s: Iterates) -> bool:
+        """Say whether y cannot keep up with ∇g(Ax) in a least-squares problem.
 
-
-def _lags(s: State) -> bool:
-    """Say whether y cannot keep up with ∇g(Ax) in a least-squares problem.
-
-    It takes γ/σ iterations to follow. A shorter epoch sees too small a ‖Δy‖, which would lower σ
-    further, until nothing damps the iterates. With any other f, a tiny σ may be the right one.
-    """
-    f, g = s.problem.f, s.problem.g
-    slow = s.iteration * s.sigma < _DAMPINGS * g.strong_convexity * s._T.mean
-    return slow and f.lipschitz == f.strong_convexity
+        It takes γ/σ iterations to follow. A shorter epoch sees too small a ‖Δy‖, which would lower
+        σ further, until nothing damps the iterates. With any other f, a tiny σ may be right.
+        """
+        f, g = s.problem.f, s.problem.g
+        slow = s.iteration * s.sigma < _DAMPINGS * g.strong_convexity * self._work.T.mean
+        return slow and f.lipschitz == f.strong_convexity

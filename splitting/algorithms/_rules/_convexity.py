@@ -7,9 +7,9 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from splitting._state import State
+from splitting._state import Iterates, Variables
 from splitting.algorithms._rules._mirror import Mirror
-from splitting.algorithms._rules._steps import Stepped
+from splitting.algorithms._rules._steps import Ratio, Stepped
 from splitting.algorithms._strategy import option
 
 
@@ -22,7 +22,7 @@ class StronglyConvex(Stepped):
 
     _rescales = False  # the moduli are those of the given metrics
 
-    def _moduli(self, s: State) -> tuple[float, float]:
+    def _moduli(self, s: Iterates) -> tuple[float, float]:
         """Return the γ_f and γ_g that the steps may count on.
 
         An ε-subgradient of a γ-strongly convex function gives the strong subgradient inequality
@@ -32,7 +32,7 @@ class StronglyConvex(Stepped):
         g = self.gamma_g or s.problem.g.conjugate().strong_convexity
         return f / 2 if s.f.inexact else f, g / 2 if s.g.inexact else g
 
-    def _missing(self, s: State, joint: str) -> ValueError:
+    def _missing(self, s: Iterates, joint: str) -> ValueError:
         return ValueError(
             f"{self.name} needs strong convexity of f {joint} of g* (a smooth g), but "
             f"{s.problem.f!r} has strong_convexity {s.problem.f.strong_convexity:g} and "
@@ -41,32 +41,51 @@ class StronglyConvex(Stepped):
         )
 
 
+class _Mirrored(Variables):
+    """The variables of a method that runs on the mirror. Its own belong to that."""
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        self.mirror = Mirror(s, self.work)
+
+    @property
+    def beta(self) -> float:
+        return 1 / Ratio.of(self.mirror).beta
+
+
 @dataclass(frozen=True, kw_only=True)
 class Accelerated(StronglyConvex):
     """A method written for a strongly convex f. If only g* is, it runs on the `Mirror`."""
 
-    def start(self, s: State) -> None:
+    def start(self, s: Iterates) -> None:
         gamma_f, gamma_g = self._moduli(s)
         if not (gamma_f or gamma_g):
             raise self._missing(s, "or")
-        s.mirrored = not gamma_f or bool(self.gamma_g and not self.gamma_f)
-        s.gamma = gamma_g if s.mirrored else gamma_f
-        if s.mirrored:
+        if self._is_mirrored(gamma_f):
             beta = self.beta and 1 / self.beta
-            dataclasses.replace(self, tau=self.sigma, sigma=self.tau, beta=beta)._begin(Mirror(s))
+            exchanged = dataclasses.replace(self, tau=self.sigma, sigma=self.tau, beta=beta)
+            exchanged._begin(_Mirrored(s).mirror, gamma_g)
         else:
-            self._begin(s)
+            self._begin(s, gamma_f)
 
-    def step(self, s: State) -> None:
-        self._advance(Mirror(s) if s.mirrored else s)
+    def _is_mirrored(self, gamma_f: float) -> bool:
+        return not gamma_f or bool(self.gamma_g and not self.gamma_f)
+
+    def step(self, s: Iterates) -> None:
+        v = Variables.of(s)
+        if isinstance(v, _Mirrored):
+            self._advance(v.mirror)
+            v.work.fresh_start = Ratio.of(v.mirror).work.fresh_start
+        else:
+            self._advance(s)
 
     @abstractmethod
-    def _begin(self, s: State) -> None:
-        """Do `start` for an f that is `s.gamma`-strongly convex."""
+    def _begin(self, s: Iterates, gamma: float) -> None:
+        """Do `start` for a γ-strongly convex f."""
 
     @abstractmethod
-    def _advance(self, s: State) -> None:
+    def _advance(self, s: Iterates) -> None:
         """Do `step` for such an f."""
 
-    def _log_weight(self, s: State) -> float:
-        return math.log(s.tau if s.mirrored else s.sigma)
+    def _log_weight(self, s: Iterates) -> float:
+        return math.log(s.tau if isinstance(Variables.of(s), _Mirrored) else s.sigma)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,18 +12,70 @@ import numpy as np
 from operators import LinearOperator
 from operators._algebra._norm import typical_gain
 from operators._runtime._actions import Product
-from operators._runtime._arrays import Array, work_like
+from operators._runtime._arrays import Array, DType, work_like
 from proxes._inexact._metric import EUCLIDEAN
-from splitting._state import State
+from splitting._state import Iterates
 from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._equilibrate import equilibrate
 from splitting.algorithms._rules._mirror import first_weight
 from splitting.algorithms._rules._scales import length
-from splitting.algorithms._rules._steps import Stepped
+from splitting.algorithms._rules._steps import Ratio, Stepped
 from splitting.algorithms._strategy import option
 
 #: While Δy = 0 every step passes, so τ is capped at this many times the safe step.
 _CAP = 1e4
+
+
+class Search(Ratio):
+    """The variables of a line search. It keeps A*y, and holds a trial apart until it passes."""
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        self.y_trial, self.Aty, self.Aty_trial = work_like(s.y), work_like(s.x), work_like(s.x)
+        #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: about the norm of A.
+        self.gain = 1.0
+        #: A recent ‖y‖_T, and what the last trial's prox returned.
+        self.y_norm = self.moved = 0.0
+
+    def trials(self, s: Iterates, first: float, mu: float) -> Iterator[float]:
+        """Yield the steps first, μ·first, μ²·first, …, and count the backtracks."""
+        if s.iteration % 16 == 1:  # it only sets the level of round-off
+            self.y_norm = length(self.work.Y, self.work.T, s.y)
+        tau = min(first, _CAP / (math.sqrt(self.beta) * self.gain))
+        while True:
+            yield tau
+            tau *= mu
+            s.backtracks += 1
+
+    def attempt(self, s: Iterates, w: Array | Product, tau: float) -> float:
+        """Try y⁺ = prox^T_{βτg*}(y + βτT⁻¹w), and return ‖A*Δy‖_{S⁻¹}/‖Δy‖_T."""
+        self.moved = s.g.ascend(s.y, w, self.dual_steps(tau), self.y_trial)
+        dy = math.sqrt(self.beta * tau * self.work.Y.total(self.moved))
+        pulled = self.pull(self.y_trial)
+        if not 0 < dy < math.inf or not math.isfinite(pulled):
+            return 0.0
+        # Once Δy is round-off, so is A*y⁺ − A*y, and only the gain seen before can be trusted.
+        gain = pulled / dy if dy > 100 * self.work.eps * self.y_norm else self.gain
+        self.gain = max(self.gain, gain)
+        return gain
+
+    def accept(self, s: Iterates, tau: float) -> float:
+        """Make the last trial the iterate, and return what its prox returned."""
+        s.y, self.y_trial = self.y_trial, s.y
+        self.Aty, self.Aty_trial = self.Aty_trial, self.Aty
+        s.tau, s.sigma = tau, self.dual_steps(tau)
+        return self.moved
+
+    def pull(self, y: Array) -> float:
+        """Set `Aty_trial` to A*y, and return its distance from `Aty` in the norm of S⁻¹."""
+        work, new, old = self.work, self.Aty_trial.ravel(), self.Aty.ravel()
+        inverse = work.S.inverse
+        if inverse.is_diagonal:
+            return math.sqrt(
+                work.X.total(work.adjoint.compared(y.ravel(), new, old, inverse.values))
+            )
+        work.adjoint.into(y.ravel(), new)
+        return inverse.distance(work.X, new, old)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,80 +92,29 @@ class LineSearch(Stepped):
     #: Whether it may choose diagonal metrics of its own, when it is given no step and no metric.
     _rescales: ClassVar[bool] = True
 
-    def _start_search(self, s: State, limit: float, ratio: float | None = None) -> None:
+    def _start_search(
+        self, s: Iterates, v: Search, limit: float, ratio: float | None = None
+    ) -> None:
         """Set β and τ₀ = √(limit/β)·‖d‖_T/‖A*d‖_{S⁻¹} for a seeded random d. ‖A‖ is not needed.
 
         A β that is not given is `ratio`, or else adapts.
         """
-        s.y_trial, s.Aty, s.Aty_trial = work_like(s.y), work_like(s.x), work_like(s.x)
-        s.balance = None
-        tau, sigma, beta = self._given()
+        work, (tau, sigma, beta) = v.work, self._given()
         beta = beta or ratio
-        if self._rescales and not (tau or sigma or beta) and s._S is s._T is EUCLIDEAN:
-            s.balance = Balance(s, [_rough_norm(A, s) for A in equilibrate(s)])
-            #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: about the norm of A.
-            s.gain = max(s.balance.norms)
-            beta = s.balance.weight**2
+        if self._rescales and not (tau or sigma or beta) and work.S is work.T is EUCLIDEAN:
+            v.balance = Balance(s, work, [_rough_norm(A, work.dtype) for A in equilibrate(work)])
+            v.gain, beta = max(v.balance.norms), v.balance.weight**2
         else:
-            d = s._Y.random(s.y.shape, s.y.dtype)
-            s.gain = _pull(s, d) / s._T.distance(s._Y, d, np.zeros_like(d)) or 1.0
+            d = work.Y.random(s.y.shape, s.y.dtype)
+            v.gain = v.pull(d) / work.T.distance(work.Y, d, np.zeros_like(d)) or 1.0
         if beta is None:
-            beta = first_weight(s, s.gain) ** 2
-            s.balance = Balance(s, [s.gain], [math.sqrt(beta)])
-        s.beta, s.fresh_start = beta, 0
-        s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / s.gain)
-        s.sigma = _dual_steps(s, s.tau)
-        s.y_norm = length(s._Y, s._T, s.y)
-        _pull(s, s.y)
-        s.Aty, s.Aty_trial = s.Aty_trial, s.Aty
-
-    def _search(
-        self,
-        s: State,
-        growth: float,
-        direction: Callable[[float], Array | Product],
-        bound: Callable[[float], float],
-    ) -> float:
-        """From τ⁺ = growth·τ, try y⁺ = prox_{βτ⁺g*}(y + βτ⁺·direction(τ⁺)) until it passes.
-
-        It passes when ‖A*Δy‖_{S⁻¹} ≤ bound(τ⁺)·‖Δy‖_T. Return what the accepted prox step returned.
-        """
-        tau = min(growth * s.tau, _CAP / (math.sqrt(s.beta) * s.gain))
-        if s.iteration % 16 == 1:  # it only sets the level of round-off, so a recent one will do
-            s.y_norm = length(s._Y, s._T, s.y)
-        noise = 100 * s._eps * s.y_norm
-        while True:
-            sigma = _dual_steps(s, tau)
-            moved = s.g.ascend(s.y, direction(tau), sigma, s.y_trial)
-            dy = math.sqrt(s.beta * tau * s._Y.total(moved))
-            pulled = _pull(s, s.y_trial)
-            if not 0 < dy < math.inf or not math.isfinite(pulled):
-                break
-            # Once Δy is round-off, so is A*y⁺ − A*y, and only the gain seen before can be trusted.
-            gain = pulled / dy if dy > noise else s.gain
-            s.gain = max(s.gain, gain)
-            if gain <= bound(tau):
-                break
-            tau *= self.mu
-            s.backtracks += 1
-        s.y, s.y_trial = s.y_trial, s.y
-        s.Aty, s.Aty_trial = s.Aty_trial, s.Aty
-        s.tau, s.sigma = tau, sigma
-        return moved
+            beta = first_weight(s, work, v.gain) ** 2
+            v.balance = Balance(s, work, [v.gain], [math.sqrt(beta)])
+        v.beta, v.y_norm = beta, length(work.Y, work.T, s.y)
+        s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / v.gain)
+        s.sigma = v.dual_steps(s.tau)
+        work.adjoint.into(s.y.ravel(), v.Aty.ravel())
 
 
-def _pull(s: State, y: Array) -> float:
-    """Set `Aty_trial` to A*y, and return its distance from `Aty` in the norm of S⁻¹."""
-    inverse, new, old = s._S.inverse, s.Aty_trial.ravel(), s.Aty.ravel()
-    if inverse.is_diagonal:
-        return math.sqrt(s._X.total(s._adjoint.compared(y.ravel(), new, old, inverse.values)))
-    s._adjoint.into(y.ravel(), new)
-    return inverse.distance(s._X, new, old)
-
-
-def _dual_steps(s: State, tau: float) -> float | list[float]:
-    return s.balance.dual_steps(s.beta * tau) if s.balance else s.beta * tau
-
-
-def _rough_norm(A: LinearOperator, s: State) -> float:
-    return A._bound() if math.isfinite(A._bound()) else typical_gain(A, s.x.dtype)
+def _rough_norm(A: LinearOperator, dtype: DType) -> float:
+    return bound if math.isfinite(bound := A._bound()) else typical_gain(A, dtype)

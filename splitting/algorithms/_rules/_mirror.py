@@ -2,43 +2,48 @@
 
 from __future__ import annotations
 
-from types import SimpleNamespace
+import copy
 from typing import Any
 
-from splitting._state import State
+from proxes._prox import Prox
+from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._scales import initial_weights
 
-_PAIRS = {"x": "y", "tau": "sigma", "_X": "_Y", "_S": "_T", "_forward": "_adjoint"}
-_OTHER = _PAIRS | {b: a for a, b in _PAIRS.items()}
+
+def _from_original(name: str) -> Any:
+    """Return a property that stands for this attribute of the mirror's original."""
+    return property(
+        lambda mirror: getattr(mirror.original, name),
+        lambda mirror, value: setattr(mirror.original, name, value),
+    )
 
 
-class Mirror(State):
-    """A view of a state as that of min_y max_x g*(y) − ⟨A*y, x⟩ − f(x). It holds nothing itself.
+class Mirror(Iterates):
+    """A view of a state as that of min_y max_x g*(y) − ⟨A*y, x⟩ − f(x).
 
     Its operator is A*, and the minus sign goes into the steps: descent and ascent change places.
     """
 
-    def __init__(self, state: State) -> None:
-        vars(self)["original"] = state
+    x, y, tau, sigma = map(_from_original, ("y", "x", "sigma", "tau"))
+    problem, iteration, backtracks = map(_from_original, ("problem", "iteration", "backtracks"))
 
-    def __getattr__(self, name: str) -> Any:
-        value = getattr(self.original, _OTHER.get(name, name))
-        return 1 / value if name == "beta" else value
+    _saved = ("_work",)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        setattr(self.original, _OTHER.get(name, name), 1 / value if name == "beta" else value)
-
-    @property
-    def f(self) -> Any:
-        return SimpleNamespace(descend=self.original.g.ascend)
-
-    @property
-    def g(self) -> Any:
-        return SimpleNamespace(ascend=self.original.f.descend)
+    def __init__(self, s: Iterates, work: Workspace) -> None:
+        self.original, self.unmirrored = s, work
+        self._work = view = copy.copy(work)
+        view.X, view.Y, view.S, view.T = work.Y, work.X, work.T, work.S
+        view.forward, view.adjoint = work.adjoint, work.forward
+        view.f, view.g = _Reversed(work.g), _Reversed(work.f)
 
 
-def first_weight(s: State, norm: float) -> float:
+class _Reversed(Prox):
+    def __init__(self, prox: Prox) -> None:
+        self.descend, self.ascend = prox.ascend, prox.descend  # type: ignore[method-assign]
+
+
+def first_weight(s: Iterates, work: Workspace, norm: float) -> float:
     """Return a first guess at √(σ/τ), for a state or its mirror."""
     if isinstance(s, Mirror):
-        return 1 / first_weight(s.original, norm)
-    return initial_weights(s, [norm])[0]
+        return 1 / first_weight(s.original, s.unmirrored, norm)
+    return initial_weights(work, s.x, [norm])[0]

@@ -14,22 +14,22 @@ import numpy as np
 from operators._runtime._arrays import Array
 from operators._runtime._space import Space
 from proxes._inexact._metric import EUCLIDEAN, Metric
-from splitting._state import State
-from splitting._stopping._summand import Summand, summands
+from splitting._state import Workspace
+from splitting._state._summand import Summand, summands
 
 
-def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
+def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> list[float]:
     """Return ωᵢ for each block gᵢ(Aᵢx) with ‖Aᵢ‖ ≈ `norms[i]`, or one ω for one norm of all A.
 
     The minimisers of f and of each gᵢ suggest a length R for x. If the objective changes by F over
     such a length, its slopes are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
     """
-    X, dtype = s._X, np.result_type(s.x, np.float64)
-    terms = summands(s.problem, dtype)
-    S, T = (M if M.is_diagonal else Metric(M.mean) for M in (s._S, s._T))
-    metrics = [S, *(T.block(at).inverse for at in s.problem._layout.slices)]
+    X, dtype = work.X, np.result_type(start, np.float64)
+    terms = work.terms if dtype == work.dtype else summands(work.problem, dtype)
+    S, T = (M if M.is_diagonal else Metric(M.mean) for M in (work.S, work.T))
+    metrics = [S, *(T.block(at).inverse for at in work.layout.slices)]
     metrics += [EUCLIDEAN] * (len(terms) - len(metrics))
-    origin = np.zeros(s.x.shape, dtype)
+    origin = np.zeros(start.shape, dtype)
     # Only numbers are kept of each term, since its arrays may be several times as large as x.
     guess, reach, levels = origin, 0.0, []
     for term, M in zip(terms, metrics, strict=True):
@@ -45,10 +45,10 @@ def initial_weights(s: State, norms: Sequence[float]) -> list[float]:
             term.pull(M.apply(point.ravel()), towards)
             pulled = length(X, S.inverse, towards)
             if pulled and size**2 / pulled > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
-                guess = S.inverse.apply(towards.ravel()).reshape(s.x.shape) * (size / pulled) ** 2
+                guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / pulled) ** 2
                 reach = size**2 / pulled
     if not reach:
-        guess = s.x.astype(dtype) if X.norm(s.x) else X.random(s.x.shape, dtype)
+        guess = start.astype(dtype) if X.norm(start) else X.random(start.shape, dtype)
         reach = length(X, S, guess)
 
     rises = [0.0]
@@ -69,6 +69,6 @@ def length(space: Space, M: Metric, u: Array) -> float:
 def _value_near(term: Summand, point: Array) -> float:
     """Return h at the closest point of its domain."""
     value = term.value(point)
-    if math.isinf(value) and term.h._has_closed_prox:
+    if math.isinf(value) and term.traits.has_closed_prox:
         return term.value(term.prox(point.copy(), 1e-18, 0.0)[0])
     return value

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from operators._runtime._arrays import as_number
 from proxes._inexact._solvers import IterativeProx
-from splitting._state import State
+from splitting._state import Iterates
 from splitting.algorithms._rules._steps import Stepped
 from splitting.algorithms._strategy import needed_precision, option
 
@@ -35,14 +35,14 @@ class Scheduled(Stepped):
         if self.errors is not None and not callable(self.errors):
             raise TypeError("errors must be a function from k = 1, 2, … to a precision")
 
-    def _decay(self, s: State, k: int) -> float:
+    def _decay(self, s: Iterates, k: int) -> float:
         return self.q**k if self.q else k ** -(self.alpha or self._alpha)
 
-    def _precision(self, s: State, prox: IterativeProx) -> float:
+    def _precision(self, s: Iterates, tol: float, prox: IterativeProx) -> float:
         k = s.iteration + 1
         if self.errors is not None:  # the blocks of one step share its precision
             blocks = s.f.inexact if prox in s.f.inexact else s.g.inexact
             return as_number(self.errors(k), f"errors({k})", ends="[)") / len(blocks)
         schedule = prox.scale * self._decay(s, k)
         # Any smaller error is as good, and a tight tol need not wait for the schedule.
-        return min(schedule, needed_precision(s, prox, _TIE)) if s._tol else schedule
+        return min(schedule, needed_precision(prox, tol, _TIE)) if tol else schedule

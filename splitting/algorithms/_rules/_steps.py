@@ -5,13 +5,40 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from splitting._state import State
+from splitting._state import Iterates, Variables, Workspace
 from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._mirror import first_weight
 from splitting.algorithms._strategy import Strategy, option
 
 #: The share of its limit that a derived τσ‖A‖² takes.
 SAFETY = 0.996
+
+
+class Ratio(Variables):
+    """The variables of a strategy that keeps β = σ/τ."""
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        self.beta = 1.0
+        #: What adapts β, unless it is fixed.
+        self.balance: Balance | None = None
+
+    def dual_steps(self, tau: float) -> float | list[float]:
+        """Return βτ, shared out among the blocks if they are balanced."""
+        return self.balance.dual_steps(self.beta * tau) if self.balance else self.beta * tau
+
+    def rebalanced(self, s: Iterates, primal: float, dual: float) -> bool:
+        """Adapt β at the end of an epoch, keeping τσ. Say if the method must start afresh.
+
+        `primal` and `dual` are what the proxes of this step returned.
+        """
+        balance = self.balance
+        if not balance or balance.settled or not balance.restarts(s, primal, dual):
+            return False
+        mean, weight = s.tau * math.sqrt(self.beta), balance.weight
+        s.tau, s.sigma, self.beta = mean / weight, balance.dual_steps(mean * weight), weight**2
+        self.work.fresh_start = s.iteration + 1
+        return True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +66,7 @@ class Stepped(Strategy):
             return sigma / beta, sigma, beta
         return tau, sigma, beta
 
-    def _set_steps(self, s: State, limit: float, condition: str) -> None:
+    def _set_steps(self, s: Iterates, work: Workspace, limit: float, condition: str) -> None:
         """Set the state's steps, deriving those that are not given so that τσ‖A‖² < limit."""
         A = s.problem.A
         tau, sigma, beta = self._given()
@@ -47,31 +74,22 @@ class Stepped(Strategy):
             # The cheap bound settles most cases; only a lower bound can prove the steps too large.
             if tau * sigma * A._bound() ** 2 > limit:
                 product = tau * sigma * A._norm_range[0] ** 2
-                if product > limit * (1 + 100 * s._eps):
+                if product > limit * (1 + 100 * work.eps):
                     raise ValueError(
                         f"{self.name} needs {condition}, but the given tau and sigma make "
                         f"τσ‖A‖² ≥ {product:.4g}"
                     )
             s.tau, s.sigma = tau, sigma
             return
-        norm = A._step_norm() or 1.0
+        norm = work.norm or 1.0
         product = SAFETY * limit / norm**2
         if tau or sigma:
             s.tau = tau or product / (sigma or 1.0)
         else:
-            s.tau = math.sqrt(product) / (math.sqrt(beta) if beta else first_weight(s, norm))
+            s.tau = math.sqrt(product) / (math.sqrt(beta) if beta else first_weight(s, work, norm))
         s.sigma = sigma or product / s.tau
 
-    def _start_balance(self, s: State) -> None:
-        """Let σ/τ adapt, unless a step or their ratio is given."""
-        s.beta, s.fresh_start = s.sigma / s.tau, 0
-        s.balance = None if any(self._given()) else Balance(s, [1.0], [math.sqrt(s.beta)])
-
-    def _rebalanced(self, s: State, primal: float, dual: float) -> bool:
-        """Adapt σ/τ at the end of an epoch, keeping τσ. Say if the method must start afresh."""
-        if not s.balance or s.balance.settled or not s.balance.restarts(s, primal, dual):
-            return False
-        mean, weight = s.tau * math.sqrt(s.beta), s.balance.weight
-        s.tau, s.sigma, s.beta = mean / weight, s.balance.dual_steps(mean * weight), weight**2
-        s.fresh_start = s.iteration + 1
-        return True
+    def _start_ratio(self, s: Iterates, v: Ratio) -> None:
+        """Take β from the steps, and let it adapt unless a step or their ratio is given."""
+        v.beta = s.sigma / s.tau
+        v.balance = None if any(self._given()) else Balance(s, v.work, [1.0], [math.sqrt(v.beta)])

@@ -105,18 +105,11 @@ def test_the_inequality_needs_its_error_terms():
     assert excess(p, rows, np.eye(6), np.eye(8), with_errors=False) > 1e-3
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Lax(sp.IPGRPDAL):
-    """Accepts steps that are twice too long."""
-
-    def _search(self, s, growth, direction, bound):
-        return super()._search(s, growth, direction, lambda tau: 2 * bound(tau))
-
-
 def test_a_lax_line_search_breaks_the_inequality():
-    p = planted(False, False)
-    assert excess(p, run(p, sp.IPGRPDAL(beta=1), 150)[1], np.eye(6), np.eye(8)) <= 1e-10
-    assert excess(p, run(p, Lax(beta=1), 150)[1], np.eye(6), np.eye(8)) > 1e-3
+    p, lax = planted(False, False), sp.IPGRPDAL(beta=1)
+    assert excess(p, run(p, lax, 150)[1], np.eye(6), np.eye(8)) <= 1e-10
+    vars(lax)["eta"] *= 2  # accepts steps that are twice too long
+    assert excess(p, run(p, lax, 150)[1], np.eye(6), np.eye(8)) > 1e-3
 
 
 @pytest.mark.parametrize("first", [1e-3, 1.0, 50.0])
@@ -257,6 +250,6 @@ def test_a_bilinear_problem_defeats_each_method_without_its_key_step(name, monke
         return np.linalg.norm(result.x - x) + np.linalg.norm(result.y)
 
     assert error(name) < 1e-4
-    monkeypatch.setattr(_golden, "move_anchor", lambda s, phi: np.copyto(s.z, s.x))
+    monkeypatch.setattr(_golden.Golden, "move_anchor", lambda v, s, phi: np.copyto(v.z, s.x))
     monkeypatch.setattr(_pdal, "combine", lambda out, a, new, b, old: new)
     assert error({"pda": sp.PDA(theta=0), "ipda": NoPrediction()}.get(name, name)) > 0.1

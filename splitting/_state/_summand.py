@@ -1,4 +1,4 @@
-"""One summand h(Bx) of the objective, as the stopping test sees it."""
+"""One summand h(Bx) of the objective, prepared for a solve."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from operators import Identity, LinearOperator
+from operators._algebra._equilibration import Factors, Rows, equilibrated
 from operators._algebra._norm import typical_gain
 from operators._runtime._actions import Action, Product
-from operators._runtime._arrays import Array, DType, epsilon
+from operators._runtime._arrays import Array, DType
 from operators._runtime._space import Space, combine
 from proxes import Function
 from proxes._base import Step
-from proxes._builtin import Builtin, runs_user_code
+from proxes._builtin import Builtin
 from proxes._inexact._solvers import IterativeProx
 from splitting._problem import Problem
 
@@ -34,14 +35,16 @@ class Summand:
 
     _saved = ("_warm",)
 
-    def __init__(self, h: Function, B: LinearOperator, dtype: DType) -> None:
-        self.h, self.operator, self._dtype = h, B, dtype
-        self.shape, self.space, self._in_shape = tuple(B.out_shape), B._range, tuple(B.in_shape)
+    def __init__(self, h: Function, B: LinearOperator, X: Space, dtype: DType) -> None:
+        self.h, self.traits, self.operator, self._dtype = h, h._traits, B, dtype
+        self.shape, self._in_shape = tuple(B.out_shape), tuple(B.in_shape)
+        #: Where the inner products of Bx and of x are taken. The identity keeps that of x.
+        self.space, self._X = X if type(B) is Identity else B._traits.range, X
         #: None for the identity, which needs no arithmetic.
         self._B = None if type(B) is Identity else B
-        self._warm: Any = None
+        self._warm: object = None
         # Our own functions need not check what they get from here, which is most of a small test.
-        own = h if isinstance(h, Builtin) and not runs_user_code(h) else None
+        own = h if isinstance(h, Builtin) and self.traits.builtin else None
         self._value: Callable[[Array], float] = own._value if own else h
         self._prox: Callable[[Array, Step], Array] = own._prox if own else h.prox
         self.conjugate_value = own._conjugate_value if own else h.conjugate_value
@@ -85,7 +88,7 @@ class Summand:
             return sizes
         if self.matrix is not None:
             return (self._moduli @ sizes.ravel()).reshape(self.shape)
-        return self._probed(self._actions[0], self._B._domain, sizes).reshape(self.shape)
+        return self._probed(self._actions[0], self._X, sizes).reshape(self.shape)
 
     def forces(self, sizes: Array) -> Array:
         """Return Σᵢ|bᵢⱼ|·sizesᵢ for each column, likewise."""
@@ -110,7 +113,7 @@ class Summand:
 
     def value(self, point: Array) -> float:
         """Return h(point), or inf if that is not known."""
-        return float(self._value(point)) if self.h._has_value else math.inf
+        return float(self._value(point)) if self.traits.has_value else math.inf
 
     def fused_value(self, x: Array) -> float | None:
         """Return h(Bx) if that can be done without forming Bx."""
@@ -118,7 +121,7 @@ class Summand:
 
     def prox(self, v: Array, step: Step, eps: float = 0.0) -> tuple[Array, float]:
         """Return a prox of h and its precision. It may overwrite v."""
-        if not self.h._iterative:
+        if not self.traits.iterative:
             return np.asarray(self._prox(v, step), v.dtype, order="C"), 0.0
         result = self.h.inexact_prox(v, float(step), eps, warm=self._warm)
         self._warm = result.warm
@@ -126,35 +129,19 @@ class Summand:
 
     def nearest(self, v: Array) -> Array:
         """Project onto the closure of the domain of h."""
-        return v if self.h._finite else self.prox(v.copy(), SHORT_STEP)[0]
+        return v if self.traits.finite else self.prox(v.copy(), SHORT_STEP)[0]
 
     def nearest_slope(self, p: Array) -> Array:
         """Project onto the closure of the domain of h*."""
-        return np.asarray(self.h._conjugate_prox(p.copy(), SHORT_STEP), p.dtype, order="C")
+        return self.conjugate_prox(p.copy(), SHORT_STEP)
 
-    def tangent(self, at: Array, slope: Array, step: Step, eps: float) -> tuple[Array, float]:
-        """Return a slope p and a height with h(z) ≥ height + ⟨p, z − at⟩ for all z.
-
-        p is a subgradient at q = prox_{step·h}(at + step·slope). It is `slope` if that is one at
-        the point itself.
-        """
-        h, space = self.h, self.space
-        # A step that round-off swallows would show nothing of h.
-        shortest = epsilon(at.dtype) ** 0.75 * space.norm(at) / (space.norm(slope) or math.inf)
-        step = np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))
-        q, slack = self.prox(np.asarray(at + step * slope, at.dtype), step, eps)
-        away = at - q
-        slope = np.asarray(slope + away / step, at.dtype)
-        at_q = self.value(q)
-        if h._has_conjugate and not h._has_value:
-            # The prox of h* gives the same slope, and surely inside the domain of h*.
-            inside = h._conjugate_prox(np.asarray(slope + q / step, at.dtype), 1 / step)
-            at_q = space.inner(slope, q) - self.conjugate_value(inside)
-        return slope, at_q + space.inner(slope, away) - slack
+    def conjugate_prox(self, v: Array, step: Step) -> Array:
+        """Return a prox of h*. It may overwrite v."""
+        return np.asarray(self.h._conjugate_prox(v, step), v.dtype, order="C")
 
     def follow(self, proxes: list[IterativeProx]) -> None:
         """Start the next prox from the solve's own, so that both find the same subgradient."""
-        for prox in proxes if self.h._iterative else ():
+        for prox in proxes if self.traits.iterative else ():
             if (warm := prox.warm_of(self.h)) is not None:
                 self._warm = copy.deepcopy(warm)
 
@@ -163,10 +150,10 @@ class Summand:
 
         It is None if it is not known.
         """
-        h, zero = self.h, np.zeros(self.shape, np.result_type(self._dtype, np.float64))
-        if not h._has_closed_prox:
+        zero = np.zeros(self.shape, np.result_type(self._dtype, np.float64))
+        if not self.traits.has_closed_prox:
             return None, False
-        if h._has_conjugate and self.value(zero) + self.conjugate_value(zero) == 0:
+        if self.traits.has_conjugate and self.value(zero) + self.conjugate_value(zero) == 0:
             return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
         try:
             far = self.prox(zero.copy(), 1e18)[0]
@@ -181,7 +168,7 @@ class Summand:
     @functools.cached_property
     def least(self) -> float:
         """The infimum of h. It is −inf if h falls without end, and NaN if that is not known."""
-        if self.h._has_conjugate:
+        if self.traits.has_conjugate:
             return -self.conjugate_value(self.zero())
         point, falls = self.minimiser()
         if falls:
@@ -190,48 +177,20 @@ class Summand:
         return value if math.isfinite(value) else math.nan
 
 
-class Place:
-    """Where a point x puts a summand. Bx is formed only if needed: it may be far larger than x."""
-
-    def __init__(self, term: Summand, x: Array) -> None:
-        self.term, self._x = term, x
-        fused = term.fused_value(x)
-        self.is_formed = fused is None
-        #: h at `inside`.
-        self.value = term.value(self.inside) if fused is None else fused
-        #: Bx − inside, or None if they are the same.
-        self.excess: Array | None = None
-
-    @functools.cached_property
-    def inside(self) -> Array:
-        """Bx or, after `project`, the nearest point of the domain of h."""
-        return self.term.image(self._x)
-
-    def project(self, eps: float) -> None:
-        """Move into the domain. An iterative prox is found to the precision eps."""
-        term, image = self.term, self.inside
-        if not math.isfinite(term.space.norm(image)):
-            self.value = math.nan
-        elif term.h._has_prox:
-            self.inside = term.prox(image.copy(), SHORT_STEP, eps)[0]
-            self.value, excess = term.value(self.inside), image - self.inside
-            self.excess = excess if term.space.norm(excess) else None
-
-    def price(self, slope: Array) -> float:
-        """Return what the excess is worth at these prices, entry by entry."""
-        if self.excess is None:
-            return 0.0
-        return self.term.space.inner(np.abs(slope), np.abs(self.excess))
-
-
 def summands(problem: Problem, dtype: DType) -> list[Summand]:
     """Return f, the blocks of g, and the smooth terms, in that order."""
     shape = tuple(problem.A.in_shape)
     smooth = problem.smooth._terms(shape) if problem.smooth else []
-    same = Identity(shape)
-    same._domain = same._range = problem.A._domain
-    pairs = [(problem.f, None), *problem._blocks, *smooth]
-    return [Summand(h, B or same, dtype) for h, B in pairs]
+    pairs, X = [(problem.f, None), *problem._blocks, *smooth], problem.A._traits.domain
+    return [Summand(h, B or Identity(shape), X, dtype) for h, B in pairs]
+
+
+def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | None:
+    """Return the factors for the operators of these summands, or None unless all are stored."""
+    if any(term.matrix is None for term in terms):
+        return None
+    blocks = [Rows(t.matrix, t.traits.entrywise, unitless=not t.traits.finite) for t in terms]
+    return equilibrated(blocks, separate_columns)
 
 
 def pulled(terms: list[Summand], slopes: list[Array], like: Array) -> Array:

@@ -1,0 +1,106 @@
+"""The state that a strategy's `step` moves, and the views of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from operators._runtime._actions import Product
+from operators._runtime._arrays import Array
+from proxes._prox import Prox
+from splitting._problem import Problem
+from splitting._state._workspace import Workspace
+
+
+class Iterates:
+    """A `State` with no other attributes than these, so that a built-in `step` is type-checked."""
+
+    def __init__(self, problem: Problem, x: Array, y: Array, tol: float) -> None:
+        self.problem, self.x, self.y = problem, x, y
+        self.iteration = self.backtracks = 0
+        self.tau = 1.0
+        #: A number, or a list with one for each block of a stacked operator.
+        self.sigma: Any = 1.0
+        self._work = Workspace(problem, x.dtype, tol)
+
+    @property
+    def f(self) -> Prox:
+        """The prox of f."""
+        return self._work.f
+
+    @property
+    def g(self) -> Prox:
+        """The prox of g*."""
+        return self._work.g
+
+    def A(self, x: Array) -> Product:
+        """Stand for Ax."""
+        return Product(self._work.forward, x)
+
+    def At(self, y: Array) -> Product:
+        """Stand for A*y."""
+        return Product(self._work.adjoint, y)
+
+
+class State(Iterates):
+    """The iterates of min_x max_y f(x) + ⟨Ax, y⟩ − g*(y), and the means to move them.
+
+    A strategy's `step` updates `x` and `y`, in place or not, and may keep any arrays and numbers
+    of its own as further attributes. `tau` and `sigma` are its current primal and dual steps.
+    Its fast tools, which write into `out` and allocate nothing:
+
+    - `f.descend(v, w, tau, out)` is prox_{τf}(v − τw);
+    - `g.ascend(v, w, sigma, out)` is prox_{σg*}(v + σw);
+    - `A(x)` and `At(y)` stand for Ax and A*y as the `w` of those, and are fused into them.
+    """
+
+    #: What the set-up rebuilds. A checkpoint holds every other attribute, under its name.
+    _fixed = frozenset({"problem"})
+
+    def __getattr__(self, name: str) -> Any:
+        # Callbacks and subclasses may read a built-in strategy's variables, such as z or beta.
+        if name[0] != "_" and hasattr(self._work.variables, name):
+            return getattr(self._work.variables, name)
+        raise AttributeError(f"the state has no attribute {name!r}")
+
+    if TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: object) -> None: ...
+
+
+class Variables:
+    """The base of the record in which a built-in strategy keeps what it needs beside x and y."""
+
+    def __init__(self, s: Iterates) -> None:
+        self.work = s._work
+        self.work.variables = self
+
+    @classmethod
+    def of(cls, s: Iterates) -> Self:
+        """Return the record that `start` has made for this state."""
+        variables = s._work.variables
+        assert isinstance(variables, cls)
+        return variables
+
+    @property
+    def _saved(self) -> tuple[str, ...]:
+        return tuple(name for name in vars(self) if name != "work")
+
+
+class Snapshot:
+    """A callback's view of the state. Arrays are copies, so they can be kept."""
+
+    def __init__(self, state: State, work: Workspace, restore: Callable[[Array], Array]) -> None:
+        self._state, self._work, self._restore = state, work, restore
+
+    def __getattr__(self, name: str) -> object:
+        value = getattr(self._state, name)
+        value = self._restore(value) if name == "y" else value
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+    @property
+    def inner_iterations(self) -> int:
+        """Iterations of inner solvers so far."""
+        return self._work.inner_iterations

@@ -1,0 +1,75 @@
+"""The half of a solve's state that only the library sees."""
+
+from __future__ import annotations
+
+import functools
+
+from operators._algebra._equilibration import Factors
+from operators._runtime._arrays import DType, epsilon
+from proxes._inexact._metric import EUCLIDEAN, Metric
+from proxes._inexact._solvers import IterativeProx
+from proxes._prox import Prox
+from splitting._problem import Problem
+from splitting._state._summand import Summand, equilibration, summands
+
+
+class Workspace:
+    """A problem prepared for one solve. It owns the work arrays and the warm starts."""
+
+    _saved = ("f", "g", "variables", "fresh_start")
+
+    def __init__(self, problem: Problem, dtype: DType, tol: float) -> None:
+        self.problem, self.dtype, self.tol, self.eps = problem, dtype, tol, epsilon(dtype)
+        A, traits = problem.A, problem.A._traits
+        #: Where the inner products of x and of y are taken.
+        self.X, self.Y = traits.domain, traits.range
+        #: The metrics of the two proxes. A strategy may set them before it first uses `f` or `g`.
+        self.S: Metric = EUCLIDEAN
+        self.T: Metric = EUCLIDEAN
+        self.forward, self.adjoint = A._action(dtype), A._action(dtype, adjoint=True)
+        #: f, the blocks of g, and the smooth terms; and where each block lies in the flat y.
+        self.terms, self.layout = summands(problem, dtype), problem._layout
+        #: A built-in strategy's record of its own variables.
+        self.variables: object = None
+        #: The iterate after the last change of σ/τ. The rates hold from there, so averages restart.
+        self.fresh_start = 0
+
+    @functools.cached_property
+    def f(self) -> Prox:
+        """The prox of f."""
+        return self.problem.f._bind(tuple(self.problem.A.in_shape), self.dtype, self.S)
+
+    @functools.cached_property
+    def g(self) -> Prox:
+        """The prox of g*."""
+        shape = tuple(self.problem.A.out_shape)
+        return self.problem.g._bind(shape, self.dtype, self.T, conjugate=True)
+
+    @property
+    def blocks(self) -> list[Summand]:
+        """The terms gᵢ(Aᵢx) of g(Ax)."""
+        return self.terms[1 : 1 + len(self.layout.shapes)]
+
+    @property
+    def norm(self) -> float:
+        """A bound on ‖A‖ that is tight enough for step sizes."""
+        return self.problem.A._step_norm()
+
+    @functools.cached_property
+    def factors(self) -> Factors | None:
+        """What equilibrates the blocks as far as f and g allow, if all are stored matrices."""
+        return equilibration(self.blocks, separate_columns=self.terms[0].traits.entrywise)
+
+    @property
+    def inexact(self) -> list[IterativeProx]:
+        """The proxes that an inner solver finds."""
+        return [*self.f.inexact, *self.g.inexact]
+
+    @property
+    def inner_iterations(self) -> int:
+        """Their iterations so far."""
+        return sum(prox.solver.iterations for prox in self.inexact)
+
+    def agree(self, flag: bool) -> bool:
+        """Say whether any process of the solve raises this flag."""
+        return self.X.total(self.Y.total(float(flag))) > 0
