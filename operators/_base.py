@@ -7,28 +7,61 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, overload
+from dataclasses import dataclass, replace
+from typing import Any, overload
 
 import numpy as np
 
-from operators._algebra._norm import estimate_norm
-from operators._runtime._actions import Action, Plain
-from operators._runtime._arrays import (
+from operators._runtime import (
     COMPLEX,
+    LOCAL,
     NO_DATA,
+    Action,
     Array,
     DType,
     Kinds,
+    Layout,
+    Matrix,
+    Plain,
     Shape,
+    Space,
     as_array,
     kinds_of,
     require_shape,
     working_dtype,
 )
-from operators._runtime._space import LOCAL, Space
 
-if TYPE_CHECKING:
-    from operators._algebra._blocks import Layout
+
+@dataclass(frozen=True)
+class Traits:
+    """What a solve knows about an operator without applying it."""
+
+    #: What the operator's own data ask of the working dtype.
+    kinds: Kinds = NO_DATA
+    #: Where the inner products of inputs and outputs are taken.
+    domain: Space = LOCAL
+    range: Space = LOCAL
+    #: How inputs and outputs divide into blocks, if they do.
+    in_layout: Layout | None = None
+    out_layout: Layout | None = None
+    #: Whether the adjoint is known to be right, so that a solve need not test it.
+    trusted: bool = True
+    #: The ν with AA* = νI and the one with A*A = νI; 0 where none is known.
+    frames: tuple[float, float] = 0.0, 0.0
+
+
+class Algebra:
+    """What the protocol looks up. The modules of `_algebra` fill it in as they are imported."""
+
+    adjoint: Callable[[LinearOperator], LinearOperator]
+    scaled: Callable[[complex, LinearOperator], LinearOperator]
+    sum: Callable[[LinearOperator, LinearOperator], LinearOperator]
+    composition: Callable[[LinearOperator, LinearOperator], LinearOperator]
+    as_operator: Callable[[object], LinearOperator]
+    estimate_norm: Callable[[LinearOperator], tuple[float, float]]
+
+
+algebra = Algebra()
 
 
 class LinearOperator(ABC):
@@ -43,17 +76,6 @@ class LinearOperator(ABC):
 
     __array_ufunc__ = None  # so that `array @ A` and `np.float64(2) * A` come to us
 
-    #: Where the inner products of inputs and outputs are taken.
-    _domain: Space = LOCAL
-    _range: Space = LOCAL
-    #: How inputs and outputs divide into blocks, if they do.
-    _in_layout: Layout | None = None
-    _out_layout: Layout | None = None
-    #: Whether the adjoint is known to be right, so that a solve need not test it.
-    _trusted = False
-    #: The ν with AA* = νI and the one with A*A = νI; 0 where none is known.
-    _frames = 0.0, 0.0
-
     @abstractmethod
     def forward(self, x: Array) -> Array:
         """Return Ax."""
@@ -65,9 +87,7 @@ class LinearOperator(ABC):
     @property
     def H(self) -> LinearOperator:
         """The adjoint A*."""
-        from operators._algebra._combinations import Adjoint
-
-        return Adjoint(self)
+        return algebra.adjoint(self)
 
     def norm(self) -> float:
         """Return ‖A‖, the largest singular value, rounded up so that steps can be built on it.
@@ -82,52 +102,36 @@ class LinearOperator(ABC):
     @overload
     def __matmul__(self, other: Any) -> Any: ...
     def __matmul__(self, other: Any) -> Any:
-        from operators._algebra._combinations import Composition
-        from operators._algebra._convert import as_operator, is_matrix_free
-
         if isinstance(other, LinearOperator) or is_matrix_free(other):
-            return Composition(self, as_operator(other))
+            return algebra.composition(self, algebra.as_operator(other))
         x = as_array(other, "x", finite=False)
         if x.ndim == 2 and (len(x),) == tuple(self.in_shape):
-            return Composition(self, as_operator(x))
-        require_shape(x, tuple(self.in_shape), "x")
-        if self._trusted:
-            return self.forward(x)
-        # A user's `forward` may work in place, and may return any layout.
-        return as_array(self.forward(x.copy()), "the result of forward", finite=False)
+            return algebra.composition(self, algebra.as_operator(x))
+        return self._image(require_shape(x, tuple(self.in_shape), "x"))
 
-    def __rmatmul__(self, other: Any) -> LinearOperator:
-        from operators._algebra._convert import as_operator
+    def __rmatmul__(self, other: object) -> LinearOperator:
+        return algebra.as_operator(other) @ self
 
-        return as_operator(other) @ self
-
-    def __add__(self, other: Any) -> LinearOperator:
-        from operators._algebra._combinations import Sum
-        from operators._algebra._convert import as_operator
-
+    def __add__(self, other: object) -> LinearOperator:
         if isinstance(other, int) and other == 0:  # the start of sum()
             return self
-        return Sum(self, as_operator(other))
+        return algebra.sum(self, algebra.as_operator(other))
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> LinearOperator:
-        from operators._algebra._convert import as_operator
-
+    def __sub__(self, other: object) -> LinearOperator:
         if isinstance(other, int) and other == 0:
             return self
         # Negating a matrix itself would wrap unsigned entries, and SciPy would sort it in place.
-        return self + -as_operator(other)
+        return self + -algebra.as_operator(other)
 
-    def __rsub__(self, other: Any) -> LinearOperator:
+    def __rsub__(self, other: object) -> LinearOperator:
         return -self + other
 
     def __mul__(self, factor: complex) -> LinearOperator:
-        from operators._algebra._combinations import Scaled
-
         if not isinstance(factor, numbers.Complex):
             raise TypeError("an operator is multiplied by a number: use @ to apply or compose it")
-        return Scaled(factor, self)
+        return algebra.scaled(factor, self)
 
     __rmul__ = __mul__
 
@@ -140,6 +144,10 @@ class LinearOperator(ABC):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.in_shape} → {self.out_shape})"
 
+    def _image(self, x: Array) -> Array:
+        """Return Ax. A user's `forward` may work in place, and may return any layout."""
+        return as_array(self.forward(x.copy()), "the result of forward", finite=False)
+
     def _action(self, dtype: DType, adjoint: bool = False, scale: complex = 1.0) -> Action:
         """Prepare scale·A, or scale·A*, for a solve in this dtype."""
         shapes = tuple(self.in_shape), tuple(self.out_shape)
@@ -150,10 +158,9 @@ class LinearOperator(ABC):
         return self.adjoint if adjoint else self.forward
 
     @functools.cached_property
-    def _kinds(self) -> Kinds:
-        """What the operator's own data ask of the working dtype."""
+    def _traits(self) -> Traits:
         image = np.asarray(self.forward(np.ones(self.in_shape)))
-        return COMPLEX if image.dtype.kind == "c" else NO_DATA
+        return Traits(COMPLEX if image.dtype.kind == "c" else NO_DATA, trusted=False)
 
     def _bound(self) -> float:
         """Return a proved upper bound on the norm that costs next to nothing, or inf."""
@@ -163,7 +170,7 @@ class LinearOperator(ABC):
         """Return an upper bound on the norm that is tight enough for step sizes."""
         return self.norm()
 
-    def _matrix(self) -> Any:
+    def _matrix(self) -> Matrix | None:
         """Return the entries as a dense or sparse matrix on flat arrays, or None if not stored."""
         return None
 
@@ -174,7 +181,7 @@ class LinearOperator(ABC):
     @functools.cached_property
     def _norm_range(self) -> tuple[float, float]:
         """A proved lower bound on the norm, and the value of `norm`."""
-        return self._known_norm() or estimate_norm(self)
+        return self._known_norm() or algebra.estimate_norm(self)
 
 
 #: The hooks that stand in for `forward` and `adjoint`.
@@ -184,17 +191,26 @@ _SHORTCUTS = ("_action", "_bound", "_step_norm", "_matrix", "_known_norm", "_nor
 class Builtin(LinearOperator):
     """An operator of ours: it supplies `_prepare`, and `forward` and `adjoint` follow from that."""
 
-    _trusted = True
-    _kinds: Kinds = NO_DATA
+    #: The traits as the class or its constructor states them.
+    _declared = Traits()
+    #: Whether a user's subclass has replaced `forward` or `adjoint`.
+    _overridden = False
 
     def __init_subclass__(cls) -> None:
         # A user's override must not be bypassed by the fast path, nor inherit its guarantees.
         if "_prepare" not in vars(cls) and {"forward", "adjoint"} & vars(cls).keys():
             for hook in _SHORTCUTS:
                 setattr(cls, hook, vars(LinearOperator)[hook])
-            # Constructors set these on the instance, so a plain class attribute would lose.
-            cls._frames = property(lambda A: (0.0, 0.0), lambda A, value: None)  # type: ignore[assignment]
-            cls._trusted = property(lambda A: False, lambda A, value: None)  # type: ignore[assignment]
+            cls._overridden = True
+
+    @functools.cached_property
+    def _traits(self) -> Traits:
+        if self._overridden:
+            return replace(self._declared, trusted=False, frames=(0.0, 0.0))
+        return self._declared
+
+    def _image(self, x: Array) -> Array:
+        return self.forward(x) if self._traits.trusted else super()._image(x)
 
     @abstractmethod
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
@@ -211,7 +227,12 @@ class Builtin(LinearOperator):
 
     def _apply(self, value: Array, name: str, shape: Shape, out_shape: Shape) -> Array:
         array = require_shape(as_array(value, name, finite=False), shape, name)
-        out = np.empty(out_shape, working_dtype(kinds_of(array) | self._kinds))
+        out = np.empty(out_shape, working_dtype(kinds_of(array) | self._traits.kinds))
         action = self._prepare(out.dtype, name == "y", 1.0)
         action.into(array.astype(out.dtype, copy=False).ravel(), out.ravel())
         return out
+
+
+def is_matrix_free(obj: object) -> bool:
+    """Say whether `obj` is another library's operator or sparse matrix, and so not an array."""
+    return hasattr(obj, "matvec") or hasattr(obj, "tocsr")

@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._actions import Product
-from operators._runtime._arrays import (
+from operators._runtime import (
+    LOCAL,
     NO_DATA,
     Array,
     DType,
     Kinds,
+    Product,
     Shape,
+    Space,
     as_array,
     as_number,
     epsilon,
     kinds_of,
     working_dtype,
 )
-from operators._runtime._space import LOCAL, Space
 from proxes import _subdifferential
 from proxes._inexact._metric import EUCLIDEAN, Metric, as_metric
 from proxes._inexact._result import InexactProx
@@ -149,7 +150,7 @@ class Function(ABC):
     def __truediv__(self, divisor: float) -> Function:
         return self * (1 / divisor)
 
-    def __matmul__(self, A: Any) -> Function:
+    def __matmul__(self, A: object) -> Function:
         from proxes._calculus._composite import compose
 
         return compose(self, A)

@@ -8,13 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import (
-    Array,
-    DType,
-    Shape,
-    as_number,
-    as_real,
-)
+from operators._runtime import Array, DType, Shape, as_number, as_real
 from proxes._base import Function, Step
 from proxes._inexact._metric import Metric
 from proxes._overrides import respect_overrides

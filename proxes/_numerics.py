@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, epsilon
+from operators._runtime import Array, DType, epsilon
 from proxes._base import Function
 
 

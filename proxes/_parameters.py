@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Shape, as_array, as_real
+from operators._runtime import Shape, as_array, as_real
 
 
 def parameter(

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from operators._runtime._actions import Product, evaluated
-from operators._runtime._arrays import Array, Shape
-from operators._runtime._space import LOCAL, Space, combine
+from operators._runtime import LOCAL, Array, Product, Shape, Space, combine, evaluated
 from proxes._inexact._metric import Metric
 
 if TYPE_CHECKING:

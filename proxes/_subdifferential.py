@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, as_array, epsilon, require_shape
-from operators._runtime._space import LOCAL
+from operators._runtime import LOCAL, Array, as_array, epsilon, require_shape
 
 if TYPE_CHECKING:
     from proxes._base import Function

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack
-from operators._algebra._blocks import Layout
 from operators._algebra._convert import named_operator
 from operators._algebra._equilibration import Factors, Rows, equilibrated
+from operators._runtime import Layout
 from operators._runtime._arrays import Kinds, Shape, as_array, working_dtype
 from proxes import Function, Zero
 from proxes._calculus._separable_sum import as_function, unstacked
@@ -41,10 +41,10 @@ class Problem:
         if A is None:
             A = Identity(shape_of(f, g, smooth))
         A = _as_stack(A)
-        f = as_function(Zero() if f is None else f, "f", A._in_layout)
-        g = as_function(Zero() if g is None else g, "g", A._out_layout)
+        f = as_function(Zero() if f is None else f, "f", A._traits.in_layout)
+        g = as_function(Zero() if g is None else g, "g", A._traits.out_layout)
         if smooth is not None:
-            smooth = as_function(smooth, "smooth", A._in_layout)
+            smooth = as_function(smooth, "smooth", A._traits.in_layout)
             if smooth.lipschitz is None:
                 raise ValueError(f"smooth needs a gradient and its lipschitz; {smooth!r} has none")
         for name, value in (("f", f), ("g", g), ("A", A), ("smooth", smooth)):
@@ -55,7 +55,9 @@ class Problem:
     def saddle(cls, f: Any, g: Any, A: Any) -> Problem:
         """Return min_x max_y f(x) + Re⟨Ax, y⟩ − g(y), which is `Problem(f, g.conjugate(), A)`."""
         A = _as_stack(A)
-        return cls(f, as_function(Zero() if g is None else g, "g", A._out_layout).conjugate(), A)
+        return cls(
+            f, as_function(Zero() if g is None else g, "g", A._traits.out_layout).conjugate(), A
+        )
 
     def objective(self, x: ArrayLike) -> float:
         """Return f(x) + g(Ax) + smooth(x)."""
@@ -64,7 +66,7 @@ class Problem:
 
     @property
     def _kinds(self) -> Kinds:
-        return (self.smooth or Zero())._kinds | self.f._kinds | self.g._kinds | self.A._kinds
+        return (self.smooth or Zero())._kinds | self.f._kinds | self.g._kinds | self.A._traits.kinds
 
     @functools.cached_property
     def _blocks(self) -> list[tuple[Function, LinearOperator]]:

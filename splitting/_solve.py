@@ -112,7 +112,10 @@ def solve(
     y = work_array(tuple(form.problem.A.out_shape), x.dtype, y)
     set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
     # Overflow and NaN are reported once, by the status.
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"), problem.A._range.together():
+    with (
+        np.errstate(over="ignore", invalid="ignore", divide="ignore"),
+        problem.A._traits.range.together(),
+    ):
         with Interrupt():
             if checkpoint is None:
                 keeper, run = None, set_up((x, y))
@@ -162,7 +165,7 @@ def _check_adjoints(problem: Problem, x: Array) -> None:
     inner = [B for f, shape in functions if f for _, B in f._terms(shape) if B]
     allowed = 1e-4 + 1e3 * epsilon(x.dtype)  # an operator may work in single precision inside
     for A in [*(A for _, A in problem._blocks), *inner]:
-        if not A._trusted and (error := adjoint_mismatch(A, x.dtype)) > allowed:
+        if not A._traits.trusted and (error := adjoint_mismatch(A, x.dtype)) > allowed:
             raise ValueError(
                 f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
                 "their size (check_adjoint=False skips this test)"

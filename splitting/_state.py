@@ -34,7 +34,7 @@ class State:
         #: A number, or a list with one for each block of a stacked operator.
         self.sigma: Any = 1.0
         self._tol, self._eps = tol, epsilon(x.dtype)
-        self._X, self._Y = problem.A._domain, problem.A._range
+        self._X, self._Y = problem.A._traits.domain, problem.A._traits.range
         #: The metrics of the two proxes. A strategy may set them before it first uses `f` or `g`.
         self._S: Metric = EUCLIDEAN
         self._T: Metric = EUCLIDEAN

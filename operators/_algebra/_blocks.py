@@ -2,58 +2,57 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from operators._algebra._combinations import Derived, summed_frame
+from operators._algebra._combinations import Derived
 from operators._algebra._convert import as_operator
-from operators._base import LinearOperator
-from operators._runtime._actions import Action, Blocks, Total
-from operators._runtime._arrays import Array, DType, Shape, as_array, require_shape
+from operators._runtime import Action, Array, Blocks, DType, Layout, Matrix, Total
 
 
-class Layout:
-    """Blocks of the given shapes, laid end to end in one flat array."""
+class Joined(Derived):
+    """Operators above or beside each other. ‖A‖² ≤ Σ‖Aᵢ‖²."""
 
-    def __init__(self, shapes: Iterable[Shape]) -> None:
-        self.shapes = tuple(tuple(shape) for shape in shapes)
-        ends = [0, *itertools.accumulate(map(math.prod, self.shapes))]
-        self.slices = [slice(*pair) for pair in itertools.pairwise(ends)]
-        self.shape: Shape = (ends[-1],)
+    #: The function of NumPy and SciPy that joins their matrices.
+    _join: ClassVar[str]
 
-    def split(self, flat: Array) -> list[Array]:
-        """Return the blocks as views, each in its own shape."""
-        flat = require_shape(np.asarray(flat), self.shape, "the array to split")
-        return [flat[at].reshape(shape) for at, shape in zip(self.slices, self.shapes, strict=True)]
+    def _bound(self) -> float:
+        return math.hypot(*self._bounds())
 
-    def join(self, blocks: Sequence[Any]) -> Array:
-        """Return the flat array that has these blocks."""
-        if len(blocks) != len(self.shapes):
-            raise ValueError(f"{len(self.shapes)} blocks are needed, not {len(blocks)}")
-        return np.concatenate(
-            [
-                require_shape(as_array(block, f"block {i}", finite=False), shape, f"block {i}")
-                for i, (block, shape) in enumerate(zip(blocks, self.shapes, strict=True))
-            ],
-            axis=None,
-        )
+    def _step_norm(self) -> float:
+        return math.hypot(*self._step_norms())
+
+    def _matrix(self) -> Matrix | None:
+        if not (matrices := self._matrices()):
+            return None
+        if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+            return getattr(np, self._join)(matrices)
+        import scipy.sparse
+
+        return getattr(scipy.sparse, self._join)([scipy.sparse.csr_array(M) for M in matrices])
 
 
-class Stack(Derived):
+def summed_frame(constants: list[float]) -> float:
+    """Return the ν of a sum of multiples νᵢI, or 0 if one of those is not known."""
+    return math.fsum(constants) if all(constants) else 0.0
+
+
+class Stack(Joined):
     """x ↦ (A₁x, A₂x, …), for operators with one input shape.
 
     The outputs lie end to end in one flat array. `split` gives them back in their own shapes, and
     `join` is its inverse. ‖A‖² ≤ Σ‖Aᵢ‖².
     """
 
-    _out_layout: Layout
+    _join = "vstack"
 
-    def __init__(self, operators: Iterable[Any]) -> None:
-        self._parts = parts = tuple(as_operator(A) for A in operators)
+    def __init__(self, operators: Iterable[object]) -> None:
+        parts = tuple(as_operator(A) for A in operators)
         if not parts:
             raise ValueError("operators must hold at least one operator")
         for A in parts:
@@ -62,41 +61,24 @@ class Stack(Derived):
                     f"stacked operators need one input shape, not {parts[0].in_shape} "
                     f"and {A.in_shape}"
                 )
-        super().__init__(parts[0], parts[0], *parts)
-        self._in_layout = next((A._in_layout for A in parts if A._in_layout), None)
-        self._out_layout = Layout(A.out_shape for A in parts)
-        self.out_shape = self._out_layout.shape
-        self._frames = 0.0, summed_frame(parts, 1)
+        super().__init__(*parts)
+        self._outputs = Layout(A.out_shape for A in parts)
+        self.out_shape = self._outputs.shape
+        self._declared = replace(
+            self._declared,
+            in_layout=next((part.in_layout for part in self._of_parts if part.in_layout), None),
+            out_layout=self._outputs,
+            frames=(0.0, summed_frame([part.frames[1] for part in self._of_parts])),
+        )
 
     def split(self, y: Array) -> list[Array]:
         """Return the blocks of an output as views, each in its own shape."""
-        return self._out_layout.split(y)
+        return self._outputs.split(y)
 
-    def join(self, blocks: Sequence[Any]) -> Array:
+    def join(self, blocks: Sequence[ArrayLike]) -> Array:
         """Return the flat output that has these blocks."""
-        return self._out_layout.join(blocks)
+        return self._outputs.join(blocks)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        parts = [A._action(dtype, adjoint, scale) for A in self._parts]
-        return (Total if adjoint else Blocks)(parts, self._out_layout.slices)
-
-    def _bound(self) -> float:
-        return math.hypot(*(A._bound() for A in self._parts))
-
-    def _step_norm(self) -> float:
-        return math.hypot(*(A._step_norm() for A in self._parts))
-
-    def _matrix(self) -> Any:
-        return joined_matrix(self._parts, "vstack")
-
-
-def joined_matrix(parts: Sequence[LinearOperator], how: str) -> Any:
-    """Return the "vstack" or "hstack" of the parts' matrices, or None if one is not stored."""
-    matrices = [A._matrix() for A in parts]
-    if any(matrix is None for matrix in matrices):
-        return None
-    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
-        return getattr(np, how)(matrices)
-    import scipy.sparse
-
-    return getattr(scipy.sparse, how)([scipy.sparse.csr_array(matrix) for matrix in matrices])
+        parts = self._actions(dtype, adjoint, scale)
+        return (Total if adjoint else Blocks)(parts, self._outputs.slices)

@@ -4,67 +4,60 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from operators._algebra._blocks import Layout, Stack, joined_matrix
-from operators._algebra._combinations import Derived, summed_frame
+from operators._algebra._blocks import Joined, Stack, summed_frame
 from operators._algebra._convert import named_operator
 from operators._algebra._frames import Frame
 from operators._base import Builtin, LinearOperator
 from operators._catalogue._diagonal import Identity
-from operators._runtime._actions import Action, Blocks, Total
-from operators._runtime._arrays import Array, DType, Shape, as_shape
+from operators._runtime import Action, Array, Blocks, DType, Layout, Matrix, Shape, Total, as_shape
 
 
 class Columns:
     """Access to the blocks of an operator's flat input."""
 
-    _in_layout: Any
+    _inputs: Layout
 
     def split_input(self, x: Array) -> list[Array]:
         """Return the blocks of an input, such as a solution, as views in their own shapes."""
-        return self._in_layout.split(x)
+        return self._inputs.split(x)
 
-    def join_input(self, blocks: Sequence[Any]) -> Array:
+    def join_input(self, blocks: Sequence[ArrayLike]) -> Array:
         """Return the flat input that has these blocks."""
-        return self._in_layout.join(blocks)
+        return self._inputs.join(blocks)
 
 
-class HStack(Columns, Derived):
+class HStack(Columns, Joined):
     """(x₁, x₂, …) ↦ A₁x₁ + A₂x₂ + …, for operators with one output shape.
 
     The blocks xᵢ lie end to end in one flat array: see `split_input` and `join_input`.
     ‖A‖² ≤ Σ‖Aᵢ‖².
     """
 
-    def __init__(self, operators: Iterable[Any]) -> None:
+    _join = "hstack"
+
+    def __init__(self, operators: Iterable[object]) -> None:
         parts = tuple(named_operator(A, f"operators[{i}]") for i, A in enumerate(operators))
         if not parts:
             raise ValueError("operators must hold at least one operator")
-        Derived.__init__(self, parts[0], parts[0], *parts)
-        self._parts, self._in_layout = parts, Layout(A.in_shape for A in parts)
-        self.in_shape = self._in_layout.shape
+        Joined.__init__(self, *parts)
+        self._inputs = Layout(A.in_shape for A in parts)
+        self.in_shape = self._inputs.shape
         self.out_shape = _common([A.out_shape for A in parts], "operators", "output")
-        self._frames = summed_frame([A for A in parts if not isinstance(A, Null)], 0), 0.0
+        self._used = [i for i, A in enumerate(parts) if not isinstance(A, Null)]
+        nu = summed_frame([self._of_parts[i].frames[0] for i in self._used])
+        self._declared = replace(self._declared, in_layout=self._inputs, frames=(nu, 0.0))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        parts = [A._action(dtype, adjoint, scale) for A in self._parts]
-        slices = self._in_layout.slices
+        parts = self._actions(dtype, adjoint, scale)
+        slices = self._inputs.slices
         if adjoint:
             return Blocks(parts, slices)
-        used = [i for i, A in enumerate(self._parts) if not isinstance(A, Null)]
-        return Total([parts[i] for i in used], [slices[i] for i in used])
-
-    def _bound(self) -> float:
-        return math.hypot(*(A._bound() for A in self._parts))
-
-    def _step_norm(self) -> float:
-        return math.hypot(*(A._step_norm() for A in self._parts))
-
-    def _matrix(self) -> Any:
-        return joined_matrix(self._parts, "hstack")
+        return Total([parts[i] for i in self._used], [slices[i] for i in self._used])
 
 
 class BlockMatrix(Columns, Stack):
@@ -75,7 +68,7 @@ class BlockMatrix(Columns, Stack):
     with a function for each row.
     """
 
-    def __init__(self, rows: Iterable[Iterable[Any]]) -> None:
+    def __init__(self, rows: Iterable[Iterable[object]]) -> None:
         table = [_row(row, f"rows[{i}]") for i, row in enumerate(rows)]
         if len({len(row) for row in table}) != 1:
             raise ValueError("rows must hold at least one row, and all of one length")
@@ -88,20 +81,20 @@ class BlockMatrix(Columns, Stack):
             output = _common([A.out_shape for A in row if A], f"row {i}", "output")
             stacked.append(HStack(A or Null(n, output) for A, n in zip(row, inputs, strict=True)))
         Stack.__init__(self, stacked)
-        self._rows = stacked
+        self._rows, self._inputs = stacked, Layout(inputs)
 
     def _bound(self) -> float:
-        return _norm_of([[A._bound() for A in row._parts] for row in self._rows])
+        return _norm_of([row._bounds() for row in self._rows])
 
     def _step_norm(self) -> float:
-        return _norm_of([[A._step_norm() for A in row._parts] for row in self._rows])
+        return _norm_of([row._step_norms() for row in self._rows])
 
 
 class Block(Frame, HStack):
     """(x₁, x₂, …) ↦ xᵢ."""
 
     def __init__(self, shapes: Sequence[Shape], index: int) -> None:
-        own, self._index = shapes[index], index
+        self.shapes, self.index, own = tuple(shapes), index, shapes[index]
         parts = (Identity(own) if i == index else Null(n, own) for i, n in enumerate(shapes))
         HStack.__init__(self, parts)
 
@@ -132,7 +125,7 @@ class Null(Builtin):
     def _bound(self) -> float:
         return 0.0
 
-    def _matrix(self) -> Any:
+    def _matrix(self) -> Matrix | None:
         import scipy.sparse
 
         return scipy.sparse.csr_array((math.prod(self.out_shape), math.prod(self.in_shape)))
@@ -148,7 +141,7 @@ class _Zeros(Action):
         pass
 
 
-def _row(row: Any, name: str) -> list[LinearOperator | None]:
+def _row(row: object, name: str) -> list[LinearOperator | None]:
     if not isinstance(row, list | tuple):
         raise TypeError(f"{name} must be a list of operators, not {type(row).__name__}")
     return [None if A is None else named_operator(A, f"{name}[{j}]") for j, A in enumerate(row)]

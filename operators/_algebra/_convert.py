@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from operators._base import LinearOperator
+from operators._base import LinearOperator, Traits, algebra
 from operators._catalogue._matrix import DenseMatrix, SparseMatrix
-from operators._runtime._arrays import Array, Shape, as_array, as_shape, kinds_of
+from operators._runtime import Array, Shape, as_array, as_shape, kinds_of
 
 
 class FunctionOperator(LinearOperator):
@@ -46,7 +46,7 @@ class FunctionOperator(LinearOperator):
         return method
 
 
-def as_operator(obj: Any) -> LinearOperator:
+def as_operator(obj: object) -> LinearOperator:
     """Return `obj` as a `LinearOperator`.
 
     It may be one already, a 2-D array, a SciPy sparse array or matrix, or anything with `shape`,
@@ -57,7 +57,7 @@ def as_operator(obj: Any) -> LinearOperator:
     return named_operator(obj, "A")
 
 
-def named_operator(obj: Any, name: str) -> LinearOperator:
+def named_operator(obj: object, name: str) -> LinearOperator:
     """Do `as_operator` for an argument that errors call `name`."""
     if isinstance(obj, LinearOperator):
         for member in ("in_shape", "out_shape"):
@@ -75,11 +75,6 @@ def named_operator(obj: Any, name: str) -> LinearOperator:
     return DenseMatrix(obj, name)
 
 
-def is_matrix_free(obj: Any) -> bool:
-    """Say whether `obj` is another library's operator or sparse matrix, and so not an array."""
-    return hasattr(obj, "matvec") or hasattr(obj, "tocsr")
-
-
 def _from_products(obj: Any, name: str) -> LinearOperator:
     if not hasattr(obj, "rmatvec") or not hasattr(obj, "shape"):
         raise TypeError(f"{name} has matvec, but it needs rmatvec and shape too")
@@ -94,9 +89,13 @@ def _from_products(obj: Any, name: str) -> LinearOperator:
         out_shape,
     )
     if getattr(obj, "dtype", None) is not None:
-        operator._kinds = (operator._kinds | kinds_of(np.dtype(obj.dtype))) - {"double"}
+        kinds = operator._traits.kinds | kinds_of(np.dtype(obj.dtype))
+        operator._traits = Traits(kinds - {"double"}, trusted=False)
     return operator
 
 
-def _on_flat(obj: Any, method: str, shape: Shape, x: Array) -> Array:
+def _on_flat(obj: object, method: str, shape: Shape, x: Array) -> Array:
     return np.asarray(getattr(obj, method)(np.ravel(x))).reshape(shape)
+
+
+algebra.as_operator = as_operator

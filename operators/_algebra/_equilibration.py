@@ -7,11 +7,11 @@ them run away. So each stage has a fixed number of passes, and each pass a bound
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array, Matrix
 
 #: This norm stands in for the largest entry, since it needs only products with the matrix.
 _HIGH = 8
@@ -23,8 +23,7 @@ _PASSES = 8
 class Rows(NamedTuple):
     """A block of rows."""
 
-    #: A dense or sparse matrix.
-    matrix: Any
+    matrix: Matrix
     #: Whether each row may have a factor of its own.
     separate: bool
     #: Whether the rows are constraints, whose units mean nothing.
@@ -60,15 +59,15 @@ class _Sizes:
 
     def __init__(self, block: Rows) -> None:
         M, self._separate = block.matrix, block.separate
-        self._dense = isinstance(M, np.ndarray)
-        self._pattern = M if self._dense else M.tocsr()
-        self._values = np.abs(M if self._dense else self._pattern.data).astype(float, copy=False)
+        self.pattern: Matrix = M if isinstance(M, np.ndarray) else M.tocsr()
+        entries = M if isinstance(M, np.ndarray) else self.pattern.data
+        self._values = np.abs(entries).astype(float, copy=False)
         self.rows = np.full(M.shape[0], 1 / (self._values.max(initial=0.0) or 1.0))
 
-    def powered(self, columns: Array, power: float) -> Any:
+    def powered(self, columns: Array, power: float) -> Matrix:
         """Return the matrix of the scaled moduli to this power. With 0 it marks the non-zeros."""
-        M = self._pattern
-        if self._dense:
+        M = self.pattern
+        if isinstance(M, np.ndarray):
             values = self.rows[:, None] * self._values
             values *= columns
         else:
@@ -77,7 +76,9 @@ class _Sizes:
             np.sign(values, out=values)
         for _ in range(round(abs(np.log2(power or 1)))):  # far faster than NumPy's power
             (np.square if power > 1 else np.sqrt)(values, out=values)
-        return values if self._dense else type(M)((values, M.indices, M.indptr), M.shape)
+        if isinstance(M, np.ndarray):
+            return values
+        return type(M)((values, M.indices, M.indptr), M.shape)
 
     def shared(self, sizes: Array) -> Array:
         """Return the sizes by which the rows are to be divided."""
@@ -105,7 +106,7 @@ def _geometric(blocks: list[_Sizes]) -> Array:
     Along a chain such as xₖ₊₁ − xₖ/10 this would build up factors that grow without end, although
     the lines are alike already. So no factor may exceed the spread of the lines' largest entries.
     """
-    across = np.ones(blocks[0]._pattern.shape[1])
+    across = np.ones(blocks[0].pattern.shape[1])
     high, marks, low = ([M.powered(across, p) for M in blocks] for p in (_HIGH, 0, _LOW))
     lines = [sum(S.sum(0) for S in high), *(S.sum(1) for S in high)]
     limit = max(np.max(n) / np.min(n, where=n > 0, initial=np.inf) for n in lines) ** (_LOW / _HIGH)

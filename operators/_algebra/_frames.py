@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from typing import Any
+from dataclasses import replace
 
 from operators._algebra._combinations import Derived
 from operators._algebra._convert import as_operator
 from operators._algebra._norm import adjoint_mismatch
 from operators._base import Builtin
-from operators._runtime._actions import Action
-from operators._runtime._arrays import DType, epsilon, working_dtype
+from operators._runtime import Action, Chain, DType, Matrix, Space, epsilon, working_dtype
 
 
 class Frame(Builtin):
-    """An operator that sets `_frames`, and so has the norm √ν."""
+    """An operator that declares its `frames`, and so has the norm √ν."""
 
     def _bound(self) -> float:
-        return math.sqrt(max(self._frames))
+        return math.sqrt(max(self._traits.frames))
 
-    @functools.cached_property
-    def _norm_range(self) -> tuple[float, float]:
+    def _known_norm(self) -> tuple[float, float]:
         return self._bound(), self._bound()
 
 
@@ -32,28 +29,32 @@ class TightFrame(Frame, Derived):
     `f @ A` has a closed-form prox and conjugate; if A*A = νI, so has `f @ A.H`.
     """
 
-    def __init__(self, A: Any) -> None:
-        self._A = A = as_operator(A)
-        Derived.__init__(self, A, A)
-        dtype = working_dtype(self._kinds)
+    def __init__(self, A: object) -> None:
+        Derived.__init__(self, A := as_operator(A))
+        dtype = working_dtype(self._declared.kinds)
         # An inverse in the place of the adjoint would pass the test below.
         if adjoint_mismatch(A, dtype) > epsilon(dtype) ** 0.5:
             raise ValueError(f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ")
-        self._frames = self._measure(adjoint=False), self._measure(adjoint=True)
-        if not any(self._frames):
+        own, forward, adjoint = self._declared, A._action(dtype), A._action(dtype, adjoint=True)
+        frames = (
+            _measured(Chain(forward, adjoint), own.range),
+            _measured(Chain(adjoint, forward), own.domain),
+        )
+        self._declared = replace(own, frames=frames)
+        if not any(frames):
             raise ValueError(f"A is no tight frame: neither AA* nor A*A is νI for {A!r}")
 
-    def _measure(self, adjoint: bool) -> float:
-        dtype = working_dtype(self._kinds)
-        space, shape = (self._domain, self.in_shape) if adjoint else (self._range, self.out_shape)
-        v = space.random(shape, dtype).ravel()
-        image = self._A._action(dtype, adjoint).value(self._A._action(dtype, not adjoint).value(v))
-        nu = space.inner(v, image) / space.inner(v, v)
-        exact = space.distance(image, nu * v) <= epsilon(dtype) ** 0.7 * space.norm(image)
-        return nu if exact and nu > 0 else 0.0
-
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        return self._A._action(dtype, adjoint, scale)
+        return self._actions(dtype, adjoint, scale)[0]
 
-    def _matrix(self) -> Any:
-        return self._A._matrix()
+    def _matrix(self) -> Matrix | None:
+        return next(iter(self._matrices()), None)
+
+
+def _measured(gram: Action, space: Space) -> float:
+    """Return the ν > 0 with gram = νI, or 0 if a random vector shows that there is none."""
+    v = space.random((gram.size,), gram.dtype)
+    image = gram.value(v)
+    nu = space.inner(v, image) / space.inner(v, v)
+    exact = space.distance(image, nu * v) <= epsilon(gram.dtype) ** 0.7 * space.norm(image)
+    return nu if exact and nu > 0 else 0.0

@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from operators._runtime._arrays import epsilon, working_dtype
-from operators._runtime._space import combine
-
-if TYPE_CHECKING:
-    from operators._base import LinearOperator
-    from operators._runtime._arrays import DType
+from operators._base import LinearOperator, algebra
+from operators._runtime import DType, combine, epsilon, working_dtype
 
 # From a random start, k Lanczos steps miss the top eigenvalue by a share ε with probability at
 # most 1.65·√n·exp(−(2k−1)·√ε) (Kuczyński and Woźniakowski, 1992). Here ε = 2%, or 1% of the norm,
@@ -22,8 +17,9 @@ _MARGIN = 1.01
 
 def estimate_norm(A: LinearOperator) -> tuple[float, float]:
     """Return a lower bound on ‖A‖ and a safe upper one, by the Lanczos bidiagonalisation."""
-    dtype, bound = working_dtype(A._kinds), A._bound()
-    X, Y, eps = A._domain, A._range, epsilon(dtype)
+    traits, bound = A._traits, A._bound()
+    dtype = working_dtype(traits.kinds)
+    X, Y, eps = traits.domain, traits.range, epsilon(dtype)
     forward, adjoint = A._action(dtype), A._action(dtype, adjoint=True)
     v, u = X.random(tuple(A.in_shape), dtype).ravel(), np.zeros(forward.size, dtype)
     steps = int((math.log(1.65e4 * math.sqrt(X.total(v.size))) / math.sqrt(0.02) + 1) / 2) + 1
@@ -53,7 +49,8 @@ def estimate_norm(A: LinearOperator) -> tuple[float, float]:
 
 def adjoint_mismatch(A: LinearOperator, dtype: DType) -> float:
     """Return |⟨Ax, y⟩ − ⟨x, A*y⟩| for random x and y, relative to the size of such products."""
-    X, Y = A._domain, A._range
+    traits = A._traits
+    X, Y = traits.domain, traits.range
     x, y = X.random(tuple(A.in_shape), dtype, 1), Y.random(tuple(A.out_shape), dtype, 2)
     Ax, Aty = A._action(dtype).value(x.ravel()), A._action(dtype, adjoint=True).value(y.ravel())
     # A product with a normal vector is about as large as the other factor's norm.
@@ -65,5 +62,9 @@ def adjoint_mismatch(A: LinearOperator, dtype: DType) -> float:
 
 def typical_gain(A: LinearOperator, dtype: DType) -> float:
     """Return ‖A*d‖/‖d‖ for a seeded random d: a lower bound on ‖A‖ that costs one product."""
-    d = A._range.random(tuple(A.out_shape), dtype).ravel()
-    return A._domain.norm(A._action(dtype, adjoint=True).value(d)) / A._range.norm(d)
+    traits = A._traits
+    d = traits.range.random(tuple(A.out_shape), dtype).ravel()
+    return traits.domain.norm(A._action(dtype, adjoint=True).value(d)) / traits.range.norm(d)
+
+
+algebra.estimate_norm = estimate_norm

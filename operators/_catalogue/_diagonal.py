@@ -5,17 +5,27 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin
-from operators._runtime._actions import Action, Sink, Stencil
-from operators._runtime._arrays import Array, DType, as_array, as_shape, kinds_of
-from operators._runtime._elements import load, store
-from operators._runtime._jit import Kernel
-from operators._runtime._space import TILE
+from operators._base import Builtin, Traits
+from operators._runtime import (
+    TILE,
+    Action,
+    Arguments,
+    Array,
+    DType,
+    Kernel,
+    Matrix,
+    Sink,
+    Stencil,
+    as_array,
+    as_shape,
+    kinds_of,
+    load,
+    store,
+)
 
 
 class Diagonal(Builtin):
@@ -26,10 +36,10 @@ class Diagonal(Builtin):
     def __init__(self, d: ArrayLike) -> None:
         d = as_array(d, "d", copy=True)
         self.in_shape = self.out_shape = as_shape(d.shape, "the shape of d")
-        self._d, self._kinds = d.ravel(), kinds_of(d)
-        sizes = np.abs(d)
-        if sizes.min() == (size := float(sizes.max())):
-            self._frames = size * size, size * size
+        self._d, sizes = d.ravel(), np.abs(d)
+        size = float(sizes.max())
+        nu = size * size if sizes.min() == size else 0.0
+        self._declared = Traits(kinds_of(d), frames=(nu, nu))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         d, size = self._d.conjugate() if adjoint else self._d, math.prod(self.in_shape)
@@ -38,7 +48,7 @@ class Diagonal(Builtin):
     def _bound(self) -> float:
         return float(np.abs(self._d).max())
 
-    def _matrix(self) -> Any:
+    def _matrix(self) -> Matrix | None:
         import scipy.sparse
 
         return scipy.sparse.diags_array(np.broadcast_to(self._d, math.prod(self.in_shape)))
@@ -52,12 +62,12 @@ class Identity(Diagonal):
 
     def __init__(self, shape: int | Iterable[int]) -> None:
         self.in_shape = self.out_shape = as_shape(shape)
-        self._d, self._frames = 1.0, (1.0, 1.0)
+        self._d, self._declared = 1.0, Traits(frames=(1.0, 1.0))
 
 
 @functools.cache
 def _multiply(sink: Sink) -> Kernel:
-    def multiply(lo: int, hi: int, args: Any) -> float:
+    def multiply(lo: int, hi: int, args: Arguments) -> float:
         x, d, scale = args[:3]
         line, work, total = np.empty(TILE, type(load(x, 0))), np.empty(TILE), 0.0
         for start in range(lo * TILE, hi * TILE, TILE):

@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from operators._algebra._frames import Frame
-from operators._runtime._actions import Action, Plain
-from operators._runtime._arrays import COMPLEX, DType, as_axes, as_shape
+from operators._base import Traits
+from operators._runtime import COMPLEX, Action, DType, Plain, as_axes, as_shape
 
 
 class Spectrum(Frame):
     """A unitary transform of `scipy.fft`, along some axes."""
 
-    _frames = 1.0, 1.0
+    _declared = Traits(frames=(1.0, 1.0))
     _names: ClassVar[tuple[str, str]]
 
     def __init__(self, shape: int | Iterable[int], axes: int | Iterable[int] | None = None) -> None:
@@ -36,7 +36,7 @@ class FFT(Spectrum):
     is solved over complex x.
     """
 
-    _kinds = COMPLEX
+    _declared = Traits(COMPLEX, frames=(1.0, 1.0))
     _names = "fftn", "ifftn"
 
 

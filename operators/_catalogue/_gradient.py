@@ -5,17 +5,59 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._base import Builtin
-from operators._runtime._actions import Action, Sink, Stencil
-from operators._runtime._arrays import Array, DType, as_axes, as_real, as_shape
-from operators._runtime._elements import load, store
-from operators._runtime._jit import Kernel, loop
-from operators._runtime._space import TILE
+from operators._runtime import (
+    TILE,
+    Action,
+    Arguments,
+    Array,
+    DType,
+    Kernel,
+    Sink,
+    Stencil,
+    Tile,
+    as_axes,
+    as_real,
+    as_shape,
+    load,
+    loop,
+    store,
+)
+
+
+class Grid:
+    """The samples that differences are taken between, from the arguments of `Gradient`."""
+
+    def __init__(
+        self,
+        shape: int | Iterable[int],
+        axes: int | Iterable[int] | None,
+        spacing: ArrayLike | None,
+        boundary: str,
+    ) -> None:
+        self.shape = as_shape(shape)
+        self.axes = as_axes(axes, len(self.shape))
+        if boundary not in ("neumann", "periodic", "wrap"):
+            raise ValueError(f"boundary must be 'neumann' or 'periodic', not {boundary!r}")
+        self.periodic = boundary != "neumann"
+        h = as_spacing(spacing)
+        if h.shape not in ((), (len(self.axes),)):
+            raise ValueError(f"spacing has {h.size} values for {len(self.axes)} axes")
+        self.weights = np.ones(len(self.axes)) / h
+
+    def spans(self, a: int) -> tuple[int, int]:
+        """Return the flat distance to the next sample along `axes[a]`, and to the next line."""
+        return math.prod(self.shape[self.axes[a] + 1 :]), math.prod(self.shape[self.axes[a] :])
+
+    def norm(self) -> float:
+        """Return the norm of the gradient, rounded up."""
+        lengths = [self.shape[axis] for axis in self.axes]
+        angles = [n // 2 / n if self.periodic else (n - 1) / (2 * n) for n in lengths]
+        return math.hypot(*(2 * np.sin(np.pi * np.array(angles)) * self.weights)) * (1 + 1e-15)
 
 
 class Gradient(Builtin):
@@ -33,33 +75,22 @@ class Gradient(Builtin):
         spacing: ArrayLike | None = None,
         boundary: str = "neumann",
     ) -> None:
-        self.in_shape = as_shape(shape)
-        self._axes = as_axes(axes, len(self.in_shape))
-        self.out_shape = (len(self._axes), *self.in_shape)
-        if boundary not in ("neumann", "periodic", "wrap"):
-            raise ValueError(f"boundary must be 'neumann' or 'periodic', not {boundary!r}")
-        self._periodic = boundary != "neumann"
-        h = as_spacing(spacing)
-        if h.shape not in ((), (len(self._axes),)):
-            raise ValueError(f"spacing has {h.size} values for {len(self._axes)} axes")
-        self._weights = np.ones(len(self._axes)) / h
+        self._grid = grid = Grid(shape, axes, spacing, boundary)
+        self.in_shape, self.out_shape = grid.shape, (len(grid.axes), *grid.shape)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        size = math.prod(self.in_shape)
-        # For each axis: the distance to the next sample, and the distance after which it repeats.
-        spans = np.array([math.prod(self.in_shape[a + k :]) for a in self._axes for k in (1, 0)])
-        args = (spans, scale * self._weights, float(self._periodic))
+        grid, size = self._grid, math.prod(self.in_shape)
+        spans = np.ravel([grid.spans(a) for a in range(len(grid.axes))])
+        args = (spans, scale * grid.weights, float(grid.periodic))
         tiles = -(-size // TILE)
         if not adjoint:
-            return Stencil(_gradient, args, tiles, (1, len(self._axes), size), dtype)
+            return Stencil(_gradient, args, tiles, (1, len(grid.axes), size), dtype)
         divergence = Stencil(_divergence, args, tiles, (1, 1, size), dtype)
         divergence.adder = _adding_divergence
         return divergence
 
     def _bound(self) -> float:
-        lengths = [self.in_shape[axis] for axis in self._axes]
-        angles = [n // 2 / n if self._periodic else (n - 1) / (2 * n) for n in lengths]
-        return math.hypot(*(2 * np.sin(np.pi * np.array(angles)) * self._weights)) * (1 + 1e-15)
+        return self._grid.norm()
 
     def _known_norm(self) -> tuple[float, float]:
         return self._bound(), self._bound()
@@ -79,7 +110,7 @@ def as_spacing(spacing: ArrayLike | None) -> Array:
 
 @functools.cache
 def _gradient(sink: Sink) -> Kernel:
-    def gradient(lo: int, hi: int, args: Any) -> float:
+    def gradient(lo: int, hi: int, args: Arguments) -> float:
         x, spans, weights, wrap = args[:4]
         size, rows = x.size, weights.size
         line, work, total = np.empty(rows * TILE, type(load(x, 0))), np.empty(TILE), 0.0
@@ -101,7 +132,7 @@ def _gradient(sink: Sink) -> Kernel:
 
 @functools.cache
 def _divergence(sink: Sink) -> Kernel:
-    def divergence(lo: int, hi: int, args: Any) -> float:
+    def divergence(lo: int, hi: int, args: Arguments) -> float:
         size = args[0].size // args[2].size
         line, work, total = np.empty(TILE, type(load(args[0], 0))), np.empty(TILE), 0.0
         for start in range(lo * TILE, hi * TILE, TILE):
@@ -117,7 +148,7 @@ def _divergence(sink: Sink) -> Kernel:
 
 @functools.cache
 def _adding_divergence(sink: Sink) -> Sink:
-    def adding_divergence(line: Array, tile: Any, work: Array, args: Any) -> float:
+    def adding_divergence(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         at, _, start, _, _, n = tile
         _add_adjoint(line, at - start, start, start + n, args[:4])
         return sink(line, tile, work, args[4:])
@@ -126,7 +157,7 @@ def _adding_divergence(sink: Sink) -> Sink:
 
 
 @loop
-def _add_adjoint(line: Array, at: int, start: int, end: int, args: Any) -> None:
+def _add_adjoint(line: Array, at: int, start: int, end: int, args: Arguments) -> None:
     """Add (D*y)[j] to line[at + j], for start ≤ j < end."""
     y, spans, weights, wrap = args
     size = y.size // weights.size

@@ -2,46 +2,49 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from operators._algebra._norm import estimate_norm
-from operators._base import Builtin
-from operators._runtime._actions import Action
-from operators._runtime._arrays import (
+from operators._base import Builtin, Traits
+from operators._runtime import (
+    Action,
+    Arguments,
     Array,
     DType,
+    Kernel,
+    Matrix,
+    Sparse,
     as_array,
+    as_sparse,
     kinds_of,
+    load,
+    read_only,
     require_finite,
+    store,
     working_dtype,
 )
-from operators._runtime._elements import load, store
-from operators._runtime._jit import Kernel
-from operators._runtime._sparse import as_sparse, read_only
 
 
-class Matrix(Builtin):
+class StoredMatrix(Builtin):
     """x ↦ Mx for a stored matrix."""
 
-    def __init__(self, matrix: Any) -> None:
-        self._entries = matrix
+    def __init__(self, matrix: Matrix) -> None:
+        self.entries = matrix
         self.out_shape, self.in_shape = (int(matrix.shape[0]),), (int(matrix.shape[1]),)
-        self._kinds = kinds_of(matrix)
+        self._declared = Traits(kinds_of(matrix))
 
-    def _matrix(self) -> Any:
-        return self._entries
+    def _matrix(self) -> Matrix | None:
+        return self.entries
 
 
-def _require_matrix(matrix: Any, name: str) -> None:
+def _require_matrix(matrix: Matrix, name: str) -> None:
     if matrix.ndim != 2 or 0 in matrix.shape:
         raise ValueError(f"{name} must be a non-empty 2-D matrix, not of shape {matrix.shape}")
 
 
-class DenseMatrix(Matrix):
+class DenseMatrix(StoredMatrix):
     """A NumPy matrix, applied by BLAS."""
 
     def __init__(self, matrix: Any, name: str = "A") -> None:
@@ -57,14 +60,13 @@ class DenseMatrix(Matrix):
         super().__init__(matrix)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        matrix = self._entries.astype(dtype, copy=False)
+        matrix = self.entries.astype(dtype, copy=False)
         return _DenseAction(matrix.T if adjoint else matrix, adjoint and dtype.kind == "c", scale)
 
-    @functools.cached_property
-    def _norm_range(self) -> tuple[float, float]:
-        M = self._entries
+    def _known_norm(self) -> tuple[float, float] | None:
+        M = self.entries
         if min(M.shape) > 200:
-            return estimate_norm(self)
+            return None
         M = M.astype(np.result_type(M, np.float64), copy=False)
         gram = M.conj().T @ M if M.shape[0] > M.shape[1] else M @ M.conj().T
         norm = math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0.0))
@@ -85,15 +87,17 @@ class _DenseAction(Action):
             out *= self._scale
 
 
-class SparseMatrix(Matrix):
+class SparseMatrix(StoredMatrix):
     """A SciPy sparse matrix, applied in its own row or column format."""
 
-    def __init__(self, matrix: Any, name: str = "A") -> None:
+    entries: Sparse
+
+    def __init__(self, matrix: Sparse, name: str = "A") -> None:
         _require_matrix(matrix, name)
         super().__init__(as_sparse(matrix, name))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        M = self._entries
+        M = self.entries
         data = M.data.conj() if adjoint and M.data.dtype.kind == "c" else M.data
         by_rows = (M.format == "csr") != adjoint
         # All read-only, conjugated or unpickled too, so that Numba compiles one kernel.
@@ -102,7 +106,7 @@ class SparseMatrix(Matrix):
 
 
 class _SparseAction(Action):
-    def __init__(self, args: tuple[Any, ...], by_rows: bool, size: int, dtype: DType) -> None:
+    def __init__(self, args: Arguments, by_rows: bool, size: int, dtype: DType) -> None:
         super().__init__(size, dtype)
         self._args, self._by_rows = args, by_rows
 
@@ -115,7 +119,7 @@ class _SparseAction(Action):
 
 
 @Kernel
-def _gather(lo: int, hi: int, args: Any) -> float:
+def _gather(lo: int, hi: int, args: Arguments) -> float:
     x, out, starts, indices, data, scale = args
     for row in range(lo, hi):
         total = 0.0
@@ -126,7 +130,7 @@ def _gather(lo: int, hi: int, args: Any) -> float:
 
 
 @Kernel
-def _scatter(lo: int, hi: int, args: Any) -> float:
+def _scatter(lo: int, hi: int, args: Arguments) -> float:
     x, out, starts, indices, data, scale = args
     for column in range(lo, hi):
         value = scale * load(x, column)

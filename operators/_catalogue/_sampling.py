@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._frames import Frame
+from operators._base import Traits
 from operators._catalogue._matrix import SparseMatrix
-from operators._runtime._actions import Action
-from operators._runtime._arrays import Array, DType, Shape, as_array, as_shape
+from operators._runtime import Action, Array, DType, Matrix, Shape, as_array, as_shape
 
 
 class Sampling(Frame):
@@ -26,13 +25,13 @@ class Sampling(Frame):
         size = math.prod(in_shape)
         rows = np.full(cells.size, 1 / width), cells.ravel(), width * np.arange(count + 1)
         self._sparse = SparseMatrix(scipy.sparse.csr_array(rows, shape=(count, size)))
-        self._frames = 1 / width, float(count == size)
+        self._declared = Traits(frames=(1 / width, float(count == size)))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         return self._sparse._action(dtype, adjoint, scale)
 
-    def _matrix(self) -> Any:
-        return self._sparse._matrix()
+    def _matrix(self) -> Matrix | None:
+        return self._sparse.entries
 
 
 class Mask(Sampling):

@@ -6,18 +6,13 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._base import Builtin
-from operators._catalogue._gradient import Gradient
-from operators._runtime._actions import Action, Sink, Stencil
-from operators._runtime._arrays import DType
-from operators._runtime._elements import load, store
-from operators._runtime._jit import Kernel
-from operators._runtime._space import TILE
+from operators._catalogue._gradient import Grid
+from operators._runtime import TILE, Action, Arguments, DType, Kernel, Sink, Stencil, load, store
 
 
 class Differences(Builtin):
@@ -27,22 +22,22 @@ class Differences(Builtin):
     edges[j] & mask == want. The bits of `edges` mark the first and last index along each axis.
     """
 
-    def __init__(self, D: Gradient) -> None:
-        self._D = D
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
         self._taps: list[tuple[int, ...]] = []
         self._weights: list[float] = []
-        edges = np.zeros(D.in_shape, np.min_scalar_type(4 ** len(D._axes) - 1))
-        for a, axis in enumerate(D._axes):
+        edges = np.zeros(grid.shape, np.min_scalar_type(4 ** len(grid.axes) - 1))
+        for a, axis in enumerate(grid.axes):
             np.moveaxis(edges, axis, 0)[0] |= _edge(a, -1)
             np.moveaxis(edges, axis, 0)[-1] |= _edge(a, 1)
         self._edges = edges.ravel()
 
     def _add(self, r: int, c: int, a: int, way: int, weight: float, skip: int = 0) -> None:
         """Add weight·(x[c, j + way·eₐ] − x[c, j])/hₐ to out[r, j], except on the edges `skip`."""
-        D, edge = self._D, _edge(a, way)
-        step, period = (math.prod(D.in_shape[D._axes[a] + k :]) for k in (1, 0))
-        weight *= D._weights[a]
-        if D._periodic:
+        grid, edge = self._grid, _edge(a, way)
+        step, period = grid.spans(a)
+        weight *= grid.weights[a]
+        if grid.periodic:
             taps = [(0, 0, 0), (way * step, edge, 0), (way * (step - period), edge, edge)]
         else:
             taps = [(0, edge | skip, 0), (way * step, edge | skip, 0)]
@@ -81,16 +76,15 @@ class Laplacian(Differences):
         spacing: ArrayLike | None = None,
         boundary: str = "neumann",
     ) -> None:
-        super().__init__(D := Gradient(shape, axes, spacing, boundary))
-        self.in_shape = self.out_shape = D.in_shape
-        for a, way in itertools.product(range(len(D._axes)), (-1, 1)):
-            self._add(0, 0, a, way, D._weights[a])
+        super().__init__(grid := Grid(shape, axes, spacing, boundary))
+        self.in_shape = self.out_shape = grid.shape
+        for a, way in itertools.product(range(len(grid.axes)), (-1, 1)):
+            self._add(0, 0, a, way, grid.weights[a])
 
     def _bound(self) -> float:
-        return self._D._bound() ** 2
+        return self._grid.norm() ** 2
 
-    @functools.cached_property
-    def _norm_range(self) -> tuple[float, float]:
+    def _known_norm(self) -> tuple[float, float]:
         return self._bound(), self._bound()
 
 
@@ -110,9 +104,9 @@ class SymmetrizedGradient(Differences):
         spacing: ArrayLike | None = None,
         boundary: str = "neumann",
     ) -> None:
-        super().__init__(D := Gradient(shape, axes, spacing, boundary))
-        d = len(D._axes)
-        self.in_shape, self.out_shape = D.out_shape, (d * (d + 1) // 2, *D.in_shape)
+        super().__init__(grid := Grid(shape, axes, spacing, boundary))
+        d = len(grid.axes)
+        self.in_shape, self.out_shape = (d, *grid.shape), (d * (d + 1) // 2, *grid.shape)
         for a in range(d):
             self._add(a, a, a, -1, -1.0, _edge(a, 1))
         for r, pair in enumerate(itertools.combinations(range(d), 2), d):
@@ -120,12 +114,12 @@ class SymmetrizedGradient(Differences):
                 self._add(r, a, b, 1, math.sqrt(0.5), _edge(a, 1))
 
     def _bound(self) -> float:
-        return self._D._bound()
+        return self._grid.norm()
 
 
 @functools.cache
 def _tapped(sink: Sink) -> Kernel:
-    def tapped(lo: int, hi: int, args: Any) -> float:
+    def tapped(lo: int, hi: int, args: Arguments) -> float:
         x, table, weights, edges, rows = args[:5]
         size = edges.size
         line, work, total = np.empty(rows * TILE, type(load(x, 0))), np.empty(TILE), 0.0

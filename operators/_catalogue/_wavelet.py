@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from operators._algebra._frames import Frame
-from operators._runtime._actions import Action, Plain
-from operators._runtime._arrays import Array, DType, as_axes, as_count, as_shape
-from operators._runtime._extras import require
+from operators._base import Traits
+from operators._runtime import Action, Array, DType, Plain, as_axes, as_count, as_shape, require
 
 
 class Wavelet(Frame):
@@ -46,7 +44,7 @@ class Wavelet(Frame):
             n + (-n % 2**self._level if axis in self._axes else 0)
             for axis, n in enumerate(self.in_shape)
         )
-        self._frames = float(self.out_shape == self.in_shape), 1.0
+        self._declared = Traits(frames=(float(self.out_shape == self.in_shape), 1.0))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         pywt = require("pywt", "wavelets")
@@ -68,14 +66,14 @@ class Wavelet(Frame):
             splits += [(axis, corner, np.split(corner, 2, axis)) for axis in self._axes]
         return splits
 
-    def _analyse(self, halve: Any, x: Array) -> Array:
+    def _analyse(self, halve: Callable[..., tuple[Array, Array]], x: Array) -> Array:
         c = np.zeros(self.out_shape, x.dtype)
         c[tuple(map(slice, x.shape))] = x
         for axis, corner, (low, high) in self._halves(c):
             low[...], high[...] = halve(corner, axis=axis)
         return c
 
-    def _synthesise(self, merge: Any, c: Array) -> Array:
+    def _synthesise(self, merge: Callable[..., Array], c: Array) -> Array:
         for axis, corner, (low, high) in reversed(self._halves(c)):
             corner[...] = merge(low, high, axis=axis)
         return c[tuple(map(slice, self.in_shape))]

@@ -1,1 +1,45 @@
-"""Array intake, spaces, actions, compiling and threads: what the other packages borrow."""
+"""Array intake, spaces, actions, compiling and threads: the one door to all that is borrowed."""
+
+# ruff: noqa: F401
+from operators._runtime._actions import (
+    Action,
+    Blocks,
+    Chain,
+    Groups,
+    Plain,
+    Product,
+    Sink,
+    Stencil,
+    Tile,
+    Total,
+    evaluated,
+    identity,
+)
+from operators._runtime._arrays import (
+    COMPLEX,
+    NO_DATA,
+    Array,
+    DType,
+    Kinds,
+    Shape,
+    as_array,
+    as_axes,
+    as_count,
+    as_number,
+    as_real,
+    as_shape,
+    epsilon,
+    kinds_of,
+    require_finite,
+    require_shape,
+    work_array,
+    work_like,
+    working_dtype,
+)
+from operators._runtime._elements import Scalar, dot, load, optional, store
+from operators._runtime._extras import require
+from operators._runtime._jit import Arguments, Kernel, compiled, fingerprint, loop, scalar
+from operators._runtime._layout import Layout
+from operators._runtime._space import LOCAL, TILE, Space, combine
+from operators._runtime._sparse import Matrix, Sparse, as_sparse, read_only
+from operators._runtime._threads import Governor

@@ -14,15 +14,16 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from operators._runtime._arrays import Array, DType, Shape, work_array
 from operators._runtime._elements import dot, load, store
-from operators._runtime._jit import Kernel, loop
+from operators._runtime._jit import Arguments, Kernel, loop
 from operators._runtime._space import LOCAL, TILE, combine
 
+Tile: TypeAlias = tuple[int, int, int, int, int, int]
 Sink: TypeAlias = Callable[..., float]
 #: Builds, from a sink, the kernel that feeds it.
 Source: TypeAlias = Callable[[Sink], Kernel]
@@ -60,8 +61,8 @@ class Action:
     def compared(self, x: Array, out: Array, old: Array, weights: float | Array) -> float:
         """Set out = Ax, and return Σ weights·|out − old|² over this process's entries."""
         if self.streams:
-            stencil: Any
             stencil, u, _ = self.defer(x, None)
+            assert stencil
             return stencil.feed(_write_and_compare, u, out, old, weights)
         self.into(x, out)
         return LOCAL.distance(out, old, weights) ** 2
@@ -95,13 +96,13 @@ class Stencil(Action):
     cheap = True
 
     def __init__(
-        self, source: Source, args: tuple[Any, ...], items: int, groups: Groups, dtype: DType
+        self, source: Source, args: Arguments, items: int, groups: Groups, dtype: DType
     ) -> None:
         super().__init__(math.prod(groups), dtype)
         self.source, self.args, self.items, self.groups = source, args, items, groups
         self.work, self.streams = self.size // groups[1], groups[1] == 1
 
-    def feed(self, sink: Sink, x: Array, *args: Any) -> float:
+    def feed(self, sink: Sink, x: Array, *args: object) -> float:
         """Hand Ax to a sink, and return the sum of what it returns."""
         return self.source(sink)(self.items, self.work, x, *self.args, *args)
 
@@ -118,7 +119,7 @@ class Stencil(Action):
 
 
 @loop
-def _write(line: Array, tile: Any, work: Array, args: Any) -> float:
+def _write(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
     out, add = args
     at, gap, start, stride, rows, n = tile
     for r in range(rows):
@@ -133,7 +134,7 @@ def _write(line: Array, tile: Any, work: Array, args: Any) -> float:
 
 
 @loop
-def _write_and_compare(line: Array, tile: Any, work: Array, args: Any) -> float:
+def _write_and_compare(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
     out, old, weights = args
     at, _, start, _, _, n = tile
     total = 0.0
@@ -152,7 +153,7 @@ def identity(groups: Groups, dtype: DType) -> Stencil:
 
 @functools.cache
 def _tiles(sink: Sink) -> Kernel:
-    def tiles(lo: int, hi: int, args: Any) -> float:
+    def tiles(lo: int, hi: int, args: Arguments) -> float:
         x, rows, inner = args[:3]
         across = (inner + TILE - 1) // TILE
         work, total = np.empty(TILE), 0.0
@@ -259,6 +260,7 @@ class Total(Action):
     def _joined(self, x: Array) -> tuple[Stencil, Array]:
         (first, head), (second, tail) = self._terms
         stencil, u, _ = first.defer(x[head], None)
+        assert stencil and isinstance(second, Stencil)
         return _Joined(stencil, second, x[tail]), u
 
     @staticmethod
@@ -271,8 +273,9 @@ class Total(Action):
 class _Joined(Stencil):
     """u ↦ first(u) + second(v), for one use. It needs nothing of a stencil but `feed`."""
 
-    def __init__(self, first: Any, second: Any, v: Array) -> None:
+    def __init__(self, first: Stencil, second: Stencil, v: Array) -> None:
         self._first, self._second, self._v = first, second, v
 
-    def feed(self, sink: Sink, x: Array, *args: Any) -> float:
+    def feed(self, sink: Sink, x: Array, *args: object) -> float:
+        assert self._second.adder
         return self._first.feed(self._second.adder(sink), x, self._v, *self._second.args, *args)

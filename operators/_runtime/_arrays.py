@@ -128,11 +128,11 @@ def as_count(value: object, name: str, least: int = 0) -> int:
     return int(number)
 
 
-def kinds_of(value: Any) -> Kinds:
+def kinds_of(value: Array | DType | complex | None) -> Kinds:
     """Say what an array or dtype asks of the working dtype. Numbers leave the precision open."""
-    if value is None or isinstance(value, numbers.Real):
+    if value is None or isinstance(value, float | numbers.Real):
         return NO_DATA
-    if isinstance(value, numbers.Complex):
+    if isinstance(value, int | complex | numbers.Complex):
         return COMPLEX
     dtype = value if isinstance(value, np.dtype) else value.dtype
     if dtype.kind == "c":

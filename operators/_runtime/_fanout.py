@@ -7,14 +7,17 @@ which calls any kernel through a pointer to a function and a pointer to its argu
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
+
+from operators._runtime._elements import Lowering
 
 _INT, _DOUBLE = ir.IntType(64), ir.DoubleType()
 _TASK = ir.FunctionType(_DOUBLE, [_INT] * 3)  # (lo, hi, the address of the arguments)
@@ -22,10 +25,14 @@ _LOOP = ir.FunctionType(_DOUBLE, [_INT] * 4)  # (task, that address, items, chun
 
 
 @intrinsic
-def fan_out(typing: Any, loop: Any, items: Any, chunks: Any, args: Any) -> Any:
+def fan_out(
+    typing: Context, loop: types.Type, items: types.Type, chunks: types.Type, args: types.Type
+) -> Lowering:
     """Have the `loop` call back the calling function, as f(lo, hi, 0, 0, args), for each chunk."""
 
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def codegen(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
         kernel = builder.function
         kernel.attributes.add("noinline")  # one copy of the code, so one way to round its sums
         packed = cgutils.alloca_once_value(builder, values[3])
@@ -52,8 +59,12 @@ def fan_out(typing: Any, loop: Any, items: Any, chunks: Any, args: Any) -> Any:
 
 
 @intrinsic
-def _run(typing: Any, task: Any, lo: Any, hi: Any, address: Any) -> Any:
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _run(
+    typing: Context, task: types.Type, lo: types.Type, hi: types.Type, address: types.Type
+) -> Lowering:
+    def codegen(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
         return builder.call(builder.inttoptr(values[0], _TASK.as_pointer()), values[1:])
 
     return types.float64(*[types.int64] * 4), codegen
@@ -71,7 +82,7 @@ def _loop(task: int, address: int, items: int, chunks: int) -> float:
 
 
 @functools.cache
-def parallel_loop() -> Any:
+def parallel_loop() -> numba.core.ccallback.CFunc:
     """Return the compiled loop, whose `address` is for `fan_out`."""
     numba.get_num_threads()  # starts the pool, to which cached code is linked
     signature = types.float64(*[types.int64] * 4)

@@ -12,7 +12,7 @@ import math
 import types
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
@@ -22,7 +22,9 @@ from operators._runtime import _threads
 from operators._runtime._elements import borrowed
 from operators._runtime._fanout import fan_out, parallel_loop
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
+#: The arrays, numbers and tuples that a kernel is called with. Numba infers their types.
+Arguments: TypeAlias = tuple[Any, ...]
 
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
 _LOOP_FLAGS = {"reassoc", "contract", "nsz"}
@@ -44,7 +46,7 @@ def loop(function: F) -> F:
 
 def compiled(function: F) -> F:
     """Compile a serial routine that Python calls directly."""
-    return _dispatcher(_renamed(function, _fingerprint(function), {}), fastmath=False)
+    return _dispatcher(_renamed(function, fingerprint(function), {}), fastmath=False)
 
 
 class Kernel:
@@ -53,7 +55,7 @@ class Kernel:
     def __init__(self, body: Callable[..., float]) -> None:
         self._body = body
 
-    def __call__(self, items: int, size: int, *args: Any) -> float:
+    def __call__(self, items: int, size: int, *args: object) -> float:
         if size < _threads.THREADED_SIZE or items < 2:
             return self._entry(0, items, 0, 0, args)
         # Chunks depend on the size alone, so sums do not depend on the number of threads.
@@ -72,20 +74,20 @@ class Kernel:
     def _entry(self) -> Callable[..., float]:
         # Inlined, since Numba optimises and assembles a callee again for each level of calls.
         body = numba.njit(inline="always")(self._body)
-        entry = _renamed(_enter, _fingerprint((self._body, _enter)), {"BODY": body})
+        entry = _renamed(_enter, fingerprint((self._body, _enter)), {"BODY": body})
         return _dispatcher(entry, fastmath=_LOOP_FLAGS)
 
 
 BODY: Any = None  # stands for the body in each kernel's copy of these globals
 
 
-def _enter(lo: int, hi: int, chunks: int, threads: int, args: Any) -> float:
+def _enter(lo: int, hi: int, chunks: int, threads: int, args: Arguments) -> float:
     if chunks:
         return fan_out(threads, hi, chunks, borrowed(args))
     return BODY(lo, hi, borrowed(args))
 
 
-def _dispatcher(function: F, **options: Any) -> F:
+def _dispatcher(function: F, **options: object) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
@@ -93,13 +95,13 @@ def _dispatcher(function: F, **options: Any) -> F:
         return numba.njit(**options)(function)
 
 
-def _register(function: F, **options: Any) -> F:
+def _register(function: F, **options: object) -> F:
     # Cached machine code is linked by name: two closures of one factory must not share one.
-    function = _renamed(function, _fingerprint(function), {})
+    function = _renamed(function, fingerprint(function), {})
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
-def _renamed(function: Any, digest: str, names: dict[str, Any]) -> Any:
+def _renamed(function: Callable[..., object], digest: str, names: dict[str, object]) -> Any:
     """Copy a function under a name of its own, which also names its cache files."""
     scope = function.__globals__ if not names else function.__globals__ | names
     name = f"{function.__name__.strip('<_>')}_{digest[:16]}"
@@ -110,12 +112,12 @@ def _renamed(function: Any, digest: str, names: dict[str, Any]) -> Any:
     return copy
 
 
-def _fingerprint(function: Any) -> str:
+def fingerprint(function: object) -> str:
     """Hash a function with all that it uses. Numba itself watches only the caller's file."""
     digest = hashlib.sha1(_INTRINSICS)
     seen: set[int] = set()
 
-    def visit(value: Any, scope: dict[str, Any]) -> None:
+    def visit(value: object, scope: dict[str, object]) -> None:
         value = getattr(value, "py_func", value)
         if isinstance(value, types.FunctionType):
             if id(value) not in seen:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import Any
+from typing import SupportsIndex
 
 import numpy as np
 
 from operators._runtime._arrays import Array, DType, Shape
 from operators._runtime._elements import dot, load, store
-from operators._runtime._jit import Kernel
+from operators._runtime._jit import Arguments, Kernel
 
 #: Elements that a kernel handles at a time: a few such runs fit in the first-level cache.
 TILE = 1024
@@ -24,6 +24,9 @@ class Space:
 
     #: Tells this process's files from those of the others.
     label = ""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        return "LOCAL" if self is LOCAL else super().__reduce_ex__(protocol)  # known by identity
 
     def total(self, share: float) -> float:
         """Return the sum of every process's share."""
@@ -69,7 +72,7 @@ def combine(out: Array, a: float, u: Array, b: float, v: Array) -> Array:
 
 
 @Kernel
-def _inner(lo: int, hi: int, args: Any) -> float:
+def _inner(lo: int, hi: int, args: Arguments) -> float:
     u, v = args
     total = 0.0
     for j in range(lo, hi):
@@ -78,7 +81,7 @@ def _inner(lo: int, hi: int, args: Any) -> float:
 
 
 @Kernel
-def _distance(lo: int, hi: int, args: Any) -> float:
+def _distance(lo: int, hi: int, args: Arguments) -> float:
     u, v, weights = args
     total = 0.0
     for j in range(lo, hi):
@@ -88,7 +91,7 @@ def _distance(lo: int, hi: int, args: Any) -> float:
 
 
 @Kernel
-def _combine(lo: int, hi: int, args: Any) -> float:
+def _combine(lo: int, hi: int, args: Arguments) -> float:
     out, a, u, b, v = args
     for j in range(lo, hi):
         store(out, j, a * load(u, j) + b * load(v, j))
@@ -97,7 +100,7 @@ def _combine(lo: int, hi: int, args: Any) -> float:
 
 # LLVM falls back to scalar code when two arguments overlap, so working in place has its own kernel.
 @Kernel
-def _update(lo: int, hi: int, args: Any) -> float:
+def _update(lo: int, hi: int, args: Arguments) -> float:
     out, a, b, v = args
     for j in range(lo, hi):
         store(out, j, a * load(out, j) + b * load(v, j))

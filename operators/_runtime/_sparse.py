@@ -7,13 +7,20 @@ So a user's matrix is only read here: SciPy works on new matrices, built from ch
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from operators._runtime._arrays import Array, as_array, kinds_of, require_finite, working_dtype
 from operators._runtime._elements import dot, load
-from operators._runtime._jit import Kernel
+from operators._runtime._jit import Arguments, Kernel
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
+
+Sparse: TypeAlias = "sparray"
+#: A dense or sparse matrix.
+Matrix: TypeAlias = "Array | Sparse"
 
 #: From this many entries on, one compiled pass instead of NumPy's four is worth compiling.
 _LARGE = 2**20
@@ -21,7 +28,7 @@ _LARGE = 2**20
 _LINES = 128
 
 
-def as_sparse(matrix: Any, name: str) -> Any:
+def as_sparse(matrix: Sparse, name: str) -> Sparse:
     """Return a 2-D sparse matrix as a CSR or CSC array with sorted, distinct and valid indices.
 
     Its arrays are contiguous, native and read-only, and its values floating and finite. Those that
@@ -52,7 +59,7 @@ def read_only(array: Array) -> Array:
     return view
 
 
-def _canonical(matrix: Any, name: str) -> tuple[Any, bool]:
+def _canonical(matrix: Sparse, name: str) -> tuple[Sparse, bool]:
     """Return the clean form of a CSR or CSC matrix, and whether it is known to be finite."""
     import scipy.sparse
 
@@ -75,7 +82,7 @@ def _canonical(matrix: Any, name: str) -> tuple[Any, bool]:
 
 
 @Kernel
-def _flaws(lo: int, hi: int, args: Any) -> float:
+def _flaws(lo: int, hi: int, args: Arguments) -> float:
     """Return 0 if these lines have finite values, and rising indices in [0, length)."""
     data, indices, starts, length = args
     total, count = 0.0, 0
@@ -97,7 +104,7 @@ def _flaws(lo: int, hi: int, args: Any) -> float:
     return float(count) if total < math.inf else 1.0
 
 
-def _compressed(matrix: Any, lines: int, name: str, ndim: int = 1) -> tuple[Array, Array, Array]:
+def _compressed(matrix: Sparse, lines: int, name: str, ndim: int = 1) -> tuple[Array, Array, Array]:
     """Return (data, indices, indptr) of so many rows or columns, with indptr checked."""
     data, indices = _values(matrix.data, ndim, name), _integers(matrix.indices, "indices")
     starts = _integers(matrix.indptr, "indptr")
@@ -139,7 +146,7 @@ def _below(bound: int, indices: Array, name: str) -> Array:
     return indices
 
 
-def _from_coo(matrix: Any, name: str) -> Any:
+def _from_coo(matrix: Sparse, name: str) -> Sparse:
     import scipy.sparse
 
     row = _below(matrix.shape[0], _integers(matrix.row, "row"), "row indices")
@@ -147,7 +154,7 @@ def _from_coo(matrix: Any, name: str) -> Any:
     return scipy.sparse.coo_array((_values(matrix.data, 1, name), (row, col)), matrix.shape).tocsr()
 
 
-def _from_bsr(matrix: Any, name: str) -> Any:
+def _from_bsr(matrix: Sparse, name: str) -> Sparse:
     import scipy.sparse
 
     (m, n), block = matrix.shape, np.shape(matrix.data)[1:]
@@ -158,7 +165,7 @@ def _from_bsr(matrix: Any, name: str) -> Any:
     return scipy.sparse.bsr_array(arrays, matrix.shape).tocsr()
 
 
-def _from_dia(matrix: Any, name: str) -> Any:
+def _from_dia(matrix: Sparse, name: str) -> Sparse:
     import scipy.sparse
 
     data, offsets = _values(matrix.data, 2, name), _integers(matrix.offsets, "offsets")
@@ -169,14 +176,14 @@ def _from_dia(matrix: Any, name: str) -> Any:
     return scipy.sparse.dia_array((data[inside], offsets[inside]), matrix.shape).tocsr()
 
 
-def _from_lil(matrix: Any, name: str) -> Any:
+def _from_lil(matrix: Sparse, name: str) -> Sparse:
     lengths = list(map(len, matrix.rows))
     if len(lengths) != matrix.shape[0] or lengths != list(map(len, matrix.data)):
         raise ValueError("rows and data must hold, for each row, two lists of one length")
     return matrix.tocsr()
 
 
-def _from_other(matrix: Any, name: str) -> Any:
+def _from_other(matrix: Sparse, name: str) -> Sparse:
     return _from_coo(matrix.tocoo(copy=True), name)
 
 

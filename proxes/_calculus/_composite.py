@@ -12,7 +12,7 @@ import numpy as np
 
 from operators import Identity, LinearOperator
 from operators._algebra._convert import named_operator
-from operators._runtime._arrays import Array, DType, Shape, epsilon
+from operators._runtime import Array, DType, Shape, epsilon
 from proxes._base import Function, Step, Term
 from proxes._builtin import Builtin
 from proxes._calculus._framed import closed_composition
@@ -119,7 +119,11 @@ class Composite(Reducible):
 
     def __init__(self, r: Function, B: LinearOperator) -> None:
         self._r, self._B = r, B
-        self._shape, self._kinds, self._finite = tuple(B.in_shape), r._kinds | B._kinds, r._finite
+        self._shape, self._kinds, self._finite = (
+            tuple(B.in_shape),
+            r._kinds | B._traits.kinds,
+            r._finite,
+        )
         r._check(tuple(B.out_shape), np.dtype(np.float64))
 
     @functools.cached_property
@@ -131,7 +135,7 @@ class Composite(Reducible):
         modulus = self._r.strong_convexity
         if modulus and self._single:
             return self._single.strong_convexity
-        return modulus * self._B._frames[1]
+        return modulus * self._B._traits.frames[1]
 
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
@@ -159,10 +163,10 @@ class Composite(Reducible):
         return f"{outer} @ {self._B!r}"
 
 
-def compose(r: Function, A: Any) -> Function:
+def compose(r: Function, A: object) -> Function:
     """Return r∘A."""
     B = named_operator(A, "the operator in f @ A")
-    return Composite(as_function(r, "f", B._out_layout), B)
+    return Composite(as_function(r, "f", B._traits.out_layout), B)
 
 
 class Sum(Reducible):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._inexact._metric import EUCLIDEAN, Metric

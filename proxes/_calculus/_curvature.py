@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper, value_at_prox
 from proxes._kernels import _formulas

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from operators import Diagonal, Identity, LinearOperator
-from operators._runtime._arrays import Array, DType, Shape
-from operators._runtime._space import LOCAL
+from operators._runtime import LOCAL, Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper, rounding, value_near
 from proxes._kernels import _formulas
@@ -19,7 +18,7 @@ from proxes._numerics import length
 
 def closed_composition(f: Function, A: LinearOperator) -> Function | None:
     """Return f∘A if it has a closed-form prox."""
-    if not f._has_closed_prox or A._domain is not LOCAL:
+    if not f._has_closed_prox or A._traits.domain is not LOCAL:
         return None
     if type(A) is Identity:
         return f
@@ -29,11 +28,11 @@ def closed_composition(f: Function, A: LinearOperator) -> Function | None:
         if not is_fusable(f):
             return Framed(f, A, squares)
         stretched = Transformed(f, _formulas.stretch, "{} @ Diagonal", d=d, inverse=1 / d)
-        stretched._kinds = f._kinds | A._kinds
+        stretched._kinds = f._kinds | A._traits.kinds
         stretched.strong_convexity = f.strong_convexity * float(squares.min())
         stretched.lipschitz = f.lipschitz and f.lipschitz * float(squares.max())
         return stretched
-    return Framed(f, A, A._frames[0]) if A._frames[0] else None
+    return Framed(f, A, A._traits.frames[0]) if A._traits.frames[0] else None
 
 
 class Framed(Wrapper):
@@ -46,7 +45,7 @@ class Framed(Wrapper):
         super().__init__(f)
         self._A, self._nu = A, nu
         self._separable = f._separable and np.ndim(nu) > 0
-        self._shape, self._kinds = tuple(A.in_shape), f._kinds | A._kinds
+        self._shape, self._kinds = tuple(A.in_shape), f._kinds | A._traits.kinds
         self._square = math.prod(A.in_shape) == math.prod(A.out_shape)
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper
 from proxes._inexact._metric import Metric

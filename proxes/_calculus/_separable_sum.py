@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from operators import LinearOperator, Stack
-from operators._algebra._blocks import Layout
-from operators._runtime._actions import Blocks, Product, evaluated
-from operators._runtime._arrays import Array, DType, Shape, as_shape
+from operators._runtime import Array, Blocks, DType, Layout, Product, Shape, as_shape, evaluated
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._inexact._metric import EUCLIDEAN, Metric
@@ -158,7 +156,7 @@ def unstacked(g: Function, A: LinearOperator) -> list[tuple[Function, LinearOper
     """Return the pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx). A user's subclass is kept whole."""
     if isinstance(g, SeparableSum) and isinstance(A, Stack):
         plain = not g._overridden and type(A)._action is Stack._action
-        if plain and g._blocks.shapes == A._out_layout.shapes:
+        if plain and g._blocks.shapes == A._outputs.shapes:
             return list(zip(g._parts, A._parts, strict=True))
     return [(g, A)]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, working_dtype
+from operators._runtime import Array, DType, Shape, working_dtype
 from proxes._base import Function, Step, Term
 from proxes._calculus._wrapper import Wrapper, rounding, value_near
 from proxes._inexact._metric import EUCLIDEAN, Metric

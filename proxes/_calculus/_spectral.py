@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._separable_sum import as_function
 from proxes._calculus._wrapper import Wrapper, rounding, value_near

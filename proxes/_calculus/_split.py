@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from operators import Diagonal, Identity, LinearOperator
 from operators._algebra._columns import Block
-from operators._runtime._arrays import Shape
+from operators._runtime import Shape
 from proxes._base import Function, Term
 from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import SeparableSum, stacked
@@ -64,11 +64,11 @@ def _of_blocks(terms: list[Term]) -> Choice | None:
     picks = [B for _, B in terms if isinstance(B, Block)]
     if not picks:
         return None
-    shapes = picks[0]._in_layout.shapes
-    picks = [B for B in picks if B._in_layout.shapes == shapes]
+    shapes = picks[0].shapes
+    picks = [B for B in picks if B.shapes == shapes]
     parts, rest = [], [(h, B) for h, B in terms if B not in picks]
     for index in range(len(shapes)):
-        own = [B for B in picks if B._index == index]
+        own = [B for B in picks if B.index == index]
         part, others = _of_whole([(h, None) for h, B in terms if B in own]) or (Zero(), [])
         parts.append(part)
         rest += [(h, own[0]) for h, _ in others]
@@ -80,7 +80,7 @@ def _of_frame(terms: list[Term]) -> Choice | None:
     found = [
         (closed, i)
         for i, (h, B) in enumerate(terms)
-        if B and (B._frames[1] or not h._finite) and (closed := closed_composition(h, B))
+        if B and (B._traits.frames[1] or not h._finite) and (closed := closed_composition(h, B))
     ]
     if not found:
         return None

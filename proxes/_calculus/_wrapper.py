@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, epsilon, kinds_of
+from operators._runtime import Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Function
 from proxes._builtin import Builtin
 from proxes._numerics import double_copy, length

@@ -4,21 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
-from operators._runtime._arrays import (
-    Array,
-    DType,
-    Shape,
-    as_array,
-    as_number,
-    kinds_of,
-    require_shape,
-)
+from operators._runtime import Array, DType, Shape, as_array, as_number, kinds_of, require_shape
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible
@@ -66,9 +57,9 @@ class Plane(Flat):
     """What a hyperplane and a half-space share: the boundary {⟨a, x⟩ = b}."""
 
     def __init__(self, a: ArrayLike, b: float = 0.0) -> None:
-        a = parameter(a, "a")
-        self._shape, self._kinds = np.shape(a) or None, kinds_of(a)
-        self._a, self._b = double(a), as_number(b, "b", -math.inf)
+        normal = parameter(a, "a")
+        self._shape, self._kinds = np.shape(normal) or None, kinds_of(normal)
+        self._a, self._b = double(normal), as_number(b, "b", -math.inf)
         if not self._a.any():
             raise ValueError("a must not be zero: it is the normal of the plane")
 
@@ -116,10 +107,10 @@ class AffineSet(Flat):
 
     _shape: Shape
 
-    def __init__(self, A: Any, b: ArrayLike) -> None:
+    def __init__(self, A: object, b: ArrayLike) -> None:
         operator, b = named_operator(A, "A"), as_array(b, "b")
         require_shape(b, tuple(operator.out_shape), "b")
-        self._shape, self._kinds = tuple(operator.in_shape), operator._kinds | kinds_of(b)
+        self._shape, self._kinds = tuple(operator.in_shape), operator._traits.kinds | kinds_of(b)
         matrix, noise = dense_matrix(operator, "A", "Point(b) @ A")
         # Rows of equal length, so that the rank does not depend on the units of an equation.
         lengths = np.linalg.norm(matrix, axis=1)

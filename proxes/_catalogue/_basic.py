@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._elements import dot
+from operators._runtime import dot
 from proxes._base import Function
 from proxes._calculus._curvature import curved, restricted
 from proxes._calculus._shifts import tilted

@@ -6,7 +6,7 @@ import operator
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, as_axes
+from operators._runtime import Array, DType, Shape, as_axes
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._numerics import double, indicator, ratio, require_real, slack

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from operators import LinearOperator
-from operators._runtime._arrays import Array, epsilon, working_dtype
+from operators._runtime import Array, epsilon, working_dtype
 from proxes._numerics import double
 
 #: The most entries that an operator is expanded to: 0.8 GB.
@@ -17,7 +17,7 @@ _LARGEST = 10**8
 def dense_matrix(A: LinearOperator, name: str, instead: str) -> tuple[Array, float]:
     """Return the matrix of A in double precision, and the relative round-off of its spectrum."""
     m, n = math.prod(A.out_shape), math.prod(A.in_shape)
-    noise = epsilon(working_dtype(A._kinds)) + max(m, n) * 2.0**-52
+    noise = epsilon(working_dtype(A._traits.kinds)) + max(m, n) * 2.0**-52
     if isinstance(stored := A._matrix(), np.ndarray):
         return double(stored), noise
     if m * n > _LARGEST:

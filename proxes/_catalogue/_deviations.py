@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._elements import dot
+from operators._runtime import dot
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, clip, shrink
 from proxes._parameters import parameter

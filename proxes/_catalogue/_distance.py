@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, as_number
+from operators._runtime import Array, DType, Shape, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._basic import SquaredL2

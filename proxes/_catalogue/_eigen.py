@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, as_number, epsilon
+from operators._runtime import Array, DType, Shape, as_number, epsilon
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._logarithms import LogBarrier

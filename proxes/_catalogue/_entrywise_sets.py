@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime._elements import dot
+from operators._runtime import dot
 from proxes._base import Function
 from proxes._catalogue._grouped import Grouped
 from proxes._kernels._elementwise import Elementwise

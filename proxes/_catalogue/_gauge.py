@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, DType, Shape, epsilon, kinds_of
+from operators._runtime import Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._numerics import double, indicator, inner, slack, with_moduli

@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._actions import Groups, Product, Stencil, identity
-from operators._runtime._arrays import Array, DType, Shape, as_axes
+from operators._runtime import Array, DType, Groups, Product, Shape, Stencil, as_axes, identity
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._basic import L1

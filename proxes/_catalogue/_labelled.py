@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime import Array, DType, Shape
 from proxes._catalogue._gauge import Norm
 from proxes._numerics import double, ratio, with_moduli
 from proxes._parameters import parameter, require_fit, spread

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
-from operators._runtime._arrays import (
+from operators._runtime import (
+    LOCAL,
     Array,
     DType,
     Shape,
@@ -19,7 +20,6 @@ from operators._runtime._arrays import (
     epsilon,
     require_shape,
 )
-from operators._runtime._space import LOCAL
 from proxes._base import Function, Step, Term
 from proxes._calculus._composite import Assembled
 from proxes._catalogue._basic import SquaredL2
@@ -52,7 +52,7 @@ class LeastSquares(Assembled):
 
     _finite = True
 
-    def __init__(self, weight: float = 1.0, A: Any = None, b: ArrayLike | None = None) -> None:
+    def __init__(self, weight: float = 1.0, A: object = None, b: ArrayLike | None = None) -> None:
         self._weight = as_number(weight, "weight", ends="[)")
         if A is None:
             raise TypeError("LeastSquares needs A; without an operator it is SquaredL2")
@@ -61,7 +61,7 @@ class LeastSquares(Assembled):
             b = require_shape(as_array(b, "b", copy=True), tuple(A.out_shape), "b")
         self._b = b
         self._square = SquaredL2(self._weight, self._b)
-        self._shape, self._kinds = tuple(A.in_shape), self._square._kinds | A._kinds
+        self._shape, self._kinds = tuple(A.in_shape), self._square._kinds | A._traits.kinds
 
     @property
     def lipschitz(self) -> float:  # type: ignore[override]
@@ -89,6 +89,7 @@ class LeastSquares(Assembled):
     @functools.cached_property
     def _factors(self) -> _Factors:
         matrix = self._A._matrix()
+        assert matrix is not None
         matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         matrix = matrix.astype(np.result_type(matrix, np.float64), copy=False)
         U, values, rows = np.linalg.svd(matrix, full_matrices=False)
@@ -154,7 +155,7 @@ class _NormalSolver(Solver):
     """
 
     def __init__(self, f: LeastSquares, dtype: DType, metric: Metric) -> None:
-        self._weight, self._inverse, self._space = f._weight, metric.inverse, f._A._range
+        self._weight, self._inverse, self._space = f._weight, metric.inverse, f._A._traits.range
         self._forward, self._adjoint = f._A._action(dtype), f._A._action(dtype, adjoint=True)
         self._b = 0.0 if f._b is None else f._b.astype(dtype).ravel()
         self._warm = np.zeros(self._forward.size, dtype)

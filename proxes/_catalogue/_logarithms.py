@@ -7,8 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, epsilon
-from operators._runtime._jit import scalar
+from operators._runtime import Array, epsilon, scalar
 from proxes._base import Function, Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._jit import scalar
+from operators._runtime import scalar
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
 from proxes._parameters import parameter

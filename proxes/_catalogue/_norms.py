@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, as_number
+from operators._runtime import Array, as_number
 from proxes._catalogue._gauge import Ball, Norm
 from proxes._catalogue._projections import onto_ellipsoid, onto_l1_ball
 from proxes._numerics import length, ratio

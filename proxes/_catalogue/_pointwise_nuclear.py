@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, DType, Shape, as_axes
-from operators._runtime._elements import dot
-from operators._runtime._jit import Kernel, loop
+from operators._runtime import Arguments, Array, DType, Kernel, Shape, as_axes, dot, loop
 from proxes._catalogue._gauge import Norm
 from proxes._numerics import ratio
 from proxes._parameters import require_fit, spread
@@ -65,7 +62,7 @@ class PointwiseNuclear(Norm):
 
 
 @Kernel
-def _spectra(lo: int, hi: int, args: Any) -> float:
+def _spectra(lo: int, hi: int, args: Arguments) -> float:
     """Do a task on matrices x[a, :, b, :, c]. `numbers` gives thresholds, or takes the norms."""
     x, out, numbers, task = args
     _, m, middle, n, last = x.shape

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array
-from operators._runtime._elements import load
-from operators._runtime._jit import compiled
+from operators._runtime import Array, compiled, load
 from proxes._numerics import length, ratio, with_moduli
 from proxes._parameters import spread
 

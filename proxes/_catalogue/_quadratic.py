@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
-from operators._runtime._arrays import Array, DType, Shape, kinds_of
+from operators._runtime import Array, DType, Shape, kinds_of
 from proxes._base import Step
 from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible
@@ -27,12 +26,12 @@ class Quadratic(Builtin):
     _finite = True
     _shape: Shape
 
-    def __init__(self, Q: Any, c: ArrayLike | None = None) -> None:
-        operator, c = named_operator(Q, "Q"), parameter(c, "c")
-        self._shape, self._kinds = tuple(operator.in_shape), operator._kinds | kinds_of(c)
+    def __init__(self, Q: object, c: ArrayLike | None = None) -> None:
+        operator, tilt = named_operator(Q, "Q"), parameter(c, "c")
+        self._shape, self._kinds = tuple(operator.in_shape), operator._traits.kinds | kinds_of(tilt)
         if tuple(operator.out_shape) != self._shape:
             raise ValueError(f"Q must be square, but it maps {self._shape} to {operator.out_shape}")
-        require_fit(c, self._shape, "c")
+        require_fit(tilt, self._shape, "c")
         matrix, noise = dense_matrix(operator, "Q", "SquaredL2() @ B, where Q = BᴴB")
         if length(matrix - matrix.conj().T) > 100 * noise * length(matrix):
             raise ValueError("Q must be symmetric, or Hermitian if it is complex")
@@ -42,9 +41,9 @@ class Quadratic(Builtin):
         self._flat = negligible(values, noise) | (values < 0)
         self._values = np.where(self._flat, 0.0, values)
         self.strong_convexity, self.lipschitz = float(self._values[0]), float(self._values[-1])
-        self._c = self._rotated(np.broadcast_to(c, self._shape))
+        self._c = self._rotated(np.broadcast_to(tilt, self._shape))
         # Round-off in c must not tilt a flat direction, or f would have no minimum.
-        if length(self._c[self._flat]) <= noise * length(c):
+        if length(self._c[self._flat]) <= noise * length(tilt):
             self._c[self._flat] = 0
 
     def _check(self, shape: Shape, dtype: DType) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, DType, Shape, as_number
+from operators._runtime import Array, DType, Shape, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._projections import onto_simplex

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, as_number
+from operators._runtime import Array, DType, Shape, as_number
 from proxes._catalogue._gauge import Ball, Norm
 from proxes._catalogue._norms import LInf
 from proxes._numerics import ratio

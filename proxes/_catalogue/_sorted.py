@@ -7,7 +7,7 @@ import bisect
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, DType, Shape, as_count, as_number
+from operators._runtime import Array, DType, Shape, as_count, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._gauge import Norm

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from operators import Gradient
 from operators._catalogue._gradient import as_spacing
-from operators._runtime._arrays import Array, DType, Shape, as_axes
+from operators._runtime import Array, DType, Shape, as_axes
 from proxes._base import Function, Step, Term
 from proxes._calculus._composite import Assembled, Composite
 from proxes._catalogue._basic import L1, Zero

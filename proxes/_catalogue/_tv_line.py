@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from operators._runtime._arrays import Array
-from operators._runtime._jit import Kernel, scalar
+from operators._runtime import Arguments, Array, Kernel, scalar
 from proxes._kernels._scalars import clip
 from proxes._numerics import double, ratio, slack, with_moduli
 
@@ -57,7 +54,7 @@ class Lines:
 
 
 @Kernel
-def _denoise(lo: int, hi: int, args: Any) -> float:
+def _denoise(lo: int, hi: int, args: Arguments) -> float:
     lines, flows = args
     n = lines.shape[1]
     knots, bends, bounds = np.empty(2 * n), np.empty(2 * n), np.empty((n, 2))

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import as_number, epsilon, require_shape
-from operators._runtime._space import LOCAL
+from operators._runtime import LOCAL, as_number, epsilon, require_shape
 from proxes._base import Function
 from proxes._inexact._metric import as_metric
 from proxes._inexact._solvers import solver_of

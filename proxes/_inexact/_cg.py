@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operators._runtime._arrays import Array
-from operators._runtime._space import Space, combine
+from operators._runtime import Array, Space, combine
 
 
 def conjugate_gradients(

@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from operators import LinearOperator
-from operators._runtime._actions import Product
-from operators._runtime._arrays import Array, DType, epsilon, work_array
+from operators._runtime import Array, DType, Product, epsilon, work_array
 from proxes._base import Function
 from proxes._calculus._separable_sum import unstacked
 from proxes._inexact._metric import Metric
@@ -41,7 +40,7 @@ class DualSolver(Solver):
         norms = [C._step_norm() or 1.0 for _, C in unstacked(self._r, B)]
         self._curvatures = [len(norms) * norm**2 / metric.smallest for norm in norms]
         self._warm = work_array(tuple(B.out_shape), dtype)
-        self._momentum = Momentum(self._warm, B._range)
+        self._momentum = Momentum(self._warm, B._traits.range)
         #: Proxes of h and r that are themselves iterative, as in a full metric.
         self._nested = [*self._h.inexact, *self._r_star.inexact]
 
@@ -73,7 +72,7 @@ class DualSolver(Solver):
         self, v: Array, step: float, sigma: float, eps: float, z: Array
     ) -> tuple[float, float]:
         """Set z from w. Return the precision, and the part of it that round-off alone can cause."""
-        r, w, X, Y = self._r, self._warm, self._B._domain, self._B._range
+        r, w, X, Y = self._r, self._warm, self._B._traits.domain, self._B._traits.range
         self._h.descend(v, Product(self._adjoint, w), step, z)
         if not (r._has_conjugate and math.isfinite(dual := r.conjugate_value(w))):
             # A prox of r gives a pair w ∈ ∂_δ r(q), and with it r*(w) ≤ ⟨w, q⟩ − r(q) + δ.
@@ -90,6 +89,6 @@ class DualSolver(Solver):
 
     def _is_still(self, moved: float, z: Array, sigma: float) -> bool:
         """Say whether the last change in w was no more than round-off."""
-        X, Y = self._B._domain, self._B._range
+        X, Y = self._B._traits.domain, self._B._traits.range
         size = Y.norm(self._warm) + sigma * self._norm * X.norm(z)
         return sigma * Y.total(moved) <= (4 * self._eps * size) ** 2

@@ -10,8 +10,8 @@ import numpy as np
 
 from operators import FunctionOperator, LinearOperator
 from operators._algebra._convert import named_operator
-from operators._runtime._arrays import Array, Shape, epsilon, working_dtype
-from operators._runtime._space import Space
+from operators._base import Traits
+from operators._runtime import Array, Shape, Space, epsilon, working_dtype
 from proxes._inexact._cg import conjugate_gradients
 from proxes._inexact._metric import Metric, as_metric
 
@@ -57,9 +57,9 @@ def full_metric(value: Any, shape: Shape, name: str) -> Metric:
         )
     matrix = M._matrix()
     if matrix is None and size <= _SMALL:
-        basis = np.eye(size, dtype=working_dtype(M._kinds)).reshape(size, *M.in_shape)
+        basis = np.eye(size, dtype=working_dtype(M._traits.kinds)).reshape(size, *M.in_shape)
         matrix = np.stack([(M @ e).flatten() for e in basis], axis=1)
-    if hasattr(matrix, "tocsr"):
+    if matrix is not None and not isinstance(matrix, np.ndarray):
         matrix = matrix.tocsr()
     if matrix is not None:
         diagonal = matrix.diagonal()
@@ -88,7 +88,8 @@ def _matrix_free(M: LinearOperator, name: str) -> Metric:
     Conjugate gradients that meet only positive curvature never shrink the residual along an
     eigenvector whose eigenvalue is not positive. So if they converge, there is none.
     """
-    probe = M._domain.random(tuple(M.in_shape), working_dtype(M._kinds))
+    traits = M._traits
+    probe = traits.domain.random(tuple(M.in_shape), working_dtype(traits.kinds))
     _require_symmetric(np.asarray(M.forward(probe.copy())), M.adjoint(probe.copy()), name)
     try:
         largest, smallest = M.norm(), 1 / _inverted(M).norm()
@@ -107,8 +108,11 @@ def _require_symmetric(image: Array, mirrored: Array, name: str) -> None:
 def _inverted(M: LinearOperator) -> LinearOperator:
     """Return M⁻¹, which is applied by conjugate gradients down to round-off."""
 
+    traits = M._traits
+    space = traits.domain
+
     def solve(b: Array) -> Array:
-        x, r, space = np.zeros_like(b), b.copy(), M._domain
+        x, r = np.zeros_like(b), b.copy()
         action, target = M._action(b.dtype), epsilon(b.dtype) * space.norm(b)
         count = conjugate_gradients(action.value, x.ravel(), r.ravel(), space, target, _CG_LIMIT)
         if count == _CG_LIMIT:
@@ -116,5 +120,5 @@ def _inverted(M: LinearOperator) -> LinearOperator:
         return x
 
     inverse = FunctionOperator(solve, solve, M.in_shape, M.in_shape)
-    inverse._kinds, inverse._domain, inverse._range = M._kinds, M._domain, M._domain
+    inverse._traits = Traits(traits.kinds, space, space, trusted=False)
     return inverse

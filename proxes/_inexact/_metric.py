@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from operators import LinearOperator
-from operators._algebra._blocks import Layout
-from operators._algebra._convert import is_matrix_free
-from operators._runtime._arrays import Array, Shape, as_number, as_real
-from operators._runtime._space import Space
+from operators._base import is_matrix_free
+from operators._runtime import Array, Layout, Shape, Space, as_number, as_real
 
 
 class Metric:

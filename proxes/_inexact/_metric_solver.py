@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, epsilon
-from operators._runtime._space import LOCAL
+from operators._runtime import LOCAL, Array, DType, Shape, epsilon
 from proxes._base import Function
 from proxes._inexact._metric import Metric
 from proxes._inexact._momentum import Momentum

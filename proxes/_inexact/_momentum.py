@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from operators._runtime._arrays import Array, work_like
-from operators._runtime._space import Space
+from operators._runtime import Array, Space, work_like
 from proxes._prox import Mix
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 
 
 @dataclass(frozen=True)

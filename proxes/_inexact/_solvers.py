@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape
+from operators._runtime import Array, DType, Shape
 from proxes._base import Function
 from proxes._inexact._metric import Metric
 from proxes._prox import UnfusedProx

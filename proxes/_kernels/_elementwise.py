@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from operators._runtime._arrays import COMPLEX, DType, Shape, kinds_of
+from operators._runtime import COMPLEX, DType, Shape, kinds_of
 from proxes._base import Function
 from proxes._kernels import _methods
 from proxes._kernels._fused import Formula

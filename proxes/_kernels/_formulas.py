@@ -10,8 +10,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from operators._runtime._elements import dot
-from operators._runtime._jit import scalar
+from operators._runtime import dot, scalar
 from proxes._kernels._fused import Formula, anywhere
 from proxes._kernels._scalars import clip
 

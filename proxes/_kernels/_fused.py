@@ -12,10 +12,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators._runtime._actions import Groups, Product, Sink, Stencil, identity
-from operators._runtime._arrays import Array, DType
-from operators._runtime._elements import dot, load, optional, store
-from operators._runtime._jit import Kernel, loop, scalar
+from operators._runtime import (
+    Arguments,
+    Array,
+    DType,
+    Groups,
+    Kernel,
+    Product,
+    Sink,
+    Stencil,
+    Tile,
+    dot,
+    identity,
+    load,
+    loop,
+    optional,
+    scalar,
+    store,
+)
 from proxes._inexact._metric import Metric
 from proxes._prox import OUT, Prox
 
@@ -50,7 +64,7 @@ class FusedProx(Prox):
     def __init__(
         self,
         prox: Callable[..., Any],
-        params: tuple[Any, ...],
+        params: Arguments,
         groups: Groups,
         dtype: DType,
         metric: Metric,
@@ -99,7 +113,7 @@ class FusedProx(Prox):
 def _entry_sink(
     prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
 ) -> Sink:
-    def entry_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
+    def entry_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
         addend, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
         at, gap, start, stride, rows, n = tile
@@ -122,7 +136,7 @@ def _entry_sink(
 def _group_sink(
     prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
 ) -> Sink:
-    def group_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
+    def group_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
         _, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
         at, gap, start, stride, rows, n = tile
@@ -153,7 +167,7 @@ def _group_sink(
 def value_kernel(value: Callable[..., float], nearest: Callable[..., Any]) -> Kernel:
     """Sum a formula over (x, slack, *params). An entry may miss the domain by `slack` of itself."""
 
-    def total_value(lo: int, hi: int, args: Any) -> float:
+    def total_value(lo: int, hi: int, args: Arguments) -> float:
         x, slack = args[:2]
         total = 0.0
         for j in range(lo, hi):
@@ -170,7 +184,7 @@ def value_kernel(value: Callable[..., float], nearest: Callable[..., Any]) -> Ke
 def map_kernel(function: Callable[..., Any]) -> Kernel:
     """Apply a scalar function, given (out, x, *further arguments)."""
 
-    def map_entries(lo: int, hi: int, args: Any) -> float:
+    def map_entries(lo: int, hi: int, args: Arguments) -> float:
         for j in range(lo, hi):
             store(args[0], j, function(*load(args[1:], j)))
         return 0.0
@@ -182,7 +196,7 @@ def map_kernel(function: Callable[..., Any]) -> Kernel:
 def scale_kernel(nearest: Callable[..., Any]) -> Kernel:
     """Find the largest s ≤ 1 that brings (x, *params) into a domain around 0. Serial only."""
 
-    def largest_scale(lo: int, hi: int, args: Any) -> float:
+    def largest_scale(lo: int, hi: int, args: Arguments) -> float:
         least = 1.0
         for j in range(lo, hi):
             entry = load(args[0], j)
@@ -204,7 +218,7 @@ def group_norms(x: Array, stencil: Stencil) -> Array:
 
 
 @loop
-def _norm_sink(line: Array, tile: Any, work: Array, args: Any) -> float:
+def _norm_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
     at, gap, start, stride, rows, n = tile
     group = start // (rows * stride) * stride + start % stride
     for r in range(rows):

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from operators._runtime._jit import _fingerprint, scalar
+from operators._runtime import fingerprint, scalar
 from proxes._kernels._fused import Formula, anywhere, map_kernel
 
 #: Each scalar method, and the methods whose replacement outdates it.
@@ -69,7 +69,7 @@ def parameter_order(kind: type, given: list[str]) -> list[str]:
 
 def version(kind: type) -> str:
     """Hash the methods with the constants and helpers that they read."""
-    return _fingerprint(tuple(_methods(kind).values()))
+    return fingerprint(tuple(_methods(kind).values()))
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape, epsilon, kinds_of
+from operators._runtime import Arguments, Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._inexact._metric import Metric
@@ -60,7 +60,7 @@ class Pointwise(Builtin):
         for name, value in self._params:
             require_fit(value, shape, name)
 
-    def _arguments(self, shape: Shape) -> tuple[Any, ...]:
+    def _arguments(self, shape: Shape) -> Arguments:
         return tuple(spread(value, shape, name) for name, value in self._params)
 
     def _restricted(self, shape: Shape, entries: Array) -> Pointwise:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from operators._runtime._jit import scalar
+from operators._runtime import scalar
 
 
 @scalar

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._algebra._blocks import Layout
+from operators._runtime import Layout
 from operators._runtime._arrays import Array
 from splitting._stopping._newton import Newton
 from splitting._stopping._summand import Summand

@@ -6,6 +6,7 @@ import copy
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,11 @@ class Summand:
 
     def __init__(self, h: Function, B: LinearOperator, dtype: DType) -> None:
         self.h, self.operator, self._dtype = h, B, dtype
-        self.shape, self.space, self._in_shape = tuple(B.out_shape), B._range, tuple(B.in_shape)
+        self.shape, self.space, self._in_shape = (
+            tuple(B.out_shape),
+            B._traits.range,
+            tuple(B.in_shape),
+        )
         #: None for the identity, which needs no arithmetic.
         self._B = None if type(B) is Identity else B
         self._warm: Any = None
@@ -83,7 +88,7 @@ class Summand:
             return sizes
         if self.matrix is not None:
             return (self._moduli @ sizes.ravel()).reshape(self.shape)
-        return self._probed(self._actions[0], self._B._domain, sizes).reshape(self.shape)
+        return self._probed(self._actions[0], self._B._traits.domain, sizes).reshape(self.shape)
 
     def forces(self, sizes: Array) -> Array:
         """Return Σᵢ|bᵢⱼ|·sizesᵢ for each column, likewise."""
@@ -227,7 +232,8 @@ def summands(problem: Problem, dtype: DType) -> list[Summand]:
     shape = tuple(problem.A.in_shape)
     smooth = problem.smooth._terms(shape) if problem.smooth else []
     same = Identity(shape)
-    same._domain = same._range = problem.A._domain
+    space = problem.A._traits.domain
+    same._traits = replace(same._traits, domain=space, range=space)
     pairs = [(problem.f, None), *problem._blocks, *smooth]
     return [Summand(h, B or same, dtype) for h, B in pairs]
 

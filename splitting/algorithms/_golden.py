@@ -108,6 +108,6 @@ class IPGRPDAL(Scheduled, GRPDAL):
         super().start(s)
 
     def _set_metrics(self, s: State) -> None:
-        s._S = as_metric(self.S, s.x.shape, "S", s.problem.A._in_layout)
-        s._T = as_metric(self.T, s.y.shape, "T", s.problem.A._out_layout)
+        s._S = as_metric(self.S, s.x.shape, "S", s.problem.A._traits.in_layout)
+        s._T = as_metric(self.T, s.y.shape, "T", s.problem.A._traits.out_layout)
         s._S, s._T = s._S.across(s._X), s._T.across(s._Y)

@@ -48,9 +48,9 @@ class IPDA(Scheduled):
     def start(self, s: State) -> None:
         A = s.problem.A
         tau, sigma, beta = self._given()
-        s._T = T = as_metric(self.T, s.y.shape, "T", A._out_layout)
+        s._T = T = as_metric(self.T, s.y.shape, "T", A._traits.out_layout)
         least = T.inverse if T.is_diagonal else Metric(1 / T.smallest)
-        R = None if self.R is None else as_metric(self.R, s.y.shape, "R", A._out_layout)
+        R = None if self.R is None else as_metric(self.R, s.y.shape, "R", A._traits.out_layout)
         if R and not R.is_diagonal:
             raise ValueError("R must be a number, a diagonal or one value for each block")
         norm = A._step_norm() or 1.0
@@ -99,7 +99,7 @@ class _TetheredSolver(DualSolver):
             return False
         moved = self._A.value(z) - self._center
         error = self._warm.ravel()[-moved.size :] / self._weight - moved
-        Y, weight = self._B._range, self._weight
+        Y, weight = self._B._traits.range, self._weight
         return Y.inner(weight * error, error) <= _RELATIVE**2 * Y.inner(weight * moved, moved)
 
 

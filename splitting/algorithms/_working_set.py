@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._catalogue._matrix import DenseMatrix, Matrix, SparseMatrix
+from operators._catalogue._matrix import DenseMatrix, SparseMatrix, StoredMatrix
 from operators._runtime._arrays import Array
 from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import Pointwise
@@ -44,9 +44,9 @@ class WorkingSet(Strategy):
     def suits(problem: Problem) -> bool:
         """Say whether f holds entries at 0, g is smooth and evenly curved, and A is large."""
         f, g, A = problem.f, problem.g, problem.A
-        if not (isinstance(A, Matrix) and isinstance(f, Pointwise)) or problem.smooth:
+        if not (isinstance(A, StoredMatrix) and isinstance(f, Pointwise)) or problem.smooth:
             return False
-        if A._entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._iterative:
+        if A.entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._iterative:
             return False
         if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
             return False
@@ -84,6 +84,7 @@ class _Part:
 
     def __init__(self, s: State) -> None:
         matrix = s.problem.A._matrix()
+        assert matrix is not None
         self._matrix: Any = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
         self._whole, self._columns = s, np.empty(0, int)
         #: Whether the last review found no column that wants to enter.
@@ -98,7 +99,7 @@ class _Part:
     @columns.setter
     def columns(self, columns: Array) -> None:
         s, self._columns = self._whole, columns
-        A: Matrix
+        A: StoredMatrix
         if isinstance(self._matrix, np.ndarray):
             by_columns = self._matrix.flags.f_contiguous
             M = self._matrix[:, columns] if by_columns else self._matrix.take(columns, 1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from operators import Convolution, Diagonal, Gradient, Identity, LinearOperator, Mask
 from operators._algebra._combinations import Composition, Scaled
-from operators._runtime._arrays import Shape
+from operators._runtime import Shape
 from proxes import TV, Function
 from proxes._base import Term
 from proxes._calculus._composite import Assembled
@@ -63,27 +63,29 @@ class Distributor:
     def _operator(self, A: LinearOperator, axis: int) -> tuple[LinearOperator, int]:
         """Return the distributed operator, and the split axis of its output."""
         if type(A) is Scaled:
-            B, axis = self._operator(A._A, axis)
-            return A._factor * B, axis
+            B, axis = self._operator(A.A, axis)
+            return A.factor * B, axis
         if type(A) is Composition:
-            inner, axis = self._operator(A._B, axis)
-            outer, axis = self._operator(A._A, axis)
+            inner, axis = self._operator(A.inner, axis)
+            outer, axis = self._operator(A.outer, axis)
             return outer @ inner, axis
         if type(A) in (Identity, Diagonal, Mask):
             return WithinSlabs(A, self.space), 0 if type(A) is Mask else axis
         shapes = self.own, self.whole
         fits = tuple(A.in_shape) == self.own and axis == 0
         if type(A) is Gradient and fits:
-            boundary = "periodic" if A._periodic else "neumann"
+            grid = A._grid
+            boundary = "periodic" if grid.periodic else "neumann"
             gradient = functools.partial(
-                Gradient, axes=A._axes, spacing=1 / A._weights, boundary=boundary
+                Gradient, axes=grid.axes, spacing=1 / grid.weights, boundary=boundary
             )
-            return OnSlabs(gradient, shapes, self.space, int(0 in A._axes), A._periodic), 1
+            return OnSlabs(gradient, shapes, self.space, int(0 in grid.axes), grid.periodic), 1
         if type(A) is Convolution and fits:
-            blur = functools.partial(Convolution, A._kernel, boundary=A._boundary)
-            reach = len(A._kernel) // 2
-            reach += bool(reach) and A._boundary == "mirror"  # a mirror skips the outermost plane
-            return OnSlabs(blur, shapes, self.space, reach, A._boundary == "wrap"), 0
+            kernel, boundary = A._kernel, A._boundary
+            blur = functools.partial(Convolution, kernel, boundary=boundary)
+            reach = len(kernel) // 2
+            reach += bool(reach) and boundary == "mirror"  # a mirror skips the outermost plane
+            return OnSlabs(blur, shapes, self.space, reach, boundary == "wrap"), 0
         raise ValueError(
             f"{A!r} cannot be split into slabs. Gradient, Convolution, Identity, Diagonal and Mask "
             "can, as can their multiples, products and stacks"

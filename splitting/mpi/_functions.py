@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from operators._runtime._actions import Product
-from operators._runtime._arrays import Array, DType, Shape
-from operators._runtime._space import Space
+from operators._runtime import Array, DType, Product, Shape, Space
 from proxes import Function
 from proxes._base import Step, Term
 from proxes._builtin import Builtin

@@ -10,16 +10,24 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from operators import LinearOperator
-from operators._base import Builtin
-from operators._runtime._actions import Action, Sink, Stencil
-from operators._runtime._arrays import Array, DType, Shape
-from operators._runtime._elements import load, store
-from operators._runtime._jit import loop
+from operators._base import Builtin, Traits
+from operators._runtime import (
+    Action,
+    Arguments,
+    Array,
+    DType,
+    Shape,
+    Sink,
+    Stencil,
+    Tile,
+    load,
+    loop,
+    store,
+)
 from splitting.mpi._spaces import MPI, Partitioned
 
 
@@ -34,26 +42,25 @@ class OnSlabs(Builtin):
         reach: int,
         periodic: bool,
     ) -> None:
-        self._build, self._own, self._whole = build, build(shapes[0]), build(shapes[1])
+        self.build, self._own, self._whole = build, build(shapes[0]), build(shapes[1])
         self.in_shape, self.out_shape = shapes[0], self._own.out_shape
-        self._kinds = self._own._kinds
-        self._domain = self._range = space
-        self._comm = space.ranks.comm
+        self._declared = Traits(self._own._traits.kinds, space, space)
+        self.comm = space.ranks.comm
         rank, size = space.ranks.rank, space.ranks.size
-        self._reach = reach if size > 1 else 0
-        if shapes[1][0] // size < self._reach:
+        self.reach = reach if size > 1 else 0
+        if shapes[1][0] // size < self.reach:
             raise ValueError(
                 f"{self._whole!r} reaches {reach} planes, but {size} ranks leave a slab of only "
                 f"{shapes[1][0] // size}: use fewer ranks"
             )
-        self._neighbours = [
+        self.neighbours = [
             other % size if periodic or 0 <= other < size else MPI.PROC_NULL
             for other in (rank - 1, rank + 1)
         ]
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         own = self._own._action(dtype, adjoint, scale)
-        if not self._reach:
+        if not self.reach:
             return own
         edges = _Edges(self, dtype, adjoint, scale)
         return _PatchedStencil(own, edges) if isinstance(own, Stencil) else _Patched(own, edges)
@@ -69,7 +76,7 @@ class _Edges:
     """The true outputs on the planes next to each cut."""
 
     def __init__(self, A: OnSlabs, dtype: DType, adjoint: bool, scale: complex) -> None:
-        self._A, h = A, A._reach
+        self._A, h = A, A.reach
         n, *rest = A.in_shape
         components, plane = math.prod(A.out_shape) // math.prod(A.in_shape), math.prod(rest)
         #: Input and output as (components, planes, entries of a plane).
@@ -77,22 +84,22 @@ class _Edges:
         if adjoint:
             self._in, self.out = self.out, self._in
         self._ghosts = [
-            np.empty((self._in[0], h * (r != MPI.PROC_NULL), plane), dtype) for r in A._neighbours
+            np.empty((self._in[0], h * (r != MPI.PROC_NULL), plane), dtype) for r in A.neighbours
         ]
         self.values = [
             np.empty((self.out[0], ghost.shape[1], plane), dtype) for ghost in self._ghosts
         ]
         lengths = [h + min(2 * h, n + far.shape[1]) for far in self._ghosts[::-1]]
-        self._windows = [A._build((m, *rest))._action(dtype, adjoint, scale) for m in lengths]
+        self._windows = [A.build((m, *rest))._action(dtype, adjoint, scale) for m in lengths]
 
     def update(self, x: Array) -> None:
         """Exchange planes with the neighbours, and compute `values`."""
-        A, h = self._A, self._A._reach
+        A, h = self._A, self._A.reach
         x = x.reshape(self._in)
         before, after = self._ghosts
-        previous, following = A._neighbours
-        A._comm.Sendrecv(np.ascontiguousarray(x[:, -h:]), following, 0, before, previous, 0)
-        A._comm.Sendrecv(np.ascontiguousarray(x[:, :h]), previous, 1, after, following, 1)
+        previous, following = A.neighbours
+        A.comm.Sendrecv(np.ascontiguousarray(x[:, -h:]), following, 0, before, previous, 0)
+        A.comm.Sendrecv(np.ascontiguousarray(x[:, :h]), previous, 1, after, following, 1)
         missing = max(2 * h - x.shape[1], 0)  # a thin slab's window reaches the far neighbour
         if before.size:
             window = self._apply(0, before, x[:, : 2 * h], after[:, :missing])
@@ -129,7 +136,7 @@ class _PatchedStencil(Stencil):
         super().__init__(own.source, own.args, own.items, own.groups, own.dtype)
         self._edges = edges
 
-    def feed(self, sink: Sink, x: Array, *args: Any) -> float:
+    def feed(self, sink: Sink, x: Array, *args: object) -> float:
         self._edges.update(x)
         head, tail = (values.ravel() for values in self._edges.values)
         return super().feed(_patching(sink), x, head, tail, self.groups[2], *args)
@@ -137,7 +144,7 @@ class _PatchedStencil(Stencil):
 
 @functools.cache
 def _patching(sink: Sink) -> Sink:
-    def patching(line: Array, tile: Any, work: Array, args: Any) -> float:
+    def patching(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         head, tail, size = args[:3]
         at, gap, start, _, rows, n = tile
         first, last = head.size // rows, tail.size // rows
@@ -155,9 +162,10 @@ class WithinSlabs(Builtin):
     """An operator that acts on each slab alone. Its norm is the largest of theirs."""
 
     def __init__(self, A: LinearOperator, space: Partitioned) -> None:
-        self._A, self._domain, self._range = A, space, space
+        self._A = A
         self.in_shape, self.out_shape = A.in_shape, A.out_shape
-        self._kinds = frozenset().union(*space.ranks.comm.allgather(A._kinds))
+        kinds = frozenset().union(*space.ranks.comm.allgather(A._traits.kinds))
+        self._declared = Traits(kinds, space, space)
         self._norm = space.largest(A.norm())
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:

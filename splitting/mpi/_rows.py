@@ -6,9 +6,8 @@ import math
 from typing import Any
 
 from operators import LinearOperator
-from operators._base import Builtin
-from operators._runtime._actions import Action
-from operators._runtime._arrays import Array, DType
+from operators._base import Builtin, Traits
+from operators._runtime import Action, Array, DType
 from proxes._calculus._separable_sum import stacked
 from splitting._problem import Problem
 from splitting.mpi._functions import Spread, not_separable
@@ -41,12 +40,14 @@ class Rows(Builtin):
     """This rank's rows. The adjoint sums over the ranks."""
 
     def __init__(self, A: LinearOperator, whole: Replicated, parts: Partitioned) -> None:
-        self._A, self._domain, self._range, self._ranks = A, whole, parts, parts.ranks
+        self._A, self._ranks = A, parts.ranks
         self.in_shape, self.out_shape = tuple(A.in_shape), tuple(A.out_shape)
-        self._in_layout = A._in_layout
-        traits = parts.ranks.comm.allgather((A._kinds, A._trusted, A._bound()))
-        kinds, trusted, bounds = zip(*traits, strict=True)
-        self._kinds, self._trusted = frozenset().union(*kinds), all(trusted)
+        own = A._traits
+        everyone = parts.ranks.comm.allgather((own.kinds, own.trusted, A._bound()))
+        kinds, trusted, bounds = zip(*everyone, strict=True)
+        self._declared = Traits(
+            frozenset().union(*kinds), whole, parts, own.in_layout, trusted=all(trusted)
+        )
         self._upper = math.hypot(*bounds)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, Shape, as_shape, require_shape
+from operators._runtime import Array, Shape, as_shape, require_shape
 from proxes import Function
 from splitting._disk import atomic_write
 from splitting._planning._forms import restacked

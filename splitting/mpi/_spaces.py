@@ -12,9 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array, DType, Shape
-from operators._runtime._extras import require
-from operators._runtime._space import Space
+from operators._runtime import Array, DType, Shape, Space, require
 
 MPI: Any = require("mpi4py.MPI", "mpi")
 

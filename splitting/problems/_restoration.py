@@ -30,5 +30,5 @@ class Restoration(Problem):
         """
         x = result.x if isinstance(result, Result) else as_array(result, "result", finite=False)
         require_shape(x, tuple(self.A.in_shape), "the result's x")
-        layout = self.A._in_layout
+        layout = self.A._traits.in_layout
         return layout.split(x)[0] if layout else x

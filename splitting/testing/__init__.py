@@ -1,6 +1,6 @@
 """Property tests for your own functions and operators. They need the `testing` extra."""
 
-from operators._runtime._extras import require as _require
+from operators._runtime import require as _require
 
 _require("hypothesis", "testing")
 

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from operators._runtime._arrays import (
+from operators._runtime import (
     COMPLEX,
+    LOCAL,
     Array,
     DType,
     Shape,
@@ -20,7 +21,6 @@ from operators._runtime._arrays import (
     kinds_of,
     working_dtype,
 )
-from operators._runtime._space import LOCAL
 from proxes import Function
 from proxes._calculus._separable_sum import as_function
 from splitting.testing._graph import Pair, Value

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._runtime._arrays import Array, epsilon
-from operators._runtime._space import LOCAL
+from operators._runtime import LOCAL, Array, epsilon
 from splitting.testing._search import Broken, call, inner, norm
 
 #: How far beyond its domain, relative to the size of a point, a value may still be finite.

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from operators import LinearOperator, as_operator
-from operators._runtime._arrays import COMPLEX, Array, DType, as_number, kinds_of, working_dtype
-from operators._runtime._space import LOCAL
+from operators._runtime import COMPLEX, LOCAL, Array, DType, as_number, kinds_of, working_dtype
 from splitting.testing._search import Broken, inner, mapped, norm, search
 from splitting.testing._strategies import arrays, as_dtype
 
@@ -36,9 +35,13 @@ def check_operator(
         examples, seed: how many cases to draw, and which.
     """
     A = as_operator(A)
-    kinds = A._kinds if dtype is None else kinds_of(as_dtype(dtype)) | (A._kinds & COMPLEX)
+    kinds = (
+        A._traits.kinds
+        if dtype is None
+        else kinds_of(as_dtype(dtype)) | (A._traits.kinds & COMPLEX)
+    )
     if rtol is None:
-        rtol = 2e-5 if "single" in kinds | A._kinds else 1e-10
+        rtol = 2e-5 if "single" in kinds | A._traits.kinds else 1e-10
     checks = _Checks(A, working_dtype(kinds), as_number(rtol, "rtol"))
     sides = [arrays(shape, working_dtype(kinds)) for shape in (A.in_shape, A.out_shape)]
     search(A, checks.run, sides, examples, seed)

@@ -10,7 +10,7 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
-from operators._runtime._arrays import Array, Shape, as_count
+from operators._runtime import Array, Shape, as_count
 
 
 class Broken(Exception):

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 from numpy.typing import DTypeLike
 
-from operators._runtime._arrays import Array, DType, Shape, as_number, as_shape
-from operators._runtime._space import LOCAL
+from operators._runtime import LOCAL, Array, DType, Shape, as_number, as_shape
 
 #: Up to this size, Hypothesis chooses and shrinks each entry.
 _SMALL = 256

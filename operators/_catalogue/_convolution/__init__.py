@@ -8,12 +8,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin
+from operators._base import Builtin, Traits
 from operators._catalogue._convolution._boundary import BOUNDARIES, margins, sources
 from operators._catalogue._convolution._padded import Direct, Fourier
 from operators._catalogue._convolution._separable import factors_of, separable
-from operators._runtime._actions import Action
-from operators._runtime._arrays import COMPLEX, Array, DType, as_array, as_shape, kinds_of
+from operators._runtime import COMPLEX, Action, Array, DType, as_array, as_shape, kinds_of
 
 # Multiplications a sample above which the FFT is faster.
 _FFT_COST = 160
@@ -42,7 +41,7 @@ class Convolution(Builtin):
             raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {boundary!r}")
         self._kernel = kernel.astype(np.result_type(kernel, np.float64))
         self._boundary = BOUNDARIES[boundary]
-        self._kinds = kinds_of(kernel) & COMPLEX
+        self._declared = Traits(kinds_of(kernel) & COMPLEX)
         self._factors = factors_of(kernel)
         if self._factors is not None and sum(map(_cost, self._factors)) <= _FFT_COST:
             self._path = "separable"

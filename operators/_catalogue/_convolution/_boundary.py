@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 
 BOUNDARIES = {name: name for name in ("reflect", "wrap", "constant", "nearest", "mirror")} | {
     "periodic": "wrap"

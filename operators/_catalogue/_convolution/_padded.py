@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from operators._catalogue._convolution._boundary import margins, sources
 from operators._catalogue._convolution._taps import apply_taps
-from operators._runtime._actions import Action
-from operators._runtime._arrays import Array, DType, Shape
-from operators._runtime._jit import Kernel
-from operators._runtime._space import TILE
+from operators._runtime import TILE, Action, Arguments, Array, DType, Kernel, Shape
 
 
 class _Padded(Action):
@@ -78,7 +74,7 @@ class Direct(_Padded):
 
 
 @Kernel
-def _sum_taps(lo: int, hi: int, args: Any) -> float:
+def _sum_taps(lo: int, hi: int, args: Arguments) -> float:
     x, out, offsets, weights = args
     for start in range(lo * TILE, hi * TILE, TILE):
         run = start, start, min(TILE, out.size - start)

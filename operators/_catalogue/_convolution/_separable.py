@@ -14,12 +14,23 @@ from typing import Any
 import numpy as np
 
 from operators._catalogue._convolution._boundary import margins, sources
-from operators._catalogue._convolution._taps import apply_taps
-from operators._runtime._actions import Action, Chain, Sink, Stencil
-from operators._runtime._arrays import Array, DType, Shape, epsilon
-from operators._runtime._elements import load, store
-from operators._runtime._jit import Kernel, loop
-from operators._runtime._space import TILE
+from operators._catalogue._convolution._taps import Run, apply_taps
+from operators._runtime import (
+    TILE,
+    Action,
+    Arguments,
+    Array,
+    Chain,
+    DType,
+    Kernel,
+    Shape,
+    Sink,
+    Stencil,
+    epsilon,
+    load,
+    loop,
+    store,
+)
 
 _ONE = np.ones(1)
 # Running sums start afresh this often, so that round-off from one large sample does not travel far.
@@ -70,9 +81,7 @@ def separable(
 
 
 @functools.lru_cache(16)
-def _down(
-    data: bytes, kind: DType, rows: int, n: int, boundary: str, adjoint: bool
-) -> tuple[Any, ...]:
+def _down(data: bytes, kind: DType, rows: int, n: int, boundary: str, adjoint: bool) -> Arguments:
     """Tabulate the rows that each row sums: afresh, and then as a change from the row before."""
     import scipy.sparse
 
@@ -89,7 +98,7 @@ def _down(
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64) * n, matrix.data, rows
 
 
-def _across(taps: Array, length: int, n: int, boundary: str, adjoint: bool) -> tuple[Any, ...]:
+def _across(taps: Array, length: int, n: int, boundary: str, adjoint: bool) -> Arguments:
     """Tabulate a filter along a line of `length` samples, each n/length numbers wide.
 
     The line sits between margins. Forward, the margins are filled from it before the filter.
@@ -115,7 +124,7 @@ def _across(taps: Array, length: int, n: int, boundary: str, adjoint: bool) -> t
 
 
 @loop
-def _sum_rows(out: Array, x: Array, run: Any, table: Any, row: int, follows: bool) -> None:
+def _sum_rows(out: Array, x: Array, run: Run, table: Arguments, row: int, follows: bool) -> None:
     """Sum a row by a table from `_down`. If `out` holds the row before, a change may do."""
     starts, offsets, weights, rows = table
     running = follows and starts.size > rows + 1 and row % _RESTART > 0
@@ -126,7 +135,7 @@ def _sum_rows(out: Array, x: Array, run: Any, table: Any, row: int, follows: boo
 
 
 @loop
-def _filter_line(line: Array, filled: int, summed: Array, table: Any) -> None:
+def _filter_line(line: Array, filled: int, summed: Array, table: Arguments) -> None:
     """Filter `summed` by a table from `_across`, into `line` from index `filled` on."""
     plan, pairs, across, across_weights = table
     n, length, skip, adjoint = load(plan, 0), load(plan, 2), load(plan, 3), load(plan, 4)
@@ -152,7 +161,7 @@ def _filter(deep: bool, sink: Sink) -> Kernel:
     # Without planes to sum, their table must still have a type: that of the rows stands in.
     own, source_at, table_at, table_end = (13, 1, 9, 13) if deep else (9, 0, 1, 5)
 
-    def filter_rows(lo: int, hi: int, args: Any) -> float:
+    def filter_rows(lo: int, hi: int, args: Arguments) -> float:
         x, rows, plan = args[0], args[4], args[5]
         n, left, length, triples = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 5)
         summed = np.empty(length + triples, type(load(x, 0)))

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias
 
-from operators._runtime._arrays import Array
-from operators._runtime._elements import load, store
-from operators._runtime._jit import loop
+from operators._runtime import Array, load, loop, store
+
+#: (where in the output, where in the input, how many).
+Run: TypeAlias = tuple[int, int, int]
 
 
 @loop
-def apply_taps(out: Array, x: Array, run: Any, offsets: Array, weights: Array, taps: Any) -> None:
+def apply_taps(
+    out: Array, x: Array, run: Run, offsets: Array, weights: Array, taps: tuple[int, int, bool]
+) -> None:
     """Set out[at + i] = Σₜ weights[t]·x[origin + offsets[t] + i] for i < n, or add it.
 
     `run` is (at, origin, n), and `taps` is (first t, last t + 1, whether to add). Three taps go

@@ -36,7 +36,7 @@ class Checkpoint:
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
-        self._spaces = X, Y = problem.A._domain, problem.A._range
+        self._spaces = X, Y = problem.A._traits.domain, problem.A._traits.range
         given, label = Path(path), X.label or Y.label
         # Absolute, since a callback may change the working directory.
         self._path = (given.with_stem(f"{given.stem}.{label}") if label else given).absolute()

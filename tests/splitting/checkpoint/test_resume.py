@@ -196,7 +196,7 @@ def test_a_state_of_another_release_gives_a_warm_start(tmp_path):
 
 def test_each_labelled_process_has_its_own_file(tmp_path):
     A = sp.Gradient(IMAGE.shape)
-    A._range = Space()
-    A._range.label = "rank3"
+    A._traits = dataclasses.replace(A._traits, range=Space())
+    A._traits.range.label = "rank3"
     check_resumes(sp.Problem(sp.SquaredL2(center=IMAGE), sp.L21(), A), "pda", tmp_path / "run.npz")
     assert [path.name for path in tmp_path.iterdir()] == ["run.rank3.npz"]
