@@ -8,10 +8,11 @@ if not hasattr(_operators, "_runtime"):
     )
 
 from proxes._base import Function
+from proxes._calculus import _register  # noqa: F401
 from proxes._calculus._separable_sum import SeparableSum
 from proxes._calculus._spectral import OfEigenvalues, OfSingularValues
 from proxes._catalogue._affine import AffineSet, HalfSpace, Hyperplane
-from proxes._catalogue._basic import L1, Box, Linear, NonNegative, SquaredL2, Zero
+from proxes._catalogue._box import Box, NonNegative
 from proxes._catalogue._cone import SecondOrderCone
 from proxes._catalogue._deviations import EpsilonInsensitive, Pinball
 from proxes._catalogue._distance import Distance, SquaredDistance
@@ -19,8 +20,10 @@ from proxes._catalogue._eigen import NegativeLogDet, PSDCone
 from proxes._catalogue._entrywise_sets import L2InfBall, LInfBall, Point
 from proxes._catalogue._grouped import L21
 from proxes._catalogue._huber import ElasticNet, GroupHuber, Huber
+from proxes._catalogue._l1 import L1
 from proxes._catalogue._labelled import GroupLasso, SparseGroupLasso
 from proxes._catalogue._least_squares import LeastSquares
+from proxes._catalogue._linear import Linear, Zero
 from proxes._catalogue._logarithms import KullbackLeibler, LogBarrier, NegativeEntropy
 from proxes._catalogue._margins import Hinge, Logistic, SquaredHinge
 from proxes._catalogue._norms import L2, L1Ball, L2Ball, LInf
@@ -30,9 +33,10 @@ from proxes._catalogue._quadratic import Quadratic
 from proxes._catalogue._simplex import Max, Simplex
 from proxes._catalogue._singular import Nuclear, NuclearBall, SpectralBall, SpectralNorm
 from proxes._catalogue._sorted import SortedL1, SumLargest
+from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._catalogue._tv import TV
 from proxes._inexact._approximation import is_inexact_prox
-from proxes._inexact._result import InexactProx
+from proxes._inexact._protocol import InexactProx
 from proxes._kernels._elementwise import Elementwise
 
 __all__ = [

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from operators import LinearOperator
 from operators._runtime import (
-    LOCAL,
-    NO_DATA,
     Array,
     DType,
-    Kinds,
     Product,
     Shape,
-    Space,
     as_array,
     as_number,
     epsilon,
@@ -27,17 +26,32 @@ from operators._runtime import (
 )
 from proxes import _subdifferential
 from proxes._inexact._metric import EUCLIDEAN, Metric, as_metric
-from proxes._inexact._result import InexactProx
-from proxes._parameters import parameter
+from proxes._inexact._protocol import InexactProx, Solver
+from proxes._parameters import Parameter, parameter
 from proxes._prox import PlainProx, Prox
-
-if TYPE_CHECKING:
-    from operators import LinearOperator
-    from proxes._inexact._solvers import Solver
+from proxes._traits import Traits
 
 Step: TypeAlias = float | Array
 #: A summand h(Bx) of a function; None stands for the identity.
 Term: TypeAlias = tuple["Function", "LinearOperator | None"]
+
+
+class Calculus:
+    """What the protocol looks up. `_calculus/_register.py` fills it in."""
+
+    conjugate: Callable[[Function], Function]
+    translated: Callable[[Function, Parameter], Function]
+    enveloped: Callable[[Function, float], Function]
+    scaled: Callable[[float, Function], Function]
+    zero: Callable[[], Function]
+    composed: Callable[[Function, object], Function]
+    offset: Callable[[Function, float], Function]
+    sum: Callable[[Function, Function], Function]
+    iterative_prox: Callable[[Function, Shape, DType, Metric, bool], Prox]
+    default_solver: Callable[[Function, Shape, DType, Metric], Solver]
+
+
+calculus = Calculus()
 
 
 class Function(ABC):
@@ -55,19 +69,6 @@ class Function(ABC):
 
     __array_ufunc__ = None  # so that `np.float64(2) * f` comes to us
 
-    #: The shape of the argument, as far as the function's own data tell.
-    _shape: Shape | None = None
-    #: What those data ask of the working dtype.
-    _kinds: Kinds = NO_DATA
-    #: Whether f is a sum over entries, so that `prox` takes an array of steps.
-    _separable = False
-    #: Where sums over the argument are taken.
-    _space: Space = LOCAL
-    #: Whether f is known to be finite everywhere.
-    _finite = False
-    #: Whether f is known to bend, as a Euclidean norm does, even where it is not smooth.
-    _curved = False
-
     @abstractmethod
     def __call__(self, x: Array) -> float:
         """Return f(x), which is inf outside the domain."""
@@ -77,7 +78,7 @@ class Function(ABC):
 
         `step` is a positive number, or an array of them where f is separable.
         """
-        if not self._iterative:
+        if not self._traits.iterative:
             raise NotImplementedError(f"{type(self).__name__} needs a prox(v, step) method")
         return self.inexact_prox(as_array(v, "v", copy=True), step, 0.0).x
 
@@ -87,9 +88,7 @@ class Function(ABC):
 
     def conjugate(self) -> Function:
         """Return f*(p) = sup ⟨p, x⟩ − f(x). Its prox is p − t·prox_{f/t}(p/t) (Moreau)."""
-        from proxes._calculus._conjugate import Conjugate
-
-        return Conjugate(self)
+        return calculus.conjugate(self)
 
     def conjugate_value(self, p: Array) -> float:
         """Return f*(p), or raise NotImplementedError where it has no closed form."""
@@ -97,15 +96,11 @@ class Function(ABC):
 
     def translate(self, center: ArrayLike) -> Function:
         """Return x ↦ f(x − center), whose conjugate is f*(p) + ⟨p, center⟩."""
-        from proxes._calculus._shifts import translated
-
-        return translated(self, parameter(center, "center"))
+        return calculus.translated(self, parameter(center, "center"))
 
     def envelope(self, smoothing: float = 1.0) -> Function:
         """Return the Moreau envelope x ↦ min f(z) + ‖x − z‖²/(2·smoothing), which is smooth."""
-        from proxes._calculus._curvature import enveloped
-
-        return enveloped(self._reduced, as_number(smoothing, "smoothing"))
+        return calculus.enveloped(self._reduced, as_number(smoothing, "smoothing"))
 
     def subdifferential_gap(self, x: ArrayLike, p: ArrayLike) -> float:
         """Return the least ε with p ∈ ∂_ε f(x): f(x) + f*(p) − ⟨p, x⟩, or inf.
@@ -121,7 +116,7 @@ class Function(ABC):
         return _subdifferential.contains(self, *_subdifferential.pair(self, x, p), eps)
 
     def inexact_prox(
-        self, v: ArrayLike, step: float, eps: float, metric: Any = None, warm: Any = None
+        self, v: ArrayLike, step: float, eps: float, metric: object = None, warm: Any = None
     ) -> InexactProx:
         """Approximate argmin f(x) + ‖x − v‖²_M/(2·step) to the type-2 precision `eps`.
 
@@ -138,12 +133,10 @@ class Function(ABC):
         return InexactProx(x, p.astype(v.dtype, copy=False), gap, solver.iterations, solver.warm)
 
     def __mul__(self, factor: float) -> Function:
-        from proxes._catalogue._basic import Zero
-
         if not isinstance(factor, numbers.Real):
             raise TypeError("a function is multiplied by a number: use @ to compose it")
         factor = as_number(factor, "the factor of a convex function", ends="[)")
-        return self._scaled(factor) if factor else Zero()
+        return self._scaled(factor) if factor else calculus.zero()
 
     __rmul__ = __mul__
 
@@ -151,18 +144,13 @@ class Function(ABC):
         return self * (1 / divisor)
 
     def __matmul__(self, A: object) -> Function:
-        from proxes._calculus._composite import compose
-
-        return compose(self, A)
+        return calculus.composed(self, A)
 
     def __add__(self, other: Function | float) -> Function:
-        from proxes._calculus._composite import Sum
-        from proxes._calculus._shifts import Offset
-
         if isinstance(other, numbers.Real):
             constant = as_number(other, "a constant added to a function", -math.inf)
-            return Offset(self, constant) if constant else self
-        return Sum(self, other) if isinstance(other, Function) else NotImplemented
+            return calculus.offset(self, constant) if constant else self
+        return calculus.sum(self, other) if isinstance(other, Function) else NotImplemented
 
     __radd__ = __add__
 
@@ -174,46 +162,28 @@ class Function(ABC):
 
     # The hooks below serve the solver. Their defaults need only the public methods.
 
+    @functools.cached_property
+    def _traits(self) -> Traits:
+        """The facts about f, which for a user's function follow from the methods that it has."""
+        kind = type(self)
+        iterative = kind.inexact_prox is not Function.inexact_prox
+        return Traits(
+            iterative=iterative,
+            has_prox=iterative or kind.prox is not Function.prox,
+            has_conjugate=kind.conjugate_value is not Function.conjugate_value,
+            builtin=False,
+        )
+
     def _intake(self, value: ArrayLike, name: str, finite: bool = False) -> Array:
         """Return an argument as a clean array that f accepts. It keeps its own precision."""
         array = as_array(value, name, finite=finite)
-        if "complex" in self._kinds:
+        if "complex" in self._traits.kinds:
             array = array.astype(working_dtype(kinds_of(array) | {"complex"}), copy=False)
         self._check(array.shape, array.dtype)
         return array
 
     def _check(self, shape: Shape, dtype: DType) -> None:  # noqa: B027
         """Refuse arguments of this shape and dtype if f is not defined for them."""
-
-    @property
-    def _iterative(self) -> bool:
-        """Whether the prox is found by an inner solver."""
-        return type(self).inexact_prox is not Function.inexact_prox
-
-    @property
-    def _has_conjugate(self) -> bool:
-        """Whether `conjugate_value` has an answer."""
-        return type(self).conjugate_value is not Function.conjugate_value
-
-    @property
-    def _has_prox(self) -> bool:
-        """Whether `prox` has an answer. A smooth function may give only its gradient."""
-        return self._iterative or type(self).prox is not Function.prox
-
-    @property
-    def _has_closed_prox(self) -> bool:
-        """Whether the prox has a closed form."""
-        return self._has_prox and not self._iterative
-
-    @property
-    def _entrywise(self) -> bool:
-        """Whether the prox is a closed form for each entry, which may so have its own step."""
-        return self._separable and self._has_closed_prox
-
-    @property
-    def _has_value(self) -> bool:
-        """Whether f(x) has an answer. A conjugate may lack one."""
-        return True
 
     @property
     def _reduced(self) -> Function:
@@ -224,15 +194,13 @@ class Function(ABC):
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
     ) -> Prox:
         """Prepare the prox of f, or of f*, in a metric, for one solve."""
-        from proxes._inexact._solvers import IterativeProx
-
-        if self._iterative or not self._absorbs(metric):
-            return IterativeProx(self, shape, dtype, metric, conjugate)
+        if self._traits.iterative or not self._absorbs(metric):
+            return calculus.iterative_prox(self, shape, dtype, metric, conjugate)
         return self._bind_exact(shape, dtype, metric, conjugate)
 
     def _absorbs(self, metric: Metric) -> bool:
         """Say whether the prox in this metric is the Euclidean one with other steps."""
-        return metric.is_scalar or (self._separable and metric.is_diagonal)
+        return metric.is_scalar or (self._traits.separable and metric.is_diagonal)
 
     def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
         """Do `_bind` where the prox has a closed form."""
@@ -240,9 +208,7 @@ class Function(ABC):
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         """Return a solver of the prox in this metric that proves its precision."""
-        from proxes._inexact._solvers import default_solver
-
-        return default_solver(self, shape, dtype, metric)
+        return calculus.default_solver(self, shape, dtype, metric)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return v - step * np.asarray(self.prox(v / step, 1 / step))
@@ -258,7 +224,7 @@ class Function(ABC):
 
     def _dual_scale(self, p: Array) -> float:
         """Return the largest s ≤ 1 with s·p in the domain of f*, or 1 where that is not known."""
-        return _subdifferential.dual_scale(self, p) if self._has_conjugate else 1.0
+        return _subdifferential.dual_scale(self, p) if self._traits.has_conjugate else 1.0
 
     def _terms(self, shape: Shape) -> list[Term]:
         """Write f as Σ h(Bx), with as many of the h as possible having closed-form proxes."""
@@ -266,9 +232,7 @@ class Function(ABC):
 
     def _scaled(self, factor: float) -> Function:
         """Return factor·f for a positive factor."""
-        from proxes._calculus._scaled import Scaled
-
-        return Scaled(factor, self)
+        return calculus.scaled(factor, self)
 
     def _plus(self, other: Function) -> Function | None:
         """Return f + other if that sum has a closed-form prox."""

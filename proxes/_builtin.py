@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from abc import abstractmethod
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,24 +12,22 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, Shape, as_number, as_real
 from proxes._base import Function, Step
 from proxes._inexact._metric import Metric
-from proxes._overrides import respect_overrides
+from proxes._overrides import corrected, respect_overrides
 from proxes._parameters import spread
 from proxes._prox import PlainProx, Prox
+from proxes._traits import Traits
 
 
 class Builtin(Function):
     """A function of ours. The public methods check their arguments and pass them on, clean."""
 
-    #: Whether a subclass has overridden a public method, so that the fast paths no longer hold.
-    _overridden = False
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        """The functions to which this one may hand its argument."""
-        return ()
+    #: The traits that the class or its constructor states, from which `_describe` starts.
+    _declared = Traits()
+    #: The public methods that a user's subclass has replaced, so that fast paths no longer hold.
+    _overridden: frozenset[str] = frozenset()
 
     def __init_subclass__(cls) -> None:
-        respect_overrides(cls, Builtin, Function)
+        cls._overridden = respect_overrides(cls, Builtin)
 
     def __call__(self, x: ArrayLike) -> float:
         return float(self._value(self._intake(x, "x")))
@@ -57,11 +56,18 @@ class Builtin(Function):
     def _gradient(self, x: Array) -> Array:
         return Function.gradient(self, x)
 
-    @property
-    def _has_conjugate(self) -> bool:
+    def _describe(self) -> Traits:
+        """Return the traits as built. It is asked once, and only when they are needed."""
         kind = type(self)
-        inherited = Builtin._conjugate_value, Builtin.conjugate_value
-        return (kind._conjugate_value, kind.conjugate_value) != inherited
+        return replace(
+            self._declared,
+            iterative=kind.inexact_prox is not Function.inexact_prox,
+            has_conjugate=kind._conjugate_value is not Builtin._conjugate_value,
+        )
+
+    @functools.cached_property
+    def _traits(self) -> Traits:
+        return corrected(self._describe(), type(self), self._overridden)
 
     def _dual_scale(self, p: Array) -> float:
         return 1.0
@@ -72,19 +78,14 @@ class Builtin(Function):
     def _intake(self, value: ArrayLike, name: str, finite: bool = False) -> Array:
         array = super()._intake(value, name, finite)
         # A user's method may work in place, and the array may still be the caller's.
-        return array.copy() if runs_user_code(self) else array
+        return array if self._traits.builtin else array.copy()
 
     def _step(self, step: ArrayLike, shape: Shape) -> Step:
         if np.ndim(step) == 0:
             return as_number(step, "step")
-        if not self._separable:
+        if not self._traits.separable:
             raise ValueError(f"step must be a number: {self!r} is not separable")
         steps = as_real(step, "step")
         if (steps <= 0).any():
             raise ValueError("step must be positive")
         return spread(steps, shape, "step").reshape(shape)
-
-
-def runs_user_code(f: Function) -> bool:
-    """Say whether f, or a function inside it, has a public method that a user wrote."""
-    return not isinstance(f, Builtin) or f._overridden or any(map(runs_user_code, f._members))

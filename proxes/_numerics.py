@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators._runtime import Array, DType, epsilon
-from proxes._base import Function
+from proxes._parameters import Parameter
 
 
-def double(x: Any) -> Array:
+def double(x: ArrayLike) -> Array:
     """Return x in double precision, without a copy if it is so already."""
     return np.asarray(x, np.complex128 if np.iscomplexobj(x) else np.float64)
 
@@ -26,12 +26,12 @@ def hermitian(x: Array) -> Array:
     return (double(x) + x.conj().T) / 2
 
 
-def inner(u: Any, v: Any) -> float:
+def inner(u: Parameter, v: Parameter) -> float:
     """Return Re Σ conj(u)·v, with broadcasting."""
     return float(np.sum((np.conj(double(u)) * v).real))
 
 
-def length(x: Any) -> float:
+def length(x: Parameter) -> float:
     """Return the Euclidean norm of all the entries."""
     return math.sqrt(inner(x, x))
 
@@ -41,12 +41,12 @@ def slack(dtype: DType) -> float:
     return 4 * epsilon(dtype) + 2.0**-42
 
 
-def indicator(inside: Any) -> float:
+def indicator(inside: bool | np.bool_) -> float:
     """Return 0 inside a set and inf outside."""
     return 0.0 if inside else math.inf
 
 
-def ratio(a: Any, b: Any) -> Array:
+def ratio(a: float | Array, b: float | Array) -> Array:
     """Return a/b for b ≥ 0, with 0/0 = 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(a == 0, 0.0, np.divide(a, b))
@@ -59,7 +59,7 @@ def with_moduli(v: Array, moduli: Array) -> Array:
     return np.copysign(moduli, v)
 
 
-def require_real(f: Function, dtype: DType) -> None:
+def require_real(f: object, dtype: DType) -> None:
     """Refuse complex data."""
     if dtype.kind == "c":
         raise TypeError(f"{f!r} is defined for real data only, not {dtype}")

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Shape, as_array, as_real
+from operators._runtime import Array, Scalar, Shape, as_array, as_real
+
+#: A number, or an array that gives each entry its own value.
+Parameter: TypeAlias = Scalar | Array
 
 
 def parameter(
@@ -35,7 +38,7 @@ def as_bound(value: ArrayLike | None, name: str, absent: float) -> Any:
     return parameter(absent if value is None else value, name, least=-math.inf, finite=False)
 
 
-def require_fit(value: Any, shape: Shape, name: str) -> None:
+def require_fit(value: object, shape: Shape, name: str) -> None:
     """Refuse a parameter that does not broadcast to `shape`: it never enlarges the argument."""
     own = getattr(value, "shape", ())
     pairs = zip(own[::-1], shape[::-1], strict=False)
@@ -43,7 +46,7 @@ def require_fit(value: Any, shape: Shape, name: str) -> None:
         raise ValueError(f"{name} has shape {own}, which does not fit an argument of shape {shape}")
 
 
-def spread(value: Any, shape: Shape, name: str) -> Any:
+def spread(value: Parameter, shape: Shape, name: str) -> Any:
     """Return a number as it is, and an array broadcast to `shape` and flat, as kernels take it."""
     if not isinstance(value, np.ndarray):
         return value

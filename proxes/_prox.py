@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from proxes._inexact._metric import Metric
 
 if TYPE_CHECKING:
     from proxes._inexact._solvers import IterativeProx
+
+
+#: An array, or a product that the prox may compute inside its own pass.
+Direction: TypeAlias = Array | Product
+#: A step size, or one for each block of a separable sum.
+Steps: TypeAlias = float | list[float]
 
 
 class Mix(NamedTuple):
@@ -38,40 +44,25 @@ class Prox:
     inexact: Sequence[IterativeProx] = ()
 
     def descend(
-        self, v: Array, w: Array | Product, step: Any, out: Array, mix: Mix | None = None
+        self, v: Array, w: Direction, step: Steps, out: Array, mix: Mix | None = None
     ) -> float:
         """Minimise h(u) + ⟨w, u⟩ + ‖u − v‖²_M/(2·step)."""
-        return self.move(v.ravel(), w, (step, -1.0), *_flat(v, out, mix))
+        return self.move(v, w, step, -1.0, out, mix)
 
     def ascend(
-        self, v: Array, w: Array | Product, step: Any, out: Array, mix: Mix | None = None
+        self, v: Array, w: Direction, step: Steps, out: Array, mix: Mix | None = None
     ) -> float:
         """Maximise ⟨w, u⟩ − h(u) − ‖u − v‖²_M/(2·step)."""
-        return self.move(v.ravel(), w, (step, 1.0), *_flat(v, out, mix))
+        return self.move(v, w, step, 1.0, out, mix)
 
     def stop_measuring(self) -> None:
         """Allow the methods to return 0 from now on, which saves a little."""
 
-    def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
-        """Take the step, with `how` = (step, sign), on flat arrays.
-
-        Arrays that are one and the same are named, so that kernels can know it: `out` and the
-        mix's target are None if they are v, and its anchor is `OUT` if it is `out`.
-        """
+    def move(
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+    ) -> float:
+        """Take the step: `sign` is −1 to descend and 1 to ascend."""
         raise NotImplementedError
-
-
-OUT: Any = "out"
-
-
-def _flat(v: Array, out: Array, mix: Mix | None) -> tuple[Any, Any]:
-    flat = None if out is v else out.ravel()
-    if mix is None:
-        return flat, None
-    target, a, b, c, anchor = mix
-    if anchor is not None:
-        anchor = OUT if anchor is out else anchor.ravel()
-    return flat, (None if target is v else target.ravel(), a, b, c, anchor)
 
 
 class UnfusedProx(Prox):
@@ -84,27 +75,30 @@ class UnfusedProx(Prox):
         """Return prox^M_{step·h}(u). It may overwrite u."""
         raise NotImplementedError
 
-    def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
-        step, sign = how
+    def move(
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+    ) -> float:
+        assert not isinstance(step, list)
         inverse, push = self.metric.inverse, evaluated(w)
         factor, push = (inverse.values, push) if inverse.is_scalar else (1.0, inverse.apply(push))
-        u = combine(np.empty_like(v), 1.0, v, sign * step * factor, push)
+        u = combine(np.empty(v.size, v.dtype), 1.0, v, sign * step * factor, push)
         if math.isfinite(self.space.inner(u, u)):  # NaN is passed on, for the engine to report
             u = self.solve(u, step)
-        moved, out = self.metric.distance(LOCAL, u, v), v if out is None else out
+        moved = self.metric.distance(LOCAL, u, v)
         if mix is not None:
-            target, a, b, c, anchor = mix
-            target = combine(v if target is None else target, b, v, a, u)
-            if anchor is not None:
-                combine(target, 1.0, target, c, out if anchor is OUT else anchor)
-        out[:] = u
+            combine(mix.target, mix.b, v, mix.a, u)
+            if mix.anchor is not None:
+                combine(mix.target, 1.0, mix.target, mix.c, mix.anchor)
+        out.ravel()[:] = u
         return moved * moved / step
 
 
 class PlainProx(UnfusedProx):
     """Calls a `prox(v, step)` method, and checks what it returns."""
 
-    def __init__(self, prox: Callable[[Array, Any], Array], shape: Shape, metric: Metric) -> None:
+    def __init__(
+        self, prox: Callable[[Array, float | Array], Array], shape: Shape, metric: Metric
+    ) -> None:
         super().__init__(metric)
         self._prox, self._shape = prox, shape
         weights = metric.inverse.values

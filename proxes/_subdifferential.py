@@ -28,7 +28,7 @@ def gap(f: Function, x: Array, p: Array) -> float:
     """Return f(x) + f*(p) − ⟨p, x⟩."""
     if math.isinf(value := f(x)):
         return math.inf
-    if f._has_conjugate:
+    if f._traits.has_conjugate:
         return max(value + f.conjugate_value(p) - LOCAL.inner(p, x), 0.0)
     for lower, settled in _ascent(f, x, p):
         if settled:
@@ -44,7 +44,7 @@ def contains(f: Function, x: Array, p: Array, eps: float) -> bool:
     if math.isinf(value := f(x)):
         return False
     allowed = eps + _allowance(x, p) * (abs(value) + LOCAL.inner(np.abs(p), np.abs(x)))
-    if not f._has_conjugate:
+    if not f._traits.has_conjugate:
         for lower, settled in _ascent(f, x, p):
             if lower > allowed or settled:
                 return lower <= allowed

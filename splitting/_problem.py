@@ -49,7 +49,7 @@ class Problem:
                 raise ValueError(f"smooth needs a gradient and its lipschitz; {smooth!r} has none")
         for name, value in (("f", f), ("g", g), ("A", A), ("smooth", smooth)):
             object.__setattr__(self, name, value)
-        self._check(working_dtype(f._kinds | g._kinds))
+        self._check(working_dtype(f._traits.kinds | g._traits.kinds))
 
     @classmethod
     def saddle(cls, f: Any, g: Any, A: Any) -> Problem:
@@ -66,7 +66,12 @@ class Problem:
 
     @property
     def _kinds(self) -> Kinds:
-        return (self.smooth or Zero())._kinds | self.f._kinds | self.g._kinds | self.A._traits.kinds
+        return (
+            (self.smooth or Zero())._traits.kinds
+            | self.f._traits.kinds
+            | self.g._traits.kinds
+            | self.A._traits.kinds
+        )
 
     @functools.cached_property
     def _blocks(self) -> list[tuple[Function, LinearOperator]]:
@@ -81,7 +86,7 @@ class Problem:
     @functools.cached_property
     def _factors(self) -> Factors | None:
         """What equilibrates the blocks of A as far as f and g allow, if they are all stored."""
-        return equilibration(self._blocks, self.f._entrywise)
+        return equilibration(self._blocks, self.f._traits.entrywise)
 
     def _check(self, dtype: np.dtype[Any]) -> None:
         for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
@@ -100,13 +105,13 @@ def equilibration(
     for h, B in terms:
         if (matrix := B._matrix()) is None:
             return None
-        blocks.append(Rows(matrix, separate=h._entrywise, unitless=not h._finite))
+        blocks.append(Rows(matrix, separate=h._traits.entrywise, unitless=not h._traits.finite))
     return equilibrated(blocks, separate_columns)
 
 
 def shape_of(*functions: Any) -> Shape:
     """Return the shape of x, as the data of these functions show it."""
-    shapes = [f._shape for f in functions if getattr(f, "_shape", None)]
+    shapes = [f._traits.shape for f in functions if isinstance(f, Function) and f._traits.shape]
     if not shapes:
         raise ValueError("nothing shows the shape of x: give x0, an operator, or an array of data")
     return max(shapes, key=lambda shape: (len(shape), shape))

@@ -145,10 +145,10 @@ def _start(problem: Problem, x: Array | None, y: Array | None) -> tuple[Array, A
 def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
     """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
     for name, function in [("f", problem.f), *(("g", g) for g, _ in problem._blocks)]:
-        if not function._has_prox:
+        if not function._traits.has_prox:
             raise TypeError(f"{name} needs a prox(v, step) method, and {function!r} has none")
     terms = problem.smooth._terms(tuple(problem.A.in_shape)) if problem.smooth else []
-    proxable = all(h._has_closed_prox for h, _ in terms)
+    proxable = all(h._traits.has_closed_prox for h, _ in terms)
     if strategy is None:
         return restacked(problem, smooth=proxable, iterative=resplit)
     if not (proxable or strategy._takes_smooth):

@@ -5,8 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,33 +19,37 @@ from proxes._calculus._separable_sum import as_function
 from proxes._calculus._split import merged, split
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
-from proxes._inexact._solvers import Solver, solver_of
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import solver_of
 from proxes._prox import Prox
+from proxes._traits import Traits, of_sum
 
 
 class Assembled(Builtin):
     """Σ h(Bx) over the terms that a subclass gives in `_terms`."""
 
-    @property
-    def _iterative(self) -> bool:
-        return True
+    def _describe(self) -> Traits:
+        return replace(self._declared, iterative=True)
 
     @property
-    def _original(self) -> Any:
+    def _original(self) -> type[Function]:
         """The built-in class. A user's subclass hides its terms from solves only."""
         return next(kind for kind in type(self).__mro__ if not getattr(kind, "_overridden", True))
 
+    def _own_terms(self, shape: Shape) -> list[Term]:
+        return self._original._terms(self, shape)
+
     def _check(self, shape: Shape, dtype: DType) -> None:
-        if self._shape is not None and shape != self._shape:
-            raise ValueError(f"{self!r} takes shape {self._shape}, not {shape}")
-        for h, B in self._original._terms(self, shape):
+        if self._declared.shape not in (None, shape):
+            raise ValueError(f"{self!r} takes shape {self._declared.shape}, not {shape}")
+        for h, B in self._own_terms(shape):
             h._check(shape if B is None else tuple(B.out_shape), dtype)
 
     def _value(self, x: Array) -> float:
-        return sum(h(x if B is None else B @ x) for h, B in self._original._terms(self, x.shape))
+        return sum(h(x if B is None else B @ x) for h, B in self._own_terms(x.shape))
 
     def _gradient(self, x: Array) -> Array:
-        terms = self._original._terms(self, x.shape)
+        terms = self._own_terms(x.shape)
         parts = (h.gradient(x) if B is None else B.H @ h.gradient(B @ x) for h, B in terms)
         return functools.reduce(np.add, parts)
 
@@ -61,7 +64,7 @@ class Assembled(Builtin):
         return x
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        parts = split(self._original._terms(self, shape), shape, frames=False)
+        parts = split(self._own_terms(shape), shape, frames=False)
         return DualSolver(parts, dtype, metric)
 
 
@@ -77,17 +80,21 @@ class Reducible(Assembled):
     def _reduced(self) -> Function:
         return self._single or self
 
-    @property
-    def _iterative(self) -> bool:
-        return self._single is None or self._single._iterative
-
-    @property
-    def _separable(self) -> bool:  # type: ignore[override]
-        return self._single is not None and self._single._separable
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return self._single is not None and self._single._has_conjugate
+    def _describe(self) -> Traits:
+        try:
+            single = self._single
+        except ValueError:  # parameters that disagree: `_check` says which does not fit
+            single = None
+        if single is None:
+            return super()._describe()
+        closed = single._traits
+        return replace(
+            self._declared,
+            separable=closed.separable,
+            curved=closed.curved,
+            iterative=closed.iterative,
+            has_conjugate=closed.has_conjugate,
+        )
 
     def _prox(self, v: Array, step: Step) -> Array:
         return self._single.prox(v, step) if self._single else super()._prox(v, step)
@@ -119,12 +126,9 @@ class Composite(Reducible):
 
     def __init__(self, r: Function, B: LinearOperator) -> None:
         self._r, self._B = r, B
-        self._shape, self._kinds, self._finite = (
-            tuple(B.in_shape),
-            r._kinds | B._traits.kinds,
-            r._finite,
-        )
         r._check(tuple(B.out_shape), np.dtype(np.float64))
+        own = of_sum([r._traits])
+        self._declared = replace(own, shape=tuple(B.in_shape), kinds=own.kinds | B._traits.kinds)
 
     @functools.cached_property
     def _single(self) -> Function | None:
@@ -141,13 +145,9 @@ class Composite(Reducible):
     def lipschitz(self) -> float | None:  # type: ignore[override]
         return self._r.lipschitz and self._r.lipschitz * self._B.norm() ** 2
 
-    @property
-    def _members(self) -> Sequence[Function]:
-        return (self._r,)
-
     def _value(self, x: Array) -> float:
         # The closed form knows how far round-off can carry its own prox outside a domain.
-        return self._single(x) if not self._finite and self._single else super()._value(x)
+        return self._single(x) if not self._traits.finite and self._single else super()._value(x)
 
     def _terms(self, shape: Shape) -> list[Term]:
         terms = self._r._terms(tuple(self._B.out_shape))
@@ -176,15 +176,17 @@ class Sum(Reducible):
         self._parts: list[Function] = [
             part for g in (f, h) for part in (g._parts if isinstance(g, Sum) else [g])
         ]
-        self._kinds, self._finite = f._kinds | h._kinds, f._finite and h._finite
+        traits = [g._traits for g in self._parts]
         # A parameter may broadcast, so the largest shape is the best witness; an operator is exact.
         witnesses = [
-            (isinstance(g, Composite), len(g._shape), g._shape) for g in self._parts if g._shape
+            (isinstance(g, Composite), len(own.shape), own.shape)
+            for g, own in zip(self._parts, traits, strict=True)
+            if own.shape
         ]
-        if witnesses:
-            exact, _, self._shape = max(witnesses)
-            if exact:
-                self._check(self._shape, np.dtype(np.float64))
+        exact, _, shape = max(witnesses, default=(False, 0, ()))
+        self._declared = replace(of_sum(traits), shape=shape or None)
+        if exact:
+            self._check(shape, np.dtype(np.float64))
 
     @functools.cached_property
     def _single(self) -> Function | None:
@@ -197,12 +199,8 @@ class Sum(Reducible):
 
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
-        constants: list[Any] = [f.lipschitz for f in self._parts]
-        return None if None in constants else sum(constants)
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        return self._parts
+        known = [L for f in self._parts if (L := f.lipschitz) is not None]
+        return sum(known) if len(known) == len(self._parts) else None
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         for f in self._parts:

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._inexact._metric import EUCLIDEAN, Metric
-from proxes._inexact._solvers import MoreauSolver, Solver
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import MoreauSolver
 from proxes._prox import Prox
+from proxes._traits import Traits
 
 
 class Conjugate(Builtin):
     """f*. It is (1/L)-strongly convex if ∇f is L-Lipschitz, and the other way round."""
 
     def __init__(self, f: Function) -> None:
-        self._f, self._shape, self._kinds, self._separable = f, f._shape, f._kinds, f._separable
+        self._f = f
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -29,29 +31,16 @@ class Conjugate(Builtin):
     def conjugate(self) -> Function:
         return self._f
 
-    @property
-    def _finite(self) -> bool:  # type: ignore[override]
-        return self._f.strong_convexity > 0
-
-    @property
-    def _iterative(self) -> bool:
-        return self._f._iterative
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return self._f._has_value
-
-    @property
-    def _has_prox(self) -> bool:
-        return self._f._has_prox
-
-    @property
-    def _has_value(self) -> bool:
-        return self._f._has_conjugate
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        return (self._f,)
+    def _describe(self) -> Traits:
+        own = self._f._traits
+        return replace(
+            own,
+            finite=self._f.strong_convexity > 0,
+            curved=False,
+            has_value=own.has_conjugate,
+            has_conjugate=own.has_value,
+            constant=-own.constant,
+        )
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)
@@ -80,7 +69,7 @@ class Conjugate(Builtin):
         return self._f._bind(shape, dtype, metric, not conjugate)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        if self._iterative:
+        if self._traits.iterative:
             return MoreauSolver(self._f, shape, dtype, metric)
         return super()._solver(shape, dtype, metric)
 

@@ -3,57 +3,66 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from operators._runtime import Array
+from operators._runtime import Array, Kinds
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper, value_at_prox
 from proxes._kernels import _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import double, double_copy, inner, length
+from proxes._parameters import Parameter
 
 
-def curved(f: Function, square: Function, weight: Any, center: Any) -> Function | None:
+def curved(
+    f: Function, square: Function, weight: float | Array, center: Parameter
+) -> Function | None:
     """Return f + square, for square = Σ (weight/2)·|x − center|², if it has a closed-form prox."""
-    positive = square.strong_convexity > 0
+    positive, own = square.strong_convexity > 0, f._traits
+    kinds = own.kinds | square._traits.kinds
     if is_fusable(f):
         rule = _formulas.quadratic if positive else _formulas.partial_quadratic
-        total = Transformed(f, rule, "({} + SquaredL2)", weight=weight, center=center)
-        total._kinds = f._kinds | square._kinds
+        parameters = {"weight": weight, "center": center}
+        total = Transformed(f, rule, "({} + SquaredL2)", parameters, kinds=kinds)
         total.strong_convexity, total.lipschitz = _added(f, square)
         return total
-    if f._has_closed_prox and positive and (f._separable or np.ndim(weight) == 0):
-        return Curved(f, square, weight, center)
+    if own.has_closed_prox and positive and (own.separable or np.ndim(weight) == 0):
+        return Curved(f, square, weight, center, kinds)
     return None
 
 
-def restricted(f: Function, box: Function, lower: Any, upper: Any) -> Function | None:
+def restricted(f: Function, box: Function, lower: Parameter, upper: Parameter) -> Function | None:
     """Return f + box, if f is a scalar formula whose domain meets the box."""
-    if not is_fusable(f) or "complex" in f._kinds:
+    own = f._traits
+    if not is_fusable(f) or "complex" in own.kinds:
         return None
-    total = Transformed(f, _formulas.restriction, "({} + Box)", lower=lower, upper=upper)
-    total._kinds, total.lipschitz = f._kinds, None
-    total._finite = total._complex = False
-    if not f._finite and math.isinf(f(box.prox(f.prox(np.zeros(total._shape or 1), 1.0), 1.0))):
-        return None
-    return total
+    bounds = {"lower": lower, "upper": upper}
+    total = Transformed(
+        f, _formulas.restriction, "({} + Box)", bounds, kinds=own.kinds, finite=False
+    )
+    total.lipschitz = None
+    if own.finite:
+        return total
+    nearest = box.prox(f.prox(np.zeros(total._traits.shape or 1), 1.0), 1.0)
+    return None if math.isinf(f(nearest)) else total
 
 
 def enveloped(f: Function, smoothing: float) -> Function:
     """Return the Moreau envelope of f."""
-    if not f._has_closed_prox:
+    if not f._traits.has_closed_prox:
         raise TypeError(f"the envelope needs a closed-form prox, and {f!r} has none")
     if not is_fusable(f):
         return Envelope(f, smoothing)
-    smooth = Transformed(f, _formulas.envelope, "{}.envelope(…)", smoothing=smoothing, center=0.0)
+    parameters: dict[str, Parameter] = {"smoothing": smoothing, "center": 0.0}
+    smooth = Transformed(f, _formulas.envelope, "{}.envelope(…)", parameters, finite=True)
     smooth.strong_convexity, smooth.lipschitz = _smoothed(f, smoothing)
-    smooth._finite = True
     return smooth
 
 
-def _added(f: Function, square: Any) -> tuple[float, float | None]:
+def _added(f: Function, square: Function) -> tuple[float, float | None]:
+    assert square.lipschitz is not None
     lipschitz = None if f.lipschitz is None else f.lipschitz + square.lipschitz
     return f.strong_convexity + square.strong_convexity, lipschitz
 
@@ -66,10 +75,14 @@ def _smoothed(f: Function, mu: float) -> tuple[float, float]:
 class Curved(Wrapper):
     """f + Σ (w/2)·|x − c|² for w > 0. Its conjugate has a value even if that of f has none."""
 
-    def __init__(self, f: Function, square: Function, w: Any, c: Any) -> None:
+    def __init__(
+        self, f: Function, square: Function, w: float | Array, c: Parameter, kinds: Kinds
+    ) -> None:
         super().__init__(f, weight=w, center=c)
         self._square, self._w, self._c = square, w, c
-        self._kinds = f._kinds | square._kinds
+        self._declared = replace(
+            self._declared, kinds=kinds, has_conjugate=self._declared.has_value
+        )
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -78,10 +91,6 @@ class Curved(Wrapper):
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
         return _added(self._f, self._square)[1]
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return self._f._has_value
 
     def _value(self, x: Array) -> float:
         return self._f(x) + self._square(x)
@@ -99,8 +108,11 @@ class Curved(Wrapper):
         # A value that refuses its own prox proves nothing, and inf is the only safe bound then.
         return inner(p, x) - value - self._square(x) if math.isfinite(value) else math.inf
 
+    def _dual_scale(self, p: Array) -> float:
+        return 1.0
+
     @staticmethod
-    def _steps(step: Any, v: Array) -> Step:
+    def _steps(step: float | Array, v: Array) -> Step:
         return np.broadcast_to(step, v.shape).copy() if np.ndim(step) else step
 
     def __repr__(self) -> str:
@@ -112,7 +124,7 @@ class Envelope(Wrapper):
 
     def __init__(self, f: Function, mu: float) -> None:
         super().__init__(f)
-        self._mu, self._finite = mu, True
+        self._mu, self._declared = mu, replace(self._declared, finite=True)
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -141,9 +153,6 @@ class Envelope(Wrapper):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         share = 1 / (1 + step * self._mu)
         return self._f._conjugate_prox((share * v).astype(v.dtype), share * step)
-
-    def _dual_scale(self, p: Array) -> float:
-        return self._f._dual_scale(p)
 
     def __repr__(self) -> str:
         return f"{self._f!r}.envelope({self._mu:g})"

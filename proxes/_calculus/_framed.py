@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,21 +18,24 @@ from proxes._numerics import length
 
 def closed_composition(f: Function, A: LinearOperator) -> Function | None:
     """Return f∘A if it has a closed-form prox."""
-    if not f._has_closed_prox or A._traits.domain is not LOCAL:
+    own, operator = f._traits, A._traits
+    if not own.has_closed_prox or operator.domain is not LOCAL:
         return None
     if type(A) is Identity:
         return f
-    if type(A) is Diagonal and f._separable and np.all(A._d):
-        d = np.reshape(A._d, A.in_shape).astype(np.result_type(A._d, np.float64))
+    if type(A) is Diagonal and own.separable and np.all(entries := A._d):
+        d = np.reshape(entries, A.in_shape).astype(np.result_type(entries, np.float64))
         squares = np.abs(d) ** 2
         if not is_fusable(f):
             return Framed(f, A, squares)
-        stretched = Transformed(f, _formulas.stretch, "{} @ Diagonal", d=d, inverse=1 / d)
-        stretched._kinds = f._kinds | A._traits.kinds
+        kinds = own.kinds | operator.kinds
+        stretched = Transformed(
+            f, _formulas.stretch, "{} @ Diagonal", {"d": d, "inverse": 1 / d}, kinds=kinds
+        )
         stretched.strong_convexity = f.strong_convexity * float(squares.min())
         stretched.lipschitz = f.lipschitz and f.lipschitz * float(squares.max())
         return stretched
-    return Framed(f, A, A._traits.frames[0]) if A._traits.frames[0] else None
+    return Framed(f, A, operator.frames[0]) if operator.frames[0] else None
 
 
 class Framed(Wrapper):
@@ -41,11 +44,11 @@ class Framed(Wrapper):
     The prox is v + A*(prox_{νt·f}(Av) − Av)/ν. The conjugate is f*(Ap/ν) on the range of A*.
     """
 
-    def __init__(self, f: Function, A: LinearOperator, nu: Any) -> None:
+    def __init__(self, f: Function, A: LinearOperator, nu: float | Array) -> None:
         super().__init__(f)
-        self._A, self._nu = A, nu
-        self._separable = f._separable and np.ndim(nu) > 0
-        self._shape, self._kinds = tuple(A.in_shape), f._kinds | A._traits.kinds
+        self._A, self._nu, own = A, nu, self._declared
+        separable, kinds = own.separable and np.ndim(nu) > 0, own.kinds | A._traits.kinds
+        self._declared = replace(own, shape=tuple(A.in_shape), kinds=kinds, separable=separable)
         self._square = math.prod(A.in_shape) == math.prod(A.out_shape)
 
     @property
@@ -57,9 +60,9 @@ class Framed(Wrapper):
         return self._f.lipschitz and self._f.lipschitz * float(np.max(self._nu))
 
     def _check(self, shape: Shape, dtype: DType) -> None:
-        if shape != self._shape:
-            raise ValueError(f"{self!r} takes shape {self._shape}, not {shape}")
-        self._f._check(tuple(self._A.out_shape), dtype)
+        if shape != self._traits.shape:
+            raise ValueError(f"{self!r} takes shape {self._traits.shape}, not {shape}")
+        super()._check(tuple(self._A.out_shape), dtype)
 
     def _value(self, x: Array) -> float:
         return value_near(self._f, self._A @ x, math.sqrt(np.max(self._nu)) * rounding(x))
@@ -72,7 +75,7 @@ class Framed(Wrapper):
             return A.adjoint(z / nu)
         x = v + A.adjoint((z - image) / nu)
         # x is rounded on the scale of v, which for a far v would leave it outside the domain.
-        if not self._finite and 2 * LOCAL.norm(x) < LOCAL.norm(v):
+        if not self._traits.finite and 2 * LOCAL.norm(x) < LOCAL.norm(v):
             x += A.adjoint((z - A @ x) / nu)
         return x
 
@@ -94,7 +97,7 @@ class Framed(Wrapper):
         return self._A.adjoint(y).astype(v.dtype, copy=False)
 
     def _dual_scale(self, p: Array) -> float:
-        return 0.0 if (y := self._preimage(p)) is None else self._f._dual_scale(y)
+        return 0.0 if (y := self._preimage(p)) is None else super()._dual_scale(y)
 
     def __repr__(self) -> str:
         return f"{self._f!r} @ {self._A!r}"

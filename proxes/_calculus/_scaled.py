@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper
 from proxes._inexact._metric import Metric
-from proxes._inexact._solvers import Solver, solver_of
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import solver_of
 
 
 class Scaled(Wrapper):
@@ -15,6 +18,7 @@ class Scaled(Wrapper):
     def __init__(self, factor: float, f: Function) -> None:
         super().__init__(f)
         self._c = factor
+        self._declared = replace(self._declared, constant=factor * self._declared.constant)
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -40,7 +44,7 @@ class Scaled(Wrapper):
         return self._c * self._f._conjugate_prox(v / self._c, step / self._c)
 
     def _dual_scale(self, p: Array) -> float:
-        return self._f._dual_scale(p / self._c)
+        return super()._dual_scale(p / self._c)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         return _ScaledSolver(self._c, solver_of(self._f, shape, dtype, metric))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from operators._runtime import Array, Blocks, DType, Layout, Product, Shape, as_
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._inexact._metric import EUCLIDEAN, Metric
-from proxes._inexact._solvers import Solver, solver_of
-from proxes._prox import OUT, Prox
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import solver_of
+from proxes._prox import Direction, Mix, Prox, Steps
+from proxes._traits import Traits, of_sum
 
 
 class SeparableSum(Builtin):
@@ -30,16 +32,22 @@ class SeparableSum(Builtin):
         self._parts = parts = tuple(functions)
         if not parts or not all(isinstance(f, Function) for f in parts):
             raise TypeError("functions must be a non-empty sequence of Function objects")
-        known = [f._shape for f in parts] if shapes is None else [as_shape(s) for s in shapes]
+        traits = [f._traits for f in parts]
+        known = [part.shape for part in traits] if shapes is None else [as_shape(s) for s in shapes]
         if len(known) != len(parts):
             raise ValueError(f"there are {len(parts)} functions, but {len(known)} blocks")
         self._layout = None if None in known else Layout(shape or () for shape in known)
-        self._shape = self._layout.shape if self._layout else None
         #: Whether the blocks were given, rather than guessed from the functions' data.
         self._placed = shapes is not None
-        self._kinds = frozenset().union(*(f._kinds for f in parts))
-        self._separable = all(f._separable for f in parts)
-        self._finite = all(f._finite for f in parts)
+        self._declared = replace(
+            of_sum(traits),
+            shape=self._layout.shape if self._layout else None,
+            separable=all(part.separable for part in traits),
+            curved=all(part.curved for part in traits),
+            iterative=any(part.iterative for part in traits),
+            has_value=all(part.has_value for part in traits),
+            has_conjugate=all(part.has_conjugate for part in traits),
+        )
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -47,23 +55,14 @@ class SeparableSum(Builtin):
 
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
-        constants: list[Any] = [f.lipschitz for f in self._parts]
-        return None if None in constants else max(constants)
+        known = [L for f in self._parts if (L := f.lipschitz) is not None]
+        return max(known) if len(known) == len(self._parts) else None
 
     def conjugate(self) -> Function:
         return self._with(f.conjugate() for f in self._parts)
 
-    @property
-    def _iterative(self) -> bool:
-        return any(f._iterative for f in self._parts)
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return all(f._has_conjugate for f in self._parts)
-
-    @property
-    def _has_value(self) -> bool:
-        return all(f._has_value for f in self._parts)
+    def _describe(self) -> Traits:
+        return self._declared
 
     @property
     def _blocks(self) -> Layout:
@@ -74,12 +73,21 @@ class SeparableSum(Builtin):
     def _with(self, functions: Iterable[Function]) -> SeparableSum:
         return SeparableSum(functions, self._blocks.shapes if self._placed else None)
 
+    def _placed_in(self, layout: Layout) -> SeparableSum:
+        """Return the sum over these blocks, unless it has been given its own."""
+        return (
+            self if self._placed or self._overridden else SeparableSum(self._parts, layout.shapes)
+        )
+
+    def _paired(self, A: Stack) -> list[tuple[Function, LinearOperator]]:
+        """Do `unstacked`."""
+        plain = not self._overridden and not A._overridden
+        if plain and self._blocks.shapes == A._outputs.shapes:
+            return list(zip(self._parts, A._parts, strict=True))
+        return [(self, A)]
+
     def _each(self, x: Array) -> Iterator[tuple[Function, Array]]:
         return zip(self._parts, self._blocks.split(x), strict=True)
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        return self._parts
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         if shape != self._blocks.shape:
@@ -130,7 +138,7 @@ class SeparableSum(Builtin):
         return f"SeparableSum({list(self._parts)})"
 
 
-def as_function(f: Any, name: str, layout: Layout | None = None) -> Function:
+def as_function(f: object, name: str, layout: Layout | None = None) -> Function:
     """Return a function, reading a list as a separable sum over the blocks of `layout`."""
     if isinstance(f, list | tuple):
         f = SeparableSum(f)
@@ -139,9 +147,7 @@ def as_function(f: Any, name: str, layout: Layout | None = None) -> Function:
         if hasattr(f, "proxdual"):
             given += ": pass it through from_pyproximal"
         raise TypeError(f"{name} must be a Function, not {given}")
-    if isinstance(f, SeparableSum) and layout and not (f._placed or f._overridden):
-        return SeparableSum(f._parts, layout.shapes)
-    return f
+    return f._placed_in(layout) if isinstance(f, SeparableSum) and layout else f
 
 
 def stacked(terms: Sequence[tuple[Function, LinearOperator]]) -> tuple[Function, LinearOperator]:
@@ -154,11 +160,7 @@ def stacked(terms: Sequence[tuple[Function, LinearOperator]]) -> tuple[Function,
 
 def unstacked(g: Function, A: LinearOperator) -> list[tuple[Function, LinearOperator]]:
     """Return the pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx). A user's subclass is kept whole."""
-    if isinstance(g, SeparableSum) and isinstance(A, Stack):
-        plain = not g._overridden and type(A)._action is Stack._action
-        if plain and g._blocks.shapes == A._outputs.shapes:
-            return list(zip(g._parts, A._parts, strict=True))
-    return [(g, A)]
+    return g._paired(A) if isinstance(g, SeparableSum) and isinstance(A, Stack) else [(g, A)]
 
 
 class BlockProx(Prox):
@@ -174,27 +176,32 @@ class BlockProx(Prox):
         for part in self._parts:
             part.stop_measuring()
 
-    def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
-        action = getattr(w, "action", None)
-        if isinstance(w, Product) and isinstance(action, Blocks) and action.slices == self._slices:
-            directions: list[Any] = [Product(part, w.x) for part in action.parts]
+    def move(
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+    ) -> float:
+        directions: list[Direction]
+        if (
+            isinstance(w, Product)
+            and isinstance(w.action, Blocks)
+            and w.action.slices == self._slices
+        ):
+            directions = [Product(part, w.x) for part in w.action.parts]
         else:
             whole = evaluated(w)
             directions = [whole[at] for at in self._slices]
-        (step, sign), moved = how, 0.0
+        moved = 0.0
         for i, at in enumerate(self._slices):
-            moved += self._parts[i].move(
-                v[at],
-                directions[i],
-                (step[i], sign) if isinstance(step, list) else how,
-                None if out is None else out[at],
-                mix and (_cut(mix[0], at), *mix[1:4], _cut(mix[4], at)),
-            )
+            # Arrays that are one and the same must stay so, since kernels rely on knowing it.
+            own_v, own_mix = v[at], None
+            own_out = own_v if out is v else out[at]
+            if mix:
+                target, a, b, c, anchor = mix
+                if anchor is not None:
+                    anchor = own_out if anchor is out else anchor[at]
+                own_mix = Mix(own_v if target is v else target[at], a, b, c, anchor)
+            own_step = step[i] if isinstance(step, list) else step
+            moved += self._parts[i].move(own_v, directions[i], own_step, sign, own_out, own_mix)
         return moved
-
-
-def _cut(array: Any, at: slice) -> Any:
-    return array if array is None or array is OUT else array[at]
 
 
 class _BlockSolver(Solver):

@@ -2,41 +2,45 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from operators._runtime import Array, DType, Shape, working_dtype
+from operators._runtime import Array, DType, Kinds, Shape, working_dtype
 from proxes._base import Function, Step, Term
-from proxes._calculus._wrapper import Wrapper, rounding, value_near
-from proxes._inexact._metric import EUCLIDEAN, Metric
-from proxes._inexact._solvers import Solver, solver_of
+from proxes._calculus._wrapper import Revalued, Wrapper, rounding, value_near
+from proxes._inexact._metric import Metric
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import solver_of
 from proxes._kernels import _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import inner
-from proxes._parameters import spread
-from proxes._prox import Prox
+from proxes._parameters import Parameter, spread
 
 
-def translated(f: Function, c: Any) -> Function:
-    """Return x ↦ f(x − c)."""
+def translated(f: Function, c: Parameter, kinds: Kinds | None = None) -> Function:
+    """Return x ↦ f(x − c). `kinds` stands in for what f and c would ask of the dtype."""
     if is_fusable(whole := f._reduced):
-        return Transformed(whole, _formulas.translation, "{}.translate(…)", center=c)
-    return Translated(f, c)
+        return Transformed(
+            whole, _formulas.translation, "{}.translate(…)", {"center": c}, kinds=kinds
+        )
+    return Translated(f, c, kinds)
 
 
-def tilted(f: Function, c: Any) -> Function | None:
+def tilted(f: Function, c: Parameter) -> Function | None:
     """Return f + ⟨c, ·⟩, if f has a closed-form prox."""
     if is_fusable(f):
-        return Transformed(f, _formulas.tilt, "({} + Linear)", c=c)
-    return Tilted(f, c) if f._has_closed_prox else None
+        return Transformed(f, _formulas.tilt, "({} + Linear)", {"c": c})
+    return Tilted(f, c) if f._traits.has_closed_prox else None
 
 
 class Translated(Wrapper):
     """x ↦ f(x − c), with the conjugate f*(p) + ⟨c, p⟩."""
 
-    def __init__(self, f: Function, c: Any) -> None:
+    def __init__(self, f: Function, c: Parameter, kinds: Kinds | None = None) -> None:
         super().__init__(f, center=c)
+        if kinds is not None:
+            self._declared = replace(self._declared, kinds=kinds)
         self._c = c
 
     def _value(self, x: Array) -> float:
@@ -54,17 +58,15 @@ class Translated(Wrapper):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._f._conjugate_prox((v - step * self._c).astype(v.dtype), step)
 
-    def _dual_scale(self, p: Array) -> float:
-        return self._f._dual_scale(p)
-
     def _terms(self, shape: Shape) -> list[Term]:
         terms = self._f._terms(shape)
         if terms == [(self._f, None)]:
             return [(self, None)]
-        whole = np.broadcast_to(self._c, shape).astype(working_dtype(self._kinds))
+        kinds = self._traits.kinds
+        whole = np.broadcast_to(self._c, shape).astype(working_dtype(kinds))
         moved = [(h, B, self._c if B is None else B @ whole) for h, B in terms]
         # A number leaves the precision open, so its image must not decide it.
-        return [(_of_kinds(translated(h, c), h._kinds | self._kinds), B) for h, B, c in moved]
+        return [(translated(h, c, h._traits.kinds | kinds), B) for h, B, c in moved]
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         solver = solver_of(self._f, shape, dtype, metric)
@@ -77,13 +79,8 @@ class Translated(Wrapper):
         return f"{self._f!r}.translate(…)"
 
 
-def _of_kinds(f: Function, kinds: frozenset[str]) -> Function:
-    f._kinds = kinds
-    return f
-
-
 class _TranslatedSolver(Solver):
-    def __init__(self, c: Any, inner: Solver) -> None:
+    def __init__(self, c: Parameter, inner: Solver) -> None:
         self._c, self.inner = c, inner
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
@@ -96,7 +93,7 @@ class _TranslatedSolver(Solver):
 class Tilted(Wrapper):
     """f + ⟨c, ·⟩, with the conjugate f*(p − c)."""
 
-    def __init__(self, f: Function, c: Any) -> None:
+    def __init__(self, f: Function, c: Parameter) -> None:
         super().__init__(f, c=c)
         self._c = c
 
@@ -122,39 +119,23 @@ class Tilted(Wrapper):
         return f"({self._f!r} + Linear)"
 
 
-class Offset(Wrapper):
+class Offset(Revalued):
     """f + k, with the conjugate f* − k. The prox is that of f, fused if that is."""
 
     def __init__(self, f: Function, k: float) -> None:
         super().__init__(f)
         self._k = k
+        self._declared = replace(self._declared, constant=self._declared.constant + k)
 
     def _value(self, x: Array) -> float:
         return self._f(x) + self._k
 
-    def _prox(self, v: Array, step: Step) -> Array:
-        return self._f.prox(v.copy(), step)
-
-    def _gradient(self, x: Array) -> Array:
-        return self._f.gradient(x)
-
     def _conjugate_value(self, p: Array) -> float:
         return self._f.conjugate_value(p) - self._k
-
-    def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return self._f._conjugate_prox(v, step)
-
-    def _dual_scale(self, p: Array) -> float:
-        return self._f._dual_scale(p)
 
     def _terms(self, shape: Shape) -> list[Term]:
         (h, B), *others = self._f._terms(shape)
         return [(Offset(h, self._k), B), *others]
-
-    def _bind(
-        self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
-    ) -> Prox:
-        return self._f._bind(shape, dtype, metric, conjugate)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         return solver_of(self._f, shape, dtype, metric)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from operators._runtime import Array, DType, Shape
+from operators._runtime import NO_DATA, Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._separable_sum import as_function
 from proxes._calculus._wrapper import Wrapper, rounding, value_near
@@ -24,9 +25,9 @@ class Lifted(Wrapper):
 
     def __init__(self, f: Function) -> None:
         super().__init__(f := as_function(f, "f"))
-        if not f._has_closed_prox:
+        if not self._declared.has_closed_prox:
             raise TypeError(f"f must have a closed-form prox, and {f!r} has none")
-        self._shape, self._separable, self._kinds = None, False, frozenset()
+        self._declared = replace(self._declared, shape=None, kinds=NO_DATA, separable=False)
         self._tested: set[int] = set()
 
     @abstractmethod
@@ -40,7 +41,7 @@ class Lifted(Wrapper):
         if len(shape) != 2:
             raise ValueError(f"{self!r} takes a matrix, not an array of shape {shape}")
         if (size := min(shape)) not in self._tested:
-            self._f._check((size,), np.dtype(np.float64))
+            super()._check((size,), np.dtype(np.float64))
             self._require_symmetry(size)
             self._tested.add(size)
 
@@ -73,7 +74,7 @@ class Lifted(Wrapper):
         return self._mapped(v, lambda values: self._f._conjugate_prox(values, step))
 
     def _dual_scale(self, p: Array) -> float:
-        return self._f._dual_scale(self._spectrum(double(p)))
+        return super()._dual_scale(self._spectrum(double(p)))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._f!r})"
@@ -110,7 +111,7 @@ class OfEigenvalues(Lifted):
 
     def __init__(self, f: Function) -> None:
         super().__init__(f)
-        self._finite = False
+        self._declared = replace(self._declared, finite=False)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         if len(shape) != 2 or shape[0] != shape[1]:

@@ -10,7 +10,7 @@ from operators._runtime import Shape
 from proxes._base import Function, Term
 from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import SeparableSum, stacked
-from proxes._catalogue._basic import Zero
+from proxes._catalogue._linear import Zero
 
 #: f, and the terms that remain.
 Choice: TypeAlias = tuple[Function, list[Term]]
@@ -18,7 +18,7 @@ Choice: TypeAlias = tuple[Function, list[Term]]
 
 def merged(functions: list[Function]) -> list[Function]:
     """Replace pairs by their sum wherever that has a closed-form prox."""
-    functions = sorted(functions, key=lambda f: f._finite)  # constraints choose first
+    functions = sorted(functions, key=lambda f: f._traits.finite)  # constraints choose first
     for i, f in enumerate(functions):
         for j, h in enumerate(functions):
             if i != j and (total := f._plus(h)):
@@ -44,11 +44,11 @@ def split(
 
 def _claim(h: Function) -> tuple[bool, float, bool]:
     """Order the candidates for f. Iterates lie in its domain, so a constraint comes first."""
-    return h._finite, -h.strong_convexity, h.lipschitz is not None
+    return h._traits.finite, -h.strong_convexity, h.lipschitz is not None
 
 
 def _without_diagonal(h: Function, B: LinearOperator | None) -> Term:
-    closed = closed_composition(h, B) if type(B) is Diagonal and h._separable else None
+    closed = closed_composition(h, B) if type(B) is Diagonal and h._traits.separable else None
     return (closed, None) if closed else (h, B)
 
 
@@ -80,7 +80,9 @@ def _of_frame(terms: list[Term]) -> Choice | None:
     found = [
         (closed, i)
         for i, (h, B) in enumerate(terms)
-        if B and (B._traits.frames[1] or not h._finite) and (closed := closed_composition(h, B))
+        if B
+        and (B._traits.frames[1] or not h._traits.finite)
+        and (closed := closed_composition(h, B))
     ]
     if not found:
         return None

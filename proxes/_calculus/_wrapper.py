@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from operators._runtime import Array, DType, Shape, epsilon, kinds_of
-from proxes._base import Function
+from proxes._base import Function, Step
 from proxes._builtin import Builtin
+from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._numerics import double_copy, length
-from proxes._parameters import require_fit
+from proxes._parameters import Parameter, require_fit
+from proxes._prox import Prox
+from proxes._traits import Traits
 
 
 class Wrapper(Builtin):
     """A function made from f and some parameters, by default with the traits of f."""
 
-    def __init__(self, f: Function, **parameters: Any) -> None:
-        self._f, self._parameters = f, parameters
-        self._kinds = f._kinds.union(*map(kinds_of, parameters.values()))
-        self._separable, self._finite, self._curved = f._separable, f._finite, f._curved
+    def __init__(self, f: Function, **parameters: Parameter) -> None:
+        self._f, self._parameters, own = f, parameters, f._traits
         shapes = {name: np.shape(value) for name, value in parameters.items()}
         try:
-            self._shape = np.broadcast_shapes(f._shape or (), *shapes.values()) or None
+            shape = np.broadcast_shapes(own.shape or (), *shapes.values()) or None
         except ValueError:
-            raise ValueError(f"{shapes} does not fit {f!r} of shape {f._shape}") from None
+            raise ValueError(f"{shapes} does not fit {f!r} of shape {own.shape}") from None
+        kinds = own.kinds.union(*map(kinds_of, parameters.values()))
+        self._declared = replace(own, shape=shape, kinds=kinds)
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -36,33 +38,37 @@ class Wrapper(Builtin):
     def lipschitz(self) -> float | None:  # type: ignore[override]
         return self._f.lipschitz
 
-    @property
-    def _iterative(self) -> bool:
-        return self._f._iterative
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return self._f._has_conjugate
-
-    @property
-    def _has_prox(self) -> bool:
-        return self._f._has_prox
-
-    @property
-    def _has_value(self) -> bool:
-        return self._f._has_value
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        return (self._f,)
+    def _describe(self) -> Traits:
+        return self._declared
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)
         for name, value in self._parameters.items():
             require_fit(value, shape, name)
 
+    def _dual_scale(self, p: Array) -> float:
+        return self._f._dual_scale(p)
 
-def rounding(x: Array, *others: Any) -> float:
+
+class Revalued(Wrapper):
+    """A function with the prox of f, and other values."""
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        return self._f.prox(v.copy(), step)
+
+    def _gradient(self, x: Array) -> Array:
+        return self._f.gradient(x)
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return self._f._conjugate_prox(v, step)
+
+    def _bind(
+        self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
+    ) -> Prox:
+        return self._f._bind(shape, dtype, metric, conjugate)
+
+
+def rounding(x: Array, *others: Parameter) -> float:
     """Bound the round-off of a few operations on x and on parameters that broadcast to it."""
     sizes = (length(a) * math.sqrt(x.size / np.size(a)) for a in (x, *others))
     return 8 * epsilon(x.dtype) * sum(sizes)
@@ -79,7 +85,7 @@ def value_at_prox(f: Function, x: Array, v: Array) -> float:
 def value_near(f: Function, x: Array, error: float) -> float:
     """Return f(x), or else f at the nearest point of its domain if that lies within `error`."""
     value = float(f(x))
-    if not math.isinf(value) or not f._has_closed_prox or not math.isfinite(error):
+    if not math.isinf(value) or not f._traits.has_closed_prox or not math.isfinite(error):
         return value
     # A very short prox step projects onto the domain.
     nearest = np.asarray(f.prox(double_copy(x), 1e-30))

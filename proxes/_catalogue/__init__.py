@@ -1,1 +1,1 @@
-"""The functions and sets beyond the plainest, one family a module."""
+"""Every built-in function and set, one family a file."""

@@ -15,6 +15,7 @@ from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible
 from proxes._numerics import double, indicator, inner, length, slack
 from proxes._parameters import parameter, require_fit
+from proxes._traits import Traits
 
 
 class Flat(Builtin):
@@ -58,7 +59,7 @@ class Plane(Flat):
 
     def __init__(self, a: ArrayLike, b: float = 0.0) -> None:
         normal = parameter(a, "a")
-        self._shape, self._kinds = np.shape(normal) or None, kinds_of(normal)
+        self._declared = Traits(np.shape(normal) or None, kinds_of(normal))
         self._a, self._b = double(normal), as_number(b, "b", -math.inf)
         if not self._a.any():
             raise ValueError("a must not be zero: it is the normal of the plane")
@@ -105,12 +106,11 @@ class AffineSet(Flat):
     A is factored once, as a dense matrix. For a large operator use `Point(b) @ A`.
     """
 
-    _shape: Shape
-
     def __init__(self, A: object, b: ArrayLike) -> None:
         operator, b = named_operator(A, "A"), as_array(b, "b")
         require_shape(b, tuple(operator.out_shape), "b")
-        self._shape, self._kinds = tuple(operator.in_shape), operator._traits.kinds | kinds_of(b)
+        self._shape = tuple(operator.in_shape)
+        self._declared = Traits(self._shape, operator._traits.kinds | kinds_of(b))
         matrix, noise = dense_matrix(operator, "A", "Point(b) @ A")
         # Rows of equal length, so that the rank does not depend on the units of an equation.
         lengths = np.linalg.norm(matrix, axis=1)

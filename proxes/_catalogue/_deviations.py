@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import dot
+from operators._runtime import Scalar, dot
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, clip, shrink
 from proxes._parameters import parameter
+from proxes._traits import Traits
 
 
 class Pinball(Elementwise):
@@ -20,7 +20,7 @@ class Pinball(Elementwise):
     f*(p) = ⟨p, center⟩ on {−q·weight ≤ p ≤ (1 − q)·weight}.
     """
 
-    _finite = True
+    _declared = Traits(finite=True)
     _data = ("center",)
 
     def __init__(
@@ -61,7 +61,7 @@ class EpsilonInsensitive(Elementwise):
     """
 
     accepts_complex = True
-    _finite = True
+    _declared = Traits(finite=True)
     _data = ("center",)
 
     def __init__(
@@ -74,21 +74,23 @@ class EpsilonInsensitive(Elementwise):
         )
 
     @staticmethod
-    def scalar_value(x: Any, weight: float, eps: float, center: Any) -> float:
+    def scalar_value(x: Scalar, weight: float, eps: float, center: Scalar) -> float:
         return weight * clip(abs(x - center) - eps, 0.0, math.inf)
 
     @staticmethod
-    def scalar_prox(v: Any, step: float, weight: float, eps: float, center: Any) -> Any:
+    def scalar_prox(v: Scalar, step: float, weight: float, eps: float, center: Scalar) -> Scalar:
         return center + clamp(v - center, eps) + shrink(v - center, eps + step * weight)
 
     @staticmethod
-    def scalar_conjugate_value(p: Any, weight: float, eps: float, center: Any) -> float:
+    def scalar_conjugate_value(p: Scalar, weight: float, eps: float, center: Scalar) -> float:
         return eps * abs(p) + dot(p, center)
 
     @staticmethod
-    def scalar_conjugate_nearest(p: Any, weight: float, eps: float, center: Any) -> Any:
+    def scalar_conjugate_nearest(p: Scalar, weight: float, eps: float, center: Scalar) -> Scalar:
         return clamp(p, weight)
 
     @staticmethod
-    def scalar_conjugate_prox(v: Any, step: float, weight: float, eps: float, center: Any) -> Any:
+    def scalar_conjugate_prox(
+        v: Scalar, step: float, weight: float, eps: float, center: Scalar
+    ) -> Scalar:
         return clamp(shrink(v - step * center, step * eps), weight)

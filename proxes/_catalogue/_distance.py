@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from operators._runtime import Array, DType, Shape, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._catalogue._basic import SquaredL2
 from proxes._catalogue._norms import L2
+from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._numerics import double, double_copy
+from proxes._traits import Traits
 
 
 class OfDistance(Builtin):
@@ -20,25 +21,23 @@ class OfDistance(Builtin):
     This is the infimal convolution of h and the indicator of C, so f* = h* + σ_C.
     """
 
-    _finite = True
     _radial: type[L2 | SquaredL2]
 
     def __init__(self, weight: float = 1.0, to: Function | None = None) -> None:
         if not isinstance(to, Function):
             raise TypeError(f"to must be a set, as in {self!r}(to=Box(0, 1))")
-        if to._finite or to.strong_convexity or to._iterative:
+        own = to._traits
+        if own.finite or to.strong_convexity or own.iterative:
             raise ValueError(f"to must be a set with a closed-form projection, and {to!r} is not")
         self._weight, self._set = as_number(weight, "weight", ends="[)"), to
-        self._h, self._shape, self._kinds = self._radial(self._weight), to._shape, to._kinds
+        self._h = self._radial(self._weight)
+        self._declared = replace(
+            own, separable=False, finite=True, curved=False, has_prox=True, has_value=True
+        )
         self.lipschitz = self._h.lipschitz
 
-    @property
-    def _has_conjugate(self) -> bool:
-        return self._set._has_conjugate
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        return (self._set,)
+    def _describe(self) -> Traits:
+        return self._declared
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._set._check(shape, dtype)
@@ -47,12 +46,12 @@ class OfDistance(Builtin):
         return np.asarray(self._set.prox(double_copy(x), 1.0))
 
     def _value(self, x: Array) -> float:
-        if not np.isfinite(x).all():
-            return self._h._value(x)
-        nearest = self._nearest(x)
-        if 0 < abs(value := self._set(nearest)) < np.inf:
-            raise ValueError(f"to must be a set, but {self._set!r} takes the value {value:g}")
-        return self._h._value(x - nearest)
+        if np.isfinite(x).all():
+            nearest = self._nearest(x)
+            if 0 < abs(value := self._set(nearest)) < np.inf:
+                raise ValueError(f"to must be a set, but {self._set!r} takes the value {value:g}")
+            x = x - nearest
+        return self._h._value(x)
 
     def _prox(self, v: Array, step: Step) -> Array:
         nearest = self._nearest(v)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime import dot
+from operators._runtime import Scalar, dot
 from proxes._base import Function
 from proxes._catalogue._grouped import Grouped
 from proxes._kernels._elementwise import Elementwise
@@ -24,23 +23,23 @@ class Point(Elementwise):
         self._adopt(b=parameter(b, "b"))
 
     @staticmethod
-    def scalar_value(x: Any, b: Any) -> float:
+    def scalar_value(x: Scalar, b: Scalar) -> float:
         return 0.0
 
     @staticmethod
-    def scalar_nearest(x: Any, b: Any) -> Any:
+    def scalar_nearest(x: Scalar, b: Scalar) -> Scalar:
         return b
 
     @staticmethod
-    def scalar_prox(v: Any, step: float, b: Any) -> Any:
+    def scalar_prox(v: Scalar, step: float, b: Scalar) -> Scalar:
         return b
 
     @staticmethod
-    def scalar_conjugate_value(p: Any, b: Any) -> float:
+    def scalar_conjugate_value(p: Scalar, b: Scalar) -> float:
         return dot(p, b)
 
     @staticmethod
-    def scalar_conjugate_prox(v: Any, step: float, b: Any) -> Any:
+    def scalar_conjugate_prox(v: Scalar, step: float, b: Scalar) -> Scalar:
         return v - step * b
 
     def _scaled(self, factor: float) -> Function:
@@ -57,25 +56,25 @@ class LInfBall(Elementwise):
         self._adopt(radius=parameter(radius, "radius", least=0), center=parameter(center, "center"))
 
     @staticmethod
-    def scalar_value(x: Any, radius: float, center: Any) -> float:
+    def scalar_value(x: Scalar, radius: float, center: Scalar) -> float:
         return 0.0
 
     @staticmethod
-    def scalar_nearest(x: Any, radius: float, center: Any) -> Any:
+    def scalar_nearest(x: Scalar, radius: float, center: Scalar) -> Scalar:
         # x − center is rounded on the scale of the centre, which may be far larger than x.
         inside = abs(x - center) <= radius + 1e-15 * (radius + abs(center))
         return x if inside else center + clamp(x - center, radius)
 
     @staticmethod
-    def scalar_prox(v: Any, step: float, radius: float, center: Any) -> Any:
+    def scalar_prox(v: Scalar, step: float, radius: float, center: Scalar) -> Scalar:
         return center + clamp(v - center, radius)
 
     @staticmethod
-    def scalar_conjugate_value(p: Any, radius: float, center: Any) -> float:
+    def scalar_conjugate_value(p: Scalar, radius: float, center: Scalar) -> float:
         return radius * abs(p) + dot(p, center)
 
     @staticmethod
-    def scalar_conjugate_prox(v: Any, step: float, radius: float, center: Any) -> Any:
+    def scalar_conjugate_prox(v: Scalar, step: float, radius: float, center: Scalar) -> Scalar:
         return shrink(v - step * center, step * radius)
 
     def _scaled(self, factor: float) -> Function:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._numerics import double, indicator, inner, slack, with_moduli
 from proxes._parameters import parameter, require_fit
+from proxes._traits import Traits
 
 
 class Norm(Builtin):
@@ -24,18 +26,18 @@ class Norm(Builtin):
     onto B, and the prox of f is what a projection onto step·B leaves over.
     """
 
-    _finite = True
+    _declared = Traits(finite=True)
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
         weight = parameter(weight, "weight", least=0)
         self._weight: Any = double(weight) if np.ndim(weight) else weight
         self._center = parameter(center, "center")
-        self._kinds = kinds_of(self._center)
         try:
-            self._shape = np.broadcast_shapes(np.shape(weight), np.shape(self._center)) or None
+            shape = np.broadcast_shapes(np.shape(weight), np.shape(self._center)) or None
         except ValueError:
             shapes = f"{np.shape(weight)} and {np.shape(self._center)}"
             raise ValueError(f"the shapes of weight and center do not agree: {shapes}") from None
+        self._declared = replace(self._declared, shape=shape, kinds=kinds_of(self._center))
 
     @abstractmethod
     def _norm(self, x: Array) -> float:
@@ -92,7 +94,8 @@ class Ball(Builtin):
 
     def __init__(self, support: Norm, center: ArrayLike | None = None) -> None:
         self._support, self._center = support, parameter(center, "center")
-        self._shape, self._kinds = np.shape(self._center) or None, kinds_of(self._center)
+        shape = np.shape(self._center) or None
+        self._declared = replace(self._declared, shape=shape, kinds=kinds_of(self._center))
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._support._check(shape, dtype)

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, Groups, Product, Shape, Stencil, as_axes, identity
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._catalogue._basic import L1
+from proxes._catalogue._l1 import L1
 from proxes._inexact._metric import Metric
 from proxes._kernels._fused import FusedProx, group_norms
 from proxes._kernels._pointwise import Pointwise
 from proxes._prox import Prox
+from proxes._traits import Traits
 
 
 class Grouped(Builtin):
@@ -26,14 +27,12 @@ class Grouped(Builtin):
     The parameters of φ are numbers, or arrays with a value for each group.
     """
 
-    _curved = True
-
     def __init__(self, profile: Pointwise, axis: int | Iterable[int] | None) -> None:
         self._axis = tuple(axis) if isinstance(axis, Iterable) else axis
         self._take(profile)
 
     def _take(self, profile: Pointwise) -> None:
-        self._profile, self._finite = profile, profile._finite
+        self._profile, self._declared = profile, Traits(finite=profile._traits.finite, curved=True)
         self.strong_convexity, self.lipschitz = profile.strong_convexity, profile.lipschitz
 
     def _axes(self, shape: Shape) -> Shape:
@@ -75,7 +74,11 @@ class Grouped(Builtin):
 
     def _value_of(self, product: Product, shape: Shape) -> float | None:
         stencil = product.action
-        if self._finite and isinstance(stencil, Stencil) and stencil.groups == self._groups(shape):
+        if (
+            self._traits.finite
+            and isinstance(stencil, Stencil)
+            and stencil.groups == self._groups(shape)
+        ):
             return self._profile._value(group_norms(product.x, stencil).reshape(self._outer(shape)))
         return None
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import dot
+from operators._runtime import Scalar, dot
 from proxes._catalogue._grouped import Grouped
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
 from proxes._parameters import parameter
+from proxes._traits import Traits
 
 
 class Huber(Elementwise):
@@ -22,7 +22,7 @@ class Huber(Elementwise):
     """
 
     accepts_complex = True
-    _finite = True
+    _declared = Traits(finite=True)
     _data = ("center",)
 
     def __init__(
@@ -33,29 +33,31 @@ class Huber(Elementwise):
         self.lipschitz = float(np.asarray(weight).max())
 
     @staticmethod
-    def scalar_value(x: Any, weight: float, delta: float, center: Any) -> float:
+    def scalar_value(x: Scalar, weight: float, delta: float, center: Scalar) -> float:
         r = abs(x - center)
         return weight * (0.5 * r * r if r <= delta else delta * (r - 0.5 * delta))
 
     @staticmethod
-    def scalar_prox(v: Any, step: float, weight: float, delta: float, center: Any) -> Any:
+    def scalar_prox(v: Scalar, step: float, weight: float, delta: float, center: Scalar) -> Scalar:
         r, t = v - center, step * weight
         return center + (r * (1 / (1 + t)) if abs(r) <= delta * (1 + t) else shrink(r, t * delta))
 
     @staticmethod
-    def scalar_gradient(x: Any, weight: float, delta: float, center: Any) -> Any:
+    def scalar_gradient(x: Scalar, weight: float, delta: float, center: Scalar) -> Scalar:
         return weight * clamp(x - center, delta)
 
     @staticmethod
-    def scalar_conjugate_value(p: Any, weight: float, delta: float, center: Any) -> float:
+    def scalar_conjugate_value(p: Scalar, weight: float, delta: float, center: Scalar) -> float:
         return dot(p, p) * (0.5 / weight if weight > 0 else 0.0) + dot(p, center)
 
     @staticmethod
-    def scalar_conjugate_nearest(p: Any, weight: float, delta: float, center: Any) -> Any:
+    def scalar_conjugate_nearest(p: Scalar, weight: float, delta: float, center: Scalar) -> Scalar:
         return clamp(p, weight * delta)
 
     @staticmethod
-    def scalar_conjugate_prox(v: Any, step: float, weight: float, delta: float, center: Any) -> Any:
+    def scalar_conjugate_prox(
+        v: Scalar, step: float, weight: float, delta: float, center: Scalar
+    ) -> Scalar:
         return clamp((v - step * center) * (weight / (weight + step)), weight * delta)
 
 
@@ -75,7 +77,7 @@ class ElasticNet(Elementwise):
     """f(x) = Σ l1·|x| + (l2/2)·|x|², with f*(p) = Σ max(|p| − l1, 0)²/(2·l2)."""
 
     accepts_complex = True
-    _finite = True
+    _declared = Traits(finite=True)
     _data = ()
 
     def __init__(self, l1: ArrayLike = 1.0, l2: ArrayLike = 1.0) -> None:
@@ -84,22 +86,22 @@ class ElasticNet(Elementwise):
         self.strong_convexity = float(np.asarray(l2).min())
 
     @staticmethod
-    def scalar_value(x: Any, l1: float, l2: float) -> float:
+    def scalar_value(x: Scalar, l1: float, l2: float) -> float:
         return l1 * abs(x) + 0.5 * l2 * dot(x, x)
 
     @staticmethod
-    def scalar_prox(v: Any, step: float, l1: float, l2: float) -> Any:
+    def scalar_prox(v: Scalar, step: float, l1: float, l2: float) -> Scalar:
         return shrink(v, step * l1) * (1 / (1 + step * l2))
 
     @staticmethod
-    def scalar_conjugate_value(p: Any, l1: float, l2: float) -> float:
+    def scalar_conjugate_value(p: Scalar, l1: float, l2: float) -> float:
         excess = shrink(p, l1)
         return dot(excess, excess) * (0.5 / l2 if l2 > 0 else 0.0)
 
     @staticmethod
-    def scalar_conjugate_nearest(p: Any, l1: float, l2: float) -> Any:
+    def scalar_conjugate_nearest(p: Scalar, l1: float, l2: float) -> Scalar:
         return p if l2 > 0 else clamp(p, l1)
 
     @staticmethod
-    def scalar_conjugate_prox(v: Any, step: float, l1: float, l2: float) -> Any:
+    def scalar_conjugate_prox(v: Scalar, step: float, l1: float, l2: float) -> Scalar:
         return clamp(v, l1) + shrink(v, l1) * (l2 / (l2 + step))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +39,7 @@ class SparseGroupLasso(Norm):
         if self._l21.shape not in ((), names.shape):
             problem = f"has shape {self._l21.shape}, but the labels name {names.size} groups"
             raise ValueError(f"{self._group_weight} {problem}")
-        self._shape = labels.shape
+        self._declared = replace(self._declared, shape=labels.shape)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         require_fit(self._labels, shape, "labels")
@@ -65,7 +65,7 @@ class SparseGroupLasso(Norm):
                 break
         return float(ratio(s, self._weight))
 
-    def _thresholds(self, v: Array, step: float) -> tuple[Array, Array, Any]:
+    def _thresholds(self, v: Array, step: float) -> tuple[Array, Array, Array]:
         """Split |v| at step·l1, and give the share of the excess that step·l21 covers."""
         moduli, t = np.abs(v), step * self._weight
         covered = np.minimum(moduli, t * self._l1)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from operators import LinearOperator
 from operators._algebra._convert import named_operator
 from operators._runtime import (
     LOCAL,
@@ -22,10 +24,12 @@ from operators._runtime import (
 )
 from proxes._base import Function, Step, Term
 from proxes._calculus._composite import Assembled
-from proxes._catalogue._basic import SquaredL2
+from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._inexact._cg import conjugate_gradients
 from proxes._inexact._metric import Metric
-from proxes._inexact._solvers import ExactSolver, Solver
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import ExactSolver
+from proxes._traits import Traits
 
 #: An m×n matrix is factorised if m·n·min(m, n), the order of the work, is at most this.
 _FACTORISED = 1e9
@@ -50,18 +54,17 @@ class LeastSquares(Assembled):
     a solve moves A into its operator and needs no such prox.
     """
 
-    _finite = True
-
     def __init__(self, weight: float = 1.0, A: object = None, b: ArrayLike | None = None) -> None:
         self._weight = as_number(weight, "weight", ends="[)")
         if A is None:
             raise TypeError("LeastSquares needs A; without an operator it is SquaredL2")
-        self._A = A = named_operator(A, "A")
+        self._A = named_operator(A, "A")
         if b is not None:
-            b = require_shape(as_array(b, "b", copy=True), tuple(A.out_shape), "b")
+            b = require_shape(as_array(b, "b", copy=True), tuple(self._A.out_shape), "b")
         self._b = b
         self._square = SquaredL2(self._weight, self._b)
-        self._shape, self._kinds = tuple(A.in_shape), self._square._kinds | A._traits.kinds
+        kinds = self._square._traits.kinds | self._A._traits.kinds
+        self._declared = Traits(tuple(self._A.in_shape), kinds, finite=True)
 
     @property
     def lipschitz(self) -> float:  # type: ignore[override]
@@ -69,18 +72,14 @@ class LeastSquares(Assembled):
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
-        if self._iterative or not self._injective:
+        if self._traits.iterative or not self._injective:
             return 0.0
         return self._weight * float(self._factors.values[-1]) ** 2
 
-    @functools.cached_property
-    def _iterative(self) -> bool:
+    def _describe(self) -> Traits:
         m, n = math.prod(self._A.out_shape), math.prod(self._A.in_shape)
-        return m * n * min(m, n) > _FACTORISED or self._A._matrix() is None
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return not self._iterative
+        iterative = m * n * min(m, n) > _FACTORISED or self._A._matrix() is None
+        return replace(self._declared, iterative=iterative, has_conjugate=not iterative)
 
     @property
     def _injective(self) -> bool:
@@ -103,7 +102,7 @@ class LeastSquares(Assembled):
         return [(self._square, self._A)]
 
     def _prox(self, v: Array, step: Step) -> Array:
-        if self._iterative:
+        if self._traits.iterative:
             return super()._prox(v, step)
         values, rows, target, _ = self._factors
         t = step * self._weight
@@ -114,7 +113,7 @@ class LeastSquares(Assembled):
         return (base + (change.conj() @ rows).conj().reshape(v.shape)).astype(v.dtype, copy=False)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        if self._iterative:
+        if self._traits.iterative:
             return super()._conjugate_prox(v, step)
         values, rows, target, _ = self._factors
         gains = self._weight * values / (step + self._weight * values**2)
@@ -123,7 +122,7 @@ class LeastSquares(Assembled):
 
     def _conjugate_value(self, p: Array) -> float:
         """Return ‖w‖²/(2·weight) + ⟨w, b⟩ − min f for the least w with A*w = p, or inf."""
-        if self._iterative:
+        if self._traits.iterative:
             return super()._conjugate_value(p)
         values, rows, target, rest = self._factors
         inside = rows @ p.ravel()
@@ -136,9 +135,9 @@ class LeastSquares(Assembled):
         return value - self._weight * rest / 2
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        if metric.is_scalar and not self._iterative:
+        if metric.is_scalar and not self._traits.iterative:
             return ExactSolver(self, shape, dtype, metric)
-        return _NormalSolver(self, dtype, metric)
+        return _NormalSolver(self._weight, self._A, self._b, dtype, metric)
 
     def _scaled(self, factor: float) -> Function:
         return LeastSquares(factor * self._weight, self._A, self._b)
@@ -154,10 +153,12 @@ class _NormalSolver(Solver):
     The usual system in z would give a p outside the range of A*, where f* is infinite.
     """
 
-    def __init__(self, f: LeastSquares, dtype: DType, metric: Metric) -> None:
-        self._weight, self._inverse, self._space = f._weight, metric.inverse, f._A._traits.range
-        self._forward, self._adjoint = f._A._action(dtype), f._A._action(dtype, adjoint=True)
-        self._b = 0.0 if f._b is None else f._b.astype(dtype).ravel()
+    def __init__(
+        self, weight: float, A: LinearOperator, b: Array | None, dtype: DType, metric: Metric
+    ) -> None:
+        self._weight, self._inverse, self._space = weight, metric.inverse, A._traits.range
+        self._forward, self._adjoint = A._action(dtype), A._action(dtype, adjoint=True)
+        self._b = 0.0 if b is None else b.astype(dtype).ravel()
         self._warm = np.zeros(self._forward.size, dtype)
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:

@@ -12,6 +12,7 @@ from proxes._base import Function, Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
 from proxes._parameters import parameter
+from proxes._traits import Traits
 
 
 @scalar
@@ -42,7 +43,7 @@ class KullbackLeibler(Elementwise):
     round-off of the largest entries, as a blur by FFT leaves it, counts as 0.
     """
 
-    _curved = True
+    _declared = Traits(curved=True)
     _data = ("data",)
 
     def __init__(self, weight: ArrayLike = 1.0, data: ArrayLike | None = None) -> None:

@@ -11,12 +11,13 @@ from operators._runtime import scalar
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
 from proxes._parameters import parameter
+from proxes._traits import Traits
 
 
 class Margin(Elementwise):
     """A loss that falls as the margin grows, times a weight."""
 
-    _finite = True
+    _declared = Traits(finite=True)
     _data = ()
     #: The largest second derivative of the loss, if it is smooth.
     _curvature: float | None = None

@@ -9,6 +9,7 @@ from operators._runtime import Array, as_number
 from proxes._catalogue._gauge import Ball, Norm
 from proxes._catalogue._projections import onto_ellipsoid, onto_l1_ball
 from proxes._numerics import length, ratio
+from proxes._traits import Traits
 
 
 class L2(Norm):
@@ -18,7 +19,7 @@ class L2(Norm):
     f*(p) = ⟨p, center⟩ on {‖p/weight‖₂ ≤ 1}.
     """
 
-    _curved = True
+    _declared = Traits(finite=True, curved=True)
 
     def _norm(self, x: Array) -> float:
         return length(self._weight * x)
@@ -53,7 +54,7 @@ class L1Ball(Ball):
 class L2Ball(Ball):
     """The indicator of {‖x − center‖₂ ≤ radius}, with f*(p) = radius·‖p‖₂ + ⟨p, center⟩."""
 
-    _curved = True
+    _declared = Traits(curved=True)
 
     def __init__(self, radius: float = 1.0, center: ArrayLike | None = None) -> None:
         super().__init__(L2(as_number(radius, "radius", ends="[)")), center)

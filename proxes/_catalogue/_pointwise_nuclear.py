@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ class PointwiseNuclear(Norm):
         super().__init__(weight)
         if np.shape(axes) != (2,):
             raise ValueError(f"axes must be a pair, for the rows and the columns, not {axes}")
-        self._axes, self._shape = tuple(axes), None
+        self._axes, self._declared = tuple(axes), replace(self._declared, shape=None)
 
     def _outer(self, shape: Shape) -> Shape:
         axes = as_axes(self._axes, len(shape))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from proxes._numerics import length, ratio, with_moduli
 from proxes._parameters import spread
 
 
-def onto_simplex(v: Array, weight: Any) -> Array:
+def onto_simplex(v: Array, weight: float | Array) -> Array:
     """Project onto {p ≥ 0, Σ p/weight = 1}. A weight of 0 holds its entry at 0."""
     p = np.zeros(v.shape)
     weights = spread(weight, v.shape, "weight") if np.ndim(weight) else float(weight)
@@ -21,7 +20,7 @@ def onto_simplex(v: Array, weight: Any) -> Array:
 
 
 @compiled
-def _fill(v: Array, weights: Any, p: Array, active: Array) -> None:
+def _fill(v: Array, weights: float | Array, p: Array, active: Array) -> None:
     """Set p = max(w·v − θ, 0)/w, by Newton's method for the level θ (Michelot's algorithm).
 
     Each pass drops the entries below the level, and few passes are needed. Heights are measured
@@ -60,7 +59,7 @@ def _fill(v: Array, weights: Any, p: Array, active: Array) -> None:
         p[j] /= total
 
 
-def onto_l1_ball(v: Array, weight: Any) -> Array:
+def onto_l1_ball(v: Array, weight: float | Array) -> Array:
     """Project onto {Σ |p|/weight ≤ 1}."""
     moduli = np.abs(v) * (weight > 0)
     if ratio(moduli, weight).sum() > 1:
@@ -68,7 +67,7 @@ def onto_l1_ball(v: Array, weight: Any) -> Array:
     return v * (weight > 0)
 
 
-def onto_ellipsoid(v: Array, weight: Any) -> Array:
+def onto_ellipsoid(v: Array, weight: float | Array) -> Array:
     """Project onto {‖p/weight‖₂ ≤ 1}."""
     if np.ndim(weight) == 0:
         size = length(v)

@@ -14,6 +14,7 @@ from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense_matrix, negligible
 from proxes._numerics import double, inner, length, slack
 from proxes._parameters import parameter, require_fit
+from proxes._traits import Traits
 
 
 class Quadratic(Builtin):
@@ -23,12 +24,10 @@ class Quadratic(Builtin):
     f*(p) = ⟨p − c, Q⁺(p − c)⟩/2 where p − c lies in the range of Q.
     """
 
-    _finite = True
-    _shape: Shape
-
     def __init__(self, Q: object, c: ArrayLike | None = None) -> None:
         operator, tilt = named_operator(Q, "Q"), parameter(c, "c")
-        self._shape, self._kinds = tuple(operator.in_shape), operator._traits.kinds | kinds_of(tilt)
+        self._shape = tuple(operator.in_shape)
+        self._declared = Traits(self._shape, operator._traits.kinds | kinds_of(tilt), finite=True)
         if tuple(operator.out_shape) != self._shape:
             raise ValueError(f"Q must be square, but it maps {self._shape} to {operator.out_shape}")
         require_fit(tilt, self._shape, "c")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,9 +11,10 @@ from proxes._builtin import Builtin
 from proxes._catalogue._projections import onto_simplex
 from proxes._numerics import double, indicator, require_real, slack
 from proxes._parameters import parameter, require_fit
+from proxes._traits import Traits
 
 
-def in_simplex(p: Array, weight: Any) -> bool:
+def in_simplex(p: Array, weight: Array) -> bool:
     """Say whether p lies in {p ≥ 0, Σ p/weight = 1}, but for round-off."""
     if not np.any(weight):
         return not p.any()
@@ -30,12 +29,10 @@ class Max(Builtin):
     {p ≥ 0, Σ p/weight = 1}.
     """
 
-    _finite = True
-
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self._weight = double(parameter(weight, "weight", least=0))
-        self._shape = self._weight.shape or None
-        if self._shape and not self._weight.all():
+        self._declared = Traits(self._weight.shape or None, finite=True)
+        if self._weight.ndim and not self._weight.all():
             raise ValueError("weight must be positive when it is an array")
 
     def _check(self, shape: Shape, dtype: DType) -> None:

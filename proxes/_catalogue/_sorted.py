@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._gauge import Norm
 from proxes._numerics import double, indicator, ratio, require_real, slack, with_moduli
+from proxes._traits import Traits
 
 
 class SortedL1(Norm):
@@ -23,7 +25,7 @@ class SortedL1(Norm):
 
     def __init__(self, weight: ArrayLike) -> None:
         super().__init__(weight)
-        self._shape = None  # only the size is known
+        self._declared = replace(self._declared, shape=None)  # only the size is known
         if np.ndim(self._weight) != 1 or (np.diff(self._weight) > 0).any():
             raise ValueError("weight must be a vector that never rises, or f would not be convex")
 
@@ -79,7 +81,7 @@ class SumLargest(Builtin):
     f* is the indicator of {0 ≤ p ≤ weight, Σ p = k·weight}.
     """
 
-    _finite = True
+    _declared = Traits(finite=True)
 
     def __init__(self, weight: float = 1.0, k: int = 1) -> None:
         self._weight, self._k = as_number(weight, "weight", ends="[)"), as_count(k, "k", 1)

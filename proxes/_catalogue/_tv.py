@@ -12,15 +12,18 @@ from operators._catalogue._gradient import as_spacing
 from operators._runtime import Array, DType, Shape, as_axes
 from proxes._base import Function, Step, Term
 from proxes._calculus._composite import Assembled, Composite
-from proxes._catalogue._basic import L1, Zero
 from proxes._catalogue._grouped import L21
+from proxes._catalogue._l1 import L1
+from proxes._catalogue._linear import Zero
 from proxes._catalogue._tv_line import Lines
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
-from proxes._inexact._solvers import ExactSolver, IterativeProx, Solver
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import ExactSolver, IterativeProx
 from proxes._numerics import indicator
 from proxes._parameters import parameter
 from proxes._prox import Prox
+from proxes._traits import Traits
 
 
 class TV(Assembled):
@@ -33,8 +36,6 @@ class TV(Assembled):
     f* has no closed form, and an inner solver finds the prox and proves its precision (see
     `inexact_prox`). Unless x is a vector, the solve of an objective moves D into its operator.
     """
-
-    _finite = True
 
     def __init__(
         self,
@@ -67,13 +68,9 @@ class TV(Assembled):
     def _scaled(self, factor: float) -> Function:
         return TV(factor * self._weight, self._isotropic, self._axes, self._spacing)
 
-    @property
-    def _iterative(self) -> bool:
-        return self._axes is None or np.size(self._axes) != 1
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return not self._iterative
+    def _describe(self) -> Traits:
+        iterative = self._axes is None or np.size(self._axes) != 1
+        return Traits(finite=True, iterative=iterative, has_conjugate=not iterative)
 
     def _lines(self, shape: Shape) -> Lines | None:
         """Return f as a sum over lines, if it has just one axis."""
@@ -110,7 +107,7 @@ class TV(Assembled):
     ) -> Prox:
         if self._is_direct(shape, dtype, metric):
             return self._bind_exact(shape, dtype, metric, conjugate)
-        f = self if self._iterative else Composite(self._norm, self._differences(shape))
+        f = self if self._traits.iterative else Composite(self._norm, self._differences(shape))
         return IterativeProx(f, shape, dtype, metric, conjugate)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:

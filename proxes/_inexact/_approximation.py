@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +21,7 @@ def is_inexact_prox(
     eps: float,
     *,
     kind: int = 2,
-    metric: Any = None,
+    metric: object = None,
 ) -> bool:
     """Say whether x approximates x̂ = argmin J, J = f + ‖· − v‖²_M/(2·step), with precision `eps`.
 

@@ -12,7 +12,7 @@ from proxes._base import Function
 from proxes._calculus._separable_sum import unstacked
 from proxes._inexact._metric import Metric
 from proxes._inexact._momentum import Momentum
-from proxes._inexact._solvers import Solver
+from proxes._inexact._protocol import Solver
 
 #: The share of the precision that a prox inside this one may use up.
 _NESTED_SHARE = 1e-3
@@ -31,7 +31,8 @@ class DualSolver(Solver):
         self, parts: tuple[Function, Function, LinearOperator], dtype: DType, metric: Metric
     ) -> None:
         h, r, B = parts
-        self._r, self._B, self._eps = r, B, epsilon(dtype)
+        self._r, self._eps, sides = r, epsilon(dtype), B._traits
+        self._X, self._Y = sides.domain, sides.range
         self._h = h._bind(tuple(B.in_shape), dtype, metric)
         self._r_star = self._r._bind(tuple(B.out_shape), dtype, conjugate=True)
         self._forward, self._adjoint = B._action(dtype), B._action(dtype, adjoint=True)
@@ -40,7 +41,7 @@ class DualSolver(Solver):
         norms = [C._step_norm() or 1.0 for _, C in unstacked(self._r, B)]
         self._curvatures = [len(norms) * norm**2 / metric.smallest for norm in norms]
         self._warm = work_array(tuple(B.out_shape), dtype)
-        self._momentum = Momentum(self._warm, B._traits.range)
+        self._momentum = Momentum(self._warm, self._Y)
         #: Proxes of h and r that are themselves iterative, as in a full metric.
         self._nested = [*self._h.inexact, *self._r_star.inexact]
 
@@ -72,9 +73,9 @@ class DualSolver(Solver):
         self, v: Array, step: float, sigma: float, eps: float, z: Array
     ) -> tuple[float, float]:
         """Set z from w. Return the precision, and the part of it that round-off alone can cause."""
-        r, w, X, Y = self._r, self._warm, self._B._traits.domain, self._B._traits.range
+        r, w, X, Y = self._r, self._warm, self._X, self._Y
         self._h.descend(v, Product(self._adjoint, w), step, z)
-        if not (r._has_conjugate and math.isfinite(dual := r.conjugate_value(w))):
+        if not (r._traits.has_conjugate and math.isfinite(dual := r.conjugate_value(w))):
             # A prox of r gives a pair w ∈ ∂_δ r(q), and with it r*(w) ≤ ⟨w, q⟩ − r(q) + δ.
             u = self._forward.value(z).reshape(w.shape) + w / sigma
             found = r.inexact_prox(u.copy(), 1 / sigma, _NESTED_SHARE * eps)
@@ -89,6 +90,6 @@ class DualSolver(Solver):
 
     def _is_still(self, moved: float, z: Array, sigma: float) -> bool:
         """Say whether the last change in w was no more than round-off."""
-        X, Y = self._B._traits.domain, self._B._traits.range
+        X, Y = self._X, self._Y
         size = Y.norm(self._warm) + sigma * self._norm * X.norm(z)
         return sigma * Y.total(moved) <= (4 * self._eps * size) ** 2

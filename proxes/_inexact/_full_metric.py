@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class FullMetric(Metric):
 
     is_diagonal = is_scalar = False
 
-    def __init__(self, values: Any, smallest: float, largest: float) -> None:
+    def __init__(self, values: Array | LinearOperator, smallest: float, largest: float) -> None:
         self.values, self.smallest, self.largest = values, smallest, largest
 
     @functools.cached_property
@@ -48,7 +47,7 @@ class FullMetric(Metric):
         return math.sqrt(abs(space.inner(difference, self.apply(difference))))
 
 
-def full_metric(value: Any, shape: Shape, name: str) -> Metric:
+def full_metric(value: object, shape: Shape, name: str) -> Metric:
     """Return the metric of a matrix or operator, if that is symmetric and positive definite."""
     M, size = named_operator(value, name), math.prod(shape)
     if tuple(M.in_shape) != tuple(M.out_shape) or tuple(M.in_shape) not in (shape, (size,)):

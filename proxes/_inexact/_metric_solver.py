@@ -10,7 +10,8 @@ from operators._runtime import LOCAL, Array, DType, Shape, epsilon
 from proxes._base import Function
 from proxes._inexact._metric import Metric
 from proxes._inexact._momentum import Momentum
-from proxes._inexact._solvers import Solver
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import ExactSolver
 
 
 class MetricSolver(Solver):
@@ -50,18 +51,25 @@ class MetricSolver(Solver):
     def _prove(self, v: Array, step: float, eps: float, q: Array, out: Array) -> float:
         """Write the better of z and x into `out`, and return its precision."""
         f, z, shape, gap = self._f, self._warm, self._shape, math.inf
-        out[:] = z
-        if f._has_value:
+        out[:], traits = z, f._traits
+        if traits.has_value:
             value = f(z.reshape(shape))
         else:
             value = LOCAL.inner(q, z) - f.conjugate_value(q.reshape(shape))
         if not math.isfinite(value):
             return math.inf
-        if f._has_conjugate:
+        if traits.has_conjugate:
             p = self._metric.apply(v - z) / step
             gap = value + f.conjugate_value(p.reshape(shape)) - LOCAL.inner(p, z)
-        if f._has_value and gap > eps:
+        if traits.has_value and gap > eps:
             x = v - step * self._metric.inverse.apply(q)
             if (other := f(x.reshape(shape)) - value - LOCAL.inner(q, x - z)) < gap:
                 out[:], gap = x, other
         return max(gap, 0.0)
+
+
+def default_solver(f: Function, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+    """Return a solver for a function with a closed-form Euclidean prox."""
+    if f._absorbs(metric):
+        return ExactSolver(f, shape, dtype, metric)
+    return MetricSolver(f, shape, dtype, metric)

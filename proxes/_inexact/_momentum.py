@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from operators._runtime import Array, Space, work_like
-from proxes._prox import Mix
+from proxes._prox import Direction, Mix, Steps
 
 
 class Momentum:
@@ -28,7 +27,7 @@ class Momentum:
         self.ahead[...] = self.point
         self._t, self._count = 1.0, 0
 
-    def advance(self, take: Callable[..., float], direction: Any, step: Any) -> float:
+    def advance(self, take: Callable[..., float], direction: Direction, step: Steps) -> float:
         """Step from `ahead` by a prox's `descend` or `ascend`, and return what that returns."""
         t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
         theta = (self._t - 1) / t

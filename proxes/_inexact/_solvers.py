@@ -1,76 +1,18 @@
-"""Inexact proxes inside a solve, and the protocol of the solvers that find them."""
+"""Inexact proxes inside a solve, and the plainest solvers that find them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from operators._runtime import Array, DType, Shape
-from proxes._base import Function
+from proxes._base import Function, calculus
 from proxes._inexact._metric import Metric
-from proxes._prox import UnfusedProx
-
-
-class Solver:
-    """Finds type-2 approximations of prox^M_{t·f}, each call starting where the last one ended.
-
-    A solver that only transforms another's problem sets `inner`, which then keeps the books.
-    """
-
-    inner: Solver | None = None
-    #: Most iterations of one call.
-    limit = 20_000
-
-    _saved: tuple[str, ...] = ("inner", "_iterations", "_warm", "_last")
-    _iterations = _last = 0
-    _warm: Any = None
-
-    def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
-        """Write x into `out`, and return a proved ε with M(v − x)/step ∈ ∂_ε f(x). All is flat."""
-        raise NotImplementedError
-
-    def _rounds(self) -> Iterator[bool]:
-        """Count the iterations of one call, and say of each whether a proof is due after it.
-
-        A proof costs a few iterations, so proofs start at half the last call's count and thin out.
-        """
-        check = max(self._last // 2, 1)
-        for count in range(1, self.limit + 1):
-            self._iterations += 1
-            self._last = count
-            yield count in (check, self.limit)
-            if count == check:
-                check += 1 + min(count // 3, 50)
-
-    @property
-    def core(self) -> Solver:
-        """The solver that does the iterating."""
-        return self.inner.core if self.inner else self
-
-    @property
-    def iterations(self) -> int:
-        """Iterations so far, over all calls."""
-        return self.core._iterations
-
-    @property
-    def warm(self) -> Any:
-        """What `resume` needs to carry on from here."""
-        return self.core._warm
-
-    def resume(self, warm: Any) -> None:
-        """Start from another solver's `warm`, leaving that as it is."""
-        core = self.core
-        if warm is core._warm:
-            return
-        if not isinstance(core._warm, np.ndarray):
-            core._warm = warm.copy() if isinstance(warm, np.ndarray) else warm
-        elif warm is not None:
-            if np.shape(warm) != core._warm.shape:
-                raise ValueError("warm must come from a prox of the same function and shape")
-            core._warm[...] = warm
+from proxes._inexact._protocol import Solver
+from proxes._prox import Direction, Mix, Steps, UnfusedProx
 
 
 class ExactSolver(Solver):
@@ -125,15 +67,6 @@ def solver_of(f: Function, shape: Shape, dtype: DType, metric: Metric) -> Solver
     return f._solver(shape, dtype, metric)
 
 
-def default_solver(f: Function, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-    """Return a solver for a function with a closed-form Euclidean prox."""
-    from proxes._inexact._metric_solver import MetricSolver
-
-    if f._absorbs(metric):
-        return ExactSolver(f, shape, dtype, metric)
-    return MetricSolver(f, shape, dtype, metric)
-
-
 class IterativeProx(UnfusedProx):
     """The prox of f or f* from a warm-started solver, to the precision that `rule` asks for."""
 
@@ -142,9 +75,10 @@ class IterativeProx(UnfusedProx):
     def __init__(
         self, f: Function, shape: Shape, dtype: DType, metric: Metric, conjugate: bool
     ) -> None:
-        super().__init__(metric, f._space)
-        if conjugate and not f._iterative:  # Moreau's identity would need M⁻¹ at each iteration
-            self.solver = default_solver(f.conjugate(), shape, dtype, metric)
+        traits = f._traits
+        super().__init__(metric, traits.space)
+        if conjugate and not traits.iterative:  # Moreau's identity would need M⁻¹ at each iteration
+            self.solver = calculus.default_solver(f.conjugate(), shape, dtype, metric)
         else:
             self.solver = (MoreauSolver if conjugate else solver_of)(f, shape, dtype, metric)
         self.rule: Callable[[IterativeProx], float] = lambda prox: 0.0
@@ -155,6 +89,7 @@ class IterativeProx(UnfusedProx):
         self.moved = math.inf
         self.asked = self.proved = 0.0
         self._f, self._shape, self._conjugate = f, shape, conjugate
+        self._has_value = traits.has_value
 
     @property
     def inexact(self) -> tuple[IterativeProx]:  # type: ignore[override]
@@ -173,8 +108,10 @@ class IterativeProx(UnfusedProx):
             self.scale = max(self.scale, self.size) if self.calls <= 64 else self.scale
         return out
 
-    def move(self, v: Array, w: Any, how: Any, out: Any, mix: Any) -> float:
-        share = super().move(v, w, how, out, mix)
+    def move(
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+    ) -> float:
+        share = super().move(v, w, step, sign, out, mix)
         self.moved = self.space.total(share)
         return share
 
@@ -186,5 +123,5 @@ class IterativeProx(UnfusedProx):
         """Return |f| at x, or at p = M·away/step for the conjugate, or else |⟨p, x⟩|."""
         p = self.metric.apply(away) / step
         point = (p if self._conjugate else x).reshape(self._shape)
-        value = self._f(point) if self._f._has_value else math.inf
+        value = self._f(point) if self._has_value else math.inf
         return abs(value if value and math.isfinite(value) else self.space.inner(x, p))

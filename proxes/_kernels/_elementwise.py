@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators._runtime import COMPLEX, DType, Shape, kinds_of
 from proxes._base import Function
@@ -42,16 +44,18 @@ class Elementwise(Pointwise):
         if _methods.redefines(cls):
             cls._plus, cls._scaled = Function._plus, Pointwise._scaled  # type: ignore[method-assign]
 
-    def __init__(self, **parameters: Any) -> None:
+    def __init__(self, **parameters: ArrayLike | None) -> None:
         names = _methods.parameter_order(type(self), list(parameters))
         self._adopt(**{name: parameter(parameters[name], name, finite=False) for name in names})
 
-    def _adopt(self, **parameters: Any) -> None:
+    def _adopt(self, **parameters: ArrayLike) -> None:
         """Take parameters that are already checked and private."""
         self._params = tuple(parameters.items())
+        kinds = self._declared.kinds
         for name, value in self._params:
             data = self._data is None or name in self._data
-            self._kinds |= kinds_of(value) if data else kinds_of(value) & COMPLEX
+            kinds |= kinds_of(value) if data else kinds_of(value) & COMPLEX
+        self._declared = replace(self._declared, kinds=kinds)
         require_agreement(self._params)
         if not type(self).__module__.startswith(("proxes.", "splitting.")):
             self._version = _methods.version(type(self))

@@ -10,18 +10,19 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from operators._runtime import dot, scalar
-from proxes._kernels._fused import Formula, anywhere
+from operators._runtime import Scalar, dot, scalar
+from proxes._kernels._fused import Formula, Map, Value, anywhere
 from proxes._kernels._scalars import clip
 
 Rule: TypeAlias = Callable[[Formula, Formula], tuple[Formula, Formula]]
 
 
 @functools.cache
-def scaling(primal: Any, dual: Any) -> tuple[Formula, Formula]:
+def scaling(primal: Formula, dual: Formula) -> tuple[Formula, Formula]:
     """c·φ, with the conjugate c·φ*(p/c)."""
     value, prox, nearest, gradient = primal
     dual_value, dual_prox, dual_nearest, _ = dual
+    assert value
     return (
         Formula(
             scalar(lambda x, c, *rest: c * value(x, *rest)),
@@ -57,11 +58,12 @@ def stretch(primal: Formula, dual: Formula) -> tuple[Formula, Formula]:
 
 
 @functools.cache
-def quadratic(primal: Any, dual: Any) -> tuple[Formula, Formula]:
+def quadratic(primal: Formula, dual: Formula) -> tuple[Formula, Formula]:
     """φ(x) + (w/2)|x − c|² for w > 0. The supremum in its conjugate is at a prox of φ."""
     value, prox, _, _ = primal
+    assert value
 
-    def conjugate(p: Any, w: float, c: Any, *rest: Any) -> float:
+    def conjugate(p: Scalar, w: float, c: Scalar, *rest: Scalar) -> float:
         x = prox(c + p / w, 1 / w, *rest)
         return dot(p, x) - value(x, *rest) - 0.5 * w * dot(x - c, x - c)
 
@@ -69,28 +71,29 @@ def quadratic(primal: Any, dual: Any) -> tuple[Formula, Formula]:
 
 
 @functools.cache
-def partial_quadratic(primal: Any, dual: Any) -> tuple[Formula, Formula]:
+def partial_quadratic(primal: Formula, dual: Formula) -> tuple[Formula, Formula]:
     """The same for w ≥ 0."""
     curved, (smooth_value, smooth_prox, _, _) = quadratic(primal, dual)
     value, prox, nearest, _ = dual
     assert smooth_value
+    conjugate = value and scalar(
+        lambda p, w, c, *rest: smooth_value(p, w, c, *rest) if w > 0 else value(p, *rest)
+    )
 
-    def conjugate(p: Any, w: float, c: Any, *rest: Any) -> float:
-        return smooth_value(p, w, c, *rest) if w > 0 else value(p, *rest)
-
-    def conjugate_prox(v: Any, step: float, w: float, c: Any, *rest: Any) -> Any:
+    def conjugate_prox(v: Scalar, step: float, w: float, c: Scalar, *rest: Scalar) -> Scalar:
         return smooth_prox(v, step, w, c, *rest) if w > 0 else prox(v, step, *rest)
 
     domain = _domain(nearest, lambda p, w, c, *rest: p if w > 0 else nearest(p, *rest))
-    return curved, Formula(value and scalar(conjugate), scalar(conjugate_prox), domain)
+    return curved, Formula(conjugate, scalar(conjugate_prox), domain)
 
 
 @functools.cache
-def envelope(primal: Any, dual: Any) -> tuple[Formula, Formula]:
+def envelope(primal: Formula, dual: Formula) -> tuple[Formula, Formula]:
     """min φ(z) + |x − z|²/(2w) over z, with the conjugate φ*(p) + (w/2)|p − c|² for c = 0."""
     value, prox, dual_prox = primal.value, primal.prox, dual.prox
+    assert value
 
-    def least(x: Any, w: float, c: Any, *rest: Any) -> float:
+    def least(x: Scalar, w: float, c: Scalar, *rest: Scalar) -> float:
         z = prox(x, w, *rest)
         return value(z, *rest) + dot(x - z, x - z) * (0.5 / w)
 
@@ -104,7 +107,7 @@ def restriction(primal: Any, dual: Any) -> tuple[Formula, Formula]:
     value, prox, nearest, _ = primal
     dual_value, dual_prox, dual_nearest, _ = dual
 
-    def conjugate(p: float, low: float, high: float, *rest: Any) -> float:
+    def conjugate(p: float, low: float, high: float, *rest: Scalar) -> float:
         for end, side in ((low, -1.0), (high, 1.0)):
             # The supremum is at an end if a prox step along p does not lead inwards from there.
             step = (abs(end) if end != 0 else 1.0) / max(abs(p), 1e-30)
@@ -112,11 +115,11 @@ def restriction(primal: Any, dual: Any) -> tuple[Formula, Formula]:
                 return p * end - value(end, *rest)
         return dual_value(dual_nearest(p, *rest), *rest)
 
-    def conjugate_nearest(p: float, low: float, high: float, *rest: Any) -> float:
+    def conjugate_nearest(p: float, low: float, high: float, *rest: Scalar) -> float:
         q = dual_nearest(p, *rest)
         return p if (p > q and high < math.inf) or (p < q and low > -math.inf) else q
 
-    def conjugate_prox(v: float, step: float, low: float, high: float, *rest: Any) -> float:
+    def conjugate_prox(v: float, step: float, low: float, high: float, *rest: Scalar) -> float:
         return clip(dual_prox(v, step, *rest), v - step * high, v - step * low)
 
     return (
@@ -133,13 +136,13 @@ def restriction(primal: Any, dual: Any) -> tuple[Formula, Formula]:
     )
 
 
-def _domain(inner: Any, nearest: Callable[..., Any]) -> Callable[..., Any]:
+def _domain(inner: Map, nearest: Map) -> Map:
     """Return `nearest`, unless the domain that it derives from is everything."""
     return anywhere if inner is anywhere else scalar(nearest)
 
 
-def _shifted(value: Any, prox: Any, nearest: Any, gradient: Any) -> Formula:
-    def shifted_nearest(x: Any, c: Any, *rest: Any) -> Any:
+def _shifted(value: Value | None, prox: Map, nearest: Map, gradient: Map | None) -> Formula:
+    def shifted_nearest(x: Scalar, c: Scalar, *rest: Scalar) -> Scalar:
         inside = nearest(x - c, *rest)
         # x − c is rounded on the scale of c, which may be far larger than x.
         return x if abs(x - c - inside) <= 1e-15 * abs(c) else c + inside
@@ -152,7 +155,7 @@ def _shifted(value: Any, prox: Any, nearest: Any, gradient: Any) -> Formula:
     )
 
 
-def _tilted(value: Any, prox: Any, nearest: Any, gradient: Any) -> Formula:
+def _tilted(value: Value | None, prox: Map, nearest: Map, gradient: Map | None) -> Formula:
     return Formula(
         value and scalar(lambda x, c, *rest: value(x, *rest) + dot(c, x)),
         scalar(lambda v, step, c, *rest: prox(v - step * c, step, *rest)),
@@ -165,8 +168,10 @@ _first, _second = scalar(lambda a, b: a), scalar(lambda a, b: b)
 _first_bar, _second_bar = scalar(lambda a, b: a.conjugate()), scalar(lambda a, b: b.conjugate())
 
 
-def _stretched(by: Any, back: Any, value: Any, prox: Any, nearest: Any, gradient: Any) -> Formula:
-    def stretched_prox(v: Any, step: float, a: Any, b: Any, *rest: Any) -> Any:
+def _stretched(
+    by: Map, back: Map, value: Value | None, prox: Map, nearest: Map, gradient: Map | None
+) -> Formula:
+    def stretched_prox(v: Scalar, step: float, a: Scalar, b: Scalar, *rest: Scalar) -> Scalar:
         d = by(a, b)
         return back(a, b) * prox(d * v, step * dot(d, d), *rest)
 
@@ -179,8 +184,8 @@ def _stretched(by: Any, back: Any, value: Any, prox: Any, nearest: Any, gradient
     )
 
 
-def _curved(value: Any, prox: Any, nearest: Any, gradient: Any) -> Formula:
-    def curved_prox(v: Any, step: float, w: float, c: Any, *rest: Any) -> Any:
+def _curved(value: Value | None, prox: Map, nearest: Map, gradient: Map | None) -> Formula:
+    def curved_prox(v: Scalar, step: float, w: float, c: Scalar, *rest: Scalar) -> Scalar:
         share = 1 / (1 + step * w)
         return prox((v + step * w * c) * share, step * share, *rest)
 
@@ -192,10 +197,10 @@ def _curved(value: Any, prox: Any, nearest: Any, gradient: Any) -> Formula:
     )
 
 
-def _smoothed_prox(prox: Any) -> Callable[..., Any]:
+def _smoothed_prox(prox: Map) -> Map:
     """Return the prox of the conjugate of φ + (w/2)|· − c|², by Moreau's identity."""
 
-    def smoothed_prox(v: Any, step: float, w: float, c: Any, *rest: Any) -> Any:
+    def smoothed_prox(v: Scalar, step: float, w: float, c: Scalar, *rest: Scalar) -> Scalar:
         share = 1 / (step + w)
         return v - step * prox((v + w * c) * share, share, *rest)
 

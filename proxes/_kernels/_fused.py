@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from operators._runtime import (
     Groups,
     Kernel,
     Product,
+    Scalar,
     Sink,
     Stencil,
     Tile,
@@ -31,31 +32,53 @@ from operators._runtime import (
     store,
 )
 from proxes._inexact._metric import Metric
-from proxes._prox import OUT, Prox
+from proxes._prox import Direction, Mix, Prox, Steps
+
+#: A compiled function of one entry, and its parameters.
+Map: TypeAlias = Callable[..., Scalar]
+Value: TypeAlias = Callable[..., float]
 
 
 class Formula(NamedTuple):
     """A convex function of one number. Each member is compiled and takes the parameters last."""
 
     #: value(x), for x in the closure of the domain; None if unknown.
-    value: Callable[..., float] | None
+    value: Value | None
     #: prox(v, step).
-    prox: Callable[..., Any]
+    prox: Map
     #: nearest(x): the closest point of that closure.
-    nearest: Callable[..., Any]
+    nearest: Map
     #: gradient(x); None if the function is not smooth.
-    gradient: Callable[..., Any] | None = None
+    gradient: Map | None = None
 
 
 @scalar
-def anywhere(x: Any, *params: Any) -> Any:
+def anywhere(x: Scalar, *params: Scalar) -> Scalar:
     """Return x: the nearest point of a domain that is everything."""
     return x
 
 
-# A sink's arguments are: v, out, the mix's target and anchor, an addend to the direction, the
-# signed and plain step, the mix's a, b and c, M⁻¹, M, and the parameters. An absent array is 0.0.
-_V, _OUT, _TARGET, _ANCHOR, _PARAMS = 0, 1, 2, 3, 12
+class _Step(NamedTuple):
+    """A sink's first arguments; M⁻¹, M and the parameters follow.
+
+    An array is 0.0 if it is absent, or is an earlier one: a kernel that knows so can vectorise.
+    """
+
+    v: Array
+    out: Array | float
+    target: Array | float
+    anchor: Array | float
+    #: What is still to be added to the direction.
+    addend: Array | float
+    signed_step: float
+    step: float
+    a: float
+    b: float
+    c: float
+
+
+_V, _OUT, _TARGET, _ANCHOR, _ADDEND = range(5)
+_PARAMS = len(_Step._fields) + 2
 
 
 class FusedProx(Prox):
@@ -63,7 +86,7 @@ class FusedProx(Prox):
 
     def __init__(
         self,
-        prox: Callable[..., Any],
+        prox: Map,
         params: Arguments,
         groups: Groups,
         dtype: DType,
@@ -77,45 +100,39 @@ class FusedProx(Prox):
     def stop_measuring(self) -> None:
         self._measures = False
 
-    def move(self, v: Array, w: Array | Product, how: Any, out: Any, mix: Any) -> float:
-        step, sign = how
+    def move(
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+    ) -> float:
+        assert not isinstance(step, list)
         if isinstance(w, Product):
             stencil, x, addend = w.action.defer(w.x, self._groups)
         else:
             stencil, x, addend = None, w.ravel(), None
-        target, a, b, c, anchor = mix or (0.0, 0.0, 0.0, 0.0, None)
-        sink = self._factory(
-            self._prox,
-            _V if out is None else _OUT,
-            _V if target is None else _TARGET,
-            _OUT if anchor is OUT else _ANCHOR,
-            self._measures,
+        target, a, b, c, anchor = mix or (None, 0.0, 0.0, 0.0, None)
+        out_at = _V if out is v else _OUT
+        target_at = _V if target is v else _TARGET
+        anchor_at = out_at if anchor is out else _ANCHOR
+        sink = self._factory(self._prox, out_at, target_at, anchor_at, self._measures)
+        arguments = _Step(
+            v.ravel(),
+            out=0.0 if out is v else out.ravel(),
+            target=0.0 if target is None or target is v else target.ravel(),
+            anchor=0.0 if anchor is None or anchor is out else anchor.ravel(),
+            addend=0.0 if addend is None else addend,
+            signed_step=sign * step,
+            step=step,
+            a=a,
+            b=b,
+            c=c,
         )
-        moved = (stencil or self._identity).feed(
-            sink,
-            x,
-            v,
-            0.0 if out is None else out,
-            0.0 if target is None else target,
-            0.0 if anchor is None or anchor is OUT else anchor,
-            0.0 if addend is None else addend,
-            sign * step,
-            step,
-            a,
-            b,
-            c,
-            *self._constants,
-        )
-        return moved / step
+        return (stencil or self._identity).feed(sink, x, *arguments, *self._constants) / step
 
 
 @functools.cache
-def _entry_sink(
-    prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
-) -> Sink:
+def _entry_sink(prox: Map, out_at: int, target_at: int, anchor_at: int, measures: bool) -> Sink:
     def entry_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
-        addend, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
+        addend, push, step, a, b, c, inverse, metric = args[_ADDEND:_PARAMS]
         at, gap, start, stride, rows, n = tile
         moved = 0.0
         for r in range(rows):
@@ -133,12 +150,10 @@ def _entry_sink(
 
 
 @functools.cache
-def _group_sink(
-    prox: Callable[..., Any], out_at: int, target_at: int, anchor_at: int, measures: bool
-) -> Sink:
+def _group_sink(prox: Map, out_at: int, target_at: int, anchor_at: int, measures: bool) -> Sink:
     def group_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
-        _, push, step, a, b, c, inverse, metric = args[4:_PARAMS]
+        _, push, step, a, b, c, inverse, metric = args[_ADDEND:_PARAMS]
         at, gap, start, stride, rows, n = tile
         push, group = push * inverse, start // (rows * stride) * stride + start % stride
         for r in range(rows):
@@ -164,7 +179,7 @@ def _group_sink(
 
 
 @functools.cache
-def value_kernel(value: Callable[..., float], nearest: Callable[..., Any]) -> Kernel:
+def value_kernel(value: Value, nearest: Map) -> Kernel:
     """Sum a formula over (x, slack, *params). An entry may miss the domain by `slack` of itself."""
 
     def total_value(lo: int, hi: int, args: Arguments) -> float:
@@ -181,7 +196,7 @@ def value_kernel(value: Callable[..., float], nearest: Callable[..., Any]) -> Ke
 
 
 @functools.cache
-def map_kernel(function: Callable[..., Any]) -> Kernel:
+def map_kernel(function: Map) -> Kernel:
     """Apply a scalar function, given (out, x, *further arguments)."""
 
     def map_entries(lo: int, hi: int, args: Arguments) -> float:
@@ -193,7 +208,7 @@ def map_kernel(function: Callable[..., Any]) -> Kernel:
 
 
 @functools.cache
-def scale_kernel(nearest: Callable[..., Any]) -> Kernel:
+def scale_kernel(nearest: Map) -> Kernel:
     """Find the largest s ≤ 1 that brings (x, *params) into a domain around 0. Serial only."""
 
     def largest_scale(lo: int, hi: int, args: Arguments) -> float:

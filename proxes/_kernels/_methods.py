@@ -10,8 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from operators._runtime import fingerprint, scalar
-from proxes._kernels._fused import Formula, anywhere, map_kernel
+from operators._runtime import Array, fingerprint, scalar
+from proxes._kernels._fused import Formula, Map, anywhere, map_kernel
 
 #: Each scalar method, and the methods whose replacement outdates it.
 _SOURCES = {
@@ -34,7 +34,7 @@ def _owners(kind: type, name: str) -> list[int]:
     return [depth for depth, base in enumerate(kind.__mro__) if f"scalar_{name}" in vars(base)]
 
 
-def _methods(kind: type) -> dict[str, Any]:
+def _methods(kind: type) -> dict[str, Map]:
     """Return the scalar methods, without those that belong to a value or prox since replaced."""
     methods = {}
     for name, sources in _SOURCES.items():
@@ -83,7 +83,7 @@ def _compiled(kind: type, version: str) -> dict[str, Any]:
 _shared = functools.cache(scalar)
 
 
-def _frozen(function: Any) -> Any:
+def _frozen(function: Map) -> Map:
     """Copy a function with its constants. Kernels compile lazily, and must all see the same."""
     cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
     scope = dict(function.__globals__)
@@ -93,8 +93,8 @@ def _frozen(function: Any) -> Any:
 @functools.cache
 def formulas(kind: type, version: str) -> tuple[Formula, Formula]:
     """Return φ and φ*."""
-    method = _compiled(kind, version).get
-    prox: Any = method("prox")
+    methods = _compiled(kind, version)
+    method, prox = methods.get, methods["prox"]
     dual_prox = method("conjugate_prox") or _by_moreau(prox)
     return (
         Formula(method("value"), prox, method("nearest", anywhere), method("gradient")),
@@ -103,7 +103,7 @@ def formulas(kind: type, version: str) -> tuple[Formula, Formula]:
 
 
 @functools.cache
-def _by_moreau(prox: Any) -> Any:
+def _by_moreau(prox: Map) -> Map:
     return scalar(lambda v, step, *params: v - step * prox(v / step, 1 / step, *params))
 
 
@@ -112,7 +112,7 @@ def require_compilable(kind: type, version: str, types: tuple[type, ...]) -> Non
     """Compile each method alone, for an entry and parameters of these types."""
     entry, *params = (number(1) for number in types)
     for name, method in _compiled(kind, version).items():
-        result: Any = np.empty(0, float if name.endswith("value") else types[0])
+        result: Array = np.empty(0, float if name.endswith("value") else types[0])
         try:
             map_kernel(method)(0, 0, result, entry, *[1.0] * name.endswith("prox"), *params)
         except (numba.core.errors.NumbaError, numba.core.errors.UnsupportedBytecodeError) as error:

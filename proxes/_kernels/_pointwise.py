@@ -5,12 +5,12 @@ from __future__ import annotations
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, TypeGuard
+from dataclasses import replace
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 
-from operators._runtime import Arguments, Array, DType, Shape, epsilon, kinds_of
+from operators._runtime import Arguments, Array, DType, Kinds, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._inexact._metric import Metric
@@ -18,14 +18,16 @@ from proxes._kernels import _formulas as rules
 from proxes._kernels._fused import (
     Formula,
     FusedProx,
+    Map,
     anywhere,
     map_kernel,
     scale_kernel,
     value_kernel,
 )
 from proxes._numerics import require_real
-from proxes._parameters import require_fit, spread
+from proxes._parameters import Parameter, require_fit, spread
 from proxes._prox import Prox
+from proxes._traits import Traits
 
 #: How many units in the last place an entry may lie outside a domain and still count as inside.
 _SLACK = 4
@@ -34,7 +36,6 @@ _SLACK = 4
 class Pointwise(Builtin):
     """f(x) = Σ φ(xᵢ; parametersᵢ), compiled from the formulas of φ and φ*."""
 
-    _separable = True
     #: Whether the formulas hold for complex entries.
     _complex = False
     #: Pairs (name, number or array), in the order in which the formulas take them.
@@ -45,14 +46,14 @@ class Pointwise(Builtin):
     def _formulas(self) -> tuple[Formula, Formula]:
         """φ and φ*. They come from cached factories and are not stored, so that f pickles."""
 
-    @property
-    def _shape(self) -> Shape | None:  # type: ignore[override]
+    def _describe(self) -> Traits:
         shapes = [value.shape for _, value in self._params if isinstance(value, np.ndarray)]
-        return np.broadcast_shapes(*shapes) if shapes else None
-
-    @property
-    def _has_conjugate(self) -> bool:
-        return self._formulas[1].value is not None
+        return replace(
+            super()._describe(),
+            shape=np.broadcast_shapes(*shapes) if shapes else None,
+            separable=True,
+            has_conjugate=self._formulas[1].value is not None,
+        )
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         if not self._complex:
@@ -63,18 +64,23 @@ class Pointwise(Builtin):
     def _arguments(self, shape: Shape) -> Arguments:
         return tuple(spread(value, shape, name) for name, value in self._params)
 
-    def _restricted(self, shape: Shape, entries: Array) -> Pointwise:
+    def _restricted(self, shape: Shape, entries: Array) -> Self:
         """Return the sum over these entries of a vector of this shape."""
         part = copy.copy(self)
-        values = zip(self._params, self._arguments(shape), strict=True)
-        part._params = tuple((name, v[entries] if np.ndim(v) else v) for (name, _), v in values)
+        part._keep(shape, entries)
         return part
+
+    def _keep(self, shape: Shape, entries: Array) -> None:
+        """Turn a fresh copy into what `_restricted` returns."""
+        values = zip(self._params, self._arguments(shape), strict=True)
+        self._params = tuple((name, v[entries] if np.ndim(v) else v) for (name, _), v in values)
+        vars(self).pop("_traits", None)
 
     def _sum(self, formula: Formula, x: Array) -> float:
         kernel, slack = value_kernel(formula.value, formula.nearest), _SLACK * epsilon(x.dtype)
         return kernel(x.size, x.size, x.ravel(), slack, *self._arguments(x.shape))
 
-    def _map(self, function: Callable[..., Any], x: Array, *step: Step) -> Array:
+    def _map(self, function: Map, x: Array, *step: Step) -> Array:
         out = np.empty_like(x)
         steps = (spread(t, x.shape, "step") for t in step)
         args = out.ravel(), x.ravel(), *steps, *self._arguments(x.shape)
@@ -109,7 +115,7 @@ class Pointwise(Builtin):
         return FusedProx(prox, self._arguments(shape), groups, dtype, metric)
 
     def _scaled(self, factor: float) -> Function:
-        scaled = Transformed(self, rules.scaling, f"{factor:g}·{{}}", factor=factor)
+        scaled = Transformed(self, rules.scaling, f"{factor:g}·{{}}", {"factor": factor})
         scaled.strong_convexity = factor * self.strong_convexity
         scaled.lipschitz = self.lipschitz and factor * self.lipschitz
         return scaled
@@ -123,13 +129,27 @@ def is_fusable(f: Function) -> TypeGuard[Pointwise]:
 class Transformed(Pointwise):
     """A rule of the calculus applied to the formulas of f. Its traits start as those of f."""
 
-    def __init__(self, f: Pointwise, rule: rules.Rule, name: str, **parameters: Any) -> None:
+    def __init__(
+        self,
+        f: Pointwise,
+        rule: rules.Rule,
+        name: str,
+        parameters: dict[str, Parameter],
+        *,
+        kinds: Kinds | None = None,
+        finite: bool | None = None,
+    ) -> None:
         self._f, self._rule, self._name = f, rule, name
         self._params = (*parameters.items(), *f._params)
-        self._kinds = f._kinds.union(*map(kinds_of, parameters.values()))
-        self._complex, self._finite = f._complex, f._finite
-        self.strong_convexity, self.lipschitz = f.strong_convexity, f.lipschitz
         require_agreement(self._params)
+        own = f._traits
+        self._declared = replace(
+            own,
+            kinds=own.kinds.union(*map(kinds_of, parameters.values())) if kinds is None else kinds,
+            finite=own.finite if finite is None else finite,
+        )
+        self._complex = f._complex and rule is not rules.restriction
+        self.strong_convexity, self.lipschitz = f.strong_convexity, f.lipschitz
 
     @property
     def _formulas(self) -> tuple[Formula, Formula]:
@@ -139,10 +159,9 @@ class Transformed(Pointwise):
         self._f._check(shape, dtype)
         super()._check(shape, dtype)
 
-    def _restricted(self, shape: Shape, entries: Array) -> Pointwise:
-        part: Any = super()._restricted(shape, entries)
-        part._f = self._f._restricted(shape, entries)
-        return part
+    def _keep(self, shape: Shape, entries: Array) -> None:
+        super()._keep(shape, entries)
+        self._f = self._f._restricted(shape, entries)
 
     def _scaled(self, factor: float) -> Function:
         if self._rule is rules.scaling:  # so that no further kernel is compiled
@@ -153,7 +172,7 @@ class Transformed(Pointwise):
         return self._name.format(self._f)
 
 
-def require_agreement(params: tuple[tuple[str, Any], ...]) -> None:
+def require_agreement(params: tuple[tuple[str, Parameter], ...]) -> None:
     """Refuse parameters that do not broadcast together."""
     shapes = [(name, value.shape) for name, value in params if isinstance(value, np.ndarray)]
     try:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from operators._runtime import scalar
+from operators._runtime import Scalar, scalar
 
 
 @scalar
@@ -16,7 +15,7 @@ def clip(v: float, lower: float, upper: float) -> float:
 
 
 @scalar
-def clamp(v: Any, radius: float) -> Any:
+def clamp(v: Scalar, radius: float) -> Scalar:
     """Return the point of {|z| ≤ radius} closest to a real or complex v."""
     if v.imag == 0:  # known at compile time for real data
         return clip(v.real, -radius, radius)
@@ -24,7 +23,7 @@ def clamp(v: Any, radius: float) -> Any:
 
 
 @scalar
-def shrink(v: Any, threshold: float) -> Any:
+def shrink(v: Scalar, threshold: float) -> Scalar:
     """Return v moved towards 0 by `threshold`, and no further: soft-thresholding."""
     return v - clamp(v, threshold)
 

@@ -11,12 +11,12 @@ def choose(problem: Problem) -> Strategy:
     """Return the strategy for a problem whose terms with a prox are already stacked."""
     if problem.smooth is not None:
         return FISTA() if problem.g.lipschitz is not None else PD3O()
-    if problem.f._iterative or problem.g._iterative:
+    if problem.f._traits.iterative or problem.g._traits.iterative:
         return IPGRPDAL()
     if WorkingSet.suits(problem):
         return WorkingSet()
     # Curvature damps the rotation of the iterates, and a line search then finds longer steps.
     # Without it, as in a linear program, only restarted averaging stops the rotation.
-    if all(g._curved or g.lipschitz for g, _ in problem._blocks):
+    if all(g._traits.curved or g.lipschitz for g, _ in problem._blocks):
         return PDAL()
     return Halpern()

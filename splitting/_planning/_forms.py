@@ -26,9 +26,9 @@ def from_objective(objective: Function, shape: Shape | None, gradients: bool) ->
     terms: list[Term] = []
     smooth: list[Function] = []
     for h, B in objective._terms(shape):
-        if not h._has_prox and h.lipschitz is None:
+        if not h._traits.has_prox and h.lipschitz is None:
             raise TypeError(f"{h!r} needs a prox(v, step) method, or gradient and lipschitz")
-        if not h._has_prox or (gradients and B is not None and h.lipschitz is not None):
+        if not h._traits.has_prox or (gradients and B is not None and h.lipschitz is not None):
             smooth.append(h if B is None else Composite(h, B))
         else:
             terms.append((h, B))
@@ -54,11 +54,11 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
     """Move the `smooth` term, and the terms of `iterative` proxes, into the stacked operator."""
     f, shape = problem.f, tuple(problem.A.in_shape)
     smooth = smooth and problem.smooth is not None
-    if not smooth and not (iterative and (f._iterative or problem.g._iterative)):
+    if not smooth and not (iterative and (f._traits.iterative or problem.g._traits.iterative)):
         return Form(problem)
     # For each block of the user's y, the terms h(C·Aᵢx) that stand for it.
     groups = [
-        g._terms(tuple(A.out_shape)) if iterative and g._iterative else [(g, None)]
+        g._terms(tuple(A.out_shape)) if iterative and g._traits.iterative else [(g, None)]
         for g, A in problem._blocks
     ]
     pairs = [
@@ -66,7 +66,7 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
         for group, (_, A) in zip(groups, problem._blocks, strict=True)
         for h, C in group
     ]
-    if iterative and f._iterative:
+    if iterative and f._traits.iterative:
         f, g, A = split(f._terms(shape), shape)
         pairs += [] if isinstance(g, Zero) else Problem(f, g, A)._blocks
     extra = problem.smooth._terms(shape) if smooth and problem.smooth else []

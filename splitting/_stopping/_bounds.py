@@ -24,18 +24,22 @@ def scaled_bound(places: list[Place], slopes: list[Array], proxed: int) -> float
     The summands after the first `proxed` are smooth, and their slopes are their gradients.
     """
     functions = [place.term.h for place in places]
-    if not all(h._has_conjugate for h in functions[:proxed]) or isinstance(functions[0], Zero):
+    if not all(h._traits.has_conjugate for h in functions[:proxed]) or isinstance(
+        functions[0], Zero
+    ):
         return -math.inf  # with f = 0, A*y would have to vanish exactly
     duals = [
         # A gradient attains the supremum in h*, which so needs no formula.
-        p.term.conjugate_value(y) if h._has_conjugate else p.term.space.inner(y, p.inside) - p.value
+        p.term.conjugate_value(y)
+        if h._traits.has_conjugate
+        else p.term.space.inner(y, p.inside) - p.value
         for h, p, y in zip(functions, places, slopes, strict=True)
     ]
     if math.isfinite(sum(duals)):
         return -sum(duals) - _allowance(places, slopes, duals)
     rows = zip(functions, slopes, duals, strict=True)
     scale = min((h._dual_scale(y) for h, y, dual in rows if math.isinf(dual)), default=1.0)
-    if _LEAST_SCALE <= scale < 1 and all(h._has_conjugate for h in functions):
+    if _LEAST_SCALE <= scale < 1 and all(h._traits.has_conjugate for h in functions):
         return lower_bound(places, [scale * y for y in slopes])
     return -math.inf
 

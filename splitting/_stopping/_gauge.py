@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._runtime._arrays import Array
-from proxes._calculus._shifts import Offset
 from splitting._state import State
 from splitting._stopping._bounds import lower_bound, scaled_bound
 from splitting._stopping._repair import Repair
@@ -206,9 +205,11 @@ class _Test:
             moved = z + term.terms(blur) * term.space.random(
                 z.shape, z.dtype, self._state.iteration
             )
-            moved = np.asarray(term.nearest(moved) if term.h._has_closed_prox else moved, z.dtype)
+            moved = np.asarray(
+                term.nearest(moved) if term.h._traits.has_closed_prox else moved, z.dtype
+            )
             change = abs(term.value(moved) - place.value)
-            constant = term.h._k if isinstance(term.h, Offset) else 0.0
+            constant = term.h._traits.constant
             total += self._units.round_off * (abs(place.value) + abs(constant))
             total += change if math.isfinite(change) else 0.0
         return total

@@ -86,13 +86,13 @@ def _normal(
     z = project(near.astype(np.result_type(near, np.float64)))
     size = max(space.norm(z), space.norm(near)) or 1.0
     stretch: Array | float = 100 * size / length
-    if term.h._separable:  # each entry is a set of its own, and gets a push of its own
+    if term.h._traits.separable:  # each entry is a set of its own, and gets a push of its own
         stretch = 100 * (np.abs(z) + size / space.total(z.size)) / np.where(d == 0, 1, np.abs(d))
     for _ in range(3):
         v = z + stretch * d
         z = project(v)
     normal, eps = (v - z) / stretch, 16 * epsilon(z.dtype)
-    normal *= np.abs(v - z) > eps * np.abs(v) * term.h._separable
+    normal *= np.abs(v - z) > eps * np.abs(v) * term.h._traits.separable
     noise = eps * _inner(space, np.abs(normal), np.abs(v))
     return normal.astype(d.dtype), _inner(space, normal, z) + noise
 

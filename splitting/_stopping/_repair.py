@@ -36,13 +36,15 @@ class Repair:
     @functools.cached_property
     def moves_points(self) -> bool:
         """Whether `point` applies."""
-        entrywise = all(term.h._finite or term.h._entrywise for term in self._terms)
+        entrywise = all(term.h._traits.finite or term.h._traits.entrywise for term in self._terms)
         return entrywise and self._storage is not None
 
     @functools.cached_property
     def moves_slopes(self) -> bool:
         """Whether `slopes` applies."""
-        entrywise = all(term.h._entrywise and term.h._has_conjugate for term in self._terms)
+        entrywise = all(
+            term.h._traits.entrywise and term.h._traits.has_conjugate for term in self._terms
+        )
         return entrywise and self._storage is not None
 
     def point(self, x: Array) -> tuple[list[Array], bool]:

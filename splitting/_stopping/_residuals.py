@@ -35,7 +35,7 @@ def primal_residual(places: list[Place], units: Units, x: Array) -> float:
     for place, excess in violated:
         term = place.term
         room, noise = term.terms(sizes), term.terms(blur)
-        if term.h._separable:
+        if term.h._traits.separable:
             beyond = np.maximum(np.abs(excess) - noise, 0)
             shares = beyond / np.where(beyond > 0, room + np.abs(place.inside), 1)
             worst = max(worst, term.space.largest(float(shares.max())))
@@ -82,7 +82,7 @@ def _steps(s: State, places: list[Place]) -> list[Array | float]:
     ]
     return [
         step * M.values.reshape(place.term.shape)
-        if M.is_diagonal and not M.is_scalar and place.term.h._entrywise
+        if M.is_diagonal and not M.is_scalar and place.term.h._traits.entrywise
         else step * M.mean
         for place, (step, M) in zip(places, pairs, strict=False)
     ]

@@ -43,7 +43,7 @@ class Runaway:
         gauge, s = self._gauge, self._gauge.state
         now, then = history.at(1.0), history.at(0.5)
         x, y, self._x, self._y = self._x, self._y, None, None
-        if not all(term.h._has_closed_prox for term in gauge.terms[: gauge.proxed]):
+        if not all(term.h._traits.has_closed_prox for term in gauge.terms[: gauge.proxed]):
             return None
         if now["violation"] > 0.5 * then["violation"] > 0:
             self._y = s.y.copy()
@@ -63,7 +63,9 @@ class Runaway:
 
     @property
     def _may_descend(self) -> bool:
-        return self._gauge.may_fall and all(term.h._has_closed_prox for term in self._gauge.terms)
+        return self._gauge.may_fall and all(
+            term.h._traits.has_closed_prox for term in self._gauge.terms
+        )
 
     def _infeasible(self, way: list[Array]) -> bool:
         gauge, s = self._gauge, self._gauge.state

@@ -18,7 +18,7 @@ from operators._runtime._arrays import Array, DType, epsilon
 from operators._runtime._space import Space, combine
 from proxes import Function
 from proxes._base import Step
-from proxes._builtin import Builtin, runs_user_code
+from proxes._builtin import Builtin
 from proxes._inexact._solvers import IterativeProx
 from splitting._problem import Problem
 
@@ -44,7 +44,7 @@ class Summand:
         self._B = None if type(B) is Identity else B
         self._warm: Any = None
         # Our own functions need not check what they get from here, which is most of a small test.
-        own = h if isinstance(h, Builtin) and not runs_user_code(h) else None
+        own = h if isinstance(h, Builtin) and h._traits.builtin else None
         self._value: Callable[[Array], float] = own._value if own else h
         self._prox: Callable[[Array, Step], Array] = own._prox if own else h.prox
         self.conjugate_value = own._conjugate_value if own else h.conjugate_value
@@ -113,7 +113,7 @@ class Summand:
 
     def value(self, point: Array) -> float:
         """Return h(point), or inf if that is not known."""
-        return float(self._value(point)) if self.h._has_value else math.inf
+        return float(self._value(point)) if self.h._traits.has_value else math.inf
 
     def fused_value(self, x: Array) -> float | None:
         """Return h(Bx) if that can be done without forming Bx."""
@@ -121,7 +121,7 @@ class Summand:
 
     def prox(self, v: Array, step: Step, eps: float = 0.0) -> tuple[Array, float]:
         """Return a prox of h and its precision. It may overwrite v."""
-        if not self.h._iterative:
+        if not self.h._traits.iterative:
             return np.asarray(self._prox(v, step), v.dtype, order="C"), 0.0
         result = self.h.inexact_prox(v, float(step), eps, warm=self._warm)
         self._warm = result.warm
@@ -129,7 +129,7 @@ class Summand:
 
     def nearest(self, v: Array) -> Array:
         """Project onto the closure of the domain of h."""
-        return v if self.h._finite else self.prox(v.copy(), SHORT_STEP)[0]
+        return v if self.h._traits.finite else self.prox(v.copy(), SHORT_STEP)[0]
 
     def nearest_slope(self, p: Array) -> Array:
         """Project onto the closure of the domain of h*."""
@@ -149,7 +149,7 @@ class Summand:
         away = at - q
         slope = np.asarray(slope + away / step, at.dtype)
         at_q = self.value(q)
-        if h._has_conjugate and not h._has_value:
+        if h._traits.has_conjugate and not h._traits.has_value:
             # The prox of h* gives the same slope, and surely inside the domain of h*.
             inside = h._conjugate_prox(np.asarray(slope + q / step, at.dtype), 1 / step)
             at_q = space.inner(slope, q) - self.conjugate_value(inside)
@@ -157,7 +157,7 @@ class Summand:
 
     def follow(self, proxes: list[IterativeProx]) -> None:
         """Start the next prox from the solve's own, so that both find the same subgradient."""
-        for prox in proxes if self.h._iterative else ():
+        for prox in proxes if self.h._traits.iterative else ():
             if (warm := prox.warm_of(self.h)) is not None:
                 self._warm = copy.deepcopy(warm)
 
@@ -167,9 +167,9 @@ class Summand:
         It is None if it is not known.
         """
         h, zero = self.h, np.zeros(self.shape, np.result_type(self._dtype, np.float64))
-        if not h._has_closed_prox:
+        if not h._traits.has_closed_prox:
             return None, False
-        if h._has_conjugate and self.value(zero) + self.conjugate_value(zero) == 0:
+        if h._traits.has_conjugate and self.value(zero) + self.conjugate_value(zero) == 0:
             return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
         try:
             far = self.prox(zero.copy(), 1e18)[0]
@@ -184,7 +184,7 @@ class Summand:
     @functools.cached_property
     def least(self) -> float:
         """The infimum of h. It is −inf if h falls without end, and NaN if that is not known."""
-        if self.h._has_conjugate:
+        if self.h._traits.has_conjugate:
             return -self.conjugate_value(self.zero())
         point, falls = self.minimiser()
         if falls:
@@ -215,7 +215,7 @@ class Place:
         term, image = self.term, self.inside
         if not math.isfinite(term.space.norm(image)):
             self.value = math.nan
-        elif term.h._has_prox:
+        elif term.h._traits.has_prox:
             self.inside = term.prox(image.copy(), SHORT_STEP, eps)[0]
             self.value, excess = term.value(self.inside), image - self.inside
             self.excess = excess if term.space.norm(excess) else None

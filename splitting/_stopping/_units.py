@@ -32,7 +32,7 @@ class Units:
     @functools.cached_property
     def _stored(self) -> tuple[Array, list[Array]] | None:
         problem = self._problem
-        if problem.f._entrywise and not problem.smooth:
+        if problem.f._traits.entrywise and not problem.smooth:
             return problem._factors  # which the algorithm may have made already
         return equilibration([(term.h, term.operator) for term in self._terms[1:]], True)
 
@@ -73,7 +73,11 @@ class Units:
             point, falls = term.minimiser()
             if point is not None and not falls:
                 sizes.append(_mean(term, rows * np.abs(point), geometric=False))
-            for end in (-_FAR, _FAR) if term.h._has_closed_prox and not term.h._finite else ():
+            for end in (
+                (-_FAR, _FAR)
+                if term.h._traits.has_closed_prox and not term.h._traits.finite
+                else ()
+            ):
                 bounds = np.abs(term.nearest(term.zero() + np.full(term.shape, end)))
                 sizes.append(_mean(term, rows * bounds * (bounds < 1e-10 * _FAR), geometric=True))
         if sizes := [size for size in sizes if size]:

@@ -99,7 +99,7 @@ class _TetheredSolver(DualSolver):
             return False
         moved = self._A.value(z) - self._center
         error = self._warm.ravel()[-moved.size :] / self._weight - moved
-        Y, weight = self._B._traits.range, self._weight
+        Y, weight = self._Y, self._weight
         return Y.inner(weight * error, error) <= _RELATIVE**2 * Y.inner(weight * moved, moved)
 
 

@@ -46,7 +46,7 @@ class WorkingSet(Strategy):
         f, g, A = problem.f, problem.g, problem.A
         if not (isinstance(A, StoredMatrix) and isinstance(f, Pointwise)) or problem.smooth:
             return False
-        if A.entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._iterative:
+        if A.entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._traits.iterative:
             return False
         if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
             return False

@@ -50,13 +50,15 @@ class Distributor:
         return self._function(h, tuple(B.out_shape), axis), B
 
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
-        if isinstance(f, TV) or (isinstance(f, Assembled) and f._iterative):
+        if isinstance(f, TV) or (isinstance(f, Assembled) and f._traits.iterative):
             parts = as_problem(f, shape)
             terms = [self._term(g, A, axis) for g, A in parts._blocks]
             plain = self._function(parts.f, shape, axis)
             return SpreadTerms([(plain, None), *terms], self.space, repr(f))
         within = isinstance(f, Grouped) and axis not in f._axes(shape)
-        if not (f._separable or within or (self.assume_separable and not isinstance(f, Grouped))):
+        if not (
+            f._traits.separable or within or (self.assume_separable and not isinstance(f, Grouped))
+        ):
             raise not_separable(f, "the slabs")
         return Spread(f, self.space)
 

@@ -3,51 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 
-from operators._runtime import Array, DType, Product, Shape, Space
+from operators._runtime import LOCAL, Array, DType, Product, Shape, Space
 from proxes import Function
-from proxes._base import Step, Term
-from proxes._builtin import Builtin
+from proxes._base import Term
 from proxes._calculus._composite import Assembled
+from proxes._calculus._wrapper import Revalued
 from proxes._inexact._metric import EUCLIDEAN, Metric
-from proxes._inexact._solvers import Solver, solver_of
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import IterativeProx, solver_of
 from proxes._prox import Prox
+from proxes._traits import of_sum
 from splitting.mpi._spaces import Replicated
 
 
-class Spread(Builtin):
+class Spread(Revalued):
     """The sum of each rank's own function. Its prox needs no messages."""
 
     def __init__(self, f: Function, space: Replicated) -> None:
-        self._f, self._space, self._shape = f, space, f._shape
-        traits = space.ranks.comm.allgather(
-            (f._kinds, f.strong_convexity, f.lipschitz, f._has_conjugate, f._iterative)
+        super().__init__(f)
+        self._space, own = space, self._declared
+        everyone = space.ranks.comm.allgather(
+            (replace(own, space=LOCAL), f.strong_convexity, f.lipschitz)
         )
-        kinds, convexities, constants, conjugates, iteratives = zip(*traits, strict=True)
-        self._kinds, self.strong_convexity = frozenset().union(*kinds), min(convexities)
-        self.lipschitz = None if None in constants else max(constants)
-        self._separable, self._finite, self._curved = f._separable, f._finite, f._curved
-        self._conjugable, self._inner_solve = all(conjugates), any(iteratives)
+        traits, self._convexities, self._constants = zip(*everyone, strict=True)
+        self._declared = replace(
+            own,
+            kinds=of_sum(traits).kinds,
+            iterative=any(rank.iterative for rank in traits),
+            has_conjugate=all(rank.has_conjugate for rank in traits),
+            space=space,
+            constant=space.total(own.constant),
+        )
 
     @property
-    def _iterative(self) -> bool:
-        return self._inner_solve
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return min(self._convexities)
 
     @property
-    def _has_conjugate(self) -> bool:
-        return self._conjugable
-
-    @property
-    def _has_value(self) -> bool:
-        return self._f._has_value
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        return (self._f,)
-
-    def _check(self, shape: Shape, dtype: DType) -> None:
-        self._f._check(shape, dtype)
+    def lipschitz(self) -> float | None:  # type: ignore[override]
+        return None if None in self._constants else max(self._constants)
 
     def _value(self, x: Array) -> float:
         return self._space.total(self._f(x))
@@ -56,26 +52,18 @@ class Spread(Builtin):
         value = self._f._value_of(product, shape)
         return None if value is None else self._space.total(value)
 
-    def _prox(self, v: Array, step: Step) -> Array:
-        return self._f.prox(v, step)
-
-    def _gradient(self, x: Array) -> Array:
-        return self._f.gradient(x)
-
     def _conjugate_value(self, p: Array) -> float:
         return self._space.total(self._f.conjugate_value(p))
 
-    def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return self._f._conjugate_prox(v, step)
-
     def _dual_scale(self, p: Array) -> float:
-        return -self._space.largest(-self._f._dual_scale(p))
+        return -self._space.largest(-super()._dual_scale(p))
 
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
     ) -> Prox:
-        bind = super()._bind if self._iterative else self._f._bind
-        return bind(shape, dtype, metric, conjugate)
+        if self._traits.iterative:
+            return IterativeProx(self, shape, dtype, metric, conjugate)
+        return super()._bind(shape, dtype, metric, conjugate)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         return _SpreadSolver(solver_of(self._f, shape, dtype, metric), self._space)
@@ -99,14 +87,9 @@ class SpreadTerms(Assembled):
     """Σ h(Bx) for spread functions h and operators B, such as the TV of slabs."""
 
     def __init__(self, terms: list[Term], space: Replicated, name: str) -> None:
-        self._own, self._space, self._name = terms, space, name
-        self._kinds = frozenset().union(*(h._kinds for h, _ in terms))
-        self._finite = all(h._finite for h, _ in terms)
+        self._own, self._name = terms, name
+        self._declared = replace(of_sum([h._traits for h, _ in terms]), space=space)
         self.strong_convexity = math.fsum(h.strong_convexity for h, B in terms if B is None)
-
-    @property
-    def _members(self) -> Sequence[Function]:
-        return [h for h, _ in self._own]
 
     def _terms(self, shape: Shape) -> list[Term]:
         return self._own

@@ -25,14 +25,15 @@ def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = F
     with ranks.together():
         if not isinstance(problem, Problem) or problem.smooth is not None:
             raise TypeError("problem must be a Problem(f, g, A) with no smooth term")
-        shapes = ranks.comm.allgather((tuple(problem.A.in_shape), len(problem._blocks)))
+        own = problem._blocks
+        shapes = ranks.comm.allgather((tuple(problem.A.in_shape), len(own)))
         if len(set(shapes)) > 1:
             raise ValueError(f"ranks differ in (the shape of x, the number of blocks): {shapes}")
         whole, parts = Replicated(ranks), Partitioned(ranks)
-        for g, _ in problem._blocks:
-            if not (g._separable or assume_separable):
+        for g, _ in own:
+            if not (g._traits.separable or assume_separable):
                 raise not_separable(g, "the rows")
-        blocks = [(Spread(g, parts), Rows(A, whole, parts)) for g, A in problem._blocks]
+        blocks = [(Spread(g, parts), Rows(A, whole, parts)) for g, A in own]
         return Problem(Spread(problem.f, whole), *stacked(blocks))
 
 

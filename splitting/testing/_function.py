@@ -54,13 +54,16 @@ def check_function(
         examples, seed: how many cases to draw, and which.
     """
     f, shape = as_function(f, "f"), as_shape(shape)
-    kind = working_dtype(kinds_of(as_dtype(dtype)) | (f._kinds & COMPLEX))
+    traits = f._traits
+    kind = working_dtype(kinds_of(as_dtype(dtype)) | (traits.kinds & COMPLEX))
     f._check(shape, kind)
-    if not f._has_prox and f.lipschitz is None:
+    if not traits.has_prox and f.lipschitz is None:
         raise AssertionError(f"{f!r} needs a prox(v, step) method, or gradient and lipschitz")
     rtol = (2e-5 if epsilon(kind) > 1e-10 else 1e-9) if rtol is None else as_number(rtol, "rtol")
     points = arrays(shape, kind, scale)
-    checks = _Checks(f, shape, kind, scale, rtol, f._separable if separable is None else separable)
+    checks = _Checks(
+        f, shape, kind, scale, rtol, traits.separable if separable is None else separable
+    )
     search(f, checks.run, [points, steps(), points, steps()], examples, seed)
 
 
@@ -68,16 +71,16 @@ class _Checks:
     def __init__(
         self, f: Function, shape: Shape, dtype: DType, scale: float, rtol: float, separable: bool
     ) -> None:
-        self._f, self._shape, self._dtype = f, shape, dtype
+        self._f, self._traits, self._shape, self._dtype = f, f._traits, shape, dtype
         self._scale, self._rtol, self._separable = scale, rtol, separable
 
     def run(self, v: Array, t: float, u: Array, s: float) -> None:
         f = self._f
         here, there = self._pair(v, t), self._pair(u, s)
-        if f._has_closed_prox:
+        if self._traits.has_closed_prox:
             self._check_prox(v, t, u, s, here)
-        value = self._check_value(v, t, here, [there.point, v]) if f._has_value else None
-        if f._has_prox:
+        value = self._check_value(v, t, here, [there.point, v]) if self._traits.has_value else None
+        if self._traits.has_prox:
             self._check_conjugate(v, t, here, there, value)
         if f.lipschitz is not None:
             self._check_gradient(here, u, f.lipschitz)
@@ -93,10 +96,10 @@ class _Checks:
 
     def _pair(self, v: Array, t: float) -> Pair:
         f, gap = self._f, 0.0
-        if not f._has_prox:
+        if not self._traits.has_prox:
             p = self._gradient(v)
             return Pair(v, p, self._rtol * norm(v), self._rtol * norm(p))
-        if f._iterative:
+        if self._traits.iterative:
             result = call("inexact_prox", f.inexact_prox, v, t, 1e-5 * norm(v) ** 2 / max(t, 1))
             x, gap = np.asarray(result.x, v.dtype), result.gap
         else:
@@ -118,8 +121,8 @@ class _Checks:
     def _conjugates(self) -> list[Value]:
         """Each way to the value of f*: a user may have written both."""
         f, star = self._f, self._f.conjugate()
-        ways: list[Callable[[Array], float]] = [f.conjugate_value] * f._has_conjugate
-        if type(f).conjugate is not Function.conjugate and star._has_value:
+        ways: list[Callable[[Array], float]] = [f.conjugate_value] * self._traits.has_conjugate
+        if type(f).conjugate is not Function.conjugate and star._traits.has_value:
             ways.append(star)
         return [
             Value("f*", way, [pair.slope for pair in self._samples], self._rtol) for way in ways
@@ -146,7 +149,7 @@ class _Checks:
 
     def _again(self, v: Array, t: float, here: Pair) -> Iterator[Pair]:
         """Yield the same pair as other round-off would have it."""
-        if self._f._has_closed_prox:
+        if self._traits.has_closed_prox:
             yield self._pair(v.astype(np.result_type(v, np.float64)), t)
             for k in range(1, 48):
                 yield self._pair(here.point + t * 0.8**k * here.slope, t * 0.8**k)
@@ -162,7 +165,7 @@ class _Checks:
         identity = (
             f"prox optimality fails, so the value disagrees with the prox: x = prox(v, {t:g}) and "
             "p = (v − x)/step need f(z) ≥ f(x) + ⟨p, z − x⟩"
-            if f._has_prox
+            if self._traits.has_prox
             else "the gradient disagrees with the value: f(z) ≥ f(x) + ⟨∇f(x), z − x⟩ fails"
         )
         here = here._replace(point=found[0])
@@ -174,7 +177,7 @@ class _Checks:
         self, v: Array, t: float, here: Pair, there: Pair, value: float | None
     ) -> None:
         f, (x, p), dual = self._f, here[:2], here.mirrored
-        if not f._iterative:
+        if not self._traits.iterative:
             # This holds by construction unless f* has a prox of its own. The values decide below.
             q = mapped("the prox of f*", f.conjugate().prox, self._shape, v / t, 1 / t)
             if norm(q - p) > 2 * here.slope_error:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,7 +14,7 @@ from splitting.testing._strategies import arrays, as_dtype
 
 
 def check_operator(
-    A: Any,
+    A: object,
     dtype: DTypeLike | None = None,
     *,
     rtol: float | None = None,
@@ -35,13 +34,10 @@ def check_operator(
         examples, seed: how many cases to draw, and which.
     """
     A = as_operator(A)
-    kinds = (
-        A._traits.kinds
-        if dtype is None
-        else kinds_of(as_dtype(dtype)) | (A._traits.kinds & COMPLEX)
-    )
+    own = A._traits.kinds
+    kinds = own if dtype is None else kinds_of(as_dtype(dtype)) | (own & COMPLEX)
     if rtol is None:
-        rtol = 2e-5 if "single" in kinds | A._traits.kinds else 1e-10
+        rtol = 2e-5 if "single" in kinds | own else 1e-10
     checks = _Checks(A, working_dtype(kinds), as_number(rtol, "rtol"))
     sides = [arrays(shape, working_dtype(kinds)) for shape in (A.in_shape, A.out_shape)]
     search(A, checks.run, sides, examples, seed)

@@ -16,7 +16,7 @@ from operators._runtime import Array, Shape, as_count
 class Broken(Exception):
     """An identity that does not hold, with the values that show it."""
 
-    def __init__(self, identity: str, /, **values: Any) -> None:
+    def __init__(self, identity: str, /, **values: object) -> None:
         lines = [f"  {name} = {_shown(value)}" for name, value in values.items()]
         super().__init__("\n".join([identity, *lines]))
 
@@ -43,7 +43,7 @@ def search(
         verbosity=hypothesis.Verbosity.quiet,
     )
     @hypothesis.given(st.tuples(*strategies))
-    def run(arguments: tuple[Any, ...]) -> None:
+    def run(arguments: tuple[object, ...]) -> None:
         try:
             # Points outside a domain are tried on purpose.
             with np.errstate(all="ignore"):
@@ -62,7 +62,7 @@ def search(
         raise AssertionError(f"{subject!r}: {failures[-1]}") from None
 
 
-def call(name: str, method: Callable[..., Any], argument: Array, *rest: Any) -> Any:
+def call(name: str, method: Callable[..., Any], argument: Array, *rest: object) -> Any:
     """Call a method on a copy of its argument, which it must leave as it is."""
     copy = argument.copy()
     result = method(copy, *rest)
@@ -71,7 +71,7 @@ def call(name: str, method: Callable[..., Any], argument: Array, *rest: Any) -> 
     return result
 
 
-def mapped(name: str, method: Callable[..., Any], shape: Shape, x: Array, *rest: Any) -> Array:
+def mapped(name: str, method: Callable[..., Any], shape: Shape, x: Array, *rest: object) -> Array:
     """Do `call` for a method that returns a finite array of this shape."""
     result = np.array(call(name, method, x, *rest))
     if result.shape != shape:
@@ -93,7 +93,7 @@ def inner(u: Array, v: Array) -> float:
     return float(np.vdot(np.asarray(u, np.result_type(u, np.float64)), v).real)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, np.ndarray):
         return np.array2string(value, precision=8, separator=", ", threshold=40, prefix=" " * 6)
     return ", ".join(map(_shown, value)) if isinstance(value, tuple) else str(value)

@@ -125,7 +125,7 @@ class _Prober:
     def _answers(
         self, f: Function, v: Array, scale: float, steps: tuple[float, ...]
     ) -> Iterator[Array]:
-        if f._has_closed_prox:
+        if f._traits.has_closed_prox:
             reach = scale
             for step in steps:
                 answer = _attempt(f.prox, v.copy(), scale * step)

@@ -20,7 +20,7 @@ def equilibrate(s: State) -> list[LinearOperator]:
     """
     problem = s.problem
     operators = [A for _, A in problem._blocks]
-    scalable = problem.f._entrywise or any(g._entrywise for g, _ in problem._blocks)
+    scalable = problem.f._traits.entrywise or any(g._traits.entrywise for g, _ in problem._blocks)
     if not scalable or (factors := problem._factors) is None:
         return operators
     columns, *rows = map(_relative, (factors.columns, *factors.rows))

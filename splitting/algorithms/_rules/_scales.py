@@ -66,6 +66,6 @@ def _norm(space: Space, M: Metric, u: Array) -> float:
 def _value_near(term: Summand, point: Array) -> float:
     """Return h at the closest point of its domain."""
     value = term.value(point)
-    if math.isinf(value) and term.h._has_closed_prox:
+    if math.isinf(value) and term.h._traits.has_closed_prox:
         return term.value(term.prox(point.copy(), 1e-18, 0.0)[0])
     return value

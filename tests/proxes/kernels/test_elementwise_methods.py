@@ -97,5 +97,5 @@ def test_new_formulas_inherit_nothing_that_belonged_to_the_old():
         scalar_prox = staticmethod(lambda v, step, weight, center: v / (1 + 2 * step))
 
     f = Doubled()
-    assert not f._has_conjugate and f._plus(sp.L2()) is None
+    assert not f._traits.has_conjugate and f._plus(sp.L2()) is None
     assert f.conjugate().prox([3.0], 1.0) == pytest.approx([2.0])

@@ -80,7 +80,7 @@ def test_a_weight_of_zero_does_nothing(f, rng):
     v = rng.standard_normal((2, 3))
     assert f(v) == 0
     np.testing.assert_allclose(f.prox(v, 2.0), v, atol=1e-14)
-    if f._has_conjugate:
+    if f._traits.has_conjugate:
         assert f.conjugate_value(f.conjugate().prox(v, 2.0)) == 0
         assert f.conjugate_value(v) == math.inf
 

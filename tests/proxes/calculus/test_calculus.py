@@ -78,7 +78,7 @@ def test_rules_keep_their_definition_and_every_identity(f, definition, rng):
     f = pickle.loads(pickle.dumps(f))
     x = f.prox(3 * rng.standard_normal(SHAPE), 0.1)
     assert f(x) == pytest.approx(definition(x))
-    assert f._has_conjugate != f._iterative
+    assert f._traits.has_conjugate != f._traits.iterative
     check_function(f, SHAPE, examples=20)
 
 

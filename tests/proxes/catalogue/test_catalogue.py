@@ -14,14 +14,14 @@ import proxes
 from proxes._catalogue._grouped import Grouped
 from splitting import Identity, Problem, SquaredL2, solve
 from splitting.testing import check_function
-from tests.proxes.catalogue import ENTRIES, FUNCTIONS, SETS
+from tests.proxes.catalogue.entries import ENTRIES, FUNCTIONS, SETS
 
 EXPORTED = {
     name
     for name in proxes.__all__
     if inspect.isclass(kind := getattr(proxes, name)) and issubclass(kind, proxes.Function)
 } - {"Function", "Elementwise", "OfEigenvalues", "OfSingularValues"}  # rules: see test_calculus
-DIRECT = [entry for entry in ENTRIES if entry.function()._has_conjugate]
+DIRECT = [entry for entry in ENTRIES if entry.function()._traits.has_conjugate]
 
 
 def each(entries):
@@ -34,7 +34,9 @@ def thinned(entries, *kept):
         entry
         for entry in entries
         if entry.name in kept
-        or not (isinstance(f := entry.function(), proxes.Elementwise | Grouped) or f._iterative)
+        or not (
+            isinstance(f := entry.function(), proxes.Elementwise | Grouped) or f._traits.iterative
+        )
     ]
 
 
@@ -96,7 +98,7 @@ def test_prox_value_and_conjugate_agree_with_cvxpy(entry, rng):
         x = f.prox(v, step)
         np.testing.assert_allclose(x, expected, atol=3e-4)
         assert f(x) + inner(x - v, x - v) / (2 * step) == pytest.approx(least, rel=1e-6, abs=1e-6)
-    if f._has_conjugate:
+    if f._traits.has_conjugate:
         p = f.conjugate().prox(v, 0.7)
         _, least = minimise(entry, lambda x: -cp.sum(cp.multiply(p, x)))
         assert f.conjugate_value(p) == pytest.approx(-least, rel=1e-5, abs=1e-5)
@@ -108,7 +110,7 @@ def test_a_solve_proves_a_true_gap(entry, rng):
     data, x = SquaredL2(center=v), f.prox(v, 1.0)
     least = f(x) + data(x)
     # Only as f is a constraint met exactly.
-    parts = (data, f) if f._finite else (f, data)
+    parts = (data, f) if f._traits.finite else (f, data)
     result = solve(Problem(*parts, Identity(entry.shape)), "pda", tol=1e-9)
     assert -1e-12 <= result.objective - least <= result.gap + 1e-12 <= 1e-7
 
@@ -150,7 +152,7 @@ def test_a_set_holds_its_projections_and_nothing_just_outside(entry, dtype, rng)
     assert refused > 3
 
 
-@each([entry for entry in DIRECT if entry.function()._finite])
+@each([entry for entry in DIRECT if entry.function()._traits.finite])
 def test_the_dual_scale_leads_to_the_edge_of_the_domain(entry, rng):
     f = entry.function()
     edge = f.conjugate().prox(1e3 * rng.standard_normal(entry.shape), 1.0)

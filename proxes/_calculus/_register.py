@@ -1,0 +1,24 @@
+"""Tells the protocol which rule each of its operators stands for."""
+
+from __future__ import annotations
+
+from proxes._base import calculus
+from proxes._calculus._composite import Sum, compose
+from proxes._calculus._conjugate import Conjugate
+from proxes._calculus._curvature import enveloped
+from proxes._calculus._scaled import Scaled
+from proxes._calculus._shifts import Offset, translated
+from proxes._catalogue._linear import Zero
+from proxes._inexact._metric_solver import default_solver
+from proxes._inexact._solvers import IterativeProx
+
+calculus.conjugate = Conjugate
+calculus.translated = translated
+calculus.enveloped = enveloped
+calculus.scaled = Scaled
+calculus.zero = Zero
+calculus.composed = compose
+calculus.offset = Offset
+calculus.sum = Sum
+calculus.iterative_prox = IterativeProx
+calculus.default_solver = default_solver

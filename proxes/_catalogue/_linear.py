@@ -1,0 +1,63 @@
+"""Linear functions, and zero."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from operators._runtime import Scalar, dot
+from proxes._base import Function
+from proxes._calculus._shifts import tilted
+from proxes._kernels._elementwise import Elementwise
+from proxes._parameters import parameter
+from proxes._traits import Traits
+
+
+class Linear(Elementwise):
+    """f(x) = ⟨c, x⟩. The prox is v − step·c, and f* is the indicator of {c}."""
+
+    accepts_complex = True
+    lipschitz = 0.0
+    _declared = Traits(finite=True)
+
+    def __init__(self, c: ArrayLike) -> None:
+        self._adopt(c=parameter(c, "c"))
+
+    @staticmethod
+    def scalar_value(x: Scalar, c: Scalar) -> float:
+        return dot(c, x)
+
+    @staticmethod
+    def scalar_prox(v: Scalar, step: float, c: Scalar) -> Scalar:
+        return v - step * c
+
+    @staticmethod
+    def scalar_gradient(x: Scalar, c: Scalar) -> Scalar:
+        return c
+
+    @staticmethod
+    def scalar_conjugate_value(p: Scalar, c: Scalar) -> float:
+        return 0.0
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: Scalar, c: Scalar) -> Scalar:
+        return c
+
+    @staticmethod
+    def scalar_conjugate_prox(v: Scalar, step: float, c: Scalar) -> Scalar:
+        return c
+
+    def _plus(self, other: Function) -> Function | None:
+        return self if type(other) is Zero else tilted(other, **dict(self._params))
+
+
+class Zero(Linear):
+    """f(x) = 0. The prox is the identity, and f* is the indicator of {0}."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0)
+
+    def _scaled(self, factor: float) -> Function:
+        return self
+
+    def _plus(self, other: Function) -> Function:
+        return other

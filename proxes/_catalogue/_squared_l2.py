@@ -1,0 +1,55 @@
+"""The sum of squares."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._runtime import Scalar, dot
+from proxes._base import Function
+from proxes._calculus._curvature import curved
+from proxes._catalogue._linear import Zero
+from proxes._kernels._elementwise import Elementwise
+from proxes._parameters import parameter
+from proxes._traits import Traits
+
+
+class SquaredL2(Elementwise):
+    """f(x) = Σ (weight/2)·|x − center|², with f*(p) = Σ |p|²/(2·weight) + ⟨p, center⟩."""
+
+    accepts_complex = True
+    _declared = Traits(finite=True)
+    _data = ("center",)
+
+    def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
+        weight = parameter(weight, "weight", least=0)
+        self._adopt(weight=weight, center=parameter(center, "center"))
+        weights = np.asarray(weight)
+        self.strong_convexity, self.lipschitz = float(weights.min()), float(weights.max())
+
+    @staticmethod
+    def scalar_value(x: Scalar, weight: float, center: Scalar) -> float:
+        return 0.5 * weight * dot(x - center, x - center)
+
+    @staticmethod
+    def scalar_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
+        return (v + step * weight * center) * (1 / (1 + step * weight))
+
+    @staticmethod
+    def scalar_gradient(x: Scalar, weight: float, center: Scalar) -> Scalar:
+        return weight * (x - center)
+
+    @staticmethod
+    def scalar_conjugate_value(p: Scalar, weight: float, center: Scalar) -> float:
+        return dot(p, p) * (0.5 / weight if weight > 0 else 0.0) + dot(p, center)
+
+    @staticmethod
+    def scalar_conjugate_nearest(p: Scalar, weight: float, center: Scalar) -> Scalar:
+        return p if weight > 0 else 0.0
+
+    @staticmethod
+    def scalar_conjugate_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
+        return (v - step * center) * (weight / (weight + step))
+
+    def _plus(self, other: Function) -> Function | None:
+        return self if type(other) is Zero else curved(other, self, **dict(self._params))

@@ -1,0 +1,61 @@
+"""What a solve knows about a function without calling it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from operators._runtime import LOCAL, NO_DATA, Kinds, Shape, Space
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The facts about a function f. A rule of the calculus changes some, and the rest carry over.
+
+    `strong_convexity` and `lipschitz` are not here: users set them, and they may cost an SVD.
+    """
+
+    #: The shape of the argument, as far as the function's own data tell.
+    shape: Shape | None = None
+    #: What those data ask of the working dtype.
+    kinds: Kinds = NO_DATA
+    #: Whether f is a sum over entries, so that `prox` takes an array of steps.
+    separable: bool = False
+    #: Whether f is known to be finite everywhere.
+    finite: bool = False
+    #: Whether f is known to bend, as a Euclidean norm does, even where it is not smooth.
+    curved: bool = False
+    #: Whether the prox is found by an inner solver.
+    iterative: bool = False
+    #: Whether `prox` has an answer. A smooth function may give only its gradient.
+    has_prox: bool = True
+    #: Whether f(x) has an answer. A conjugate may lack one.
+    has_value: bool = True
+    #: Whether `conjugate_value` has an answer.
+    has_conjugate: bool = False
+    #: Where sums over the argument are taken.
+    space: Space = LOCAL
+    #: The k of f + k.
+    constant: float = 0.0
+    #: Whether no method that a user wrote runs inside f.
+    builtin: bool = True
+
+    @property
+    def has_closed_prox(self) -> bool:
+        """Whether the prox has a closed form."""
+        return self.has_prox and not self.iterative
+
+    @property
+    def entrywise(self) -> bool:
+        """Whether the prox is a closed form for each entry, which may so have its own step."""
+        return self.separable and self.has_closed_prox
+
+
+def of_sum(parts: Sequence[Traits]) -> Traits:
+    """Return what holds for any sum of these parts, whatever their arguments."""
+    return Traits(
+        kinds=frozenset().union(*(part.kinds for part in parts)),
+        finite=all(part.finite for part in parts),
+        constant=sum(part.constant for part in parts),
+        builtin=all(part.builtin for part in parts),
+    )
