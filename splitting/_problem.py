@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from operators import Identity, LinearOperator, Stack
 from operators._algebra._blocks import Layout
 from operators._algebra._convert import named_operator
-from operators._runtime._arrays import DType, Kinds, Shape, as_array, working_dtype
+from operators._runtime import DType, Kinds, Shape, as_array, working_dtype
 from proxes import Function, Zero
 from proxes._calculus._separable_sum import as_function, unstacked
 

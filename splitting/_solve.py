@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._norm import adjoint_mismatch
-from operators._runtime._arrays import (
+from operators._runtime import (
     Array,
     as_array,
     as_count,
@@ -112,7 +112,10 @@ def solve(
     y = work_array(tuple(form.problem.A.out_shape), x.dtype, y)
     set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
     # Overflow and NaN are reported once, by the status.
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"), problem.A._range.together():
+    with (
+        np.errstate(over="ignore", invalid="ignore", divide="ignore"),
+        problem.A._traits.range.together(),
+    ):
         with Interrupt():
             if checkpoint is None:
                 keeper, run = None, set_up((x, y))
@@ -142,10 +145,10 @@ def _start(problem: Problem, x: Array | None, y: Array | None) -> tuple[Array, A
 def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
     """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
     for name, function in [("f", problem.f), *(("g", g) for g, _ in problem._blocks)]:
-        if not function._has_prox:
+        if not function._traits.has_prox:
             raise TypeError(f"{name} needs a prox(v, step) method, and {function!r} has none")
     terms = problem.smooth._terms(tuple(problem.A.in_shape)) if problem.smooth else []
-    proxable = all(h._has_closed_prox for h, _ in terms)
+    proxable = all(h._traits.has_closed_prox for h, _ in terms)
     if strategy is None:
         return restacked(problem, smooth=proxable, iterative=resplit)
     if not (proxable or strategy._takes_smooth):
@@ -162,7 +165,7 @@ def _check_adjoints(problem: Problem, x: Array) -> None:
     inner = [B for f, shape in functions if f for _, B in f._terms(shape) if B]
     allowed = 1e-4 + 1e3 * epsilon(x.dtype)  # an operator may work in single precision inside
     for A in [*(A for _, A in problem._blocks), *inner]:
-        if not A._trusted and (error := adjoint_mismatch(A, x.dtype)) > allowed:
+        if not A._traits.trusted and (error := adjoint_mismatch(A, x.dtype)) > allowed:
             raise ValueError(
                 f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
                 "their size (check_adjoint=False skips this test)"

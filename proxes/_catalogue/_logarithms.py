@@ -7,12 +7,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, epsilon
-from operators._runtime._jit import scalar
+from operators._runtime import Array, epsilon, scalar
 from proxes._base import Function, Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
 from proxes._parameters import parameter
+from proxes._traits import Traits
 
 
 @scalar
@@ -43,7 +43,7 @@ class KullbackLeibler(Elementwise):
     round-off of the largest entries, as a blur by FFT leaves it, counts as 0.
     """
 
-    _curved = True
+    _declared = Traits(curved=True)
     _data = ("data",)
 
     def __init__(self, weight: ArrayLike = 1.0, data: ArrayLike | None = None) -> None:

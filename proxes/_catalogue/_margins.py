@@ -7,16 +7,17 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._jit import scalar
+from operators._runtime import scalar
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
 from proxes._parameters import parameter
+from proxes._traits import Traits
 
 
 class Margin(Elementwise):
     """A loss that falls as the margin grows, times a weight."""
 
-    _finite = True
+    _declared = Traits(finite=True)
     _data = ()
     #: The largest second derivative of the loss, if it is smooth.
     _curvature: float | None = None

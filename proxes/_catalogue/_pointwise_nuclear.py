@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import Array, DType, Shape, as_axes
-from operators._runtime._elements import dot
-from operators._runtime._jit import Kernel, loop
+from operators._runtime import Arguments, Array, DType, Kernel, Shape, as_axes, dot, loop
 from proxes._catalogue._gauge import Norm
 from proxes._numerics import ratio
 from proxes._parameters import require_fit, spread
@@ -31,7 +29,7 @@ class PointwiseNuclear(Norm):
         super().__init__(weight)
         if np.shape(axes) != (2,):
             raise ValueError(f"axes must be a pair, for the rows and the columns, not {axes}")
-        self._axes, self._shape = tuple(axes), None
+        self._axes, self._declared = tuple(axes), replace(self._declared, shape=None)
 
     def _outer(self, shape: Shape) -> Shape:
         axes = as_axes(self._axes, len(shape))
@@ -65,7 +63,7 @@ class PointwiseNuclear(Norm):
 
 
 @Kernel
-def _spectra(lo: int, hi: int, args: Any) -> float:
+def _spectra(lo: int, hi: int, args: Arguments) -> float:
     """Do a task on matrices x[a, :, b, :, c]. `numbers` gives thresholds, or takes the norms."""
     x, out, numbers, task = args
     _, m, middle, n, last = x.shape

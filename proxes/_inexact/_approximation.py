@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime._arrays import as_number, epsilon, require_shape
-from operators._runtime._space import LOCAL
+from operators._runtime import LOCAL, as_number, epsilon, require_shape
 from proxes._base import Function
 from proxes._inexact._metric import as_metric
 from proxes._inexact._solvers import solver_of
@@ -23,7 +21,7 @@ def is_inexact_prox(
     eps: float,
     *,
     kind: int = 2,
-    metric: Any = None,
+    metric: object = None,
 ) -> bool:
     """Say whether x approximates x̂ = argmin J, J = f + ‖· − v‖²_M/(2·step), with precision `eps`.
 

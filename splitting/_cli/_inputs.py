@@ -8,7 +8,7 @@ import os
 
 import numpy as np
 
-from operators._runtime._arrays import Array, Shape
+from operators._runtime import Array, Shape
 from splitting._cli._arguments import numbers
 from splitting._cli._files import Picture, read
 

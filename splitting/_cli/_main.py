@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import splitting
-from operators._runtime._extras import require
+from operators._runtime import require
 from splitting import _plot
 from splitting._cli import _files
 from splitting._cli._arguments import parser

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array, as_axes
+from operators._runtime import Array, as_axes
 from splitting import problems
 from splitting._cli import _inputs
 from splitting._cli._files import Picture

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from operators._runtime._space import combine
+from operators._runtime import combine
 from splitting._state import State
 
 

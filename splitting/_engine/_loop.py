@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from operators._runtime._arrays import Array
-from operators._runtime._threads import Governor
+from operators._runtime import Array, Governor
 from splitting._engine._averages import Averages
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._progress import Show, progress_bar

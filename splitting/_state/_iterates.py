@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from operators._runtime._actions import Product
-from operators._runtime._arrays import Array
+from operators._runtime import Array, Product
 from proxes._prox import Prox
 from splitting._problem import Problem
 from splitting._state._workspace import Workspace

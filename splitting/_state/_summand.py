@@ -13,9 +13,7 @@ import numpy as np
 from operators import Identity, LinearOperator
 from operators._algebra._equilibration import Factors, Rows, equilibrated
 from operators._algebra._norm import typical_gain
-from operators._runtime._actions import Action, Product
-from operators._runtime._arrays import Array, DType
-from operators._runtime._space import Space, combine
+from operators._runtime import Action, Array, DType, Product, Space, combine
 from proxes import Function
 from proxes._base import Step
 from proxes._builtin import Builtin

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 
 from operators._algebra._equilibration import Factors
-from operators._runtime._arrays import DType, epsilon
+from operators._runtime import DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from splitting._state import Iterates, Workspace
 from splitting._state._summand import pulled
 from splitting._stopping._bounds import lower_bound, scaled_bound

@@ -6,7 +6,7 @@ import bisect
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from splitting._state import Iterates, Workspace
 from splitting._stopping._gauge import Reading
 

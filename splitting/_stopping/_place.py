@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from operators._runtime._arrays import Array, epsilon
+from operators._runtime import Array, epsilon
 from proxes._base import Step
 from splitting._state._summand import SHORT_STEP, Summand
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operators._runtime._arrays import Array, epsilon
-from operators._runtime._space import Space
+from operators._runtime import Array, Space, epsilon
 from splitting._state._summand import FAR, Summand, pulled
 from splitting._stopping._units import Units
 

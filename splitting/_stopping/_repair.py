@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._algebra._blocks import Layout
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from splitting._state._summand import Summand
 from splitting._stopping._newton import Newton
 from splitting._stopping._units import Units

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._runtime._arrays import Array
-from operators._runtime._space import Space
+from operators._runtime import Array, Space
 from proxes._base import Step
 from splitting._state import Iterates, Workspace
 from splitting._state._summand import pulled

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from operators._algebra._equilibration import Factors
-from operators._runtime._arrays import Array, epsilon
+from operators._runtime import Array, epsilon
 from splitting._state import Workspace
 from splitting._state._summand import FAR, Summand, equilibration
 

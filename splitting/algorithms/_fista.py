@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from operators._runtime._actions import evaluated
+from operators._runtime import evaluated
 from proxes._inexact._momentum import Momentum
 from splitting._state import Iterates, Variables
 from splitting.algorithms._rules._updates import slope

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from operators._runtime._actions import Product
-from operators._runtime._arrays import Array, work_like
+from operators._runtime import Array, Product, work_like
 from proxes._inexact._metric import as_metric
 from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._linesearch import LineSearch, Search

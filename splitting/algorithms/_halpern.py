@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from operators._runtime._arrays import work_like
+from operators._runtime import work_like
 from splitting._state import Iterates, Variables
 from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._equilibrate import equilibrate

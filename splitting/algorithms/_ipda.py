@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from proxes import Function, SquaredL2, Zero
 from proxes._calculus._separable_sum import stacked
 from proxes._calculus._split import split

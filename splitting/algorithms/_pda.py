@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from operators._runtime._arrays import work_like
+from operators._runtime import work_like
 from splitting._state import Iterates
 from splitting.algorithms._rules._steps import Ratio, Stepped
 from splitting.algorithms._rules._updates import extrapolate

@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from operators._runtime._actions import Product
-from operators._runtime._arrays import Array, work_like
-from operators._runtime._space import combine
+from operators._runtime import Array, Product, combine, work_like
 from splitting._state import Iterates
 from splitting.algorithms._rules._linesearch import LineSearch, Search
 from splitting.algorithms._rules._updates import evaluate, extrapolate

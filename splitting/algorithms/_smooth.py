@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from operators._runtime._space import combine
+from operators._runtime import combine
 from splitting._state import Iterates
 from splitting.algorithms._pda import Extrapolated
 from splitting.algorithms._rules._balance import Balance

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from operators._runtime._arrays import as_number
+from operators._runtime import as_number
 from proxes._inexact._solvers import IterativeProx
 from splitting._state import Iterates, State
 

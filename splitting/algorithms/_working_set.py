@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from operators._catalogue._matrix import DenseMatrix, Matrix, SparseMatrix
-from operators._runtime._actions import evaluated
-from operators._runtime._arrays import Array
+from operators._runtime import Array, evaluated
 from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import Pointwise
 from splitting._problem import Problem

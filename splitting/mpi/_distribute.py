@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from operators import Convolution, Diagonal, Gradient, Identity, LinearOperator, Mask
 from operators._algebra._combinations import Composition, Scaled
-from operators._runtime._arrays import Shape
+from operators._runtime import Shape
 from proxes import TV, Function
 from proxes._base import Term
 from proxes._calculus._composite import Assembled
@@ -50,40 +50,44 @@ class Distributor:
         return self._function(h, tuple(B.out_shape), axis), B
 
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
-        if isinstance(f, TV) or (isinstance(f, Assembled) and f._iterative):
+        if isinstance(f, TV) or (isinstance(f, Assembled) and f._traits.iterative):
             parts = as_problem(f, shape)
             terms = [self._term(g, A, axis) for g, A in parts._blocks]
             plain = self._function(parts.f, shape, axis)
             return SpreadTerms([(plain, None), *terms], self.space, repr(f))
         within = isinstance(f, Grouped) and axis not in f._axes(shape)
-        if not (f._separable or within or (self.assume_separable and not isinstance(f, Grouped))):
+        if not (
+            f._traits.separable or within or (self.assume_separable and not isinstance(f, Grouped))
+        ):
             raise not_separable(f, "the slabs")
         return Spread(f, self.space)
 
     def _operator(self, A: LinearOperator, axis: int) -> tuple[LinearOperator, int]:
         """Return the distributed operator, and the split axis of its output."""
         if type(A) is Scaled:
-            B, axis = self._operator(A._A, axis)
-            return A._factor * B, axis
+            B, axis = self._operator(A.A, axis)
+            return A.factor * B, axis
         if type(A) is Composition:
-            inner, axis = self._operator(A._B, axis)
-            outer, axis = self._operator(A._A, axis)
+            inner, axis = self._operator(A.inner, axis)
+            outer, axis = self._operator(A.outer, axis)
             return outer @ inner, axis
         if type(A) in (Identity, Diagonal, Mask):
             return WithinSlabs(A, self.space), 0 if type(A) is Mask else axis
         shapes = self.own, self.whole
         fits = tuple(A.in_shape) == self.own and axis == 0
         if type(A) is Gradient and fits:
-            boundary = "periodic" if A._periodic else "neumann"
+            grid = A._grid
+            boundary = "periodic" if grid.periodic else "neumann"
             gradient = functools.partial(
-                Gradient, axes=A._axes, spacing=1 / A._weights, boundary=boundary
+                Gradient, axes=grid.axes, spacing=1 / grid.weights, boundary=boundary
             )
-            return OnSlabs(gradient, shapes, self.space, int(0 in A._axes), A._periodic), 1
+            return OnSlabs(gradient, shapes, self.space, int(0 in grid.axes), grid.periodic), 1
         if type(A) is Convolution and fits:
-            blur = functools.partial(Convolution, A._kernel, boundary=A._boundary)
-            reach = len(A._kernel) // 2
-            reach += bool(reach) and A._boundary == "mirror"  # a mirror skips the outermost plane
-            return OnSlabs(blur, shapes, self.space, reach, A._boundary == "wrap"), 0
+            kernel, boundary = A._kernel, A._boundary
+            blur = functools.partial(Convolution, kernel, boundary=boundary)
+            reach = len(kernel) // 2
+            reach += bool(reach) and boundary == "mirror"  # a mirror skips the outermost plane
+            return OnSlabs(blur, shapes, self.space, reach, boundary == "wrap"), 0
         raise ValueError(
             f"{A!r} cannot be split into slabs. Gradient, Convolution, Identity, Diagonal and Mask "
             "can, as can their multiples, products and stacks"

@@ -11,8 +11,7 @@ import numpy as np
 from operators import BlockMatrix, Gradient, Identity, LinearOperator, SymmetrizedGradient
 from operators._base import Builtin
 from operators._catalogue._gradient import as_spacing
-from operators._runtime._actions import Action, Plain
-from operators._runtime._arrays import Array, DType, Shape, as_number
+from operators._runtime import Action, Array, DType, Plain, Shape, as_number
 from proxes import L21, GroupHuber, Zero
 from proxes._base import Term
 from proxes._calculus._split import split

@@ -5,7 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from operators import LinearOperator
-from operators._runtime._arrays import Array, as_array, require_shape
+from operators._runtime import Array, as_array, require_shape
 from proxes import Function
 from splitting._problem import Problem
 from splitting._result import Result
@@ -30,5 +30,5 @@ class Restoration(Problem):
         """
         x = result.x if isinstance(result, Result) else as_array(result, "result", finite=False)
         require_shape(x, tuple(self.A.in_shape), "the result's x")
-        layout = self.A._in_layout
+        layout = self.A._traits.in_layout
         return layout.split(x)[0] if layout else x

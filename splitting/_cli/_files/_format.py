@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from operators._runtime._extras import require
+from operators._runtime import require
 from splitting._cli._files._picture import Picture
 from splitting._disk import FileError
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from splitting._disk import FileError, atomic_write
 
 VERSION = 1

@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 
 from operators import LinearOperator
-from operators._runtime._arrays import Array, DType, Shape, epsilon
-from operators._runtime._sparse import as_sparse
+from operators._runtime import Array, DType, Shape, as_sparse, epsilon
 from proxes import Function, SeparableSum
 from splitting._problem import Problem
 
@@ -125,7 +124,7 @@ class _Prober:
     def _answers(
         self, f: Function, v: Array, scale: float, steps: tuple[float, ...]
     ) -> Iterator[Array]:
-        if f._has_closed_prox:
+        if f._traits.has_closed_prox:
             reach = scale
             for step in steps:
                 answer = _attempt(f.prox, v.copy(), scale * step)

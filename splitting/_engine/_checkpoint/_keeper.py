@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from splitting._disk import FileError, check_place, refusing
 from splitting._engine._checkpoint import _archive
 from splitting._engine._checkpoint._fingerprint import differences, fingerprint, options_of
@@ -36,7 +36,7 @@ class Checkpoint:
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
-        self._spaces = X, Y = problem.A._domain, problem.A._range
+        self._spaces = X, Y = problem.A._traits.domain, problem.A._traits.range
         given, label = Path(path), X.label or Y.label
         # Absolute, since a callback may change the working directory.
         self._path = (given.with_stem(f"{given.stem}.{label}") if label else given).absolute()

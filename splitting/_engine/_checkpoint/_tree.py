@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from operators import LinearOperator
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from proxes import Function
 from splitting._state import State
 

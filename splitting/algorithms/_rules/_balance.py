@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 
-from operators._runtime._arrays import work_like
+from operators._runtime import work_like
 from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._scales import initial_weights, length
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from operators import Diagonal, LinearOperator
-from operators._runtime._arrays import Array
+from operators._runtime import Array
 from proxes._inexact._metric import Metric
 from splitting._state import Workspace
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from operators import LinearOperator
 from operators._algebra._norm import typical_gain
-from operators._runtime._actions import Product
-from operators._runtime._arrays import Array, DType, work_like
+from operators._runtime import Array, DType, Product, work_like
 from proxes._inexact._metric import EUCLIDEAN
 from splitting._state import Iterates
 from splitting.algorithms._rules._balance import Balance

@@ -11,8 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operators._runtime._arrays import Array
-from operators._runtime._space import Space
+from operators._runtime import Array, Space
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from splitting._state import Workspace
 from splitting._state._summand import Summand, summands

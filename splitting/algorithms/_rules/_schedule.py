@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from operators._runtime._arrays import as_number
+from operators._runtime import as_number
 from proxes._inexact._solvers import IterativeProx
 from splitting._state import Iterates
 from splitting.algorithms._rules._steps import Stepped

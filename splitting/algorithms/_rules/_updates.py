@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from operators._runtime._actions import Product
-from operators._runtime._arrays import Array
-from operators._runtime._space import combine
+from operators._runtime import Array, Product, combine
 from proxes._prox import Mix
 from splitting._state import Iterates
 
