@@ -99,6 +99,7 @@ def solve(
     strategy = configured(algorithm, options)
     x = None if x0 is None else as_array(x0, "x0")
     y = None if y0 is None else as_array(y0, "y0")
+    written = problem
     if isinstance(problem, Function):
         gradients = strategy is not None and strategy._prefers_gradients
         problem = from_objective(problem, None if x is None else x.shape, gradients)
@@ -119,8 +120,8 @@ def solve(
             else:
                 from splitting._engine._checkpoint import Checkpoint
 
-                keeper = Checkpoint(checkpoint, every, problem, strategy, x)
-                run = keeper.begin(set_up, (x, y), resume)
+                keeper = Checkpoint(checkpoint, every, written, problem, strategy, x.dtype)
+                run = keeper.begin(set_up, form, (x, y), resume)
         result = run.finish(keeper)
     fell_short = tol and result.status not in ("converged", "callback")
     if fell_short or result.status in ("diverged", "interrupted"):

@@ -40,6 +40,8 @@ class State:
         self._T: Metric = EUCLIDEAN
         self._forward = problem.A._action(x.dtype)
         self._adjoint = problem.A._action(x.dtype, adjoint=True)
+        #: Inner iterations before a checkpoint, that the present solvers have not counted.
+        self._inner_earlier = 0
         moving = {"x", "y", "iteration", "backtracks", "tau", "sigma"}
         #: What the set-up rebuilds. A checkpoint holds every other attribute, under its name.
         self._fixed = {*vars(self), "_fixed"} - moving
@@ -89,7 +91,7 @@ class State:
 
     @property
     def _inner_iterations(self) -> int:
-        return sum(prox.solver.iterations for prox in self._inexact)
+        return self._inner_earlier + sum(prox.solver.iterations for prox in self._inexact)
 
 
 class Snapshot:

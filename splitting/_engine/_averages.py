@@ -17,17 +17,17 @@ class Averages:
     number of that iterate, and the averages begin again from it.
     """
 
-    _saved = ("x", "y", "_log_total")
+    _saved = ("x", "y", "log_total")
 
     def __init__(self, state: State) -> None:
-        self.x, self.y, self._log_total = state.x.copy(), state.y.copy(), -math.inf
+        self.x, self.y, self.log_total = state.x.copy(), state.y.copy(), -math.inf
 
     def include(self, state: State, log_weight: float) -> None:
         """Add the current iterate."""
         if getattr(state, "fresh_start", None) == state.iteration:
-            self.x[...], self.y[...], self._log_total = state.x, state.y, -math.inf
+            self.x[...], self.y[...], self.log_total = state.x, state.y, -math.inf
             return
-        self._log_total = float(np.logaddexp(self._log_total, log_weight))
-        share = math.exp(log_weight - self._log_total)
+        self.log_total = float(np.logaddexp(self.log_total, log_weight))
+        share = math.exp(log_weight - self.log_total)
         combine(self.x, 1 - share, self.x, share, state.x)
         combine(self.y, 1 - share, self.y, share, state.y)

@@ -61,7 +61,7 @@ class Run:
         self.verdict: str | None = None
         #: False during an iteration or a test, when the state must not be saved.
         self._whole = True
-        self._form, self._strategy, self._settings = form, strategy, settings
+        self._form, self.strategy, self.settings = form, strategy, settings
         self.state = state = State(form.problem, *start, settings.tol)
         strategy.start(state)
         for prox in state._inexact:
@@ -76,9 +76,18 @@ class Run:
         """Time since the set-up began."""
         return self.earlier + time.perf_counter() - self._started
 
+    @property
+    def inner_iterations(self) -> int:
+        """Iterations of inner solvers in the whole run."""
+        return self.state._inner_iterations
+
+    def count_inner_from(self, count: int) -> None:
+        """Carry on the count of a run whose inner solvers may have been others."""
+        self.state._inner_earlier += count - self.inner_iterations
+
     def finish(self, checkpoint: Checkpoint | None = None) -> Result:
         """Iterate until there is a reason to stop."""
-        governor, settings = Governor(), self._settings
+        governor, settings = Governor(), self.settings
         bar: contextlib.AbstractContextManager[Show | None] = contextlib.nullcontext()
         if settings.progress:
             bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
@@ -90,7 +99,7 @@ class Run:
         finally:
             governor.restore()
         if checkpoint and status != "diverged" and not self.state._agree(not self._whole):
-            checkpoint.save(self)
+            checkpoint.save()
         return self._result(*self.monitor.close(status, self.seconds))
 
     def _iterate(
@@ -101,7 +110,7 @@ class Run:
         checkpoint: Checkpoint | None,
     ) -> str:
         state, monitor = self.state, self.monitor
-        strategy, settings = self._strategy, self._settings
+        strategy, settings = self.strategy, self.settings
         snapshot = Snapshot(state, self._form.restore)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
@@ -123,7 +132,7 @@ class Run:
                     return "interrupted"
                 if state._agree(late) or checkpoint is None:
                     return "max_time"
-                checkpoint.save(self)
+                checkpoint.save()
             self._whole = False
             strategy.step(state)
             state.iteration += 1
@@ -140,8 +149,8 @@ class Run:
 
     def _may_test(self) -> bool:
         """Say whether a test that is due is made now. A strategy may put off one not asked for."""
-        asked = self._settings.check_every or not self.state.iteration
-        return bool(asked) or self._strategy._is_testable(self.state)
+        asked = self.settings.check_every or not self.state.iteration
+        return bool(asked) or self.strategy._is_testable(self.state)
 
     def _result(self, status: str, message: str) -> Result:
         state, reading, restore = self.state, self.monitor.reading, self._form.restore
@@ -151,7 +160,7 @@ class Run:
             y=restore(state.y),
             status=status,
             message=message,
-            algorithm=self._strategy.name,
+            algorithm=self.strategy.name,
             objective=reading.objective,
             gap=None if math.isnan(reading.gap) else reading.gap,
             violation=reading.violation,

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from operators._runtime._arrays import Array
 from splitting._disk import FileError, atomic_write
 
-VERSION = 1
+Header: TypeAlias = dict[str, Any]
+
+VERSION = 2
 _HEADER = "splitting-checkpoint"
 
 
-def write(path: Path, header: dict[str, Any], arrays: dict[str, Array], overwrite: bool) -> None:
+def write(path: Path, header: Header, arrays: dict[str, Array], overwrite: bool) -> None:
     """Write the file whole or not at all."""
     text = json.dumps({"version": VERSION, **header}).encode()
     entries: dict[str, Any] = {_HEADER: np.frombuffer(text, np.uint8), **arrays}
@@ -23,7 +25,7 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Array], overwrit
         np.savez(stream, **entries)
 
 
-def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+def read(path: Path) -> tuple[Header, dict[str, Array]]:
     """Return the header and the arrays. The archive's checksums show any damage."""
     with open(path, "rb") as stream:
         # The header comes first, so its name shows even in a truncated archive.

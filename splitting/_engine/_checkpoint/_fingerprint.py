@@ -8,18 +8,25 @@ The probes and the sums belong to the file format: changing them needs a new ver
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from operators import LinearOperator
+from operators import Identity, LinearOperator
 from operators._runtime._arrays import Array, DType, Shape, epsilon
 from operators._runtime._sparse import as_sparse
 from proxes import Function, SeparableSum
+from proxes._base import Term
+from proxes._inexact._metric import Metric
 from splitting._problem import Problem
+
+#: Rows (sum, allowance) for each named thing.
+Prints: TypeAlias = dict[str, Array]
 
 _RUN = 256
 #: For each scale of the probe, the steps relative to it. Both signs reach both bounds of a set;
@@ -27,32 +34,30 @@ _RUN = 256
 _STEPS = {1.0: (1e12, 1e4, 1.0, 1e-4, 1e-8)} | dict.fromkeys((-1, 1e4, -1e4, 1e8, -1e8), (1.0,))
 
 
-def fingerprint(problem: Problem, options: dict[str, Any], dtype: DType) -> dict[str, Array]:
-    """Return rows (sum, allowance) for each part of the problem and each option."""
-    probe, shape = _Prober(dtype), tuple(problem.A.in_shape)
-    parts = {
-        "A": probe.operator(problem.A),
-        "f": probe.function(problem.f, shape),
-        "g": probe.function(problem.g, tuple(problem.A.out_shape)),
-    }
-    if problem.smooth is not None:
-        parts["smooth"] = probe.function(problem.smooth, shape)
-    parts |= {f"option {name}": probe.option(value) for name, value in options.items()}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        return {name: np.concatenate(list(rows)) for name, rows in parts.items()}
-
-
-def differences(one: dict[str, Array], other: dict[str, Array]) -> list[str]:
+def differences(one: Prints, other: Prints) -> list[str]:
     """Return the names of the parts that differ by more than round-off."""
-
-    def same(a: Array, b: Array) -> bool:
-        return a.shape == b.shape and bool((abs(a - b)[:, 0] <= np.maximum(a, b)[:, 1]).all())
-
-    return [n for n in one | other if not (n in one and n in other and same(one[n], other[n]))]
+    return [n for n in one | other if not (n in one and n in other and _same(one[n], other[n]))]
 
 
-def options_of(strategy: Any) -> dict[str, Any]:
+def matches(wanted: list[Array], stored: list[Array]) -> list[int | None]:
+    """Return where each wanted fingerprint is among the stored ones, using none of them twice."""
+    found: list[int | None] = []
+    for rows in wanted:
+        free = (i for i, other in enumerate(stored) if i not in found and _same(rows, other))
+        found.append(next(free, None))
+    return found
+
+
+def _same(a: Array, b: Array) -> bool:
+    return a.shape == b.shape and bool((abs(a - b)[:, 0] <= np.maximum(a, b)[:, 1]).all())
+
+
+def terms_of(f: Function, shape: Shape) -> list[Term]:
+    """Return the terms h(Bx) that f is the sum of."""
+    return f._terms(shape)
+
+
+def options_of(strategy: object) -> dict[str, object]:
     """Return the options that are not at their defaults, so that a release can add some."""
     if not dataclasses.is_dataclass(strategy):
         return {name: v for name, v in getattr(strategy, "__dict__", {}).items() if name[0] != "_"}
@@ -74,11 +79,50 @@ def _noise(size: int) -> Array:
     return uniform + np.copysign(0.5, uniform)
 
 
-class _Prober:
+def _joined(rows: Iterator[Array]) -> Array:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return np.concatenate(list(rows))
+
+
+class Prober:
+    """Takes fingerprints for a solve in this dtype."""
+
     def __init__(self, dtype: DType) -> None:
         self._complex, self._weights = dtype.kind == "c", _noise(2 * _RUN)[::-2]
         #: The share by which data may differ and still count as the same.
         self._slack = max(4 * epsilon(dtype), 1e-11)
+        #: Each function answers once. It is kept with its rows, so that its id stays its own.
+        self._known: dict[tuple[int, Shape], tuple[Function, list[Array]]] = {}
+
+    def parts(self, problem: Problem) -> Prints:
+        """Return the fingerprints of A, f, g and smooth."""
+        A, g = self.operator(problem.A), self.function(problem.g, tuple(problem.A.out_shape))
+        return {"A": _joined(A)} | self._primal(problem) | {"g": _joined(g)}
+
+    def options(self, strategy: object) -> Prints:
+        """Return the fingerprints of a strategy's options."""
+        return {f"option {n}": _joined(self.option(v)) for n, v in options_of(strategy).items()}
+
+    def term(self, h: Function, B: LinearOperator) -> Array:
+        """Return the fingerprint of h(Bx)."""
+        return _joined(itertools.chain(self.operator(B), self.function(h, tuple(B.out_shape))))
+
+    def terms(self, objective: Function, shape: Shape) -> list[Array]:
+        """Return the fingerprint of each term of an objective."""
+        return [self.term(h, B or Identity(shape)) for h, B in terms_of(objective, shape)]
+
+    def basis(self, problem: Problem, S: Metric, T: Metric) -> Prints:
+        """Return the fingerprints of f, smooth and the two metrics."""
+        prints = self._primal(problem)
+        for name, metric, shape in (("S", S, problem.A.in_shape), ("T", T, problem.A.out_shape)):
+            point = self._point((1 if metric.is_scalar else math.prod(shape),))
+            prints[name] = self._rows(metric.apply(point))
+        return prints
+
+    def _primal(self, problem: Problem) -> Prints:
+        named, shape = {"f": problem.f, "smooth": problem.smooth}, tuple(problem.A.in_shape)
+        return {name: _joined(self.function(f, shape)) for name, f in named.items() if f}
 
     def operator(self, A: LinearOperator) -> Iterator[Array]:
         shapes = tuple(A.in_shape), tuple(A.out_shape)
@@ -88,13 +132,18 @@ class _Prober:
             yield self._rows(image, self._slack * _typical(image))
 
     def function(self, f: Function, shape: Shape) -> Iterator[Array]:
+        if (id(f), shape) not in self._known:
+            self._known[id(f), shape] = f, list(self._function(f, shape))
+        yield from self._known[id(f), shape][1]
+
+    def _function(self, f: Function, shape: Shape) -> Iterator[Array]:
         if isinstance(f, SeparableSum):
             for part, block in zip(f._parts, f._blocks.shapes, strict=True):
                 yield from self.function(part, block)
             return
         # Term by term: an inner solver's answer is not repeatable to round-off, and a later
         # release may replace it by a closed form.
-        for h, B in f._terms(shape):
+        for h, B in terms_of(f, shape):
             inner = shape if B is None else tuple(B.out_shape)
             yield from () if B is None else self.operator(B)
             if isinstance(h, SeparableSum):
@@ -149,13 +198,13 @@ class _Prober:
     def _text(self, text: str) -> Array:
         return np.array([[byte, 0.0] for byte in f"{text};".encode()])
 
-    def _rows(self, answer: Any, floor: float = 0.0, doubt: Any = 0.0) -> Array:
+    def _rows(self, answer: ArrayLike, floor: float = 0.0, doubt: ArrayLike = 0.0) -> Array:
         """Sum an answer whose entries may be off by `floor`, by `doubt`, and by the slack."""
         runs, norm = self._runs(answer), np.linalg.norm
         allowance = self._slack * norm(runs, axis=1) + norm(self._runs(doubt), axis=1)
         return np.stack([runs @ self._weights, allowance + floor * _RUN**0.5], axis=1)
 
-    def _runs(self, answer: Any) -> Array:
+    def _runs(self, answer: ArrayLike) -> Array:
         flat = np.ravel(answer)
         flat = flat.astype(complex).view(float) if self._complex else flat.real.astype(float)
         np.nan_to_num(flat, copy=False, nan=-1e100, posinf=1e100, neginf=-2e100)
@@ -168,7 +217,7 @@ def _typical(answer: Array) -> float:
     return size if math.isfinite(size) else 0.0
 
 
-def _attempt(method: Callable[..., Any], *args: Any) -> Array:
+def _attempt(method: Callable[..., ArrayLike], *args: object) -> Array:
     try:
         return np.asarray(method(*args))
     except (ArithmeticError, ValueError, RuntimeError, AssertionError):

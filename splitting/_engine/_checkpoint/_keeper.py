@@ -2,37 +2,46 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from operators._runtime._arrays import Array
+from operators._runtime._arrays import Array, DType
+from proxes import Function
 from splitting._disk import FileError, check_place, refusing
-from splitting._engine._checkpoint import _archive
-from splitting._engine._checkpoint._fingerprint import differences, fingerprint, options_of
-from splitting._engine._checkpoint._tree import Capture, Misfit, Restorer
+from splitting._engine._checkpoint import _archive, _format1
+from splitting._engine._checkpoint._fingerprint import Prober, differences, matches
+from splitting._engine._checkpoint._record import Identity, Record, decode, encode
+from splitting._engine._checkpoint._slopes import Slopes
+from splitting._engine._checkpoint._transfer import Transfer
+from splitting._planning._forms import Form
 from splitting._problem import Problem
-from splitting._stopping._history import COLUMNS
 from splitting.algorithms import Strategy
 
 if TYPE_CHECKING:
     from splitting._engine._loop import Run
 
-_PRINT = "fingerprint/"
-_HISTORY = "monitor/table"
-
 
 class Checkpoint:
-    """One process's file for one solve. `strategy` is as the user gave it: None for "auto"."""
+    """One process's file for one solve.
+
+    `written` and `strategy` are as the user gave them, with None for "auto". `problem` is what was
+    written, or its split.
+    """
 
     def __init__(
-        self, path: Any, every: float, problem: Problem, strategy: Strategy | None, x: Array
+        self,
+        path: str | os.PathLike[str],
+        every: float,
+        written: Problem | Function,
+        problem: Problem,
+        strategy: Strategy | None,
+        dtype: DType,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
@@ -40,12 +49,17 @@ class Checkpoint:
         given, label = Path(path), X.label or Y.label
         # Absolute, since a callback may change the working directory.
         self._path = (given.with_stem(f"{given.stem}.{label}") if label else given).absolute()
-        self._every, self._due = every, math.inf
-        self._identity = {"algorithm": strategy.name if strategy else "auto", "dtype": x.dtype.name}
-        self._print = fingerprint(problem, options_of(strategy), x.dtype)
-        self._found: tuple[dict[str, Any], dict[str, Array]] | None = None
-        self._together(self._inspect)
-        self._exists = self._found is not None
+        self._every, self._due, self._exists = every, math.inf, False
+        self._problem, self._probe = problem, Prober(dtype)
+        objective = written if isinstance(written, Function) else None
+        self._identity = Identity(
+            strategy.name if strategy else "auto",
+            dtype.name,
+            self._probe.options(strategy),
+            self._probe.parts(problem),
+            self._probe.terms(objective, tuple(problem.A.in_shape)) if objective else [],
+        )
+        self._found = self._read(objective)
 
     @property
     def due(self) -> bool:
@@ -53,41 +67,36 @@ class Checkpoint:
         return time.perf_counter() >= self._due
 
     def begin(
-        self, set_up: Callable[[tuple[Array, Array]], Run], start: tuple[Array, Array], resume: bool
+        self,
+        set_up: Callable[[tuple[Array, Array]], Run],
+        form: Form,
+        start: tuple[Array, Array],
+        resume: bool,
     ) -> Run:
         """Return a run from `start`, or the one in the file."""
         found = self._found if resume else None
         self._found = None  # its arrays are as large as the run's
-        iteration = found[0]["iteration"] if found else -1
-        mean = self._total(iteration) / self._total(1.0)
-        if self._total(float(iteration != mean)):
+        refusal = f"cannot resume from {str(self._path)!r}"
+        iteration = found.iteration if found else -1
+        if self._anywhere(iteration != self._total(iteration) / self._total(1.0)):
             raise FileError(
-                f"cannot resume from {str(self._path)!r}: the processes' files are from different "
-                "iterations; resume=False starts afresh"
+                f"{refusal}: the processes' files are from different iterations; "
+                "resume=False starts afresh"
             )
-        run = set_up(start)
-        self._start = Capture(run)
-        if found and self._total(float(not self._restored(run, *found))):
-            run = self._salvaged(set_up, start, found[1])
-            self._start = Capture(run)
+        slopes = Slopes(self._problem, form, self._probe)
+        self._transfer = transfer = Transfer(set_up, start, slopes, self._probe, self._anywhere)
+        if found:
+            if (found.mean is None) != (transfer.run.averages is None):
+                raise FileError(f"{refusal}: it was run with average={found.mean is not None}")
+            transfer.resume(found)
         self._due = time.perf_counter() + self._every
-        return run
+        return transfer.run
 
-    def save(self, run: Run) -> None:
-        """Save a run between two iterations."""
-        state = run.state
-        if math.isfinite(state._X.norm(state.x) + state._Y.norm(state.y)):
-            capture = Capture(run)
-            header = self._identity | {
-                "strategy": run._strategy.name,
-                "iteration": state.iteration,
-                "seconds": run.seconds,
-                "tol": state._tol,
-                "columns": COLUMNS,
-                "homes": capture.homes(self._start),
-                "run": capture.tree,
-            }
-            arrays = capture.arrays | {_PRINT + name: rows for name, rows in self._print.items()}
+    def save(self) -> None:
+        """Save the run, between two iterations."""
+        (X, Y), state = self._spaces, self._transfer.run.state
+        if math.isfinite(X.norm(state.x) + Y.norm(state.y)):
+            header, arrays = encode(self._transfer.record(self._identity))
             try:
                 _archive.write(self._path, header, arrays, overwrite=self._exists)
                 self._exists = True
@@ -96,63 +105,50 @@ class Checkpoint:
                 warnings.warn(text, stacklevel=1)
         self._due = time.perf_counter() + self._every
 
-    def _inspect(self) -> None:
-        check_place(self._path, (), overwrite=True)
-        if not self._path.exists():
-            return
-        self._found = header, arrays = _archive.read(self._path)
-        for name, value in self._identity.items():
-            if header[name] != value:
-                raise FileError(f"it is from a solve with {name} {header[name]}, not {value}")
-        saved = {k.removeprefix(_PRINT): v for k, v in arrays.items() if k.startswith(_PRINT)}
-        if parts := differences(saved, self._print):
-            raise FileError(f"it is from another problem, with a different {', '.join(parts)}")
+    def _read(self, objective: Function | None) -> Record | None:
+        """Return what the file holds, if there is one. Refuse one from another solve."""
+        ours, record, version = self._identity, None, 0
+        saved = ours
+        with self._together():
+            check_place(self._path, (), overwrite=True)
+            self._exists = self._path.exists()
+            if self._exists:
+                header, arrays = _archive.read(self._path)
+                version = header["version"]
+                record = None if version == 1 else decode(header, arrays)
+                saved = record.identity if record else _format1.identity(header, arrays)
+            for name in ("algorithm", "dtype"):
+                if (old := getattr(saved, name)) != (new := getattr(ours, name)):
+                    raise FileError(f"it is from a solve with {name} {old}, not {new}")
+        split = None
+        if self._anywhere(version == 1):  # probing an operator takes every process
+            split = _format1.recognised(
+                saved, objective, self._problem, self._probe, self._anywhere
+            )
+        with self._together():
+            same_terms = 0 < len(ours.terms) == len(saved.terms)
+            same_terms = same_terms and None not in matches(ours.terms, saved.terms)
+            parts = [] if split or same_terms else differences(saved.parts, ours.parts)
+            if parts := parts + differences(saved.options, ours.options):
+                raise FileError(f"it is from another problem, with a different {', '.join(parts)}")
+        if split and not self._anywhere(version != 1):
+            return _format1.migrated(header, arrays, split, self._probe)
+        return record
 
-    def _together(self, check: Callable[[], None]) -> None:
-        """Raise in every process if the check fails in one, so that none is left waiting."""
+    @contextlib.contextmanager
+    def _together(self) -> Iterator[None]:
+        """Raise in every process if a check fails in one, so that none is left waiting."""
         try:
             with refusing("use the checkpoint", self._path):
-                check()
+                yield
         except FileError:
-            self._total(1.0)
+            self._anywhere(True)
             raise
-        if self._total(0.0):
+        if self._anywhere(False):
             raise FileError("another process cannot use its checkpoint")
+
+    def _anywhere(self, flag: bool) -> bool:
+        return self._total(float(flag)) > 0
 
     def _total(self, share: float) -> float:
         return self._spaces[0].total(self._spaces[1].total(share))
-
-    def _restored(self, run: Run, header: dict[str, Any], arrays: dict[str, Array]) -> bool:
-        """Put the saved run into a fresh one, and say whether it fitted."""
-        if (header["run"][1]["averages"] is None) != (run.averages is None):
-            wanted = f"average={run.averages is None}"
-            raise FileError(f"cannot resume from {str(self._path)!r}: it was run with {wanted}")
-        if header["strategy"] != run._strategy.name:
-            return False
-        table = arrays[_HISTORY]
-        columns = dict(zip(header["columns"], table.T, strict=True))
-        table = np.stack([columns.get(name, np.zeros(len(table))) for name in COLUMNS], axis=1)
-        try:
-            restorer = Restorer(arrays | {_HISTORY: table}, header["homes"], self._start)
-            restorer.value(header["run"], run)
-        except Misfit:
-            return False
-        if run.verdict and header["tol"] != run.state._tol:  # the last test must be made again
-            run.monitor.table, run.monitor.due = table[:-1], run.state.iteration
-            run.verdict = None
-        run.earlier = header["seconds"]
-        return True
-
-    def _salvaged(
-        self,
-        set_up: Callable[[tuple[Array, Array]], Run],
-        start: tuple[Array, Array],
-        arrays: dict[str, Array],
-    ) -> Run:
-        text = (
-            f"the algorithm's state in {str(self._path)!r} cannot be restored, perhaps because "
-            "another release wrote it: a new run starts from its last iterate"
-        )
-        warnings.warn(text, stacklevel=4)
-        x, y = arrays["state/x"], arrays.get("state/y")
-        return set_up((x, y if y is not None and y.shape == start[1].shape else 0 * start[1]))

@@ -10,7 +10,7 @@ from __future__ import annotations
 import types
 import warnings
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,43 +19,70 @@ from operators._runtime._arrays import Array
 from proxes import Function
 from splitting._state import State
 
+Node: TypeAlias = Any
+
 _SEQUENCES = {"list": list, "tuple": tuple, "deque": deque}
 #: What the set-up rebuilds as it was.
 _FIXED = (Function, LinearOperator, type, types.ModuleType, types.FunctionType, types.MethodType)
 _OURS = ("splitting", "operators", "proxes", "numba", "functools")
 
 
+class Tree(NamedTuple):
+    """Saved objects, with their arrays by the first path that leads to each."""
+
+    root: Node
+    arrays: dict[str, Array]
+    #: For the arrays that the set-up made, the path that each had then.
+    homes: dict[str, str]
+
+
 class Misfit(Exception):
     """The saved objects are not those that the run has."""
 
 
-def _members(value: Any) -> dict[str, str]:
+def is_ours(value: object) -> bool:
+    """Say whether this class, or the class of this object, is the library's."""
+    kind = value if isinstance(value, type) else type(value)
+    return kind.__module__.partition(".")[0] in _OURS
+
+
+def restore(tree: Tree, live: object, start: Capture) -> bool:
+    """Fill a live object, and say whether the tree fitted. If not, the object is spoilt."""
+    try:
+        Restorer(tree.arrays, tree.homes, start).value(tree.root, live)
+    except (Misfit, AttributeError, LookupError, TypeError, ValueError):  # setters raise these
+        return False
+    return True
+
+
+def members_of(value: object) -> dict[str, str]:
     """Return the attribute for each saved name. Making one of ours private keeps its name."""
     if isinstance(value, State):
         return {name: name for name in vars(value) if name not in value._fixed}
     if hasattr(value, "_saved"):
         return {name.lstrip("_"): name for name in value._saved}
-    if isinstance(value, _FIXED) or type(value).__module__.partition(".")[0] in _OURS:
+    if isinstance(value, _FIXED) or is_ours(value):
         return {}
     return {name: name for name in getattr(value, "__dict__", ())}
 
 
 class Capture:
-    """The `tree` of an object, and its `arrays` by the first path that leads to each."""
+    """An object as it is now. Its arrays are not copied."""
 
-    def __init__(self, root: Any) -> None:
+    def __init__(self, root: object) -> None:
         self.arrays: dict[str, Array] = {}
-        self._paths: dict[int, str] = {}
+        self.paths: dict[int, str] = {}
         self._entered: set[int] = set()
-        self.tree = self._node(root, "")
+        self.root = self._node(root, "")
 
-    def homes(self, start: Capture) -> dict[str, str]:
-        """Say which arrays existed at the `start`, and under which path."""
-        return {path: start._paths[key] for key, path in self._paths.items() if key in start._paths}
+    def tree(self, start: Capture) -> Tree:
+        """Return the tree, which says which of its arrays existed at the `start`."""
+        homes = {path: start.paths[key] for key, path in self.paths.items() if key in start.paths}
+        return Tree(self.root, self.arrays, homes)
 
-    def _node(self, value: Any, path: str) -> Any:
+    def _node(self, value: object, path: str) -> Node:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            path = self._paths.setdefault(id(value), path)
+            path = self.paths.setdefault(id(value), path)
             self.arrays[path] = value
             return ["array", path]
         if isinstance(value, np.number | np.bool_):
@@ -77,7 +104,7 @@ class Capture:
             warnings.warn(text, stacklevel=1)
         if id(value) in self._entered:
             return ["seen", None]
-        members = _members(value)
+        members = members_of(value)
         if members:
             self._entered.add(id(value))
         prefix = path and f"{path}/"
@@ -102,7 +129,7 @@ class Restorer:
                 live[...] = saved
             self._arrays[path] = live
 
-    def value(self, node: Any, live: Any, path: str = "") -> Any:
+    def value(self, node: Node, live: Any, path: str = "") -> Any:
         """Return what a node stands for. `live` is what the fresh run has in its place."""
         if not isinstance(node, list):
             return node
@@ -119,19 +146,23 @@ class Restorer:
             return dict(self.value(content, list(live.items()) if live else None, path))
         if kind in _SEQUENCES:
             return self._sequence(kind, content, live, path)
+        if kind == "object":
+            members = members_of(live).keys()
+            # Only a state and a user's objects gain attributes as the run goes on.
+            closed = live is None or (is_ours(live) and not isinstance(live, State))
+            if members - content.keys() or (closed and content.keys() - members):
+                raise Misfit(path)
         return live if kind == "seen" else self._object(content, live, path)
 
-    def _sequence(self, kind: str, nodes: list[Any], live: Any, path: str) -> Any:
+    def _sequence(self, kind: str, nodes: list[Node], live: object, path: str) -> object:
         old = dict(enumerate(live)) if isinstance(live, list | tuple | deque) else {}
         items = [self.value(node, old.get(i), f"{path}/{i}") for i, node in enumerate(nodes)]
         if kind == "deque":
             return deque(items, getattr(live, "maxlen", None))
         return getattr(live, "_make", _SEQUENCES[kind])(items)
 
-    def _object(self, nodes: dict[str, Any], live: Any, path: str) -> Any:
-        members = _members(live)
-        if (live is None and nodes) or members.keys() - nodes.keys():
-            raise Misfit(path)
+    def _object(self, nodes: dict[str, Node], live: object, path: str) -> object:
+        members = members_of(live)
         for name, node in nodes.items():
             attribute = members.get(name, name)
             old = getattr(live, attribute, None)

@@ -9,7 +9,7 @@ import pytest
 
 import splitting as sp
 from splitting._engine._checkpoint import _archive
-from splitting._engine._checkpoint._fingerprint import differences, fingerprint
+from splitting._engine._checkpoint._fingerprint import Prober, differences
 
 IMAGE = np.random.default_rng(0).random((128, 128))
 SMALL = sp.SquaredL2(center=IMAGE[:6, :7]) + sp.TV(0.2)
@@ -64,8 +64,7 @@ def test_one_pixel_counts_and_round_off_does_not(use, dtype, scale):
     changed = data.copy()
     changed[123, 45] += scale / 255
     original, rounded, other = (
-        fingerprint(USES[use](a), {}, data.dtype)
-        for a in (data, np.nextafter(data, np.inf), changed)
+        Prober(data.dtype).parts(USES[use](a)) for a in (data, np.nextafter(data, np.inf), changed)
     )
     assert not differences(original, rounded)
     assert differences(original, other)

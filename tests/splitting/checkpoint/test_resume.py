@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import json
 import warnings
 
 import numpy as np
@@ -177,21 +176,6 @@ def test_resume_false_starts_afresh(tmp_path):
     assert sp.solve(**run, max_iter=5).iterations == 20
     assert sp.solve(**run, max_iter=5, resume=False).iterations == 5
     assert sp.solve(**run, max_iter=0).iterations == 5
-
-
-def test_a_state_of_another_release_gives_a_warm_start(tmp_path):
-    path, problem = tmp_path / "run.npz", PROBLEMS["stencil"]
-    first = sp.solve(problem, "pda", tol=0, max_iter=20, checkpoint=path)
-    with np.load(path) as archive:
-        arrays = dict(archive)
-    header = json.loads(arrays["splitting-checkpoint"].tobytes())
-    del header["run"][1]["state"][1]["sigma"]
-    arrays["splitting-checkpoint"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    np.savez(path, **arrays)
-    with pytest.warns(UserWarning, match="starts from its last iterate"):
-        second = sp.solve(problem, "pda", tol=0, max_iter=0, checkpoint=path)
-    np.testing.assert_array_equal(second.x, first.x)
-    np.testing.assert_array_equal(second.y, first.y)
 
 
 def test_each_labelled_process_has_its_own_file(tmp_path):

@@ -1,0 +1,220 @@
+"""The migration from format 1, with all that it needs to know of release 0.1.0.
+
+Such a file has fingerprints of f, g and A as that release split an objective, and y as it restacked
+them. So its rules are frozen here, and must not follow the planner's.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import operators as op
+from operators._algebra._columns import Block
+from operators._runtime._arrays import Array, Shape
+from proxes import Function, SeparableSum, Zero
+from proxes._base import Term
+from proxes._calculus._composite import Composite
+from proxes._calculus._framed import closed_composition
+from proxes._calculus._separable_sum import stacked
+from splitting._disk import FileError
+from splitting._engine._checkpoint._archive import Header
+from splitting._engine._checkpoint._fingerprint import Prober, differences, terms_of
+from splitting._engine._checkpoint._record import Identity, Internals, Mean, Record, folder
+from splitting._engine._checkpoint._slopes import Slopes
+from splitting._engine._checkpoint._tree import Node, Tree
+from splitting._planning._forms import Form
+from splitting._problem import Problem
+
+#: What the built-in strategies of that release kept on the state, beside a user's attributes.
+BUILT_IN = frozenset(
+    """
+    Aty Aty_trial Ax Ax_bar Ax_old R balance beta curvature fresh_start gain gamma gamma_f
+    gamma_g gradient log_rate mirrored momentum norm part primal theta u v weight x_bar x_old
+    y_bar y_norm y_trial z
+    """.split()  # noqa: SIM905
+)
+#: Most orders of an objective's terms that are tried: all those of five terms.
+_ORDERS = 120
+
+_Choice = tuple[Function, list[Term]]
+
+
+def identity(header: Header, arrays: dict[str, Array]) -> Identity:
+    """Return which solve the file belongs to."""
+    prints = folder(arrays, "fingerprint")
+    options = {name: prints.pop(name) for name in list(prints) if name.startswith("option ")}
+    return Identity(header["algorithm"], header["dtype"], options, prints, [])
+
+
+def recognised(
+    saved: Identity,
+    objective: Function | None,
+    problem: Problem,
+    probe: Prober,
+    anywhere: Callable[[bool], bool],
+) -> Problem | None:
+    """Return the split of the user's problem that has the file's fingerprints, if there is one."""
+    splits = _splits(objective, tuple(problem.A.in_shape), "smooth" in saved.parts)
+    for candidate in itertools.chain(splits, [problem]):
+        if not anywhere(bool(differences(saved.parts, probe.parts(candidate)))):
+            return candidate
+    return None
+
+
+def migrated(header: Header, arrays: dict[str, Array], problem: Problem, probe: Prober) -> Record:
+    """Return the record of a file whose split was `problem`."""
+    run = header["run"][1]
+    state, averages = run["state"][1], run["averages"] and run["averages"][1]
+    x, y = (arrays[state[name][1]] for name in "xy")
+    # The file does not say how the problem was restacked, but the size of y does.
+    likely = header["algorithm"] == "auto" and header["strategy"] != "ip-grpdal"
+    choices = itertools.product((likely, not likely), (True, False))
+    forms = (_restacked(problem, iterative, smooth) for iterative, smooth in choices)
+    form = next((form for form in forms if math.prod(form.problem.A.out_shape) == y.size), None)
+    if form is None:
+        raise FileError("the checkpoint is from another problem, with a different size of y")
+    slopes, mean = Slopes(problem, form, probe), None
+    if averages:
+        x_mean, y_mean = (arrays[averages[name][1]] for name in "xy")
+        mean = Mean(x_mean, slopes.pack(y_mean), _number(averages["log_total"], arrays))
+    tree = Tree(header["run"], arrays, header["homes"])
+    return Record(
+        identity=identity(header, arrays),
+        x=x,
+        y=slopes.pack(y),
+        terms=slopes.terms,
+        iteration=header["iteration"],
+        backtracks=int(_number(state["backtracks"], arrays)),
+        inner_iterations=sum(_inner_iterations(state.get(name), arrays) for name in "fg"),
+        seconds=header["seconds"],
+        tol=header["tol"],
+        history=dict(zip(header["columns"], arrays["monitor/table"].T, strict=True)),
+        mean=mean,
+        verdict=run["verdict"],
+        ray=None,
+        internals=Internals(None, header["strategy"], {}, tree),
+    )
+
+
+def _number(node: Node, arrays: dict[str, Array]) -> float:
+    return float(arrays[node[1]] if isinstance(node, list) else node)
+
+
+def _inner_iterations(node: Node, arrays: dict[str, Array]) -> int:
+    if not isinstance(node, list):
+        return 0
+    kind, content = node
+    if kind == "object" and "solver" in content:
+        return int(_number(content["solver"][1]["iterations"], arrays))
+    children = content.values() if kind == "object" else content if kind == "list" else ()
+    return sum(_inner_iterations(child, arrays) for child in children)
+
+
+def _splits(objective: Function | None, shape: Shape, has_smooth: bool) -> Iterator[Problem]:
+    """Yield what the release made of the objective, in whichever order it was written."""
+    if objective is None:
+        return
+    for order in itertools.islice(itertools.permutations(terms_of(objective, shape)), _ORDERS):
+        for gradients in (False, True)[: 1 + has_smooth]:
+            terms: list[Term] = []
+            smooth: list[Function] = []
+            for h, B in order:
+                if not h._has_prox or (gradients and B is not None and h.lipschitz is not None):
+                    smooth.append(h if B is None else Composite(h, B))
+                else:
+                    terms.append((h, B))
+            total = functools.reduce(operator.add, smooth) if smooth else None
+            yield Problem(*_split(terms, shape), total)
+
+
+def _split(terms: list[Term], shape: Shape) -> tuple[Function, Function, op.LinearOperator]:
+    terms = [_without_diagonal(*term) for term in terms]
+    f, rest = _of_whole(terms) or _of_blocks(terms) or _of_frame(terms) or (Zero(), terms)
+    pairs = [(h, B or op.Identity(shape)) for h, B in rest]
+    return f, *stacked(pairs or [(Zero(), op.Identity(shape))])
+
+
+def _is_finite(h: Function) -> bool:
+    return h._finite
+
+
+def _claim(h: Function) -> tuple[bool, float, bool]:
+    return _is_finite(h), -h.strong_convexity, h.lipschitz is not None
+
+
+def _without_diagonal(h: Function, B: op.LinearOperator | None) -> Term:
+    closed = closed_composition(h, B) if type(B) is op.Diagonal and h._separable else None
+    return (closed, None) if closed else (h, B)
+
+
+def _merged(functions: list[Function]) -> list[Function]:
+    functions = sorted(functions, key=_is_finite)
+    for (i, f), (j, h) in itertools.permutations(enumerate(functions), 2):
+        if total := f._plus(h):
+            return _merged([total, *(g for k, g in enumerate(functions) if k not in (i, j))])
+    return functions
+
+
+def _of_whole(terms: list[Term]) -> _Choice | None:
+    plain = sorted(_merged([h for h, B in terms if B is None]), key=_claim)
+    rest = [(h, B) for h, B in terms if B is not None]
+    return (plain[0], [*rest, *((h, None) for h in plain[1:])]) if plain else None
+
+
+def _of_blocks(terms: list[Term]) -> _Choice | None:
+    picks = [(B, B._in_layout.shapes, B._index) for _, B in terms if isinstance(B, Block)]
+    if not picks:
+        return None
+    shapes, parts, rest = picks[0][1], [], terms
+    for index in range(len(shapes)):
+        own = [B for B, *place in picks if place == [shapes, index]]
+        part, others = _of_whole([(h, None) for h, B in terms if B in own]) or (Zero(), [])
+        parts.append(part)
+        rest = [(h, B) for h, B in rest if B not in own] + [(h, own[0]) for h, _ in others]
+    return SeparableSum(parts, shapes), rest
+
+
+def _of_frame(terms: list[Term]) -> _Choice | None:
+    found = [
+        (closed, i)
+        for i, (h, B) in enumerate(terms)
+        if B and (B._frames[1] or not _is_finite(h)) and (closed := closed_composition(h, B))
+    ]
+    if not found:
+        return None
+    f, i = min(found, key=lambda pair: _claim(pair[0]))
+    return f, terms[:i] + terms[i + 1 :]
+
+
+def _restacked(problem: Problem, iterative: bool, smooth: bool) -> Form:
+    def is_parted(h: Function) -> bool:
+        return iterative and h._iterative
+
+    f, shape, blocks = problem.f, tuple(problem.A.in_shape), problem._blocks
+    moved = terms_of(problem.smooth, shape) if smooth and problem.smooth else []
+    if not (moved or is_parted(f) or is_parted(problem.g)):
+        return Form(problem)
+    groups = [terms_of(g, tuple(A.out_shape)) if is_parted(g) else [(g, None)] for g, A in blocks]
+    pairs = [
+        (h, A if C is None else C @ A)
+        for group, (_, A) in zip(groups, blocks, strict=True)
+        for h, C in group
+    ]
+    if is_parted(f):
+        f, g, A = _split(terms_of(f, shape), shape)
+        pairs += [] if isinstance(g, Zero) else [(g, A)]
+    pairs += [(h, B or op.Identity(shape)) for h, B in moved]
+    stack = op.Stack([B for _, B in pairs])
+
+    def restore(y: Array) -> Array:
+        slopes = iter(stack.split(y))
+        pulled = [[next(slopes) if C is None else C.H @ next(slopes) for _, C in g] for g in groups]
+        return np.concatenate([np.sum(group, axis=0) for group in pulled], axis=None)
+
+    return Form(Problem(f, SeparableSum([h for h, _ in pairs]), stack), restore=restore)

@@ -1,0 +1,126 @@
+"""Making a record of a run, and a run of a record."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import splitting
+from operators._runtime._arrays import Array, work_like
+from splitting._engine._checkpoint._fingerprint import Prober, differences
+from splitting._engine._checkpoint._format1 import BUILT_IN
+from splitting._engine._checkpoint._record import Identity, Internals, Mean, Record
+from splitting._engine._checkpoint._slopes import Slopes
+from splitting._engine._checkpoint._tree import Capture, Tree, is_ours, members_of, restore
+from splitting._stopping._history import COLUMNS
+from splitting.algorithms import Strategy
+
+if TYPE_CHECKING:
+    from splitting._engine._loop import Run
+
+#: The attributes of a state that no strategy owns.
+_COMMON = {"iteration", "backtracks", "f", "g"}
+
+
+class Transfer:
+    """Sets up one solve's `run`, and records it. `anywhere` says if any process raises a flag."""
+
+    def __init__(
+        self,
+        set_up: Callable[[tuple[Array, Array]], Run],
+        start: tuple[Array, Array],
+        slopes: Slopes,
+        probe: Prober,
+        anywhere: Callable[[bool], bool],
+    ) -> None:
+        self.set_up, self.slopes, self.probe, self.anywhere = set_up, slopes, probe, anywhere
+        self.begin(*start)
+
+    def begin(self, x: Array, y: Array) -> None:
+        """Replace the run by a new one."""
+        self.run = self.set_up((x, y))
+        self.start, state = Capture(self.run), self.run.state
+        self.basis = self.probe.basis(state.problem, state._S, state._T)
+
+    def record(self, identity: Identity) -> Record:
+        """Return the run as it is now."""
+        run, state, means, pack = self.run, self.run.state, self.run.averages, self.slopes.pack
+        tree = Capture(run).tree(self.start)
+        return Record(
+            identity=identity,
+            x=state.x,
+            y=pack(state.y),
+            terms=self.slopes.terms,
+            iteration=state.iteration,
+            backtracks=state.backtracks,
+            inner_iterations=run.inner_iterations,
+            seconds=run.seconds,
+            tol=run.settings.tol,
+            history=dict(zip(COLUMNS, run.monitor.table.T, strict=True)),
+            mean=Mean(means.x, pack(means.y), means.log_total) if means else None,
+            verdict=run.verdict,
+            ray=run.monitor.runaway.ray,
+            internals=Internals(splitting.__version__, run.strategy.name, self.basis, tree),
+        )
+
+    def resume(self, record: Record) -> None:
+        """Carry on from a record: exactly if its internals fit, and else from its iterates."""
+        release, strategy, basis, tree = record.internals
+        aligned = not self.anywhere(not self.slopes.laid_out_as(record.terms))
+        same = (release, strategy) == (splitting.__version__, self.run.strategy.name)
+        fits = aligned and same and not differences(basis, self.basis)
+        exact = not self.anywhere(not (fits and restore(tree, self.run, self.start)))
+        if not exact:
+            self._restart(record, aligned)
+        run = self.run
+        run.earlier = record.seconds
+        run.count_inner_from(record.inner_iterations)
+        # A ray is a proof. Any other verdict holds only by the test that gave it.
+        holds = exact or (aligned and record.ray is not None)
+        if holds and record.tol == run.settings.tol:
+            run.verdict, run.monitor.runaway.ray = record.verdict, record.ray
+        elif record.verdict or not exact:
+            run.verdict = run.monitor.runaway.ray = None
+            table = run.monitor.table
+            if len(table) and table[-1, 0] == record.iteration:  # that test is made again
+                run.monitor.table, run.monitor.due = table[:-1], record.iteration
+
+    def _restart(self, record: Record, aligned: bool) -> None:
+        """Start the algorithm anew, in a run that no failed attempt has touched."""
+        x, y = record.x, self.slopes.unpack(record.terms, record.y, record.x)
+        self.begin(work_like(x, x), work_like(y, y))
+        if not is_ours(self.run.strategy) and self.anywhere(
+            not (aligned and self._restore_own(record.internals.tree))
+        ):
+            text = "the strategy's attributes do not fit the checkpoint's: they start anew"
+            warnings.warn(text, stacklevel=5)
+            self.begin(work_like(x, x), y)
+        state, monitor, means = self.run.state, self.run.monitor, self.run.averages
+        state.iteration, state.backtracks = record.iteration, record.backtracks
+        unknown = np.full(len(record.history["iteration"]), np.nan)
+        monitor.table = np.stack([record.history.get(name, unknown) for name in COLUMNS], axis=1)
+        if pause := monitor.due:
+            monitor.due = (record.iteration // pause + 1) * pause
+        if means and (mean := record.mean):
+            means.x[...], means.log_total = mean.x, mean.log_weight
+            means.y[...] = self.slopes.unpack(record.terms, mean.y, mean.x)
+
+    def _restore_own(self, tree: Tree) -> bool:
+        """Put back what a user's strategy added to the state, and say whether it fitted."""
+        state, saved = self.run.state, tree.root[1]["state"][1]
+        ours = {name for name in members_of(state).keys() - _COMMON if is_ours(vars(state)[name])}
+        bases = set(type(self.run.strategy).__mro__) - {Strategy}
+        names = saved.keys() - _COMMON - ours
+        if ours or any(map(is_ours, bases)):  # it builds on one of ours, which has started anew
+            names -= {"x", "y", "tau", "sigma", *BUILT_IN}
+
+        def is_own(path: str) -> bool:
+            return path.startswith("state/") and path.split("/")[1] in names
+
+        homes = {path: home for path, home in tree.homes.items() if is_own(path) and is_own(home)}
+        arrays = tree.arrays | {f"state/{n}": getattr(state, n) for n in "xy" if n not in names}
+        root = ["attributes", {name: node for name, node in saved.items() if name in names}]
+        return restore(Tree(root, arrays, homes), state, self.start)
