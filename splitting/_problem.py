@@ -4,15 +4,26 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack
-from operators._algebra._blocks import Layout
 from operators._algebra._convert import named_operator
 from operators._runtime import DType, Kinds, Shape, as_array, working_dtype
 from proxes import Function, Zero
 from proxes._calculus._separable_sum import as_function, unstacked
+
+#: A term h(Bx).
+Pair: TypeAlias = tuple[Function, LinearOperator]
+
+
+class Parts(NamedTuple):
+    """The terms of a problem: f with the identity, the blocks of g(Ax), and those of `smooth`."""
+
+    f: Pair
+    blocks: list[Pair]
+    smooth: list[Pair]
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -60,20 +71,19 @@ class Problem:
         x = as_array(x, "x", copy=True)  # a user's function may work in place
         return float(self.g(self.A @ x) + self.f(x) + (self.smooth(x) if self.smooth else 0.0))
 
-    @property
-    def _kinds(self) -> Kinds:
+    @functools.cached_property
+    def _parts(self) -> Parts:
+        """The problem as a sum of terms."""
+        same = Identity(self.A.in_shape)
+        smooth = self.smooth._terms(same.in_shape) if self.smooth else []
+        return Parts((self.f, same), unstacked(self.g, self.A), [(h, B or same) for h, B in smooth])
+
+    def _dtype(self, kinds: Kinds) -> DType:
+        """Return the working dtype, given the kinds of a start. Refuse parts that do not fit."""
         parts = self.f, self.g, self.smooth or Zero(), self.A
-        return frozenset().union(*(part._traits.kinds for part in parts))
-
-    @functools.cached_property
-    def _blocks(self) -> list[tuple[Function, LinearOperator]]:
-        """The pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx)."""
-        return unstacked(self.g, self.A)
-
-    @functools.cached_property
-    def _layout(self) -> Layout:
-        """Where each of `_blocks` lies in the flat dual variable."""
-        return Layout(A.out_shape for _, A in self._blocks)
+        dtype = working_dtype(kinds.union(*(part._traits.kinds for part in parts)))
+        self._check(dtype)
+        return dtype
 
     def _check(self, dtype: DType) -> None:
         for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):

@@ -13,23 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._algebra._norm import adjoint_mismatch
 from operators._runtime import (
-    Array,
-    as_array,
     as_count,
     as_number,
-    epsilon,
-    kinds_of,
-    require_shape,
-    work_array,
-    working_dtype,
 )
 from proxes import Function
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._loop import Run, Settings
-from splitting._planning._auto import choose
-from splitting._planning._forms import Form, from_objective, restacked
+from splitting._planning._plan import make_plan
 from splitting._problem import Problem
 from splitting._result import ConvergenceWarning, Result
 from splitting.algorithms import Strategy
@@ -45,7 +36,7 @@ def solve(
     tol: float = 1e-6,
     max_iter: int = 100_000,
     max_time: float | None = None,
-    callback: Callable[[Any], Any] | None = None,
+    callback: Callable[[Any], object] | None = None,
     progress: bool = False,
     check_every: int | None = None,
     check_adjoint: bool = True,
@@ -53,7 +44,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 60.0,
     resume: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Solve a `Problem`, or minimise an objective such as `L1(center=b) @ K + TV(0.1)`.
 
@@ -97,76 +88,24 @@ def solve(
     if not isinstance(resume, bool | np.bool_):
         raise TypeError("resume must be True or False: the file is given as checkpoint")
     strategy = configured(algorithm, options)
-    x = None if x0 is None else as_array(x0, "x0")
-    y = None if y0 is None else as_array(y0, "y0")
-    if isinstance(problem, Function):
-        gradients = strategy is not None and strategy._prefers_gradients
-        problem = from_objective(problem, None if x is None else x.shape, gradients)
-    elif not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
-    x, y = _start(problem, x, y)
-    form = _form(problem, strategy, resplit=y is None)
-    if check_adjoint:
-        _check_adjoints(form.problem, x)
-    y = None if y is None else form.extend(x, y)
-    y = work_array(tuple(form.problem.A.out_shape), x.dtype, y)
-    set_up = functools.partial(Run, form, strategy or choose(form.problem), settings=settings)
+    plan = make_plan(problem, strategy, x0, y0, check_adjoint)
+    set_up = functools.partial(Run, plan.form, plan.strategy, settings=settings)
     # Overflow and NaN are reported once, by the status.
     with (
         np.errstate(over="ignore", invalid="ignore", divide="ignore"),
-        problem.A._traits.range.together(),
+        plan.problem.A._traits.range.together(),
     ):
         with Interrupt():
             if checkpoint is None:
-                keeper, run = None, set_up((x, y))
+                keeper, run = None, set_up(plan.start)
             else:
                 from splitting._engine._checkpoint import Checkpoint
 
-                keeper = Checkpoint(checkpoint, every, problem, strategy, x)
-                run = keeper.begin(set_up, (x, y), resume)
+                keeper = Checkpoint(checkpoint, every, problem, plan.problem, strategy, plan.dtype)
+                run = keeper.begin(set_up, plan.form, plan.start, resume)
         result = run.finish(keeper)
     fell_short = tol and result.status not in ("converged", "callback")
     if fell_short or result.status in ("diverged", "interrupted"):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
-
-
-def _start(problem: Problem, x: Array | None, y: Array | None) -> tuple[Array, Array | None]:
-    """Return private copies of the start, in the working dtype."""
-    dtype, A = working_dtype(problem._kinds | kinds_of(x) | kinds_of(y)), problem.A
-    problem._check(dtype)
-    shape = tuple(A.in_shape)
-    x = problem._guess if x is None else x
-    x = work_array(shape, dtype, None if x is None else require_shape(x, shape, "x0"))
-    return x, None if y is None else require_shape(y, tuple(A.out_shape), "y0").astype(dtype)
-
-
-def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
-    """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
-    for name, function in [("f", problem.f), *(("g", g) for g, _ in problem._blocks)]:
-        if not function._traits.has_prox:
-            raise TypeError(f"{name} needs a prox(v, step) method, and {function!r} has none")
-    terms = problem.smooth._terms(tuple(problem.A.in_shape)) if problem.smooth else []
-    proxable = all(h._traits.has_closed_prox for h, _ in terms)
-    if strategy is None:
-        return restacked(problem, smooth=proxable, iterative=resplit)
-    if not (proxable or strategy._takes_smooth):
-        raise ValueError(
-            f"{strategy.name} needs a prox for the smooth term {problem.smooth!r}; "
-            "condat-vu, pd3o and fista need only its gradient"
-        )
-    return restacked(problem, smooth=not strategy._takes_smooth, iterative=False)
-
-
-def _check_adjoints(problem: Problem, x: Array) -> None:
-    functions = [(problem.f, x.shape), (problem.smooth, x.shape)]
-    functions += [(g, tuple(A.out_shape)) for g, A in problem._blocks]
-    inner = [B for f, shape in functions if f for _, B in f._terms(shape) if B]
-    allowed = 1e-4 + 1e3 * epsilon(x.dtype)  # an operator may work in single precision inside
-    for A in [*(A for _, A in problem._blocks), *inner]:
-        if not A._traits.trusted and (error := adjoint_mismatch(A, x.dtype)) > allowed:
-            raise ValueError(
-                f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
-                "their size (check_adjoint=False skips this test)"
-            )

@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -22,12 +22,17 @@ from splitting._state import Snapshot, State
 from splitting._stopping._monitor import SHORTEST_PAUSE, Monitor
 from splitting.algorithms import Strategy
 
-if TYPE_CHECKING:
-    from splitting._engine._checkpoint import Checkpoint
-
-
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
 _INNER_LIMIT = 2000
+
+
+class Keeper(Protocol):
+    """What saves a run."""
+
+    @property
+    def due(self) -> bool: ...
+
+    def save(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Run:
         self.verdict: str | None = None
         #: False during an iteration or a test, when the state must not be saved.
         self._whole = True
-        self._form, self._strategy, self._settings = form, strategy, settings
+        self._form, self.strategy, self.settings = form, strategy, settings
         self.state = state = State(form.problem, *start, settings.tol)
         self.work = work = state._work
         strategy.start(state)
@@ -76,9 +81,9 @@ class Run:
         """Time since the set-up began."""
         return self.earlier + time.perf_counter() - self._started
 
-    def finish(self, checkpoint: Checkpoint | None = None) -> Result:
+    def finish(self, checkpoint: Keeper | None = None) -> Result:
         """Iterate until there is a reason to stop."""
-        governor, settings = Governor(), self._settings
+        governor, settings = Governor(), self.settings
         bar: contextlib.AbstractContextManager[Show | None] = contextlib.nullcontext()
         if settings.progress:
             bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
@@ -90,7 +95,7 @@ class Run:
         finally:
             governor.restore()
         if checkpoint and status != "diverged" and not self.work.agree(not self._whole):
-            checkpoint.save(self)
+            checkpoint.save()
         return self._result(*self.monitor.close(status, self.seconds))
 
     def _iterate(
@@ -98,10 +103,10 @@ class Run:
         governor: Governor,
         show: Show | None,
         interrupt: Interrupt,
-        checkpoint: Checkpoint | None,
+        checkpoint: Keeper | None,
     ) -> str:
         state, monitor, agree = self.state, self.monitor, self.work.agree
-        strategy, settings = self._strategy, self._settings
+        strategy, settings = self.strategy, self.settings
         snapshot = Snapshot(state, self.work, self._form.restore)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
@@ -119,7 +124,7 @@ class Run:
                     return "interrupted"
                 if agree(late) or checkpoint is None:
                     return "max_time"
-                checkpoint.save(self)
+                checkpoint.save()
             self._whole = False
             strategy.step(state)
             state.iteration += 1
@@ -136,8 +141,8 @@ class Run:
 
     def _may_test(self) -> bool:
         """Say whether a test that is due is made now. A strategy may put off one not asked for."""
-        asked = self._settings.check_every or not self.state.iteration
-        return bool(asked) or self._strategy._is_testable(self.state)
+        asked = self.settings.check_every or not self.state.iteration
+        return bool(asked) or self.strategy._is_testable(self.state)
 
     def _result(self, status: str, message: str) -> Result:
         state, reading, restore = self.state, self.monitor.reading, self._form.restore
@@ -147,7 +152,7 @@ class Run:
             y=restore(state.y),
             status=status,
             message=message,
-            algorithm=self._strategy.name,
+            algorithm=self.strategy.name,
             objective=reading.objective,
             gap=None if math.isnan(reading.gap) else reading.gap,
             violation=reading.violation,

@@ -17,6 +17,6 @@ def choose(problem: Problem) -> Strategy:
         return WorkingSet()
     # Curvature damps the rotation of the iterates, and a line search then finds longer steps.
     # Without it, as in a linear program, only restarted averaging stops the rotation.
-    if all(g._traits.curved or g.lipschitz for g, _ in problem._blocks):
+    if all(g._traits.curved or g.lipschitz for g, _ in problem._parts.blocks):
         return PDAL()
     return Halpern()

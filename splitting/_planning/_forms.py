@@ -6,15 +6,15 @@ import functools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from operators import Identity, Stack
+from operators import Stack
 from operators._runtime import Array, Shape
 from proxes import Function, SeparableSum, Zero
 from proxes._base import Term
 from proxes._calculus._composite import Composite
+from proxes._calculus._separable_sum import unstacked
 from proxes._calculus._split import split
 from splitting._problem import Problem, shape_of
 
@@ -26,9 +26,10 @@ def from_objective(objective: Function, shape: Shape | None, gradients: bool) ->
     terms: list[Term] = []
     smooth: list[Function] = []
     for h, B in objective._terms(shape):
-        if not h._traits.has_prox and h.lipschitz is None:
+        has_prox = h._traits.has_prox
+        if not has_prox and h.lipschitz is None:
             raise TypeError(f"{h!r} needs a prox(v, step) method, or gradient and lipschitz")
-        if not h._traits.has_prox or (gradients and B is not None and h.lipschitz is not None):
+        if not has_prox or (gradients and B is not None and h.lipschitz is not None):
             smooth.append(h if B is None else Composite(h, B))
         else:
             terms.append((h, B))
@@ -52,25 +53,24 @@ class Form:
 
 def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
     """Move the `smooth` term, and the terms of `iterative` proxes, into the stacked operator."""
-    f, shape = problem.f, tuple(problem.A.in_shape)
-    smooth = smooth and problem.smooth is not None
-    if not smooth and not (iterative and (f._traits.iterative or problem.g._traits.iterative)):
+
+    def is_parted(h: Function) -> bool:
+        return iterative and h._traits.iterative
+
+    (f, same), blocks, moved = problem._parts
+    moved = moved if smooth else []
+    if not (moved or is_parted(f) or is_parted(problem.g)):
         return Form(problem)
     # For each block of the user's y, the terms h(C·Aᵢx) that stand for it.
-    groups = [
-        g._terms(tuple(A.out_shape)) if iterative and g._traits.iterative else [(g, None)]
-        for g, A in problem._blocks
-    ]
+    groups = [g._terms(tuple(A.out_shape)) if is_parted(g) else [(g, None)] for g, A in blocks]
     pairs = [
         (h, A if C is None else C @ A)
-        for group, (_, A) in zip(groups, problem._blocks, strict=True)
+        for group, (_, A) in zip(groups, blocks, strict=True)
         for h, C in group
     ]
-    if iterative and f._traits.iterative:
-        f, g, A = split(f._terms(shape), shape)
-        pairs += [] if isinstance(g, Zero) else Problem(f, g, A)._blocks
-    extra = problem.smooth._terms(shape) if smooth and problem.smooth else []
-    moved = [(h, B or Identity(shape)) for h, B in extra]
+    if is_parted(f):
+        f, g, A = split(f._terms(same.in_shape), same.in_shape)
+        pairs += [] if isinstance(g, Zero) else unstacked(g, A)
     functions, operators = zip(*pairs, *moved, strict=True)
     stack = Stack(operators)
 
@@ -78,9 +78,9 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
         return np.concatenate([y, *(h.gradient(B @ x) for h, B in moved)], axis=None)
 
     def restore(y: Array) -> Array:
-        blocks = iter(stack.split(y))
-        parts: list[Any] = [
-            sum(next(blocks) if C is None else C.H @ next(blocks) for _, C in group)
+        slopes = iter(stack.split(y))
+        parts = [
+            np.sum([next(slopes) if C is None else C.H @ next(slopes) for _, C in group], axis=0)
             for group in groups
         ]
         return np.concatenate(parts, axis=None).reshape(problem.A.out_shape)

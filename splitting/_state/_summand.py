@@ -177,10 +177,8 @@ class Summand:
 
 def summands(problem: Problem, dtype: DType) -> list[Summand]:
     """Return f, the blocks of g, and the smooth terms, in that order."""
-    shape = tuple(problem.A.in_shape)
-    smooth = problem.smooth._terms(shape) if problem.smooth else []
-    pairs, X = [(problem.f, None), *problem._blocks, *smooth], problem.A._traits.domain
-    return [Summand(h, B or Identity(shape), X, dtype) for h, B in pairs]
+    (f, blocks, smooth), X = problem._parts, problem.A._traits.domain
+    return [Summand(h, B, X, dtype) for h, B in (f, *blocks, *smooth)]
 
 
 def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | None:

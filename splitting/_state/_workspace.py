@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 
+from operators._algebra._blocks import Layout
 from operators._algebra._equilibration import Factors
 from operators._runtime import DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
@@ -28,11 +29,14 @@ class Workspace:
         self.T: Metric = EUCLIDEAN
         self.forward, self.adjoint = A._action(dtype), A._action(dtype, adjoint=True)
         #: f, the blocks of g, and the smooth terms; and where each block lies in the flat y.
-        self.terms, self.layout = summands(problem, dtype), problem._layout
+        self.terms = summands(problem, dtype)
+        self.layout = Layout(B.out_shape for _, B in problem._parts.blocks)
         #: A built-in strategy's record of its own variables.
         self.variables: object = None
         #: The iterate after the last change of σ/τ. The rates hold from there, so averages restart.
         self.fresh_start = 0
+        #: Inner iterations before a checkpoint, that the present solvers have not counted.
+        self.inner_earlier = 0
 
     @functools.cached_property
     def f(self) -> Prox:
@@ -68,7 +72,7 @@ class Workspace:
     @property
     def inner_iterations(self) -> int:
         """Their iterations so far."""
-        return sum(prox.solver.iterations for prox in self.inexact)
+        return self.inner_earlier + sum(prox.solver.iterations for prox in self.inexact)
 
     def agree(self, flag: bool) -> bool:
         """Say whether any process of the solve raises this flag."""

@@ -42,7 +42,7 @@ class Distributor:
 
     def problem(self, problem: Problem) -> Problem:
         """Return the distributed problem."""
-        blocks = [self._term(g, A, 0) for g, A in problem._blocks]
+        blocks = [self._term(g, A, 0) for g, A in problem._parts.blocks]
         return Problem(self._function(problem.f, self.own, 0), *stacked(blocks))
 
     def _term(self, h: Function, A: LinearOperator, axis: int) -> tuple[Function, LinearOperator]:
@@ -52,7 +52,7 @@ class Distributor:
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
         if isinstance(f, TV) or (isinstance(f, Assembled) and f._traits.iterative):
             parts = as_problem(f, shape)
-            terms = [self._term(g, A, axis) for g, A in parts._blocks]
+            terms = [self._term(g, A, axis) for g, A in parts._parts.blocks]
             plain = self._function(parts.f, shape, axis)
             return SpreadTerms([(plain, None), *terms], self.space, repr(f))
         within = isinstance(f, Grouped) and axis not in f._axes(shape)

@@ -25,7 +25,7 @@ def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = F
     with ranks.together():
         if not isinstance(problem, Problem) or problem.smooth is not None:
             raise TypeError("problem must be a Problem(f, g, A) with no smooth term")
-        own = problem._blocks
+        own = problem._parts.blocks
         shapes = ranks.comm.allgather((tuple(problem.A.in_shape), len(own)))
         if len(set(shapes)) > 1:
             raise ValueError(f"ranks differ in (the shape of x, the number of blocks): {shapes}")

@@ -14,8 +14,8 @@ from operators._catalogue._gradient import as_spacing
 from operators._runtime import Action, Array, DType, Plain, Shape, as_number
 from proxes import L21, GroupHuber, Zero
 from proxes._base import Term
+from proxes._calculus._separable_sum import unstacked
 from proxes._calculus._split import split
-from splitting._problem import Problem
 from splitting.problems._restoration import Restoration
 
 REGULARIZERS = ("tv", "huber", "tgv")
@@ -79,7 +79,7 @@ class Regularizer:
         f, g, A = split(terms, shape)
         if self.name != "tgv":
             return Restoration(f, g, A, start)
-        data = [] if isinstance(g, Zero) else Problem(f, g, A)._blocks
+        data = [] if isinstance(g, Zero) else unstacked(g, A)
         unit = _FIELD / h
         rows: list[list[LinearOperator | None]] = [[B, None] for _, B in data]
         rows += [[D, -unit * Identity(D.out_shape)], [None, unit * SymmetrizedGradient(*grid)]]

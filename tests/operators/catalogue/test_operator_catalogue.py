@@ -89,7 +89,7 @@ def test_symmetrised_gradient_is_the_hessian_of_a_quadratic():
 def test_block_matrix_gives_each_row_its_function_and_solves_like_the_flat_problem(rng):
     A, b = OPERATORS["block matrix"], rng.standard_normal(3)
     problem = sp.Problem([sp.L1(0.1), sp.SquaredL2()], [sp.SquaredL2(center=b), sp.L1(0.2)], A)
-    assert [B.out_shape for _, B in problem._blocks] == [(3,), (2,)]
+    assert [B.out_shape for _, B in problem._parts.blocks] == [(3,), (2,)]
     weights = np.repeat([[0.1, 0.2], [0, 1]], [4, 2], axis=1)
     flat = sp.SquaredL2(center=b) @ np.hstack([M, N]) + sp.L1(weights[0]) + sp.SquaredL2(weights[1])
     x = sp.solve(problem, tol=1e-10).x

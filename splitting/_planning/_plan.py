@@ -1,0 +1,91 @@
+"""From the arguments of `solve` to a checked start, a form of the problem, and a strategy."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from operators._algebra._norm import adjoint_mismatch
+from operators._runtime import (
+    Array,
+    DType,
+    as_array,
+    epsilon,
+    kinds_of,
+    require_shape,
+    work_array,
+)
+from proxes import Function
+from splitting._planning._auto import choose
+from splitting._planning._forms import Form, from_objective, restacked
+from splitting._problem import Problem
+from splitting.algorithms import Strategy
+
+
+class Plan(NamedTuple):
+    """All that is settled before the first iteration."""
+
+    #: What the user wrote, split into f, g and A if it was an objective.
+    problem: Problem
+    form: Form
+    strategy: Strategy
+    #: Private copies of x and of the form's y, in the working dtype.
+    start: tuple[Array, Array]
+    dtype: DType
+
+
+def make_plan(
+    problem: Problem | Function,
+    strategy: Strategy | None,
+    x0: ArrayLike | None,
+    y0: ArrayLike | None,
+    check_adjoint: bool,
+) -> Plan:
+    """Refuse what cannot be solved, and plan the rest. No strategy stands for "auto"."""
+    x = None if x0 is None else as_array(x0, "x0")
+    y = None if y0 is None else as_array(y0, "y0")
+    if isinstance(problem, Function):
+        gradients = strategy is not None and strategy._prefers_gradients
+        problem = from_objective(problem, None if x is None else x.shape, gradients)
+    elif not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
+    dtype = problem._dtype(kinds_of(x) | kinds_of(y))
+    shape, x = tuple(problem.A.in_shape), problem._guess if x is None else x
+    x = work_array(shape, dtype, None if x is None else require_shape(x, shape, "x0"))
+    y = None if y is None else require_shape(y, tuple(problem.A.out_shape), "y0").astype(dtype)
+    form = _form(problem, strategy, resplit=y is None)
+    if check_adjoint:
+        _check_adjoints(form.problem, dtype)
+    y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
+    return Plan(problem, form, strategy or choose(form.problem), (x, y), dtype)
+
+
+def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
+    """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
+    f, blocks, smooth = problem._parts
+    for name, (h, _) in [("f", f), *(("g", block) for block in blocks)]:
+        if not h._traits.has_prox:
+            raise TypeError(f"{name} needs a prox(v, step) method, and {h!r} has none")
+    proxable = all(h._traits.has_closed_prox for h, _ in smooth)
+    if strategy is None:
+        return restacked(problem, smooth=proxable, iterative=resplit)
+    stacks_smooth = not strategy._takes_smooth
+    if stacks_smooth and not proxable:
+        raise ValueError(
+            f"{strategy.name} needs a prox for the smooth term {problem.smooth!r}; "
+            "condat-vu, pd3o and fista need only its gradient"
+        )
+    return restacked(problem, smooth=stacks_smooth, iterative=False)
+
+
+def _check_adjoints(problem: Problem, dtype: DType) -> None:
+    f, blocks, smooth = problem._parts
+    inner = [term for h, B in (f, *blocks) for term in h._terms(tuple(B.out_shape))]
+    allowed = 1e-4 + 1e3 * epsilon(dtype)  # an operator may work in single precision inside
+    for _, A in [*blocks, *inner, *smooth]:
+        if A and not A._traits.trusted and (error := adjoint_mismatch(A, dtype)) > allowed:
+            raise ValueError(
+                f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
+                "their size (check_adjoint=False skips this test)"
+            )
