@@ -26,23 +26,39 @@ from splitting._disk import FileError
 from splitting._engine._checkpoint._archive import Header
 from splitting._engine._checkpoint._fingerprint import Prober, differences, terms_of
 from splitting._engine._checkpoint._record import Identity, Internals, Mean, Record, folder
-from splitting._engine._checkpoint._slopes import Slopes
+from splitting._engine._checkpoint._slopes import Slopes, blocks_of
 from splitting._engine._checkpoint._tree import Node, Tree
 from splitting._planning._forms import Form
 from splitting._problem import Problem
 
-#: What the built-in strategies of that release kept on the state, beside a user's attributes.
-BUILT_IN = frozenset(
-    """
-    Aty Aty_trial Ax Ax_bar Ax_old R balance beta curvature fresh_start gain gamma gamma_f
-    gamma_g gradient log_rate mirrored momentum norm part primal theta u v weight x_bar x_old
-    y_bar y_norm y_trial z
-    """.split()  # noqa: SIM905
-)
+_SEARCH = "Aty Aty_trial gain y_norm y_trial"
+#: What each built-in strategy of that release kept on the state, besides its steps and balance.
+_VARIABLES = {
+    "PDA": "x_bar",
+    "PDAL": f"{_SEARCH} Ax Ax_bar Ax_old theta x_old",
+    "GRPDA": "z",
+    "GRPDAL": f"{_SEARCH} z",
+    "AcceleratedPDA": "gamma mirrored x_bar",
+    "AcceleratedPDAL": "gamma mirrored",
+    "AcceleratedIPGRPDAL": "gamma mirrored",
+    "LinearIPGRPDAL": "gamma_f gamma_g log_rate",
+    "IPDA": "Ax R weight y_bar",
+    "Halpern": "u v x_bar",
+    "FISTA": "momentum primal",
+    "CondatVu": "curvature gradient norm x_bar",
+    "PD3O": "curvature gradient norm x_bar",
+}
 #: Most orders of an objective's terms that are tried: all those of five terms.
 _ORDERS = 120
 
 _Choice = tuple[Function, list[Term]]
+
+
+def built_in_variables(kind: type) -> set[str]:
+    """Return the attributes that are not a user's, for a strategy that extends or wraps ours."""
+    bases = [base.__name__ for base in kind.__mro__ if base.__name__ in _VARIABLES]
+    names = (name for base in bases or _VARIABLES for name in _VARIABLES[base].split())
+    return {"balance", "beta", "fresh_start", *names}
 
 
 def identity(header: Header, arrays: dict[str, Array]) -> Identity:
@@ -111,7 +127,10 @@ def _inner_iterations(node: Node, arrays: dict[str, Array]) -> int:
         return 0
     kind, content = node
     if kind == "object" and "solver" in content:
-        return int(_number(content["solver"][1]["iterations"], arrays))
+        solver = content["solver"][1]
+        while solver["inner"]:  # only the innermost one counts
+            solver = solver["inner"][1]
+        return int(_number(solver["iterations"], arrays))
     children = content.values() if kind == "object" else content if kind == "list" else ()
     return sum(_inner_iterations(child, arrays) for child in children)
 
@@ -196,7 +215,7 @@ def _restacked(problem: Problem, iterative: bool, smooth: bool) -> Form:
     def is_parted(h: Function) -> bool:
         return iterative and h._iterative
 
-    f, shape, blocks = problem.f, tuple(problem.A.in_shape), problem._blocks
+    f, shape, blocks = problem.f, tuple(problem.A.in_shape), blocks_of(problem)
     moved = terms_of(problem.smooth, shape) if smooth and problem.smooth else []
     if not (moved or is_parted(f) or is_parted(problem.g)):
         return Form(problem)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operators import LinearOperator
 from operators._runtime._arrays import Array, work_array
+from proxes import Function
 from splitting._engine._checkpoint._fingerprint import Prober, matches
 from splitting._planning._forms import Form
 from splitting._problem import Problem
@@ -20,12 +22,17 @@ class Term(NamedTuple):
     size: int
 
 
+def blocks_of(problem: Problem) -> list[tuple[Function, LinearOperator]]:
+    """Return the pairs (gᵢ, Aᵢ), in the order of y's blocks."""
+    return problem._blocks
+
+
 class Slopes:
     """The terms that have a slope when `problem` is solved in this `form`."""
 
     def __init__(self, problem: Problem, form: Form, probe: Prober) -> None:
         self.form = form
-        self.blocks, given = form.problem._blocks, problem._blocks
+        self.blocks, given = blocks_of(form.problem), blocks_of(problem)
         ends = np.cumsum([math.prod(B.out_shape) for _, B in given])
         # A term that the form has taken apart keeps its own slope too, for a form that does not.
         self.parted = [

@@ -11,7 +11,7 @@ import numpy as np
 import splitting
 from operators._runtime._arrays import Array, work_like
 from splitting._engine._checkpoint._fingerprint import Prober, differences
-from splitting._engine._checkpoint._format1 import BUILT_IN
+from splitting._engine._checkpoint._format1 import built_in_variables
 from splitting._engine._checkpoint._record import Identity, Internals, Mean, Record
 from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._tree import Capture, Tree, is_ours, members_of, restore
@@ -112,10 +112,11 @@ class Transfer:
         """Put back what a user's strategy added to the state, and say whether it fitted."""
         state, saved = self.run.state, tree.root[1]["state"][1]
         ours = {name for name in members_of(state).keys() - _COMMON if is_ours(vars(state)[name])}
-        bases = set(type(self.run.strategy).__mro__) - {Strategy}
+        kind = type(self.run.strategy)
+        bases = set(kind.__mro__) - {Strategy}
         names = saved.keys() - _COMMON - ours
         if ours or any(map(is_ours, bases)):  # it builds on one of ours, which has started anew
-            names -= {"x", "y", "tau", "sigma", *BUILT_IN}
+            names -= {"x", "y", "tau", "sigma", *built_in_variables(kind)}
 
         def is_own(path: str) -> bool:
             return path.startswith("state/") and path.split("/")[1] in names

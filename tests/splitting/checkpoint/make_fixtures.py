@@ -63,6 +63,10 @@ CASES = {
         "problem": sp.Problem(sp.TV(0.1), sp.SquaredL2(center=IMAGE)),
         "algorithm": "ip-grpdal",
     },
+    "inexact-g": {
+        "problem": sp.Problem(sp.SquaredL2(center=IMAGE), sp.TV(0.1)),
+        "algorithm": "pda",
+    },
     "equilibrated-halpern": {"problem": _SCALED, "algorithm": "halpern", "average": True},
     "equilibrated-pdal": {"problem": _SCALED, "algorithm": "pdal", "check_every": 5},
     "working-sets": {

@@ -181,6 +181,19 @@ def test_a_subclass_keeps_its_own_attributes(stored, monkeypatch):
     np.testing.assert_array_equal(seen[0], seen[-1])
 
 
+def test_a_subclass_may_use_the_names_of_other_algorithms(tmp_path, monkeypatch):
+    class Own(sp.PDA):
+        def step(self, s):
+            super().step(s)
+            s.z = getattr(s, "z", 0) + 1
+
+    run, seen = {"algorithm": Own(), "max_iter": 3}, []
+    solve("auto", tmp_path / "run", **run)
+    monkeypatch.setattr(sp, "__version__", "99")
+    solve("auto", tmp_path / "run", **run | {"max_iter": 4}, callback=lambda s: seen.append(s.z))
+    assert seen == [4]
+
+
 def test_attributes_that_no_longer_fit_start_anew(stored, monkeypatch):
     def start(self, s):
         s.previous = np.zeros(3)
