@@ -2,28 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack
 from operators._algebra._convert import named_operator
-from operators._runtime import DType, Kinds, Shape, as_array, working_dtype
+from operators._runtime import DType, Shape, as_array, working_dtype
 from proxes import Function, Zero
 from proxes._calculus._separable_sum import as_function, unstacked
-
-#: A term h(Bx).
-Pair: TypeAlias = tuple[Function, LinearOperator]
-
-
-class Parts(NamedTuple):
-    """The terms of a problem: f with the identity, the blocks of g(Ax), and those of `smooth`."""
-
-    f: Pair
-    blocks: list[Pair]
-    smooth: list[Pair]
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -57,7 +44,7 @@ class Problem:
                 raise ValueError(f"smooth needs a gradient and its lipschitz; {smooth!r} has none")
         for name, value in (("f", f), ("g", g), ("A", A), ("smooth", smooth)):
             object.__setattr__(self, name, value)
-        self._check(working_dtype(f._traits.kinds | g._traits.kinds))
+        require_fit(self, working_dtype(f._traits.kinds | g._traits.kinds))
 
     @classmethod
     def saddle(cls, f: object, g: object, A: object) -> Problem:
@@ -71,27 +58,20 @@ class Problem:
         x = as_array(x, "x", copy=True)  # a user's function may work in place
         return float(self.g(self.A @ x) + self.f(x) + (self.smooth(x) if self.smooth else 0.0))
 
-    @functools.cached_property
-    def _parts(self) -> Parts:
-        """The problem as a sum of terms."""
-        same = Identity(self.A.in_shape)
-        smooth = self.smooth._terms(same.in_shape) if self.smooth else []
-        return Parts((self.f, same), unstacked(self.g, self.A), [(h, B or same) for h, B in smooth])
 
-    def _dtype(self, kinds: Kinds) -> DType:
-        """Return the working dtype, given the kinds of a start. Refuse parts that do not fit."""
-        parts = self.f, self.g, self.smooth or Zero(), self.A
-        dtype = working_dtype(kinds.union(*(part._traits.kinds for part in parts)))
-        self._check(dtype)
-        return dtype
+def blocks_of(problem: Problem) -> list[tuple[Function, LinearOperator]]:
+    """Return the pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx)."""
+    return unstacked(problem.g, problem.A)
 
-    def _check(self, dtype: DType) -> None:
-        for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
-            if function := getattr(self, name):
-                try:
-                    function._check(tuple(getattr(self.A, side)), dtype)
-                except ValueError as error:
-                    raise ValueError(f"{name} does not match A.{side}: {error}") from None
+
+def require_fit(problem: Problem, dtype: DType) -> None:
+    """Refuse functions that do not take what A gives them, in this dtype."""
+    for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
+        if function := getattr(problem, name):
+            try:
+                function._check(tuple(getattr(problem.A, side)), dtype)
+            except ValueError as error:
+                raise ValueError(f"{name} does not match A.{side}: {error}") from None
 
 
 def shape_of(*functions: object) -> Shape:

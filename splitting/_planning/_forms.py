@@ -12,19 +12,18 @@ import numpy as np
 from operators import Stack
 from operators._runtime import Array, Shape
 from proxes import Function, SeparableSum, Zero
-from proxes._base import Term
 from proxes._calculus._composite import Composite
 from proxes._calculus._separable_sum import unstacked
 from proxes._calculus._split import split
 from splitting._problem import Problem, shape_of
+from splitting._state import Term, terms_of
 
 
 def from_objective(objective: Function, shape: Shape | None, gradients: bool) -> Problem:
     """Split a sum of terms. With `gradients`, smooth terms stay out of the operator."""
     shape = shape_of(objective) if shape is None or _has_operator(objective) else shape
     objective._check(shape, np.dtype(np.float64))
-    terms: list[Term] = []
-    smooth: list[Function] = []
+    terms, smooth = [], []
     for h, B in objective._terms(shape):
         has_prox = h._traits.has_prox
         if not has_prox and h.lipschitz is None:
@@ -54,22 +53,22 @@ class Form:
 def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
     """Move the `smooth` term, and the terms of `iterative` proxes, into the stacked operator."""
 
-    def is_parted(h: Function) -> bool:
-        return iterative and h._traits.iterative
+    def is_parted(term: Term) -> bool:
+        return iterative and term.traits.iterative
 
-    (f, same), blocks, moved = problem._parts
-    moved = moved if smooth else []
-    if not (moved or is_parted(f) or is_parted(problem.g)):
+    first, blocks, rest = terms_of(problem)
+    f, moved = problem.f, [(term.h, term.operator) for term in rest if smooth]
+    if not (moved or any(map(is_parted, (first, *blocks)))):
         return Form(problem)
     # For each block of the user's y, the terms h(C·Aᵢx) that stand for it.
-    groups = [g._terms(tuple(A.out_shape)) if is_parted(g) else [(g, None)] for g, A in blocks]
+    groups = [g.h._terms(g.shape) if is_parted(g) else [(g.h, None)] for g in blocks]
     pairs = [
-        (h, A if C is None else C @ A)
-        for group, (_, A) in zip(groups, blocks, strict=True)
+        (h, g.operator if C is None else C @ g.operator)
+        for group, g in zip(groups, blocks, strict=True)
         for h, C in group
     ]
-    if is_parted(f):
-        f, g, A = split(f._terms(same.in_shape), same.in_shape)
+    if is_parted(first):
+        f, g, A = split(f._terms(first.shape), first.shape)
         pairs += [] if isinstance(g, Zero) else unstacked(g, A)
     functions, operators = zip(*pairs, *moved, strict=True)
     stack = Stack(operators)
@@ -85,5 +84,5 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
         ]
         return np.concatenate(parts, axis=None).reshape(problem.A.out_shape)
 
-    rest = None if smooth else problem.smooth
-    return Form(Problem(f, SeparableSum(functions), stack, rest), extend, restore)
+    kept = None if smooth else problem.smooth
+    return Form(Problem(f, SeparableSum(functions), stack, kept), extend, restore)

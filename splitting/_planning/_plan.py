@@ -10,16 +10,19 @@ from operators._algebra._norm import adjoint_mismatch
 from operators._runtime import (
     Array,
     DType,
+    Kinds,
     as_array,
     epsilon,
     kinds_of,
     require_shape,
     work_array,
+    working_dtype,
 )
 from proxes import Function
 from splitting._planning._auto import choose
 from splitting._planning._forms import Form, from_objective, restacked
-from splitting._problem import Problem
+from splitting._problem import Problem, require_fit
+from splitting._state import terms_in, terms_of
 from splitting.algorithms import Strategy
 
 
@@ -50,7 +53,8 @@ def make_plan(
         problem = from_objective(problem, None if x is None else x.shape, gradients)
     elif not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
-    dtype = problem._dtype(kinds_of(x) | kinds_of(y))
+    dtype = working_dtype(_kinds(problem) | kinds_of(x) | kinds_of(y))
+    require_fit(problem, dtype)
     shape, x = tuple(problem.A.in_shape), problem._guess if x is None else x
     x = work_array(shape, dtype, None if x is None else require_shape(x, shape, "x0"))
     y = None if y is None else require_shape(y, tuple(problem.A.out_shape), "y0").astype(dtype)
@@ -61,13 +65,18 @@ def make_plan(
     return Plan(problem, form, strategy or choose(form.problem), (x, y), dtype)
 
 
+def _kinds(problem: Problem) -> Kinds:
+    parts = problem.f, problem.g, problem.smooth, problem.A
+    return frozenset().union(*(part._traits.kinds for part in parts if part))
+
+
 def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
     """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
-    f, blocks, smooth = problem._parts
-    for name, (h, _) in [("f", f), *(("g", block) for block in blocks)]:
-        if not h._traits.has_prox:
-            raise TypeError(f"{name} needs a prox(v, step) method, and {h!r} has none")
-    proxable = all(h._traits.has_closed_prox for h, _ in smooth)
+    f, blocks, smooth = terms_of(problem)
+    for name, term in [("f", f), *(("g", block) for block in blocks)]:
+        if not term.traits.has_prox:
+            raise TypeError(f"{name} needs a prox(v, step) method, and {term.h!r} has none")
+    proxable = all(term.traits.has_closed_prox for term in smooth)
     if strategy is None:
         return restacked(problem, smooth=proxable, iterative=resplit)
     stacks_smooth = not strategy._takes_smooth
@@ -80,11 +89,12 @@ def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
 
 
 def _check_adjoints(problem: Problem, dtype: DType) -> None:
-    f, blocks, smooth = problem._parts
-    inner = [term for h, B in (f, *blocks) for term in h._terms(tuple(B.out_shape))]
+    f, blocks, smooth = terms_of(problem)
+    inner = [part for term in (f, *blocks) for part in terms_in(term.h, term.shape)]
     allowed = 1e-4 + 1e3 * epsilon(dtype)  # an operator may work in single precision inside
-    for _, A in [*blocks, *inner, *smooth]:
-        if A and not A._traits.trusted and (error := adjoint_mismatch(A, dtype)) > allowed:
+    for term in (*blocks, *inner, *smooth):
+        A = term.operator
+        if not term.operator_traits.trusted and (error := adjoint_mismatch(A, dtype)) > allowed:
             raise ValueError(
                 f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
                 "their size (check_adjoint=False skips this test)"

@@ -6,19 +6,21 @@ import copy
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from operators import Identity, LinearOperator
 from operators._algebra._equilibration import Factors, Rows, equilibrated
 from operators._algebra._norm import typical_gain
-from operators._runtime import Action, Array, DType, Product, Space, combine
+from operators._runtime import Action, Array, DType, Matrix, Product, Space, combine
 from proxes import Function
 from proxes._base import Step
 from proxes._builtin import Builtin
+from proxes._inexact._metric import Metric
 from proxes._inexact._solvers import IterativeProx
+from proxes._prox import Prox
 from splitting._problem import Problem
+from splitting._state._terms import Term, terms_of
 
 #: A prox with this step, in the units of any data, projects onto the closure of the domain.
 SHORT_STEP = 1e-40
@@ -28,16 +30,16 @@ FAR = 1e30
 _PROBES = 4
 
 
-class Summand:
-    """h(Bx)."""
+class Summand(Term):
+    """A term h(Bx), for arrays x of this dtype whose inner products are taken in X."""
 
     _saved = ("_warm",)
 
     def __init__(self, h: Function, B: LinearOperator, X: Space, dtype: DType) -> None:
-        self.h, self.traits, self.operator, self._dtype = h, h._traits, B, dtype
-        self.shape, self._in_shape = tuple(B.out_shape), tuple(B.in_shape)
-        #: Where the inner products of Bx and of x are taken. The identity keeps that of x.
-        self.space, self._X = X if type(B) is Identity else B._traits.range, X
+        super().__init__(h, B)
+        self._X, self._in_shape, self._dtype = X, tuple(B.in_shape), dtype
+        #: Where the inner products of Bx are taken.
+        self.space = X if type(B) is Identity else self.operator_traits.range
         #: None for the identity, which needs no arithmetic.
         self._B = None if type(B) is Identity else B
         self._warm: object = None
@@ -48,16 +50,20 @@ class Summand:
         self.conjugate_value = own._conjugate_value if own else h.conjugate_value
 
     @functools.cached_property
-    def _actions(self) -> tuple[Action, Action]:
-        assert self._B
-        return self._B._action(self._dtype), self._B._action(self._dtype, adjoint=True)
+    def actions(self) -> list[Action]:
+        """B and B*."""
+        return [self.operator._action(self._dtype, adjoint) for adjoint in (False, True)]
+
+    def bind(self, metric: Metric, conjugate: bool = False) -> Prox:
+        """Prepare the prox of h, or of h*, in a metric."""
+        return self.h._bind(self.shape, self._dtype, metric, conjugate)
 
     def image(self, x: Array) -> Array:
         """Return Bx."""
         if self._B is None:
             return x
         out = np.empty(self.shape, x.dtype)
-        self._actions[0].into(x.ravel(), out.ravel())
+        self.actions[0].into(x.ravel(), out.ravel())
         return out
 
     def zero(self) -> Array:
@@ -69,15 +75,11 @@ class Summand:
         if self._B is None:
             combine(total, 1.0, total, 1.0, y)
         else:
-            self._actions[1].add(y.ravel(), total.ravel())
+            self.actions[1].add(y.ravel(), total.ravel())
 
     @functools.cached_property
-    def matrix(self) -> Any:
-        """The entries of B, or None if they are not stored."""
-        return self.operator._matrix()
-
-    @functools.cached_property
-    def _moduli(self) -> Any:
+    def _moduli(self) -> Matrix:
+        assert self.matrix is not None
         return abs(self.matrix)
 
     def terms(self, sizes: Array) -> Array:
@@ -86,7 +88,7 @@ class Summand:
             return sizes
         if self.matrix is not None:
             return (self._moduli @ sizes.ravel()).reshape(self.shape)
-        return self._probed(self._actions[0], self._X, sizes).reshape(self.shape)
+        return self._probed(self.actions[0], self._X, sizes).reshape(self.shape)
 
     def forces(self, sizes: Array) -> Array:
         """Return Σᵢ|bᵢⱼ|·sizesᵢ for each column, likewise."""
@@ -94,7 +96,7 @@ class Summand:
             return sizes
         if self.matrix is not None:
             return (self._moduli.T @ sizes.ravel()).reshape(self._in_shape)
-        return self._probed(self._actions[1], self.space, sizes).reshape(self._in_shape)
+        return self._probed(self.actions[1], self.space, sizes).reshape(self._in_shape)
 
     def _probed(self, action: Action, space: Space, sizes: Array) -> Array:
         total = np.zeros(action.size, np.finfo(self._dtype).dtype)
@@ -115,7 +117,7 @@ class Summand:
 
     def fused_value(self, x: Array) -> float | None:
         """Return h(Bx) if that can be done without forming Bx."""
-        return self.h._value_of(Product(self._actions[0], x), self.shape) if self._B else None
+        return self.h._value_of(Product(self.actions[0], x), self.shape) if self._B else None
 
     def prox(self, v: Array, step: Step, eps: float = 0.0) -> tuple[Array, float]:
         """Return a prox of h and its precision. It may overwrite v."""
@@ -175,17 +177,19 @@ class Summand:
         return value if math.isfinite(value) else math.nan
 
 
-def summands(problem: Problem, dtype: DType) -> list[Summand]:
+def summands(problem: Problem, X: Space, dtype: DType) -> list[Summand]:
     """Return f, the blocks of g, and the smooth terms, in that order."""
-    (f, blocks, smooth), X = problem._parts, problem.A._traits.domain
-    return [Summand(h, B, X, dtype) for h, B in (f, *blocks, *smooth)]
+    f, blocks, smooth = terms_of(problem)
+    return [Summand(term.h, term.operator, X, dtype) for term in (f, *blocks, *smooth)]
 
 
 def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | None:
     """Return the factors for the operators of these summands, or None unless all are stored."""
-    if any(term.matrix is None for term in terms):
-        return None
-    blocks = [Rows(t.matrix, t.traits.entrywise, unitless=not t.traits.finite) for t in terms]
+    blocks = []
+    for term in terms:
+        if term.matrix is None:
+            return None
+        blocks.append(Rows(term.matrix, term.traits.entrywise, unitless=not term.traits.finite))
     return equilibrated(blocks, separate_columns)
 
 

@@ -10,7 +10,7 @@ from operators._runtime import DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox
-from splitting._problem import Problem
+from splitting._problem import Problem, blocks_of
 from splitting._state._summand import Summand, equilibration, summands
 
 
@@ -21,16 +21,18 @@ class Workspace:
 
     def __init__(self, problem: Problem, dtype: DType, tol: float) -> None:
         self.problem, self.dtype, self.tol, self.eps = problem, dtype, tol, epsilon(dtype)
-        A, traits = problem.A, problem.A._traits
+        traits = problem.A._traits
         #: Where the inner products of x and of y are taken.
         self.X, self.Y = traits.domain, traits.range
         #: The metrics of the two proxes. A strategy may set them before it first uses `f` or `g`.
         self.S: Metric = EUCLIDEAN
         self.T: Metric = EUCLIDEAN
-        self.forward, self.adjoint = A._action(dtype), A._action(dtype, adjoint=True)
+        #: g(Ax) as one term, and the actions of A and A*.
+        self.whole = Summand(problem.g, problem.A, self.X, dtype)
+        self.forward, self.adjoint = self.whole.actions
         #: f, the blocks of g, and the smooth terms; and where each block lies in the flat y.
-        self.terms = summands(problem, dtype)
-        self.layout = Layout(B.out_shape for _, B in problem._parts.blocks)
+        self.terms = summands(problem, self.X, dtype)
+        self.layout = Layout(B.out_shape for _, B in blocks_of(problem))
         #: A built-in strategy's record of its own variables.
         self.variables: object = None
         #: The iterate after the last change of σ/τ. The rates hold from there, so averages restart.
@@ -41,13 +43,12 @@ class Workspace:
     @functools.cached_property
     def f(self) -> Prox:
         """The prox of f."""
-        return self.problem.f._bind(tuple(self.problem.A.in_shape), self.dtype, self.S)
+        return self.terms[0].bind(self.S)
 
     @functools.cached_property
     def g(self) -> Prox:
         """The prox of g*."""
-        shape = tuple(self.problem.A.out_shape)
-        return self.problem.g._bind(shape, self.dtype, self.T, conjugate=True)
+        return self.whole.bind(self.T, conjugate=True)
 
     @property
     def blocks(self) -> list[Summand]:

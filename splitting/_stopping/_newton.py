@@ -8,11 +8,10 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from operators._runtime import Array
+from operators._runtime import Array, Matrix
 
 _MOST_STEPS = 200
 #: The damping of the first step, and the least (Levenberg and Marquardt).
@@ -22,7 +21,7 @@ _FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-13
 class Newton:
     """C is a dense or sparse real matrix with a norm of about 1."""
 
-    def __init__(self, C: Any) -> None:
+    def __init__(self, C: Matrix) -> None:
         self._C, self._transpose, self._n = C, C.T, C.shape[1]
 
     def image(self, x: Array) -> Array:

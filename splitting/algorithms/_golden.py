@@ -128,6 +128,6 @@ class IPGRPDAL(Scheduled, GRPDAL):
         super().start(s)
 
     def _set_metrics(self, s: Iterates, work: Workspace) -> None:
-        traits = s.problem.A._traits
+        traits = work.whole.operator_traits
         work.S = as_metric(self.S, s.x.shape, "S", traits.in_layout).across(work.X)
         work.T = as_metric(self.T, s.y.shape, "T", traits.out_layout).across(work.Y)

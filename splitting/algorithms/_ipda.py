@@ -47,8 +47,8 @@ class IPDA(Scheduled):
     _alpha = 2.5
 
     def start(self, s: Iterates) -> None:
-        v, layout = _Corrected(s), s.problem.A._traits.out_layout
-        work, (tau, sigma, beta) = v.work, self._given()
+        v, (tau, sigma, beta) = _Corrected(s), self._given()
+        work, layout = v.work, v.work.whole.operator_traits.out_layout
         work.T = T = as_metric(self.T, s.y.shape, "T", layout)
         least = T.inverse if T.is_diagonal else Metric(1 / T.smallest)
         R = None if self.R is None else as_metric(self.R, s.y.shape, "R", layout)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operators._catalogue._matrix import DenseMatrix, Matrix, SparseMatrix
+from operators._catalogue._matrix import DenseMatrix, SparseMatrix, StoredMatrix
 from operators._runtime import Array, evaluated
 from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import Pointwise
@@ -43,9 +43,9 @@ class WorkingSet(Strategy):
     def suits(problem: Problem) -> bool:
         """Say whether f holds entries at 0, g is smooth and evenly curved, and A is large."""
         f, g, A = problem.f, problem.g, problem.A
-        if not (isinstance(A, Matrix) and isinstance(f, Pointwise)) or problem.smooth:
+        if not (isinstance(A, StoredMatrix) and isinstance(f, Pointwise)) or problem.smooth:
             return False
-        if A._matrix().size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST or g._traits.iterative:
+        if A.entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST:
             return False
         if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
             return False
@@ -83,7 +83,8 @@ class _Part(Variables):
 
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
-        matrix = self.work.blocks[0].matrix
+        assert isinstance(s.problem.A, StoredMatrix)
+        matrix = s.problem.A.entries
         self._matrix = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
         self._whole, self._columns = s, np.empty(0, int)
         #: Whether the last review found no column that wants to enter.
@@ -98,7 +99,7 @@ class _Part(Variables):
     @columns.setter
     def columns(self, columns: Array) -> None:
         s, self._columns = self._whole, columns
-        A: Matrix
+        A: StoredMatrix
         if isinstance(self._matrix, np.ndarray):
             by_columns = self._matrix.flags.f_contiguous
             M = self._matrix[:, columns] if by_columns else self._matrix.take(columns, 1)

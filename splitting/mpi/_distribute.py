@@ -14,7 +14,7 @@ from proxes._calculus._composite import Assembled
 from proxes._calculus._separable_sum import stacked
 from proxes._calculus._split import split
 from proxes._catalogue._grouped import Grouped
-from splitting._problem import Problem
+from splitting._problem import Problem, blocks_of
 from splitting.mpi._functions import Spread, SpreadTerms, not_separable
 from splitting.mpi._halo import OnSlabs, WithinSlabs
 from splitting.mpi._spaces import Partitioned
@@ -42,7 +42,7 @@ class Distributor:
 
     def problem(self, problem: Problem) -> Problem:
         """Return the distributed problem."""
-        blocks = [self._term(g, A, 0) for g, A in problem._parts.blocks]
+        blocks = [self._term(g, A, 0) for g, A in blocks_of(problem)]
         return Problem(self._function(problem.f, self.own, 0), *stacked(blocks))
 
     def _term(self, h: Function, A: LinearOperator, axis: int) -> tuple[Function, LinearOperator]:
@@ -52,7 +52,7 @@ class Distributor:
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
         if isinstance(f, TV) or (isinstance(f, Assembled) and f._traits.iterative):
             parts = as_problem(f, shape)
-            terms = [self._term(g, A, axis) for g, A in parts._parts.blocks]
+            terms = [self._term(g, A, axis) for g, A in blocks_of(parts)]
             plain = self._function(parts.f, shape, axis)
             return SpreadTerms([(plain, None), *terms], self.space, repr(f))
         within = isinstance(f, Grouped) and axis not in f._axes(shape)

@@ -9,7 +9,7 @@ from operators import LinearOperator
 from operators._base import Builtin, Traits
 from operators._runtime import Action, Array, DType
 from proxes._calculus._separable_sum import stacked
-from splitting._problem import Problem
+from splitting._problem import Problem, blocks_of
 from splitting.mpi._functions import Spread, not_separable
 from splitting.mpi._spaces import MPI, Partitioned, Ranks, Replicated, ranks_of
 
@@ -25,7 +25,7 @@ def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = F
     with ranks.together():
         if not isinstance(problem, Problem) or problem.smooth is not None:
             raise TypeError("problem must be a Problem(f, g, A) with no smooth term")
-        own = problem._parts.blocks
+        own = blocks_of(problem)
         shapes = ranks.comm.allgather((tuple(problem.A.in_shape), len(own)))
         if len(set(shapes)) > 1:
             raise ValueError(f"ranks differ in (the shape of x, the number of blocks): {shapes}")

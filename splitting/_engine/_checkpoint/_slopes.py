@@ -10,7 +10,7 @@ import numpy as np
 from operators._runtime import Array, work_array
 from splitting._engine._checkpoint._fingerprint import Prober, matches
 from splitting._planning._forms import Form
-from splitting._problem import Problem
+from splitting._problem import Problem, blocks_of
 
 
 class Term(NamedTuple):
@@ -25,7 +25,7 @@ class Slopes:
 
     def __init__(self, problem: Problem, form: Form, probe: Prober) -> None:
         self.form = form
-        self.blocks, given = form.problem._parts.blocks, problem._parts.blocks
+        self.blocks, given = blocks_of(form.problem), blocks_of(problem)
         ends = np.cumsum([math.prod(B.out_shape) for _, B in given])
         # A term that the form has taken apart keeps its own slope too, for a form that does not.
         self.parted = [

@@ -10,7 +10,7 @@ import numpy as np
 import splitting
 from operators._runtime import Array, work_like
 from splitting._engine._checkpoint._fingerprint import Prober, differences
-from splitting._engine._checkpoint._format1 import BUILT_IN
+from splitting._engine._checkpoint._format1 import built_in_variables
 from splitting._engine._checkpoint._record import Identity, Internals, Mean, Record
 from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._tree import Capture, Tree, is_ours, restore
@@ -108,11 +108,12 @@ class Transfer:
     def _restore_own(self, tree: Tree) -> bool:
         """Put back what a user's strategy added to the state, and say whether it fitted."""
         state, saved = self.run.state, tree.root[1]["state"][1]
-        bases = set(type(self.run.strategy).__mro__) - {Strategy}
+        kind = type(self.run.strategy)
+        bases = set(kind.__mro__) - {Strategy}
         names = saved.keys() - _COMMON
         # If it builds on one of ours, that has started anew.
         if self.run.work.variables or any(map(is_ours, bases)):
-            names -= {"x", "y", "tau", "sigma", *BUILT_IN}
+            names -= {"x", "y", "tau", "sigma", *built_in_variables(kind)}
 
         def is_own(path: str) -> bool:
             return path.startswith("state/") and path.split("/")[1] in names

@@ -24,7 +24,7 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
     such a length, its slopes are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
     """
     X, dtype = work.X, np.result_type(start, np.float64)
-    terms = work.terms if dtype == work.dtype else summands(work.problem, dtype)
+    terms = work.terms if dtype == work.dtype else summands(work.problem, X, dtype)
     S, T = (M if M.is_diagonal else Metric(M.mean) for M in (work.S, work.T))
     metrics = [S, *(T.block(at).inverse for at in work.layout.slices)]
     metrics += [EUCLIDEAN] * (len(terms) - len(metrics))

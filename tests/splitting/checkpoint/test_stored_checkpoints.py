@@ -7,9 +7,8 @@ import pytest
 
 import splitting as sp
 from proxes._calculus._separable_sum import stacked
-from splitting import _solve
 from splitting._engine._averages import Averages
-from splitting._planning import _forms
+from splitting._planning import _forms, _plan
 from splitting.algorithms._rules import _balance, _equilibrate
 from tests.splitting.checkpoint.make_fixtures import CASES, FOLDER, IMAGE, STOP, TERMS, returned
 
@@ -75,7 +74,7 @@ def test_every_case_is_stored():
 @pytest.mark.parametrize("name", ["auto", "terms", "restacked-g", "working-sets"])
 def test_another_choice_of_auto(name, stored, monkeypatch):
     path, expected = stored(name)
-    monkeypatch.setattr(_solve, "choose", lambda problem: sp.PDA())
+    monkeypatch.setattr(_plan, "choose", lambda problem: sp.PDA())
     assert_whole(solve(name, path), expected)
     assert solve(name, path, max_iter=STOP + 1).algorithm == "pda"
 
@@ -94,7 +93,7 @@ def test_terms_that_move_into_g_and_back(stored, monkeypatch):
 
 def test_a_problem_that_is_no_longer_restacked(stored, monkeypatch):
     path, expected = stored("restacked-g")
-    monkeypatch.setattr(_solve, "restacked", lambda problem, **_: _forms.Form(problem))
+    monkeypatch.setattr(_plan, "restacked", lambda problem, **_: _forms.Form(problem))
     assert_whole(solve("restacked-g", path), expected)
 
 
@@ -179,6 +178,19 @@ def test_a_subclass_keeps_its_own_attributes(stored, monkeypatch):
     for file in (path, None):
         solve("own-subclass", file, max_iter=STOP + 1, callback=lambda s: seen.append(s.visits))
     np.testing.assert_array_equal(seen[0], seen[-1])
+
+
+def test_a_subclass_may_use_the_names_of_other_algorithms(tmp_path, monkeypatch):
+    class Own(sp.PDA):
+        def step(self, s):
+            super().step(s)
+            s.z = getattr(s, "z", 0) + 1
+
+    run, seen = {"algorithm": Own(), "max_iter": 3}, []
+    solve("auto", tmp_path / "run", **run)
+    monkeypatch.setattr(sp, "__version__", "99")
+    solve("auto", tmp_path / "run", **run | {"max_iter": 4}, callback=lambda s: seen.append(s.z))
+    assert seen == [4]
 
 
 def test_attributes_that_no_longer_fit_start_anew(stored, monkeypatch):

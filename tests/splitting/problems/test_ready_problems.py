@@ -132,7 +132,7 @@ def test_integers_are_cast_and_single_precision_is_kept():
     np.testing.assert_allclose(x, [245, 10], atol=1e-3)
     single = IMAGE.astype(np.float32)
     for problem in (deblur(single, KERNEL, 1, bounds=(0, IMAGE)), inpaint(single, 1, mask=HOLES)):
-        assert problem._dtype(frozenset()) == np.float32
+        assert sp.solve(problem, tol=0, max_iter=0).x.dtype == np.float32
 
 
 def test_lasso(rng):
