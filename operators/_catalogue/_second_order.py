@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from abc import abstractmethod
 from collections.abc import Iterable
 
 import numpy as np
@@ -22,8 +23,14 @@ class Differences(Builtin):
     edges[j] & mask == want. The bits of `edges` mark the first and last index along each axis.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(
+        self,
+        shape: int | Iterable[int],
+        axes: int | Iterable[int] | None = None,
+        spacing: ArrayLike | None = None,
+        boundary: str = "neumann",
+    ) -> None:
+        self._grid = grid = Grid(shape, axes, spacing, boundary)
         self._taps: list[tuple[int, ...]] = []
         self._weights: list[float] = []
         edges = np.zeros(grid.shape, np.min_scalar_type(4 ** len(grid.axes) - 1))
@@ -31,6 +38,11 @@ class Differences(Builtin):
             np.moveaxis(edges, axis, 0)[0] |= _edge(a, -1)
             np.moveaxis(edges, axis, 0)[-1] |= _edge(a, 1)
         self._edges = edges.ravel()
+        self._lay_out(grid)
+
+    @abstractmethod
+    def _lay_out(self, grid: Grid) -> None:
+        """Set the shapes, and add the taps."""
 
     def _add(self, r: int, c: int, a: int, way: int, weight: float, skip: int = 0) -> None:
         """Add weight·(x[c, j + way·eₐ] − x[c, j])/hₐ to out[r, j], except on the edges `skip`."""
@@ -69,14 +81,7 @@ class Laplacian(Differences):
     It is self-adjoint, with ‖Δ‖ = ‖D‖².
     """
 
-    def __init__(
-        self,
-        shape: int | Iterable[int],
-        axes: int | Iterable[int] | None = None,
-        spacing: ArrayLike | None = None,
-        boundary: str = "neumann",
-    ) -> None:
-        super().__init__(grid := Grid(shape, axes, spacing, boundary))
+    def _lay_out(self, grid: Grid) -> None:
         self.in_shape = self.out_shape = grid.shape
         for a, way in itertools.product(range(len(grid.axes)), (-1, 1)):
             self._add(0, 0, a, way, grid.weights[a])
@@ -97,14 +102,7 @@ class SymmetrizedGradient(Differences):
     of an image are 0, so E(Dx) = 0 for every affine x. ‖E‖ ≤ ‖D‖.
     """
 
-    def __init__(
-        self,
-        shape: int | Iterable[int],
-        axes: int | Iterable[int] | None = None,
-        spacing: ArrayLike | None = None,
-        boundary: str = "neumann",
-    ) -> None:
-        super().__init__(grid := Grid(shape, axes, spacing, boundary))
+    def _lay_out(self, grid: Grid) -> None:
         d = len(grid.axes)
         self.in_shape, self.out_shape = (d, *grid.shape), (d * (d + 1) // 2, *grid.shape)
         for a in range(d):

@@ -122,6 +122,7 @@ def fingerprint(function: object) -> str:
         if isinstance(value, types.FunctionType):
             if id(value) not in seen:
                 seen.add(id(value))
+                digest.update(str(value.__module__).encode())  # loading a cache imports it
                 visit(value.__code__, value.__globals__)
                 visit(value.__defaults__, scope)
                 visit(tuple(cell.cell_contents for cell in value.__closure__ or ()), scope)

@@ -14,7 +14,8 @@ from collections.abc import Callable
 import numpy as np
 
 from operators import LinearOperator
-from operators._base import Builtin, Traits
+from operators._algebra._combinations import Derived
+from operators._base import Traits
 from operators._runtime import (
     Action,
     Arguments,
@@ -31,7 +32,7 @@ from operators._runtime import (
 from splitting.mpi._spaces import MPI, Partitioned
 
 
-class OnSlabs(Builtin):
+class OnSlabs(Derived):
     """The operator `build(whole shape)`, whose outputs depend on planes within `reach`."""
 
     def __init__(
@@ -42,9 +43,9 @@ class OnSlabs(Builtin):
         reach: int,
         periodic: bool,
     ) -> None:
-        self.build, self._own, self._whole = build, build(shapes[0]), build(shapes[1])
-        self.in_shape, self.out_shape = shapes[0], self._own.out_shape
-        self._declared = Traits(self._own._traits.kinds, space, space)
+        self.build, self._whole = build, build(shapes[1])
+        super().__init__(build(shapes[0]))
+        self._declared = Traits(self._declared.kinds, space, space)
         self.comm = space.ranks.comm
         rank, size = space.ranks.rank, space.ranks.size
         self.reach = reach if size > 1 else 0
@@ -59,7 +60,7 @@ class OnSlabs(Builtin):
         ]
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        own = self._own._action(dtype, adjoint, scale)
+        (own,) = self._actions(dtype, adjoint, scale)
         if not self.reach:
             return own
         edges = _Edges(self, dtype, adjoint, scale)
@@ -158,18 +159,17 @@ def _patching(sink: Sink) -> Sink:
     return loop(patching)
 
 
-class WithinSlabs(Builtin):
+class WithinSlabs(Derived):
     """An operator that acts on each slab alone. Its norm is the largest of theirs."""
 
     def __init__(self, A: LinearOperator, space: Partitioned) -> None:
-        self._A = A
-        self.in_shape, self.out_shape = A.in_shape, A.out_shape
-        kinds = frozenset().union(*space.ranks.comm.allgather(A._traits.kinds))
+        super().__init__(A)
+        kinds = frozenset().union(*space.ranks.comm.allgather(self._declared.kinds))
         self._declared = Traits(kinds, space, space)
         self._norm = space.largest(A.norm())
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        return self._A._action(dtype, adjoint, scale)
+        return self._actions(dtype, adjoint, scale)[0]
 
     def _bound(self) -> float:
         return self._norm

@@ -6,7 +6,8 @@ import math
 from typing import Any
 
 from operators import LinearOperator
-from operators._base import Builtin, Traits
+from operators._algebra._combinations import Derived
+from operators._base import Traits
 from operators._runtime import Action, Array, DType
 from proxes._calculus._separable_sum import stacked
 from splitting._problem import Problem
@@ -37,14 +38,13 @@ def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = F
         return Problem(Spread(problem.f, whole), *stacked(blocks))
 
 
-class Rows(Builtin):
+class Rows(Derived):
     """This rank's rows. The adjoint sums over the ranks."""
 
     def __init__(self, A: LinearOperator, whole: Replicated, parts: Partitioned) -> None:
-        self._A, self._ranks = A, parts.ranks
-        self.in_shape, self.out_shape = tuple(A.in_shape), tuple(A.out_shape)
-        own = A._traits
-        everyone = parts.ranks.comm.allgather((own.kinds, own.trusted, A._bound()))
+        super().__init__(A)
+        self._ranks, own = parts.ranks, self._declared
+        everyone = parts.ranks.comm.allgather((own.kinds, own.trusted, *self._bounds()))
         kinds, trusted, bounds = zip(*everyone, strict=True)
         self._declared = Traits(
             frozenset().union(*kinds), whole, parts, own.in_layout, trusted=all(trusted)
@@ -52,7 +52,7 @@ class Rows(Builtin):
         self._upper = math.hypot(*bounds)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        action = self._A._action(dtype, adjoint, scale)
+        (action,) = self._actions(dtype, adjoint, scale)
         return _Summed(action, self._ranks) if adjoint else action
 
     def _bound(self) -> float:

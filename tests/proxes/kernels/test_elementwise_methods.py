@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import splitting as sp
+from operators._runtime import fingerprint
 from proxes._kernels._fused import FusedProx
 
 SLOPE = 1.0
@@ -99,3 +100,11 @@ def test_new_formulas_inherit_nothing_that_belonged_to_the_old():
     f = Doubled()
     assert not f._traits.has_conjugate and f._plus(sp.L2()) is None
     assert f.conjugate().prox([3.0], 1.0) == pytest.approx([2.0])
+
+
+def test_a_formula_that_moves_to_another_module_is_compiled_afresh():
+    def formula(x):
+        return x
+
+    before, formula.__module__ = fingerprint(formula), "elsewhere"
+    assert fingerprint(formula) != before
