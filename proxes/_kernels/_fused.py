@@ -58,27 +58,10 @@ def anywhere(x: Scalar, *params: Scalar) -> Scalar:
     return x
 
 
-class _Step(NamedTuple):
-    """A sink's first arguments; M⁻¹, M and the parameters follow.
-
-    An array is 0.0 if it is absent, or is an earlier one: a kernel that knows so can vectorise.
-    """
-
-    v: Array
-    out: Array | float
-    target: Array | float
-    anchor: Array | float
-    #: What is still to be added to the direction.
-    addend: Array | float
-    signed_step: float
-    step: float
-    a: float
-    b: float
-    c: float
-
-
+# A sink takes five arrays, five numbers, M⁻¹, M and the parameters. They are one flat tuple, since
+# a record would cost a fifth of a small step. An array is 0.0 if it is absent or is an earlier one.
 _V, _OUT, _TARGET, _ANCHOR, _ADDEND = range(5)
-_PARAMS = len(_Step._fields) + 2
+_PARAMS = 12
 
 
 class FusedProx(Prox):
@@ -113,19 +96,15 @@ class FusedProx(Prox):
         target_at = _V if target is v else _TARGET
         anchor_at = out_at if anchor is out else _ANCHOR
         sink = self._factory(self._prox, out_at, target_at, anchor_at, self._measures)
-        arguments = _Step(
+        arrays = (
             v.ravel(),
-            out=0.0 if out is v else out.ravel(),
-            target=0.0 if target is None or target is v else target.ravel(),
-            anchor=0.0 if anchor is None or anchor is out else anchor.ravel(),
-            addend=0.0 if addend is None else addend,
-            signed_step=sign * step,
-            step=step,
-            a=a,
-            b=b,
-            c=c,
+            0.0 if out is v else out.ravel(),
+            0.0 if target is None or target is v else target.ravel(),
+            0.0 if anchor is None or anchor is out else anchor.ravel(),
+            0.0 if addend is None else addend,
         )
-        return (stencil or self._identity).feed(sink, x, *arguments, *self._constants) / step
+        push, feed = sign * step, (stencil or self._identity).feed
+        return feed(sink, x, *arrays, push, step, a, b, c, *self._constants) / step
 
 
 @functools.cache

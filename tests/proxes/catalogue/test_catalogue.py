@@ -60,7 +60,7 @@ def test_every_exported_function_has_an_entry():
 
 
 def test_every_exported_function_is_in_the_reference():
-    pages = (Path(__file__).parents[2] / "docs").glob("*.md")
+    pages = (Path(__file__).parents[3] / "docs").glob("*.md")
     rows = "\n".join(re.findall(r"^\|.*", "\n".join(p.read_text("utf-8") for p in pages), re.M))
     assert {name for name in EXPORTED if f"`{name}(" not in rows} == set()
 
