@@ -112,7 +112,8 @@ def _geometric(blocks: list[_Sizes]) -> Array:
     limit = max(np.max(n) / np.min(n, where=n > 0, initial=np.inf) for n in lines) ** (_LOW / _HIGH)
     if not limit:
         return across
-    widths, heights = [_inverse(S.sum(1)) for S in marks], _inverse(sum(S.sum(0) for S in marks))
+    widths = [_inverse(S.sum(1)) for S in marks]
+    heights = _inverse(np.sum([S.sum(0) for S in marks], axis=0))
     transposes = [S.T for S in low]
 
     def row_factors() -> list[Array]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._algebra._blocks import Layout
-from operators._runtime import Array
+from operators._runtime import Array, Matrix
 from splitting._state._summand import Summand
 from splitting._stopping._newton import Newton
 from splitting._stopping._units import Units
@@ -114,10 +114,14 @@ class Repair:
         if first.zero().dtype.kind == "c" or not self._units.are_exact:
             return None
         n, m = math.prod(first.shape), sum(math.prod(term.shape) for term in others)
-        work, entries = n * n * (m + n), sum(term.matrix.size for term in others)
+        work, entries = n * n * (m + n), sum(M.size for M in self._matrices)
         if work <= min(_MOST_WORK, 100 * n * entries + 1e7):
             return "dense"
         return "sparse" if entries <= _MOST_ENTRIES and min(m, n) <= _LARGEST_ORDER else None
+
+    @property
+    def _matrices(self) -> list[Matrix]:
+        return [term.matrix for term in self._terms[1:] if term.matrix is not None]
 
     @functools.cached_property
     def _rows(self) -> Array:
@@ -127,8 +131,7 @@ class Repair:
     def _newton(self) -> Newton:
         import scipy.sparse as sparse
 
-        matrices = [term.matrix for term in self._terms[1:]]
-        columns = self._units.columns.ravel()
+        matrices, columns = self._matrices, self._units.columns.ravel()
         rows = self._rows[columns.size :]
         if self._storage == "dense":
             stack = np.vstack([M if isinstance(M, np.ndarray) else M.toarray() for M in matrices])

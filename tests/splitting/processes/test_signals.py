@@ -28,10 +28,10 @@ def test_ctrl_c_in_a_step_waits_for_its_end(python):
     class Pressing(sp.PDAL):
         at = None
 
-        def _search(self, s, *args):
+        def _dual_step(self, s, *args, **named):
             if s.iteration == self.at:
                 os.kill(os.getpid(), signal.SIGINT)
-            return super()._search(s, *args)
+            return super()._dual_step(s, *args, **named)
 
     run = {"problem": problem, "algorithm": Pressing(), "tol": 0, "max_iter": 40}
     whole, at_20 = sp.solve(**run), sp.solve(**run | {"max_iter": 20})
