@@ -14,6 +14,7 @@ lint: .venv/.test,lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.benchmarks
 	$(BIN)/python -m benchmarks

@@ -8,7 +8,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from operators._runtime import (
     working_dtype,
 )
 
+#: The bounds that hold for any norm.
+UNKNOWN = 0.0, math.inf
+
 
 @dataclass(frozen=True)
 class Traits:
@@ -48,6 +51,28 @@ class Traits:
     trusted: bool = True
     #: The ν with AA* = νI and the one with A*A = νI; 0 where none is known.
     frames: tuple[float, float] = 0.0, 0.0
+    #: A lower and an upper bound on ‖A‖, as far as formulas give them.
+    between: tuple[float, float] = UNKNOWN
+
+    @property
+    def bound(self) -> float:
+        """A proved upper bound on ‖A‖, or inf."""
+        return math.sqrt(max(self.frames)) or self.between[1]
+
+    @property
+    def known_norm(self) -> tuple[float, float] | None:
+        """A lower and an upper bound on ‖A‖, if they leave nothing to estimate."""
+        lower = math.sqrt(max(self.frames)) or self.between[0]
+        return (lower, self.bound) if self.bound <= 1.001 * lower else None
+
+
+class Window(NamedTuple):
+    """How an operator's output depends on nearby planes along the first axis of its input."""
+
+    #: Makes the same operator for another shape.
+    build: Callable[[Shape], LinearOperator]
+    reach: int
+    periodic: bool
 
 
 class Algebra:
@@ -162,10 +187,6 @@ class LinearOperator(ABC):
         image = np.asarray(self.forward(np.ones(self.in_shape)))
         return Traits(COMPLEX if image.dtype.kind == "c" else NO_DATA, trusted=False)
 
-    def _bound(self) -> float:
-        """Return a proved upper bound on the norm that costs next to nothing, or inf."""
-        return math.inf
-
     def _step_norm(self) -> float:
         """Return an upper bound on the norm that is tight enough for step sizes."""
         return self.norm()
@@ -174,18 +195,18 @@ class LinearOperator(ABC):
         """Return the entries as a dense or sparse matrix on flat arrays, or None if not stored."""
         return None
 
-    def _known_norm(self) -> tuple[float, float] | None:
-        """Return `_norm_range` if a formula gives it."""
-        return None
+    def _measure_norm(self) -> tuple[float, float]:
+        """Return `_norm_range` where the traits leave it open."""
+        return algebra.estimate_norm(self)
 
     @functools.cached_property
     def _norm_range(self) -> tuple[float, float]:
         """A proved lower bound on the norm, and the value of `norm`."""
-        return self._known_norm() or algebra.estimate_norm(self)
+        return self._traits.known_norm or self._measure_norm()
 
 
 #: The hooks that stand in for `forward` and `adjoint`.
-_SHORTCUTS = ("_action", "_bound", "_step_norm", "_matrix", "_known_norm", "_norm_range")
+_SHORTCUTS = ("_action", "_step_norm", "_matrix", "_measure_norm")
 
 
 class Builtin(LinearOperator):
@@ -206,7 +227,7 @@ class Builtin(LinearOperator):
     @functools.cached_property
     def _traits(self) -> Traits:
         if self._overridden:
-            return replace(self._declared, trusted=False, frames=(0.0, 0.0))
+            return replace(self._declared, trusted=False, frames=(0.0, 0.0), between=UNKNOWN)
         return self._declared
 
     def _image(self, x: Array) -> Array:

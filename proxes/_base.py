@@ -32,8 +32,8 @@ from proxes._prox import PlainProx, Prox
 from proxes._traits import Traits
 
 Step: TypeAlias = float | Array
-#: A summand h(Bx) of a function; None stands for the identity.
-Term: TypeAlias = tuple["Function", "LinearOperator | None"]
+#: The (h, B) of a summand h(Bx); None stands for the identity.
+Pair: TypeAlias = tuple["Function", "LinearOperator | None"]
 
 
 class Calculus:
@@ -226,7 +226,7 @@ class Function(ABC):
         """Return the largest s ≤ 1 with s·p in the domain of f*, or 1 where that is not known."""
         return _subdifferential.dual_scale(self, p) if self._traits.has_conjugate else 1.0
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         """Write f as Σ h(Bx), with as many of the h as possible having closed-form proxes."""
         return [(self, None)]
 

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from proxes._base import Function
 
 
-def pair(f: Function, x: ArrayLike, p: ArrayLike) -> tuple[Array, Array]:
+def pair(f: Function, x: ArrayLike, p: ArrayLike, name: str = "p") -> tuple[Array, Array]:
     """Return x and p as private arrays of one shape and kind, each in its own precision."""
-    point, slope = f._intake(x, "x", finite=True), f._intake(p, "p", finite=True)
-    require_shape(slope, point.shape, "p")
+    point, slope = f._intake(x, "x", finite=True), f._intake(p, name, finite=True)
+    require_shape(slope, point.shape, name)
     if point.dtype.kind != slope.dtype.kind:
         point, slope = (a.astype(np.result_type(a, np.complex64)) for a in (point, slope))
     return point.copy(), slope.copy()

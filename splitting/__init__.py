@@ -16,9 +16,8 @@ from splitting._problem import Problem
 from splitting._result import ConvergenceWarning, Result
 from splitting._solve import solve
 from splitting._state import State
+from splitting._version import __version__ as __version__
 from splitting.algorithms import *  # noqa: F403
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Comparison",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -11,6 +12,7 @@ from operators._algebra._convert import named_operator
 from operators._runtime import DType, Shape, as_array, working_dtype
 from proxes import Function, Zero
 from proxes._calculus._separable_sum import as_function, unstacked
+from proxes._calculus._terms import Term, terms_in
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -62,6 +64,21 @@ class Problem:
 def blocks_of(problem: Problem) -> list[tuple[Function, LinearOperator]]:
     """Return the pairs (gᵢ, Aᵢ) with g(Ax) = Σ gᵢ(Aᵢx)."""
     return unstacked(problem.g, problem.A)
+
+
+class Terms(NamedTuple):
+    """f, the blocks gᵢ(Aᵢx) of g(Ax), and the terms of the smooth function."""
+
+    f: Term
+    blocks: list[Term]
+    smooth: list[Term]
+
+
+def terms_of(problem: Problem) -> Terms:
+    """Return the terms of a problem."""
+    f = Term(problem.f, Identity(problem.A.in_shape))
+    smooth = terms_in(problem.smooth, f.shape) if problem.smooth else []
+    return Terms(f, [Term(g, A) for g, A in blocks_of(problem)], smooth)
 
 
 def require_fit(problem: Problem, dtype: DType) -> None:

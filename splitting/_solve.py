@@ -93,7 +93,7 @@ def solve(
     # Overflow and NaN are reported once, by the status.
     with (
         np.errstate(over="ignore", invalid="ignore", divide="ignore"),
-        plan.problem.A._traits.range.together(),
+        plan.A.Y.together(),
     ):
         with Interrupt():
             if checkpoint is None:
@@ -101,8 +101,8 @@ def solve(
             else:
                 from splitting._engine._checkpoint import Checkpoint
 
-                keeper = Checkpoint(checkpoint, every, problem, plan.problem, strategy, plan.dtype)
-                run = keeper.begin(set_up, plan.form, plan.start, resume)
+                keeper = Checkpoint(checkpoint, every, problem, strategy, plan)
+                run = keeper.begin(set_up, resume)
         result = run.finish(keeper)
     fell_short = tol and result.status not in ("converged", "callback")
     if fell_short or result.status in ("diverged", "interrupted"):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from operators._algebra._combinations import Derived
 from operators._algebra._convert import as_operator
+from operators._base import LinearOperator
 from operators._runtime import Action, Array, Blocks, DType, Layout, Matrix, Total
 
 
@@ -21,8 +22,10 @@ class Joined(Derived):
     #: The function of NumPy and SciPy that joins their matrices.
     _join: ClassVar[str]
 
-    def _bound(self) -> float:
-        return math.hypot(*self._bounds())
+    def __init__(self, *parts: LinearOperator) -> None:
+        super().__init__(*parts)
+        bound = math.hypot(*(part.bound for part in self._of_parts))
+        self._declared = replace(self._declared, between=(0.0, bound))
 
     def _step_norm(self) -> float:
         return math.hypot(*self._step_norms())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from operators._algebra._blocks import Joined, Stack, summed_frame
 from operators._algebra._convert import named_operator
-from operators._algebra._frames import Frame
-from operators._base import Builtin, LinearOperator
+from operators._algebra._prepared import Prepared
+from operators._base import Builtin, LinearOperator, Traits
 from operators._catalogue._diagonal import Identity
 from operators._runtime import Action, Array, Blocks, DType, Layout, Matrix, Shape, Total, as_shape
 
@@ -76,27 +76,31 @@ class BlockMatrix(Columns, Stack):
             _common([A.in_shape for A in column if A], f"column {j}", "input")
             for j, column in enumerate(zip(*table, strict=True))
         ]
-        stacked = []
+        self._table = []
         for i, row in enumerate(table):
             output = _common([A.out_shape for A in row if A], f"row {i}", "output")
-            stacked.append(HStack(A or Null(n, output) for A, n in zip(row, inputs, strict=True)))
-        Stack.__init__(self, stacked)
-        self._rows, self._inputs = stacked, Layout(inputs)
-
-    def _bound(self) -> float:
-        return _norm_of([row._bounds() for row in self._rows])
+            self._table.append([A or Null(n, output) for A, n in zip(row, inputs, strict=True)])
+        Stack.__init__(self, map(HStack, self._table))
+        self._inputs = Layout(inputs)
+        bound = self._norm_of(lambda A: A.traits.bound)
+        self._declared = replace(self._declared, between=(0.0, bound))
 
     def _step_norm(self) -> float:
-        return _norm_of([row._step_norms() for row in self._rows])
+        return self._norm_of(lambda A: A.norm)
+
+    def _norm_of(self, bound: Callable[[Prepared], float]) -> float:
+        """Return the norm of the matrix of the blocks' bounds, which bounds that of the whole."""
+        bounds = np.array([[bound(Prepared(A)) for A in row] for row in self._table])
+        return float(np.linalg.norm(bounds, 2)) * (1 + 1e-14) if bounds.max() < np.inf else np.inf
 
 
-class Block(Frame, HStack):
+class Block(HStack):
     """(x₁, x₂, …) ↦ xᵢ."""
 
     def __init__(self, shapes: Sequence[Shape], index: int) -> None:
         self.shapes, self.index, own = tuple(shapes), index, shapes[index]
         parts = (Identity(own) if i == index else Null(n, own) for i, n in enumerate(shapes))
-        HStack.__init__(self, parts)
+        super().__init__(parts)
 
 
 def blocks(*shapes: int | Iterable[int]) -> tuple[LinearOperator, ...]:
@@ -114,16 +118,13 @@ def blocks(*shapes: int | Iterable[int]) -> tuple[LinearOperator, ...]:
 class Null(Builtin):
     """x ↦ 0."""
 
-    _norm_range = 0.0, 0.0
+    _declared = Traits(between=(0.0, 0.0))
 
     def __init__(self, in_shape: Shape, out_shape: Shape) -> None:
         self.in_shape, self.out_shape = in_shape, out_shape
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         return _Zeros(math.prod(self.in_shape if adjoint else self.out_shape), dtype)
-
-    def _bound(self) -> float:
-        return 0.0
 
     def _matrix(self) -> Matrix | None:
         import scipy.sparse
@@ -154,8 +155,3 @@ def _common(shapes: list[Shape], name: str, side: str) -> Shape:
     if len(distinct) > 1:
         raise ValueError(f"{name} must have one {side} shape, not {distinct[0]} and {distinct[1]}")
     return distinct[0]
-
-
-def _norm_of(norms: list[list[float]]) -> float:
-    """Return the norm of the matrix of the blocks' norms, which bounds that of the whole."""
-    return float(np.linalg.norm(norms, 2)) * (1 + 1e-14) if np.isfinite(norms).all() else math.inf

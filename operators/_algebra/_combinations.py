@@ -11,7 +11,7 @@ from operators._runtime import Action, Chain, DType, Matrix, Total, kinds_of
 
 
 class Derived(Builtin):
-    """An operator made of `parts`, by default with the input and the output of the first."""
+    """An operator made of `parts`, by default with the shapes and the traits of the first."""
 
     def __init__(self, *parts: LinearOperator) -> None:
         self._parts, self._of_parts = parts, [A._traits for A in parts]
@@ -24,9 +24,6 @@ class Derived(Builtin):
 
     def _actions(self, dtype: DType, adjoint: bool, scale: complex) -> list[Action]:
         return [A._action(dtype, adjoint, scale) for A in self._parts]
-
-    def _bounds(self) -> list[float]:
-        return [A._bound() for A in self._parts]
 
     def _step_norms(self) -> list[float]:
         return [A._step_norm() for A in self._parts]
@@ -46,17 +43,17 @@ class Multiple(Derived):
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         factor = self.factor.conjugate() if adjoint else self.factor
-        return self.A._action(dtype, adjoint, scale * factor)
-
-    def _bound(self) -> float:
-        return abs(self.factor) and abs(self.factor) * self.A._bound()
+        return self._actions(dtype, adjoint, scale * factor)[0]
 
     def _step_norm(self) -> float:
-        return abs(self.factor) * self.A._step_norm()
+        return abs(self.factor) * self._step_norms()[0]
 
-    def _known_norm(self) -> tuple[float, float]:
-        lower, upper = self.A._norm_range
-        return abs(self.factor) * lower, abs(self.factor) * upper
+    def _measure_norm(self) -> tuple[float, float]:
+        return _times(abs(self.factor), self.A._norm_range)
+
+
+def _times(factor: float, bounds: tuple[float, float]) -> tuple[float, float]:
+    return factor * bounds[0], factor and factor * bounds[1]
 
 
 class Adjoint(Multiple):
@@ -93,8 +90,12 @@ class Scaled(Multiple):
             raise ValueError(f"the factor of an operator must be finite, not {factor}")
         super().__init__(complex(factor) if factor.imag else float(factor.real), A)
         own, square = self._declared, abs(factor) * abs(factor)
-        frames = square * own.frames[0], square * own.frames[1]
-        self._declared = replace(own, kinds=own.kinds | kinds_of(self.factor), frames=frames)
+        self._declared = replace(
+            own,
+            kinds=own.kinds | kinds_of(self.factor),
+            frames=(square * own.frames[0], square * own.frames[1]),
+            between=_times(abs(factor), own.known_norm or own.between),
+        )
 
     def _matrix(self) -> Matrix | None:
         return self.factor * stored[0] if (stored := self._matrices()) else None
@@ -114,13 +115,11 @@ class Sum(Derived):
             range=b.range,
             out_layout=b.out_layout,
             frames=(0.0, 0.0),
+            between=(0.0, a.bound + b.bound),
         )
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         return Total(self._actions(dtype, adjoint, scale), [slice(None)] * 2)
-
-    def _bound(self) -> float:
-        return sum(self._bounds())
 
     def _matrix(self) -> Matrix | None:
         return stored[0] + stored[1] if (stored := self._matrices()) else None
@@ -137,9 +136,12 @@ class Composition(Derived):
         super().__init__(A, B)
         self.outer, self.inner, self.in_shape = A, B, tuple(B.in_shape)
         a, b = self._of_parts
-        frames = a.frames[0] * b.frames[0], a.frames[1] * b.frames[1]
         self._declared = replace(
-            self._declared, domain=b.domain, in_layout=b.in_layout, frames=frames
+            self._declared,
+            domain=b.domain,
+            in_layout=b.in_layout,
+            frames=(a.frames[0] * b.frames[0], a.frames[1] * b.frames[1]),
+            between=(0.0, a.bound and b.bound and a.bound * b.bound),
         )
         #: Whether ‖AB‖ = ‖A‖‖B‖, as it is if A*A or BB* is a multiple of the identity.
         self._factorises = bool(a.frames[1] or b.frames[0])
@@ -147,10 +149,6 @@ class Composition(Derived):
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         outer, inner = self._parts[::-1] if adjoint else self._parts
         return Chain(outer._action(dtype, adjoint, scale), inner._action(dtype, adjoint))
-
-    def _bound(self) -> float:
-        a, b = self._bounds()
-        return a and b and a * b
 
     def _step_norm(self) -> float:
         return math.prod(self._step_norms()) if self._factorises else self.norm()
@@ -161,9 +159,9 @@ class Composition(Derived):
         picks = (0 <= getattr(M, "nnz", -1) <= min(M.shape) for M in stored)
         return stored[0] @ stored[1] if any(picks) else None
 
-    def _known_norm(self) -> tuple[float, float] | None:
+    def _measure_norm(self) -> tuple[float, float]:
         if not self._factorises:
-            return None
+            return super()._measure_norm()
         (a, upper_a), (b, upper_b) = (A._norm_range for A in self._parts)
         return a * b, upper_a * upper_b
 

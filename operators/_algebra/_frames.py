@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from operators._algebra._combinations import Derived
 from operators._algebra._convert import as_operator
-from operators._algebra._norm import adjoint_mismatch
-from operators._base import Builtin
-from operators._runtime import Action, Chain, DType, Matrix, Space, epsilon, working_dtype
+from operators._algebra._prepared import Prepared
+from operators._runtime import Action, Chain, DType, Matrix, Space, epsilon
 
 
-class Frame(Builtin):
-    """An operator that declares its `frames`, and so has the norm √ν."""
-
-    def _bound(self) -> float:
-        return math.sqrt(max(self._traits.frames))
-
-    def _known_norm(self) -> tuple[float, float]:
-        return self._bound(), self._bound()
-
-
-class TightFrame(Frame, Derived):
+class TightFrame(Derived):
     """A, declared to satisfy AA* = νI or A*A = νI for some ν > 0.
 
     ν is measured and the claim is tested, on a random vector. Then ‖A‖ = √ν. If AA* = νI,
@@ -30,17 +18,16 @@ class TightFrame(Frame, Derived):
     """
 
     def __init__(self, A: object) -> None:
-        Derived.__init__(self, A := as_operator(A))
-        dtype = working_dtype(self._declared.kinds)
+        super().__init__(A := as_operator(A))
+        B = Prepared(A)
         # An inverse in the place of the adjoint would pass the test below.
-        if adjoint_mismatch(A, dtype) > epsilon(dtype) ** 0.5:
+        if B.adjoint_mismatch() > epsilon(B.dtype) ** 0.5:
             raise ValueError(f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ")
-        own, forward, adjoint = self._declared, A._action(dtype), A._action(dtype, adjoint=True)
         frames = (
-            _measured(Chain(forward, adjoint), own.range),
-            _measured(Chain(adjoint, forward), own.domain),
+            _measured(Chain(B.forward, B.adjoint), B.Y),
+            _measured(Chain(B.adjoint, B.forward), B.X),
         )
-        self._declared = replace(own, frames=frames)
+        self._declared = replace(self._declared, frames=frames)
         if not any(frames):
             raise ValueError(f"A is no tight frame: neither AA* nor A*A is νI for {A!r}")
 

@@ -39,22 +39,16 @@ class Diagonal(Builtin):
         self._d, sizes = d.ravel(), np.abs(d)
         size = float(sizes.max())
         nu = size * size if sizes.min() == size else 0.0
-        self._declared = Traits(kinds_of(d), frames=(nu, nu))
+        self._declared = Traits(kinds_of(d), frames=(nu, nu), between=(size, size))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         d, size = self._d.conjugate() if adjoint else self._d, math.prod(self.in_shape)
         return Stencil(_multiply, (d, scale), -(-size // TILE), (1, 1, size), dtype)
 
-    def _bound(self) -> float:
-        return float(np.abs(self._d).max())
-
     def _matrix(self) -> Matrix | None:
         import scipy.sparse
 
         return scipy.sparse.diags_array(np.broadcast_to(self._d, math.prod(self.in_shape)))
-
-    def _known_norm(self) -> tuple[float, float]:
-        return self._bound(), self._bound()
 
 
 class Identity(Diagonal):

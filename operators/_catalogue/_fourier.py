@@ -6,12 +6,11 @@ import functools
 from collections.abc import Iterable
 from typing import ClassVar
 
-from operators._algebra._frames import Frame
-from operators._base import Traits
+from operators._base import Builtin, Traits
 from operators._runtime import COMPLEX, Action, DType, Plain, as_axes, as_shape
 
 
-class Spectrum(Frame):
+class Spectrum(Builtin):
     """A unitary transform of `scipy.fft`, along some axes."""
 
     _declared = Traits(frames=(1.0, 1.0))

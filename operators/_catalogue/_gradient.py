@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin
+from operators._base import Builtin, Traits, Window
 from operators._runtime import (
     TILE,
     Action,
@@ -77,6 +77,7 @@ class Gradient(Builtin):
     ) -> None:
         self._grid = grid = Grid(shape, axes, spacing, boundary)
         self.in_shape, self.out_shape = grid.shape, (len(grid.axes), *grid.shape)
+        self._declared = Traits(between=(grid.norm(),) * 2)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         grid, size = self._grid, math.prod(self.in_shape)
@@ -89,11 +90,13 @@ class Gradient(Builtin):
         divergence.adder = _adding_divergence
         return divergence
 
-    def _bound(self) -> float:
-        return self._grid.norm()
-
-    def _known_norm(self) -> tuple[float, float]:
-        return self._bound(), self._bound()
+    def _window(self) -> Window:
+        grid = self._grid
+        boundary = "periodic" if grid.periodic else "neumann"
+        build = functools.partial(
+            Gradient, axes=grid.axes, spacing=1 / grid.weights, boundary=boundary
+        )
+        return Window(build, int(0 in grid.axes), grid.periodic)
 
 
 def as_spacing(spacing: ArrayLike | None) -> Array:

@@ -63,10 +63,10 @@ class DenseMatrix(StoredMatrix):
         matrix = self.entries.astype(dtype, copy=False)
         return _DenseAction(matrix.T if adjoint else matrix, adjoint and dtype.kind == "c", scale)
 
-    def _known_norm(self) -> tuple[float, float] | None:
+    def _measure_norm(self) -> tuple[float, float]:
         M = self.entries
         if min(M.shape) > 200:
-            return None
+            return super()._measure_norm()
         M = M.astype(np.result_type(M, np.float64), copy=False)
         gram = M.conj().T @ M if M.shape[0] > M.shape[1] else M @ M.conj().T
         norm = math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0.0))

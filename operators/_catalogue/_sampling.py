@@ -8,13 +8,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._algebra._frames import Frame
-from operators._base import Traits
+from operators._base import Builtin, Traits
 from operators._catalogue._matrix import SparseMatrix
 from operators._runtime import Action, Array, DType, Matrix, Shape, as_array, as_shape
 
 
-class Sampling(Frame):
+class Sampling(Builtin):
     """Entry i of the output is the mean of x.flat[cells[i]]. No two cells overlap."""
 
     def __init__(self, cells: Array, in_shape: Shape, out_shape: Shape) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin
+from operators._base import Builtin, Traits
 from operators._catalogue._gradient import Grid
 from operators._runtime import TILE, Action, Arguments, DType, Kernel, Sink, Stencil, load, store
 
@@ -42,7 +42,7 @@ class Differences(Builtin):
 
     @abstractmethod
     def _lay_out(self, grid: Grid) -> None:
-        """Set the shapes, and add the taps."""
+        """Set the shapes and the traits, and add the taps."""
 
     def _add(self, r: int, c: int, a: int, way: int, weight: float, skip: int = 0) -> None:
         """Add weight·(x[c, j + way·eₐ] − x[c, j])/hₐ to out[r, j], except on the edges `skip`."""
@@ -68,7 +68,7 @@ class Differences(Builtin):
         return Stencil(_tapped, args, -(-size // TILE), (1, rows, size), dtype)
 
     def _step_norm(self) -> float:
-        return self._bound()
+        return self._traits.bound
 
 
 def _edge(a: int, way: int) -> int:
@@ -83,14 +83,9 @@ class Laplacian(Differences):
 
     def _lay_out(self, grid: Grid) -> None:
         self.in_shape = self.out_shape = grid.shape
+        self._declared = Traits(between=(grid.norm() ** 2,) * 2)
         for a, way in itertools.product(range(len(grid.axes)), (-1, 1)):
             self._add(0, 0, a, way, grid.weights[a])
-
-    def _bound(self) -> float:
-        return self._grid.norm() ** 2
-
-    def _known_norm(self) -> tuple[float, float]:
-        return self._bound(), self._bound()
 
 
 class SymmetrizedGradient(Differences):
@@ -105,14 +100,12 @@ class SymmetrizedGradient(Differences):
     def _lay_out(self, grid: Grid) -> None:
         d = len(grid.axes)
         self.in_shape, self.out_shape = (d, *grid.shape), (d * (d + 1) // 2, *grid.shape)
+        self._declared = Traits(between=(0.0, grid.norm()))
         for a in range(d):
             self._add(a, a, a, -1, -1.0, _edge(a, 1))
         for r, pair in enumerate(itertools.combinations(range(d), 2), d):
             for a, b in itertools.permutations(pair):
                 self._add(r, a, b, 1, math.sqrt(0.5), _edge(a, 1))
-
-    def _bound(self) -> float:
-        return self._grid.norm()
 
 
 @functools.cache

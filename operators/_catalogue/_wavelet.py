@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from operators._algebra._frames import Frame
-from operators._base import Traits
+from operators._base import Builtin, Traits
 from operators._runtime import Action, Array, DType, Plain, as_axes, as_count, as_shape, require
 
 
-class Wavelet(Frame):
+class Wavelet(Builtin):
     """The orthogonal, periodic wavelet transform along `axes` (default: all).
 
     `wavelet` names an orthogonal wavelet of PyWavelets, and `level` defaults to the deepest at

@@ -12,11 +12,12 @@ import numpy as np
 from operators import Identity, LinearOperator
 from operators._algebra._convert import named_operator
 from operators._runtime import Array, DType, Shape, epsilon
-from proxes._base import Function, Step, Term
+from proxes._base import Function, Pair, Step
 from proxes._builtin import Builtin
 from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import as_function
 from proxes._calculus._split import merged, split
+from proxes._calculus._terms import as_terms
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
@@ -36,7 +37,7 @@ class Assembled(Builtin):
         """The built-in class. A user's subclass hides its terms from solves only."""
         return next(kind for kind in type(self).__mro__ if not getattr(kind, "_overridden", True))
 
-    def _own_terms(self, shape: Shape) -> list[Term]:
+    def _own_terms(self, shape: Shape) -> list[Pair]:
         return self._original._terms(self, shape)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
@@ -64,8 +65,8 @@ class Assembled(Builtin):
         return x
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        parts = split(self._own_terms(shape), shape, frames=False)
-        return DualSolver(parts, dtype, metric)
+        terms = as_terms(self._own_terms(shape), shape)
+        return DualSolver(split(terms, shape, frames=False), dtype, metric)
 
 
 class Reducible(Assembled):
@@ -127,8 +128,9 @@ class Composite(Reducible):
     def __init__(self, r: Function, B: LinearOperator) -> None:
         self._r, self._B = r, B
         r._check(tuple(B.out_shape), np.dtype(np.float64))
-        own = of_sum([r._traits])
-        self._declared = replace(own, shape=tuple(B.in_shape), kinds=own.kinds | B._traits.kinds)
+        own, operator = of_sum([r._traits]), B._traits
+        self._declared = replace(own, shape=tuple(B.in_shape), kinds=own.kinds | operator.kinds)
+        self._least_gain = operator.frames[1]
 
     @functools.cached_property
     def _single(self) -> Function | None:
@@ -139,7 +141,7 @@ class Composite(Reducible):
         modulus = self._r.strong_convexity
         if modulus and self._single:
             return self._single.strong_convexity
-        return modulus * self._B._traits.frames[1]
+        return modulus * self._least_gain
 
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
@@ -149,14 +151,14 @@ class Composite(Reducible):
         # The closed form knows how far round-off can carry its own prox outside a domain.
         return self._single(x) if not self._traits.finite and self._single else super()._value(x)
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         terms = self._r._terms(tuple(self._B.out_shape))
         if type(self._B) is Identity:
             return terms
         return [(h, self._B if C is None else C @ self._B) for h, C in terms]
 
     def _scaled(self, factor: float) -> Function:
-        return Composite(self._r._scaled(factor), self._B)
+        return Composite(factor * self._r, self._B)
 
     def __repr__(self) -> str:
         outer = f"({self._r!r})" if isinstance(self._r, Sum) else repr(self._r)
@@ -206,14 +208,14 @@ class Sum(Reducible):
         for f in self._parts:
             f._check(shape, dtype)
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         return [term for f in self._parts for term in f._terms(shape)]
 
     def _value(self, x: Array) -> float:
         return sum(f(x) for f in self._parts)
 
     def _scaled(self, factor: float) -> Function:
-        return functools.reduce(Sum, (f._scaled(factor) for f in self._parts))
+        return functools.reduce(Sum, (factor * f for f in self._parts))
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._parts))

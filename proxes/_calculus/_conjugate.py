@@ -6,19 +6,17 @@ from dataclasses import replace
 
 from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
-from proxes._builtin import Builtin
+from proxes._calculus._wrapper import Wrapper
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import MoreauSolver
 from proxes._prox import Prox
+from proxes._subdifferential import dual_scale
 from proxes._traits import Traits
 
 
-class Conjugate(Builtin):
+class Conjugate(Wrapper):
     """f*. It is (1/L)-strongly convex if ∇f is L-Lipschitz, and the other way round."""
-
-    def __init__(self, f: Function) -> None:
-        self._f = f
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -32,7 +30,7 @@ class Conjugate(Builtin):
         return self._f
 
     def _describe(self) -> Traits:
-        own = self._f._traits
+        own = self._declared
         return replace(
             own,
             finite=self._f.strong_convexity > 0,
@@ -41,9 +39,6 @@ class Conjugate(Builtin):
             has_conjugate=own.has_value,
             constant=-own.constant,
         )
-
-    def _check(self, shape: Shape, dtype: DType) -> None:
-        self._f._check(shape, dtype)
 
     def _value(self, x: Array) -> float:
         return self._f.conjugate_value(x)
@@ -61,7 +56,7 @@ class Conjugate(Builtin):
         return self._f.prox(v, step)
 
     def _dual_scale(self, p: Array) -> float:
-        return Function._dual_scale(self, p)
+        return dual_scale(self, p) if self._traits.has_conjugate else 1.0
 
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False

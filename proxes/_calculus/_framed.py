@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from operators import Diagonal, Identity, LinearOperator
-from operators._runtime import LOCAL, Array, DType, Shape
+from operators._runtime import LOCAL, Array, DType, Kinds, Shape
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper, rounding, value_near
 from proxes._kernels import _formulas
@@ -23,19 +23,19 @@ def closed_composition(f: Function, A: LinearOperator) -> Function | None:
         return None
     if type(A) is Identity:
         return f
+    kinds = own.kinds | operator.kinds
     if type(A) is Diagonal and own.separable and np.all(entries := A._d):
         d = np.reshape(entries, A.in_shape).astype(np.result_type(entries, np.float64))
         squares = np.abs(d) ** 2
         if not is_fusable(f):
-            return Framed(f, A, squares)
-        kinds = own.kinds | operator.kinds
+            return Framed(f, A, squares, kinds)
         stretched = Transformed(
             f, _formulas.stretch, "{} @ Diagonal", {"d": d, "inverse": 1 / d}, kinds=kinds
         )
         stretched.strong_convexity = f.strong_convexity * float(squares.min())
         stretched.lipschitz = f.lipschitz and f.lipschitz * float(squares.max())
         return stretched
-    return Framed(f, A, operator.frames[0]) if operator.frames[0] else None
+    return Framed(f, A, operator.frames[0], kinds) if operator.frames[0] else None
 
 
 class Framed(Wrapper):
@@ -44,10 +44,10 @@ class Framed(Wrapper):
     The prox is v + A*(prox_{νt·f}(Av) − Av)/ν. The conjugate is f*(Ap/ν) on the range of A*.
     """
 
-    def __init__(self, f: Function, A: LinearOperator, nu: float | Array) -> None:
+    def __init__(self, f: Function, A: LinearOperator, nu: float | Array, kinds: Kinds) -> None:
         super().__init__(f)
         self._A, self._nu, own = A, nu, self._declared
-        separable, kinds = own.separable and np.ndim(nu) > 0, own.kinds | A._traits.kinds
+        separable = own.separable and np.ndim(nu) > 0
         self._declared = replace(own, shape=tuple(A.in_shape), kinds=kinds, separable=separable)
         self._square = math.prod(A.in_shape) == math.prod(A.out_shape)
 

@@ -81,9 +81,10 @@ class SeparableSum(Builtin):
 
     def _paired(self, A: Stack) -> list[tuple[Function, LinearOperator]]:
         """Do `unstacked`."""
-        plain = not self._overridden and not A._overridden
-        if plain and self._blocks.shapes == A._outputs.shapes:
-            return list(zip(self._parts, A._parts, strict=True))
+        if not self._overridden and not A._overridden:
+            blocks = A._parts
+            if self._blocks.shapes == tuple(tuple(B.out_shape) for B in blocks):
+                return list(zip(self._parts, blocks, strict=True))
         return [(self, A)]
 
     def _each(self, x: Array) -> Iterator[tuple[Function, Array]]:
@@ -132,7 +133,7 @@ class SeparableSum(Builtin):
         return _BlockSolver(parts, self._blocks.slices)
 
     def _scaled(self, factor: float) -> Function:
-        return self._with(f._scaled(factor) for f in self._parts)
+        return self._with(factor * f for f in self._parts)
 
     def __repr__(self) -> str:
         return f"SeparableSum({list(self._parts)})"

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from operators._runtime import Array, DType, Kinds, Shape, working_dtype
-from proxes._base import Function, Step, Term
+from proxes._base import Function, Pair, Step
 from proxes._calculus._wrapper import Revalued, Wrapper, rounding, value_near
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
@@ -58,7 +58,7 @@ class Translated(Wrapper):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._f._conjugate_prox((v - step * self._c).astype(v.dtype), step)
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         terms = self._f._terms(shape)
         if terms == [(self._f, None)]:
             return [(self, None)]
@@ -73,7 +73,7 @@ class Translated(Wrapper):
         return _TranslatedSolver(spread(self._c, shape, "center"), solver)
 
     def _scaled(self, factor: float) -> Function:
-        return Translated(self._f._scaled(factor), self._c)
+        return Translated(factor * self._f, self._c)
 
     def __repr__(self) -> str:
         return f"{self._f!r}.translate(…)"
@@ -133,7 +133,7 @@ class Offset(Revalued):
     def _conjugate_value(self, p: Array) -> float:
         return self._f.conjugate_value(p) - self._k
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         (h, B), *others = self._f._terms(shape)
         return [(Offset(h, self._k), B), *others]
 
@@ -141,7 +141,7 @@ class Offset(Revalued):
         return solver_of(self._f, shape, dtype, metric)
 
     def _scaled(self, factor: float) -> Function:
-        return Offset(self._f._scaled(factor), factor * self._k)
+        return Offset(factor * self._f, factor * self._k)
 
     def _plus(self, other: Function) -> Function | None:
         total = self._f._plus(other) or other._plus(self._f)

@@ -2,89 +2,101 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+import itertools
+from typing import NamedTuple, TypeAlias
 
 from operators import Diagonal, Identity, LinearOperator
 from operators._algebra._columns import Block
 from operators._runtime import Shape
-from proxes._base import Function, Term
+from proxes._base import Function
 from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import SeparableSum, stacked
+from proxes._calculus._terms import Term
 from proxes._catalogue._linear import Zero
 
 #: f, and the terms that remain.
 Choice: TypeAlias = tuple[Function, list[Term]]
 
 
+class Split(NamedTuple):
+    """f(x) + g(Ax)."""
+
+    f: Function
+    g: Function
+    A: LinearOperator
+
+
 def merged(functions: list[Function]) -> list[Function]:
     """Replace pairs by their sum wherever that has a closed-form prox."""
     functions = sorted(functions, key=lambda f: f._traits.finite)  # constraints choose first
-    for i, f in enumerate(functions):
-        for j, h in enumerate(functions):
-            if i != j and (total := f._plus(h)):
-                others = [other for k, other in enumerate(functions) if k not in (i, j)]
-                return merged([total, *others])
+    for (i, f), (j, h) in itertools.permutations(enumerate(functions), 2):
+        if total := f._plus(h):
+            return merged([total, *(g for k, g in enumerate(functions) if k not in (i, j))])
     return functions
 
 
-def split(
-    terms: list[Term], shape: Shape, frames: bool = True
-) -> tuple[Function, Function, LinearOperator]:
-    """Return (f, g, A). The terms that do not go into f are stacked.
+def split(terms: list[Term], shape: Shape, frames: bool = True) -> Split:
+    """Choose f. The terms that do not go into it are stacked.
 
     With `frames`, f may be a term h(Bx) with BB* = νI, when no plainer term wants the place.
     """
-    terms = [_without_diagonal(*term) for term in terms]
-    f, rest = _of_whole(terms) or _of_blocks(terms) or (Zero(), terms)
-    if frames and rest is terms:
-        f, rest = _of_frame(terms) or (f, rest)
-    pairs = [(h, B or Identity(shape)) for h, B in rest]
-    return f, *stacked(pairs or [(Zero(), Identity(shape))])
+    terms = [_without_diagonal(term) for term in terms]
+    choice = _of_whole(terms) or _of_blocks(terms) or (_of_frame(terms) if frames else None)
+    f, rest = choice or (Zero(), terms)
+    return Split(f, *stacked([(t.h, t.operator) for t in rest] or [(Zero(), Identity(shape))]))
 
 
-def _claim(h: Function) -> tuple[bool, float, bool]:
+def _plain(h: Function, shape: Shape) -> Term:
+    return Term(h, Identity(shape))
+
+
+def _claim(term: Term) -> tuple[bool, float, bool]:
     """Order the candidates for f. Iterates lie in its domain, so a constraint comes first."""
-    return h._traits.finite, -h.strong_convexity, h.lipschitz is not None
+    return term.traits.finite, -term.h.strong_convexity, term.h.lipschitz is not None
 
 
-def _without_diagonal(h: Function, B: LinearOperator | None) -> Term:
-    closed = closed_composition(h, B) if type(B) is Diagonal and h._traits.separable else None
-    return (closed, None) if closed else (h, B)
+def _closed(term: Term) -> Term | None:
+    """Return the term as a plain one, if that has a closed-form prox."""
+    h = closed_composition(term.h, term.operator)
+    return None if h is None else _plain(h, term.B.in_shape)
+
+
+def _without_diagonal(term: Term) -> Term:
+    is_diagonal = type(term.operator) is Diagonal and term.traits.separable
+    return (_closed(term) if is_diagonal else None) or term
 
 
 def _of_whole(terms: list[Term]) -> Choice | None:
     """Choose f among the terms that have no operator."""
-    plain = sorted(merged([h for h, B in terms if B is None]), key=_claim)
-    rest = [(h, B) for h, B in terms if B is not None]
-    return (plain[0], [*rest, *((h, None) for h in plain[1:])]) if plain else None
+    if not (plain := [term for term in terms if term.is_plain]):
+        return None
+    sums = (_plain(h, plain[0].shape) for h in merged([term.h for term in plain]))
+    first, *others = sorted(sums, key=_claim)
+    return first.h, [term for term in terms if not term.is_plain] + others
 
 
 def _of_blocks(terms: list[Term]) -> Choice | None:
     """Choose a part of f for each block of x, among the terms of that block alone."""
-    picks = [B for _, B in terms if isinstance(B, Block)]
+    picks = [(term, term.operator) for term in terms if isinstance(term.operator, Block)]
     if not picks:
         return None
-    shapes = picks[0].shapes
-    picks = [B for B in picks if B.shapes == shapes]
-    parts, rest = [], [(h, B) for h, B in terms if B not in picks]
-    for index in range(len(shapes)):
-        own = [B for B in picks if B.index == index]
-        part, others = _of_whole([(h, None) for h, B in terms if B in own]) or (Zero(), [])
+    shapes, parts, rest = picks[0][1].shapes, [], terms
+    for index, shape in enumerate(shapes):
+        own = [term for term, B in picks if (B.shapes, B.index) == (shapes, index)]
+        part, others = _of_whole([_plain(term.h, shape) for term in own]) or (Zero(), [])
         parts.append(part)
-        rest += [(h, own[0]) for h, _ in others]
+        rest = [t for t in rest if t not in own] + [Term(t.h, own[0].operator) for t in others]
     return SeparableSum(parts, shapes), rest
 
 
 def _of_frame(terms: list[Term]) -> Choice | None:
     """Choose a constraint, which then always holds, or a unitary B, which keeps gaps finite."""
-    found = [
-        (closed, i)
-        for i, (h, B) in enumerate(terms)
-        if B
-        and (B._traits.frames[1] or not h._traits.finite)
-        and (closed := closed_composition(h, B))
-    ]
+    found = {
+        closed: term
+        for term in terms
+        if (term.B.traits.frames[1] or not term.traits.finite) and (closed := _closed(term))
+    }
     if not found:
         return None
-    f, i = min(found, key=lambda pair: _claim(pair[0]))
-    return f, terms[:i] + terms[i + 1 :]
+    f = min(found, key=_claim)
+    return f.h, [term for term in terms if term is not found[f]]

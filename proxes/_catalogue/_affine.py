@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
+from operators._algebra._prepared import Prepared
 from operators._runtime import Array, DType, Shape, as_array, as_number, kinds_of, require_shape
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
@@ -107,10 +108,10 @@ class AffineSet(Flat):
     """
 
     def __init__(self, A: object, b: ArrayLike) -> None:
-        operator, b = named_operator(A, "A"), as_array(b, "b")
-        require_shape(b, tuple(operator.out_shape), "b")
-        self._shape = tuple(operator.in_shape)
-        self._declared = Traits(self._shape, operator._traits.kinds | kinds_of(b))
+        operator, b = Prepared(named_operator(A, "A")), as_array(b, "b")
+        require_shape(b, operator.out_shape, "b")
+        self._shape = operator.in_shape
+        self._declared = Traits(self._shape, operator.traits.kinds | kinds_of(b))
         matrix, noise = dense_matrix(operator, "A", "Point(b) @ A")
         # Rows of equal length, so that the rank does not depend on the units of an equation.
         lengths = np.linalg.norm(matrix, axis=1)

@@ -51,14 +51,14 @@ class OfDistance(Builtin):
             if 0 < abs(value := self._set(nearest)) < np.inf:
                 raise ValueError(f"to must be a set, but {self._set!r} takes the value {value:g}")
             x = x - nearest
-        return self._h._value(x)
+        return self._h(x)
 
     def _prox(self, v: Array, step: Step) -> Array:
         nearest = self._nearest(v)
-        return np.asarray(nearest + self._h._prox(v - nearest, step), v.dtype)
+        return np.asarray(nearest + self._h.prox(v - nearest, step), v.dtype)
 
     def _conjugate_value(self, p: Array) -> float:
-        return self._h._conjugate_value(p) + self._set.conjugate_value(p)
+        return self._h.conjugate_value(p) + self._set.conjugate_value(p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         normal = np.asarray(self._set._conjugate_prox(double(v), step))

@@ -38,18 +38,18 @@ class Eigen(Builtin):
 
     def _value(self, x: Array) -> float:
         if np.isfinite(x).all() and length(x - hermitian(x)) <= slack(x.dtype) * length(x):
-            return self._profile._value(self._spectrum(x))
+            return self._profile(self._spectrum(x))
         return math.inf
 
     def _prox(self, v: Array, step: Step) -> Array:
         values, U = np.linalg.eigh(hermitian(v))
-        values = self._profile._prox(values, step)
+        values = self._profile.prox(values, step)
         values = np.maximum(values, self._margin(length(values), v))
         return np.asarray(hermitian((U * values) @ U.conj().T), v.dtype)
 
     def _conjugate_value(self, p: Array) -> float:
         finite = np.isfinite(p).all()
-        return self._profile._conjugate_value(self._spectrum(p)) if finite else math.inf
+        return self._profile.conjugate_value(self._spectrum(p)) if finite else math.inf
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         values, U = np.linalg.eigh(hermitian(v))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._numerics import double, indicator, inner, slack, with_moduli
+from proxes._numerics import double, inner, slack, with_moduli
 from proxes._parameters import parameter, require_fit
 from proxes._traits import Traits
 
@@ -108,17 +108,17 @@ class Ball(Builtin):
         if np.any(self._center):  # x is rounded on the scale of the centre, not of the radius
             moduli = np.maximum(np.abs(offset) - epsilon(x.dtype) * np.abs(x), 0)
             offset = with_moduli(offset, moduli)
-        return indicator(self._support._dual_norm(offset) <= 1 + self._support._slack(x))
+        return self._support.conjugate_value(offset.astype(x.dtype, copy=False))
 
     def _prox(self, v: Array, step: Step) -> Array:
-        x = self._center + self._support._project(double(v) - self._center, 1.0)
+        x = self._center + self._support._conjugate_prox(double(v) - self._center, step)
         return np.asarray(x, v.dtype)
 
     def _conjugate_value(self, p: Array) -> float:
-        return self._support._norm(double(p)) + inner(p, self._center)
+        return self._support(p) + inner(p, self._center)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        p = self._support._shrink(double(v) - step * double(self._center), float(step))
+        p = self._support._prox(double(v) - step * double(self._center), step)
         return np.asarray(p, v.dtype)
 
     def _scaled(self, factor: float) -> Function:

@@ -70,7 +70,7 @@ class Grouped(Builtin):
         return total
 
     def _value(self, x: Array) -> float:
-        return self._total(self._profile._value, x)
+        return self._total(self._profile, x)
 
     def _value_of(self, product: Product, shape: Shape) -> float | None:
         stencil = product.action
@@ -79,7 +79,7 @@ class Grouped(Builtin):
             and isinstance(stencil, Stencil)
             and stencil.groups == self._groups(shape)
         ):
-            return self._profile._value(group_norms(product.x, stencil).reshape(self._outer(shape)))
+            return self._profile(group_norms(product.x, stencil).reshape(self._outer(shape)))
         return None
 
     def _prox(self, v: Array, step: Step) -> Array:
@@ -88,10 +88,10 @@ class Grouped(Builtin):
 
     def _gradient(self, x: Array) -> Array:
         norms = self._norms(x)
-        return self._rescaled(x, norms, self._profile._gradient(norms))
+        return self._rescaled(x, norms, self._profile.gradient(norms))
 
     def _conjugate_value(self, p: Array) -> float:
-        return self._total(self._profile._conjugate_value, p)
+        return self._total(self._profile.conjugate_value, p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         norms = self._norms(v)
@@ -109,7 +109,7 @@ class Grouped(Builtin):
         return FusedProx(prox, self._profile._arguments(self._outer(shape)), groups, dtype, metric)
 
     def _scaled(self, factor: float) -> Function:
-        scaled, profile = copy.copy(self), self._profile._scaled(factor)
+        scaled, profile = copy.copy(self), factor * self._profile
         assert isinstance(profile, Pointwise)
         scaled._take(profile)
         return scaled

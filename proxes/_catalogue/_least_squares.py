@@ -12,17 +12,19 @@ from numpy.typing import ArrayLike
 
 from operators import LinearOperator
 from operators._algebra._convert import named_operator
+from operators._algebra._prepared import Prepared
 from operators._runtime import (
     LOCAL,
     Array,
     DType,
+    Matrix,
     Shape,
     as_array,
     as_number,
     epsilon,
     require_shape,
 )
-from proxes._base import Function, Step, Term
+from proxes._base import Function, Pair, Step
 from proxes._calculus._composite import Assembled
 from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._inexact._cg import conjugate_gradients
@@ -78,8 +80,12 @@ class LeastSquares(Assembled):
 
     def _describe(self) -> Traits:
         m, n = math.prod(self._A.out_shape), math.prod(self._A.in_shape)
-        iterative = m * n * min(m, n) > _FACTORISED or self._A._matrix() is None
+        iterative = m * n * min(m, n) > _FACTORISED or self._stored is None
         return replace(self._declared, iterative=iterative, has_conjugate=not iterative)
+
+    @functools.cached_property
+    def _stored(self) -> Matrix | None:
+        return self._A._matrix()
 
     @property
     def _injective(self) -> bool:
@@ -87,7 +93,7 @@ class LeastSquares(Assembled):
 
     @functools.cached_property
     def _factors(self) -> _Factors:
-        matrix = self._A._matrix()
+        matrix = self._stored
         assert matrix is not None
         matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         matrix = matrix.astype(np.result_type(matrix, np.float64), copy=False)
@@ -98,7 +104,7 @@ class LeastSquares(Assembled):
         rest = float(np.linalg.norm(b - U[:, kept] @ target)) ** 2
         return _Factors(values[kept], rows[kept], target, rest)
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         return [(self._square, self._A)]
 
     def _prox(self, v: Array, step: Step) -> Array:
@@ -156,25 +162,26 @@ class _NormalSolver(Solver):
     def __init__(
         self, weight: float, A: LinearOperator, b: Array | None, dtype: DType, metric: Metric
     ) -> None:
-        self._weight, self._inverse, self._space = weight, metric.inverse, A._traits.range
-        self._forward, self._adjoint = A._action(dtype), A._action(dtype, adjoint=True)
+        self._weight, self._inverse, self._A = weight, metric.inverse, Prepared(A, dtype)
         self._b = 0.0 if b is None else b.astype(dtype).ravel()
-        self._warm = np.zeros(self._forward.size, dtype)
+        self._warm = np.zeros(self._A.forward.size, dtype)
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
-        w, weight, Y = self._warm, self._weight, self._space
+        w, weight, Y = self._warm, self._weight, self._A.Y
 
         def pull(u: Array) -> Array:
-            return step * self._inverse.apply(self._adjoint.value(u))
+            return step * self._inverse.apply(self._A.adjoint.value(u))
 
         def residual() -> Array:
             np.subtract(v, pull(w), out=out)
-            return weight * (self._forward.value(out) - self._b) - w
+            return weight * (self._A.forward.value(out) - self._b) - w
 
         r = residual()
-        noise = epsilon(v.dtype) * (weight * Y.norm(self._forward.value(v)) + Y.norm(w) + Y.norm(r))
+        noise = epsilon(v.dtype) * (
+            weight * Y.norm(self._A.forward.value(v)) + Y.norm(w) + Y.norm(r)
+        )
         self._iterations += conjugate_gradients(
-            lambda u: u + weight * self._forward.value(pull(u)),
+            lambda u: u + weight * self._A.forward.value(pull(u)),
             w,
             r,
             Y,

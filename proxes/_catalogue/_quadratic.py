@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
+from operators._algebra._prepared import Prepared
 from operators._runtime import Array, DType, Shape, kinds_of
 from proxes._base import Step
 from proxes._builtin import Builtin
@@ -25,10 +26,10 @@ class Quadratic(Builtin):
     """
 
     def __init__(self, Q: object, c: ArrayLike | None = None) -> None:
-        operator, tilt = named_operator(Q, "Q"), parameter(c, "c")
-        self._shape = tuple(operator.in_shape)
-        self._declared = Traits(self._shape, operator._traits.kinds | kinds_of(tilt), finite=True)
-        if tuple(operator.out_shape) != self._shape:
+        operator, tilt = Prepared(named_operator(Q, "Q")), parameter(c, "c")
+        self._shape = operator.in_shape
+        self._declared = Traits(self._shape, operator.traits.kinds | kinds_of(tilt), finite=True)
+        if operator.out_shape != self._shape:
             raise ValueError(f"Q must be square, but it maps {self._shape} to {operator.out_shape}")
         require_fit(tilt, self._shape, "c")
         matrix, noise = dense_matrix(operator, "Q", "SquaredL2() @ B, where Q = BᴴB")

@@ -59,22 +59,22 @@ class Simplex(Builtin):
     """The indicator of {x ≥ 0, Σ x = total}, over all the entries, with f*(p) = total·max p."""
 
     def __init__(self, total: float = 1.0) -> None:
-        self._support = Max(as_number(total, "total", ends="[)"))
+        self._total = double(as_number(total, "total", ends="[)"))
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         require_real(self, dtype)
 
     def _value(self, x: Array) -> float:
-        return self._support._conjugate_value(x)
+        return indicator(in_simplex(x, self._total))
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return self._support._conjugate_prox(v, step)
+        return np.asarray(onto_simplex(double(v), self._total), v.dtype)
 
     def _conjugate_value(self, p: Array) -> float:
-        return self._support._value(p)
+        return np.max(self._total * double(p))
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return self._support._prox(v, step)
+        return np.asarray(v - onto_simplex(double(v), step * self._total), v.dtype)
 
     def _scaled(self, factor: float) -> Function:
         return self

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators._runtime import Array, DType, Shape, as_number
 from proxes._catalogue._gauge import Ball, Norm
-from proxes._catalogue._norms import LInf
+from proxes._catalogue._projections import onto_l1_ball
 from proxes._numerics import ratio
 
 
@@ -66,11 +66,11 @@ class SpectralNorm(MatrixNorm):
 
     def _project(self, v: Array, scale: float) -> Array:
         U, s, Vh = np.linalg.svd(v, full_matrices=False)
-        return (U * LInf(self._weight)._project(s, scale)) @ Vh
+        return (U * onto_l1_ball(s, scale * self._weight)) @ Vh
 
     def _shrink(self, v: Array, step: float) -> Array:
         U, s, Vh = np.linalg.svd(v, full_matrices=False)
-        return (U * LInf(self._weight)._shrink(s, step)) @ Vh
+        return (U * (s - onto_l1_ball(s, step * self._weight))) @ Vh
 
 
 class SpectralBall(Ball):

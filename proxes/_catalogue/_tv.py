@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from operators import Gradient
 from operators._catalogue._gradient import as_spacing
 from operators._runtime import Array, DType, Shape, as_axes
-from proxes._base import Function, Step, Term
+from proxes._base import Function, Pair, Step
 from proxes._calculus._composite import Assembled, Composite
 from proxes._catalogue._grouped import L21
 from proxes._catalogue._l1 import L1
@@ -55,10 +55,14 @@ class TV(Assembled):
     def _differences(self, shape: Shape) -> Gradient:
         return Gradient(shape, self._axes, self._spacing)
 
+    def _as_norm(self, shape: Shape) -> Function:
+        """Return the same function, written as a norm of the differences."""
+        return Composite(self._norm, self._differences(shape))
+
     def _value(self, x: Array) -> float:
         return self._norm(self._differences(x.shape) @ x)
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         # A split needs iterations in proportion to the length of a flat run, which on a signal can
         # be very long. The lines of an image are short, and there the fused split is cheaper.
         if len(shape) == 1:
@@ -107,7 +111,7 @@ class TV(Assembled):
     ) -> Prox:
         if self._is_direct(shape, dtype, metric):
             return self._bind_exact(shape, dtype, metric, conjugate)
-        f = self if self._traits.iterative else Composite(self._norm, self._differences(shape))
+        f = self if self._traits.iterative else self._as_norm(shape)
         return IterativeProx(f, shape, dtype, metric, conjugate)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:

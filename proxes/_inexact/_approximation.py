@@ -7,10 +7,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import LOCAL, as_number, epsilon, require_shape
+from operators._runtime import LOCAL, as_number, epsilon
 from proxes._base import Function
 from proxes._inexact._metric import as_metric
 from proxes._inexact._solvers import solver_of
+from proxes._subdifferential import pair
 
 
 def is_inexact_prox(
@@ -36,8 +37,7 @@ def is_inexact_prox(
     if kind not in (0, 1, 2):
         raise ValueError(f"kind must be 0, 1 or 2, not {kind!r}")
     step, eps = as_number(step, "step"), as_number(eps, "eps", ends="[)")
-    v = f._intake(v, "v", finite=True)
-    x = require_shape(f._intake(x, "x", finite=True), v.shape, "x")
+    x, v = pair(f, x, v, "v")
     M = as_metric(metric, v.shape, "metric")
     unit = 100 * max(epsilon(x.dtype), epsilon(v.dtype))  # the relative round-off to forgive
     if kind == 2:

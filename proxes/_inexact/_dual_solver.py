@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from operators import LinearOperator
+from operators._algebra._prepared import Prepared
 from operators._runtime import Array, DType, Product, epsilon, work_array
 from proxes._base import Function
 from proxes._calculus._separable_sum import unstacked
@@ -30,18 +31,16 @@ class DualSolver(Solver):
     def __init__(
         self, parts: tuple[Function, Function, LinearOperator], dtype: DType, metric: Metric
     ) -> None:
-        h, r, B = parts
-        self._r, self._eps, sides = r, epsilon(dtype), B._traits
-        self._X, self._Y = sides.domain, sides.range
-        self._h = h._bind(tuple(B.in_shape), dtype, metric)
-        self._r_star = self._r._bind(tuple(B.out_shape), dtype, conjugate=True)
-        self._forward, self._adjoint = B._action(dtype), B._action(dtype, adjoint=True)
-        self._norm = B._step_norm() or 1.0
+        h, self._r, B = parts
+        self._B, self._eps = Prepared(B, dtype), epsilon(dtype)
+        self._h = h._bind(self._B.in_shape, dtype, metric)
+        self._r_star = self._r._bind(self._B.out_shape, dtype, conjugate=True)
+        self._norm = self._B.norm or 1.0
         # Each block of a stack has its own step, so that their units do not matter.
-        norms = [C._step_norm() or 1.0 for _, C in unstacked(self._r, B)]
+        norms = [Prepared(C).norm or 1.0 for _, C in unstacked(self._r, B)]
         self._curvatures = [len(norms) * norm**2 / metric.smallest for norm in norms]
         self._warm = work_array(tuple(B.out_shape), dtype)
-        self._momentum = Momentum(self._warm, self._Y)
+        self._momentum = Momentum(self._warm, self._B.Y)
         #: Proxes of h and r that are themselves iterative, as in a full metric.
         self._nested = [*self._h.inexact, *self._r_star.inexact]
 
@@ -55,8 +54,8 @@ class DualSolver(Solver):
         # Where w nearly sufficed last time, it may stay: that lets an outer iteration come to rest.
         gap = self._prove(v, step, sigma, eps, out)[0] if self._last <= 1 else math.inf
         for due in () if self._suffices(gap, eps, out) else self._rounds():
-            self._h.descend(v, Product(self._adjoint, momentum.ahead), step, out)
-            moved = momentum.advance(self._r_star.ascend, Product(self._forward, out), steps)
+            self._h.descend(v, Product(self._B.adjoint, momentum.ahead), step, out)
+            moved = momentum.advance(self._r_star.ascend, Product(self._B.forward, out), steps)
             if due:
                 before, (gap, noise) = gap, self._prove(v, step, sigma, eps, out)
                 if not gap > noise or self._suffices(gap, eps, out):
@@ -73,23 +72,23 @@ class DualSolver(Solver):
         self, v: Array, step: float, sigma: float, eps: float, z: Array
     ) -> tuple[float, float]:
         """Set z from w. Return the precision, and the part of it that round-off alone can cause."""
-        r, w, X, Y = self._r, self._warm, self._X, self._Y
-        self._h.descend(v, Product(self._adjoint, w), step, z)
+        r, w, X, Y = self._r, self._warm, self._B.X, self._B.Y
+        self._h.descend(v, Product(self._B.adjoint, w), step, z)
         if not (r._traits.has_conjugate and math.isfinite(dual := r.conjugate_value(w))):
             # A prox of r gives a pair w ∈ ∂_δ r(q), and with it r*(w) ≤ ⟨w, q⟩ − r(q) + δ.
-            u = self._forward.value(z).reshape(w.shape) + w / sigma
+            u = self._B.forward.value(z).reshape(w.shape) + w / sigma
             found = r.inexact_prox(u.copy(), 1 / sigma, _NESTED_SHARE * eps)
             q = np.asarray(found.x, w.dtype, order="C")
             w = sigma * (u - q)
             dual = Y.inner(w, q) - r(q) + found.gap
-            self._h.descend(v, Product(self._adjoint, w), step, z)
-        Bz = self._forward.value(z).reshape(w.shape)
+            self._h.descend(v, Product(self._B.adjoint, w), step, z)
+        Bz = self._B.forward.value(z).reshape(w.shape)
         primal = r(Bz)
         noise = self._eps * (abs(dual) + Y.norm(w) * self._norm * X.norm(z))
         return max(primal + dual - Y.inner(w, Bz), 0.0), noise
 
     def _is_still(self, moved: float, z: Array, sigma: float) -> bool:
         """Say whether the last change in w was no more than round-off."""
-        X, Y = self._X, self._Y
+        X, Y = self._B.X, self._B.Y
         size = Y.norm(self._warm) + sigma * self._norm * X.norm(z)
         return sigma * Y.total(moved) <= (4 * self._eps * size) ** 2

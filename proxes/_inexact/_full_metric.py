@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from operators import FunctionOperator, LinearOperator
+from operators import LinearOperator
 from operators._algebra._convert import named_operator
-from operators._base import Traits
-from operators._runtime import Array, Shape, Space, epsilon, working_dtype
+from operators._algebra._prepared import Prepared
+from operators._base import UNKNOWN
+from operators._runtime import Array, Shape, Space, as_array, epsilon
 from proxes._inexact._cg import conjugate_gradients
 from proxes._inexact._metric import Metric, as_metric
 
@@ -30,7 +32,7 @@ class FullMetric(Metric):
     @functools.cached_property
     def inverse(self) -> Metric:
         M = self.values
-        inverted = np.linalg.inv(M) if isinstance(M, np.ndarray) else _inverted(M)
+        inverted = np.linalg.inv(M) if isinstance(M, np.ndarray) else _Inverse(M)
         inverse = FullMetric(inverted, 1 / self.largest, 1 / self.smallest)
         inverse.inverse = self
         return inverse
@@ -49,15 +51,15 @@ class FullMetric(Metric):
 
 def full_metric(value: object, shape: Shape, name: str) -> Metric:
     """Return the metric of a matrix or operator, if that is symmetric and positive definite."""
-    M, size = named_operator(value, name), math.prod(shape)
-    if tuple(M.in_shape) != tuple(M.out_shape) or tuple(M.in_shape) not in (shape, (size,)):
+    M, size = Prepared(named_operator(value, name)), math.prod(shape)
+    if M.in_shape != M.out_shape or M.in_shape not in (shape, (size,)):
         raise ValueError(
             f"{name} maps shape {M.in_shape} to {M.out_shape}, but the variable has shape {shape}"
         )
-    matrix = M._matrix()
+    matrix = M.matrix
     if matrix is None and size <= _SMALL:
-        basis = np.eye(size, dtype=working_dtype(M._traits.kinds)).reshape(size, *M.in_shape)
-        matrix = np.stack([(M @ e).flatten() for e in basis], axis=1)
+        basis = np.eye(size, dtype=M.dtype).reshape(size, *M.in_shape)
+        matrix = np.stack([(M.operator @ e).flatten() for e in basis], axis=1)
     if matrix is not None and not isinstance(matrix, np.ndarray):
         matrix = matrix.tocsr()
     if matrix is not None:
@@ -81,17 +83,16 @@ def _dense(matrix: Array, name: str) -> Metric:
     return FullMetric(matrix, smallest, largest)
 
 
-def _matrix_free(M: LinearOperator, name: str) -> Metric:
+def _matrix_free(prepared: Prepared, name: str) -> Metric:
     """Test M by solving with it for a random right-hand side.
 
     Conjugate gradients that meet only positive curvature never shrink the residual along an
     eigenvector whose eigenvalue is not positive. So if they converge, there is none.
     """
-    traits = M._traits
-    probe = traits.domain.random(tuple(M.in_shape), working_dtype(traits.kinds))
+    M, probe = prepared.operator, prepared.X.random(prepared.in_shape, prepared.dtype)
     _require_symmetric(np.asarray(M.forward(probe.copy())), M.adjoint(probe.copy()), name)
     try:
-        largest, smallest = M.norm(), 1 / _inverted(M).norm()
+        largest, smallest = M.norm(), 1 / _Inverse(M).norm()
     except np.linalg.LinAlgError as error:
         raise ValueError(f"{name} must be positive definite, but {error}") from None
     if smallest <= 1e3 * epsilon(np.dtype(np.float64)) * largest:
@@ -104,20 +105,21 @@ def _require_symmetric(image: Array, mirrored: Array, name: str) -> None:
         raise ValueError(f"{name} must be symmetric")
 
 
-def _inverted(M: LinearOperator) -> LinearOperator:
-    """Return M⁻¹, which is applied by conjugate gradients down to round-off."""
+class _Inverse(LinearOperator):
+    """M⁻¹, which is applied by conjugate gradients down to round-off."""
 
-    traits = M._traits
-    space = traits.domain
+    def __init__(self, M: LinearOperator) -> None:
+        self._M, self.in_shape, self.out_shape = M, M.in_shape, M.in_shape
+        self._traits = replace(M._traits, frames=(0.0, 0.0), between=UNKNOWN)
 
-    def solve(b: Array) -> Array:
-        x, r = np.zeros_like(b), b.copy()
-        action, target = M._action(b.dtype), epsilon(b.dtype) * space.norm(b)
-        count = conjugate_gradients(action.value, x.ravel(), r.ravel(), space, target, _CG_LIMIT)
+    def forward(self, x: Array) -> Array:
+        r = as_array(x, "x", finite=False, copy=True)
+        M, z = Prepared(self._M, r.dtype), np.zeros_like(r)
+        target = epsilon(r.dtype) * M.X.norm(r)
+        count = conjugate_gradients(M.forward.value, z.ravel(), r.ravel(), M.X, target, _CG_LIMIT)
         if count == _CG_LIMIT:
             raise np.linalg.LinAlgError("it is singular, or too nearly so for conjugate gradients")
-        return x
+        return z
 
-    inverse = FunctionOperator(solve, solve, M.in_shape, M.in_shape)
-    inverse._traits = Traits(traits.kinds, space, space, trusted=False)
-    return inverse
+    def adjoint(self, y: Array) -> Array:
+        return self.forward(y)

@@ -165,7 +165,7 @@ class Transformed(Pointwise):
 
     def _scaled(self, factor: float) -> Function:
         if self._rule is rules.scaling:  # so that no further kernel is compiled
-            return self._f._scaled(factor * self._params[0][1])
+            return factor * self._params[0][1] * self._f
         return super()._scaled(factor)
 
     def __repr__(self) -> str:

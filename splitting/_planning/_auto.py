@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from splitting._problem import Problem
-from splitting._state import terms_of
+from splitting._problem import Problem, terms_of
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDAL, Halpern, Strategy
 from splitting.algorithms._working_set import WorkingSet
 

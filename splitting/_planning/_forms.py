@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operators import Stack
+from operators import Identity, Stack
 from operators._runtime import Array, Shape
 from proxes import Function, SeparableSum, Zero
 from proxes._calculus._composite import Composite
 from proxes._calculus._separable_sum import unstacked
 from proxes._calculus._split import split
-from splitting._problem import Problem, shape_of
-from splitting._state import Term, terms_of
+from proxes._calculus._terms import Term, terms_in
+from splitting._problem import Problem, shape_of, terms_of
 
 
 def from_objective(objective: Function, shape: Shape | None, gradients: bool) -> Problem:
@@ -24,14 +24,14 @@ def from_objective(objective: Function, shape: Shape | None, gradients: bool) ->
     shape = shape_of(objective) if shape is None or _has_operator(objective) else shape
     objective._check(shape, np.dtype(np.float64))
     terms, smooth = [], []
-    for h, B in objective._terms(shape):
-        has_prox = h._traits.has_prox
+    for term in terms_in(objective, shape):
+        h, has_prox = term.h, term.traits.has_prox
         if not has_prox and h.lipschitz is None:
             raise TypeError(f"{h!r} needs a prox(v, step) method, or gradient and lipschitz")
-        if not has_prox or (gradients and B is not None and h.lipschitz is not None):
-            smooth.append(h if B is None else Composite(h, B))
+        if not has_prox or (gradients and not term.is_plain and h.lipschitz is not None):
+            smooth.append(h if term.is_plain else Composite(h, term.operator))
         else:
-            terms.append((h, B))
+            terms.append(term)
     return Problem(*split(terms, shape), functools.reduce(operator.add, smooth) if smooth else None)
 
 
@@ -60,15 +60,17 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
     f, moved = problem.f, [(term.h, term.operator) for term in rest if smooth]
     if not (moved or any(map(is_parted, (first, *blocks)))):
         return Form(problem)
-    # For each block of the user's y, the terms h(C·Aᵢx) that stand for it.
-    groups = [g.h._terms(g.shape) if is_parted(g) else [(g.h, None)] for g in blocks]
+    # For each block of the user's y, the terms of Aᵢx that stand for it.
+    groups = [
+        terms_in(g.h, g.shape) if is_parted(g) else [Term(g.h, Identity(g.shape))] for g in blocks
+    ]
     pairs = [
-        (h, g.operator if C is None else C @ g.operator)
+        (term.h, term.after(g.operator))
         for group, g in zip(groups, blocks, strict=True)
-        for h, C in group
+        for term in group
     ]
     if is_parted(first):
-        f, g, A = split(f._terms(first.shape), first.shape)
+        f, g, A = split(first.opened(), first.shape)
         pairs += [] if isinstance(g, Zero) else unstacked(g, A)
     functions, operators = zip(*pairs, *moved, strict=True)
     stack = Stack(operators)
@@ -79,7 +81,7 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
     def restore(y: Array) -> Array:
         slopes = iter(stack.split(y))
         parts = [
-            np.sum([next(slopes) if C is None else C.H @ next(slopes) for _, C in group], axis=0)
+            np.sum([next(slopes) if t.is_plain else t.operator.H @ next(slopes) for t in group], 0)
             for group in groups
         ]
         return np.concatenate(parts, axis=None).reshape(problem.A.out_shape)

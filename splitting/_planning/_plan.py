@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from operators._algebra._norm import adjoint_mismatch
+from operators._algebra._prepared import Prepared
 from operators._runtime import (
     Array,
     DType,
@@ -19,10 +19,10 @@ from operators._runtime import (
     working_dtype,
 )
 from proxes import Function
+from proxes._calculus._terms import terms_in
 from splitting._planning._auto import choose
 from splitting._planning._forms import Form, from_objective, restacked
-from splitting._problem import Problem, require_fit
-from splitting._state import terms_in, terms_of
+from splitting._problem import Problem, require_fit, terms_of
 from splitting.algorithms import Strategy
 
 
@@ -35,7 +35,8 @@ class Plan(NamedTuple):
     strategy: Strategy
     #: Private copies of x and of the form's y, in the working dtype.
     start: tuple[Array, Array]
-    dtype: DType
+    #: The operator of `problem`, with the working dtype and the two spaces.
+    A: Prepared
 
 
 def make_plan(
@@ -48,8 +49,9 @@ def make_plan(
     """Refuse what cannot be solved, and plan the rest. No strategy stands for "auto"."""
     x = None if x0 is None else as_array(x0, "x0")
     y = None if y0 is None else as_array(y0, "y0")
+    smooth = strategy._takes_smooth_by if strategy else "either"
     if isinstance(problem, Function):
-        gradients = strategy is not None and strategy._prefers_gradients
+        gradients = smooth == "gradient"
         problem = from_objective(problem, None if x is None else x.shape, gradients)
     elif not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
@@ -58,11 +60,11 @@ def make_plan(
     shape, x = tuple(problem.A.in_shape), problem._guess if x is None else x
     x = work_array(shape, dtype, None if x is None else require_shape(x, shape, "x0"))
     y = None if y is None else require_shape(y, tuple(problem.A.out_shape), "y0").astype(dtype)
-    form = _form(problem, strategy, resplit=y is None)
+    form = _form(problem, strategy, stacks_smooth=smooth == "prox", resplit=y is None)
     if check_adjoint:
         _check_adjoints(form.problem, dtype)
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
-    return Plan(problem, form, strategy or choose(form.problem), (x, y), dtype)
+    return Plan(problem, form, strategy or choose(form.problem), (x, y), Prepared(problem.A, dtype))
 
 
 def _kinds(problem: Problem) -> Kinds:
@@ -70,7 +72,7 @@ def _kinds(problem: Problem) -> Kinds:
     return frozenset().union(*(part._traits.kinds for part in parts if part))
 
 
-def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
+def _form(problem: Problem, strategy: Strategy | None, stacks_smooth: bool, resplit: bool) -> Form:
     """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
     f, blocks, smooth = terms_of(problem)
     for name, term in [("f", f), *(("g", block) for block in blocks)]:
@@ -79,7 +81,6 @@ def _form(problem: Problem, strategy: Strategy | None, resplit: bool) -> Form:
     proxable = all(term.traits.has_closed_prox for term in smooth)
     if strategy is None:
         return restacked(problem, smooth=proxable, iterative=resplit)
-    stacks_smooth = not strategy._takes_smooth
     if stacks_smooth and not proxable:
         raise ValueError(
             f"{strategy.name} needs a prox for the smooth term {problem.smooth!r}; "
@@ -94,7 +95,7 @@ def _check_adjoints(problem: Problem, dtype: DType) -> None:
     allowed = 1e-4 + 1e3 * epsilon(dtype)  # an operator may work in single precision inside
     for term in (*blocks, *inner, *smooth):
         A = term.operator
-        if not term.operator_traits.trusted and (error := adjoint_mismatch(A, dtype)) > allowed:
+        if not term.B.traits.trusted and (error := Prepared(A, dtype).adjoint_mismatch()) > allowed:
             raise ValueError(
                 f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
                 "their size (check_adjoint=False skips this test)"

@@ -55,9 +55,6 @@ class State(Iterates):
     - `A(x)` and `At(y)` stand for Ax and A*y as the `w` of those, and are fused into them.
     """
 
-    #: What the set-up rebuilds. A checkpoint holds every other attribute, under its name.
-    _fixed = frozenset({"problem"})
-
     def __getattr__(self, name: str) -> Any:
         # Callbacks and subclasses may read a built-in strategy's variables, such as z or beta.
         if name[0] != "_" and hasattr(self._work.variables, name):

@@ -9,18 +9,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operators import Identity, LinearOperator
+from operators import LinearOperator
 from operators._algebra._equilibration import Factors, Rows, equilibrated
-from operators._algebra._norm import typical_gain
 from operators._runtime import Action, Array, DType, Matrix, Product, Space, combine
 from proxes import Function
 from proxes._base import Step
 from proxes._builtin import Builtin
+from proxes._calculus._terms import Term
 from proxes._inexact._metric import Metric
 from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox
-from splitting._problem import Problem
-from splitting._state._terms import Term, terms_of
+from splitting._problem import Problem, terms_of
 
 #: A prox with this step, in the units of any data, projects onto the closure of the domain.
 SHORT_STEP = 1e-40
@@ -36,12 +35,10 @@ class Summand(Term):
     _saved = ("_warm",)
 
     def __init__(self, h: Function, B: LinearOperator, X: Space, dtype: DType) -> None:
-        super().__init__(h, B)
-        self._X, self._in_shape, self._dtype = X, tuple(B.in_shape), dtype
+        super().__init__(h, B, dtype)
+        self._X, self._dtype = X, dtype
         #: Where the inner products of Bx are taken.
-        self.space = X if type(B) is Identity else self.operator_traits.range
-        #: None for the identity, which needs no arithmetic.
-        self._B = None if type(B) is Identity else B
+        self.space = X if self.is_plain else self.B.Y
         self._warm: object = None
         # Our own functions need not check what they get from here, which is most of a small test.
         own = h if isinstance(h, Builtin) and self.traits.builtin else None
@@ -49,21 +46,16 @@ class Summand(Term):
         self._prox: Callable[[Array, Step], Array] = own._prox if own else h.prox
         self.conjugate_value = own._conjugate_value if own else h.conjugate_value
 
-    @functools.cached_property
-    def actions(self) -> list[Action]:
-        """B and B*."""
-        return [self.operator._action(self._dtype, adjoint) for adjoint in (False, True)]
-
     def bind(self, metric: Metric, conjugate: bool = False) -> Prox:
         """Prepare the prox of h, or of h*, in a metric."""
         return self.h._bind(self.shape, self._dtype, metric, conjugate)
 
     def image(self, x: Array) -> Array:
         """Return Bx."""
-        if self._B is None:
+        if self.is_plain:
             return x
         out = np.empty(self.shape, x.dtype)
-        self.actions[0].into(x.ravel(), out.ravel())
+        self.B.forward.into(x.ravel(), out.ravel())
         return out
 
     def zero(self) -> Array:
@@ -72,31 +64,31 @@ class Summand(Term):
 
     def pull(self, y: Array, total: Array) -> None:
         """Add B*y to `total`."""
-        if self._B is None:
+        if self.is_plain:
             combine(total, 1.0, total, 1.0, y)
         else:
-            self.actions[1].add(y.ravel(), total.ravel())
+            self.B.adjoint.add(y.ravel(), total.ravel())
 
     @functools.cached_property
     def _moduli(self) -> Matrix:
-        assert self.matrix is not None
-        return abs(self.matrix)
+        assert self.B.matrix is not None
+        return abs(self.B.matrix)
 
     def terms(self, sizes: Array) -> Array:
         """Return Σⱼ|bᵢⱼ|·sizesⱼ for each row, or without a matrix a random estimate from below."""
-        if self._B is None:
+        if self.is_plain:
             return sizes
-        if self.matrix is not None:
+        if self.B.matrix is not None:
             return (self._moduli @ sizes.ravel()).reshape(self.shape)
-        return self._probed(self.actions[0], self._X, sizes).reshape(self.shape)
+        return self._probed(self.B.forward, self._X, sizes).reshape(self.shape)
 
     def forces(self, sizes: Array) -> Array:
         """Return Σᵢ|bᵢⱼ|·sizesᵢ for each column, likewise."""
-        if self._B is None:
+        if self.is_plain:
             return sizes
-        if self.matrix is not None:
-            return (self._moduli.T @ sizes.ravel()).reshape(self._in_shape)
-        return self._probed(self.actions[1], self.space, sizes).reshape(self._in_shape)
+        if self.B.matrix is not None:
+            return (self._moduli.T @ sizes.ravel()).reshape(self.B.in_shape)
+        return self._probed(self.B.adjoint, self.space, sizes).reshape(self.B.in_shape)
 
     def _probed(self, action: Action, space: Space, sizes: Array) -> Array:
         total = np.zeros(action.size, np.finfo(self._dtype).dtype)
@@ -106,10 +98,10 @@ class Summand(Term):
             total += np.abs(action.value(probe.ravel()))
         return total / _PROBES
 
-    @functools.cached_property
+    @property
     def gain(self) -> float:
         """The typical ‖B*d‖/‖d‖."""
-        return typical_gain(self._B, self._dtype) if self._B else 1.0
+        return 1.0 if self.is_plain else self.B.gain
 
     def value(self, point: Array) -> float:
         """Return h(point), or inf if that is not known."""
@@ -117,7 +109,7 @@ class Summand(Term):
 
     def fused_value(self, x: Array) -> float | None:
         """Return h(Bx) if that can be done without forming Bx."""
-        return self.h._value_of(Product(self.actions[0], x), self.shape) if self._B else None
+        return None if self.is_plain else self.h._value_of(Product(self.B.forward, x), self.shape)
 
     def prox(self, v: Array, step: Step, eps: float = 0.0) -> tuple[Array, float]:
         """Return a prox of h and its precision. It may overwrite v."""
@@ -187,9 +179,9 @@ def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | Non
     """Return the factors for the operators of these summands, or None unless all are stored."""
     blocks = []
     for term in terms:
-        if term.matrix is None:
+        if term.B.matrix is None:
             return None
-        blocks.append(Rows(term.matrix, term.traits.entrywise, unitless=not term.traits.finite))
+        blocks.append(Rows(term.B.matrix, term.traits.entrywise, unitless=not term.traits.finite))
     return equilibrated(blocks, separate_columns)
 
 

@@ -6,6 +6,7 @@ import functools
 
 from operators._algebra._blocks import Layout
 from operators._algebra._equilibration import Factors
+from operators._algebra._prepared import Prepared
 from operators._runtime import DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._solvers import IterativeProx
@@ -21,15 +22,12 @@ class Workspace:
 
     def __init__(self, problem: Problem, dtype: DType, tol: float) -> None:
         self.problem, self.dtype, self.tol, self.eps = problem, dtype, tol, epsilon(dtype)
-        traits = problem.A._traits
-        #: Where the inner products of x and of y are taken.
-        self.X, self.Y = traits.domain, traits.range
+        self.A = A = Prepared(problem.A, dtype)
+        #: Where the inner products of x and of y are taken, and the actions of A and A*.
+        self.X, self.Y, self.forward, self.adjoint = A.X, A.Y, A.forward, A.adjoint
         #: The metrics of the two proxes. A strategy may set them before it first uses `f` or `g`.
         self.S: Metric = EUCLIDEAN
         self.T: Metric = EUCLIDEAN
-        #: g(Ax) as one term, and the actions of A and A*.
-        self.whole = Summand(problem.g, problem.A, self.X, dtype)
-        self.forward, self.adjoint = self.whole.actions
         #: f, the blocks of g, and the smooth terms; and where each block lies in the flat y.
         self.terms = summands(problem, self.X, dtype)
         self.layout = Layout(B.out_shape for _, B in blocks_of(problem))
@@ -48,17 +46,12 @@ class Workspace:
     @functools.cached_property
     def g(self) -> Prox:
         """The prox of g*."""
-        return self.whole.bind(self.T, conjugate=True)
+        return self.problem.g._bind(self.A.out_shape, self.dtype, self.T, conjugate=True)
 
     @property
     def blocks(self) -> list[Summand]:
         """The terms gᵢ(Aᵢx) of g(Ax)."""
         return self.terms[1 : 1 + len(self.layout.shapes)]
-
-    @property
-    def norm(self) -> float:
-        """A bound on ‖A‖ that is tight enough for step sizes."""
-        return self.problem.A._step_norm()
 
     @functools.cached_property
     def factors(self) -> Factors | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from splitting._stopping._residuals import (
 from splitting._stopping._units import Units
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True)
+class Reading:
     """One measurement. What was not measured is NaN."""
 
     objective: float

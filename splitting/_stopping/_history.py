@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import dataclasses
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from operators._runtime import Array
 from splitting._state import Iterates, Workspace
 from splitting._stopping._gauge import Reading
 
+_MEASURED = tuple(field.name for field in dataclasses.fields(Reading))
 _PUBLIC = (
     "iteration",
     "seconds",
-    *Reading._fields,
+    *_MEASURED,
     "tau",
     "sigma",
     "backtracks",
@@ -38,12 +40,18 @@ class History:
         proved = sum(prox.proved for prox in work.inexact)
         effort = s.backtracks, work.inner_iterations, asked, proved
         norms = work.X.norm(s.x), work.Y.norm(s.y)
-        self.rows.append([s.iteration, seconds, *reading, s.tau, sigma, *effort, *norms])
+        self.rows.append(
+            [s.iteration, seconds, *vars(reading).values(), s.tau, sigma, *effort, *norms]
+        )
 
     def at(self, share: float) -> dict[str, float]:
         """Return the last row from no later than this share of the iterations."""
         index = bisect.bisect(self.rows, share * self.rows[-1][0], key=lambda row: row[0])
         return dict(zip(COLUMNS, self.rows[max(index - 1, 0)], strict=True))
+
+    def last_reading(self) -> Reading:
+        """Return what the last test measured."""
+        return Reading(*map(self.at(1.0).__getitem__, _MEASURED))
 
     def table(self) -> Array:
         """Return the rows as an array."""

@@ -51,7 +51,7 @@ class Monitor:
     def table(self, table: Array) -> None:
         self.history = History(table)
         if len(table):
-            self.reading = Reading(*(self.history.at(1.0)[name] for name in Reading._fields))
+            self.reading = self.history.last_reading()
 
     def test(self, seconds: float) -> str | None:
         """Measure the iterate, and return a status if the solve should end."""

@@ -121,7 +121,7 @@ class Repair:
 
     @property
     def _matrices(self) -> list[Matrix]:
-        return [term.matrix for term in self._terms[1:] if term.matrix is not None]
+        return [term.B.matrix for term in self._terms[1:] if term.B.matrix is not None]
 
     @functools.cached_property
     def _rows(self) -> Array:

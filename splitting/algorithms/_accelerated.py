@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from operators import Diagonal
+from operators._algebra._prepared import Prepared
 from splitting._state import Iterates, Workspace
 from splitting.algorithms._golden import GOLDEN, IPGRPDAL, PLASTIC, GoldenSearch
 from splitting.algorithms._pda import CONDITION, Extrapolated
@@ -97,7 +98,7 @@ class AcceleratedIPGRPDAL(Accelerated, IPGRPDAL):
     _alpha = 2.5
 
     def start(self, s: Iterates) -> None:
-        self._set_metrics(s, s._work)
+        self._set_metrics(s)
         super().start(s)
 
     def _begin(self, s: Iterates, gamma: float) -> None:
@@ -138,7 +139,7 @@ class LinearIPGRPDAL(StronglyConvex, IPGRPDAL):
 
     def start(self, s: Iterates) -> None:
         v = _Contracting(s)
-        self._set_metrics(s, v.work)
+        self._set_metrics(s)
         gamma_f, gamma_g = self._moduli(s)
         if not (gamma_f and gamma_g):
             raise self._missing(s, "and")
@@ -176,4 +177,4 @@ def _scaled_norm(s: Iterates, work: Workspace) -> float:
         else:
             scaling = Diagonal(np.reshape(metric.values**-0.5, shape))
             A = A @ scaling if is_primal else scaling @ A
-    return factor * A._step_norm()
+    return factor * Prepared(A).norm

@@ -37,18 +37,18 @@ class FISTA(Strategy):
     The bar marks the point ahead, by Nesterov's momentum.
     """
 
-    _takes_smooth = True
+    _takes_smooth_by = "either"
 
     def start(self, s: Iterates) -> None:
         f, g, smooth = s.problem.f, s.problem.g, s.problem.smooth
         work = _Ahead(s, primal=g.lipschitz is not None).work
         if g.lipschitz is not None:
-            through_A = g.lipschitz and g.lipschitz * work.norm**2
+            through_A = g.lipschitz and g.lipschitz * work.A.norm**2
             curvature = through_A + ((smooth and smooth.lipschitz) or 0.0)
             s.tau = 1 / (curvature or 1.0)
             s.sigma = g.lipschitz or 1 / s.tau
         elif f.strong_convexity > 0 and smooth is None:
-            s.sigma = f.strong_convexity / (work.norm or 1.0) ** 2
+            s.sigma = f.strong_convexity / (work.A.norm or 1.0) ** 2
             s.tau = 1 / f.strong_convexity
         else:
             raise ValueError(

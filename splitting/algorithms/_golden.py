@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from operators._runtime import Array, Product, work_like
 from proxes._inexact._metric import as_metric
-from splitting._state import Iterates, Workspace
+from splitting._state import Iterates
 from splitting.algorithms._rules._linesearch import LineSearch, Search
 from splitting.algorithms._rules._schedule import Scheduled
 from splitting.algorithms._rules._steps import Ratio, Stepped
@@ -124,10 +124,11 @@ class IPGRPDAL(Scheduled, GRPDAL):
     T: object = None
 
     def start(self, s: Iterates) -> None:
-        self._set_metrics(s, s._work)
+        self._set_metrics(s)
         super().start(s)
 
-    def _set_metrics(self, s: Iterates, work: Workspace) -> None:
-        traits = work.whole.operator_traits
+    def _set_metrics(self, s: Iterates) -> None:
+        work = s._work
+        traits = work.A.traits
         work.S = as_metric(self.S, s.x.shape, "S", traits.in_layout).across(work.X)
         work.T = as_metric(self.T, s.y.shape, "T", traits.out_layout).across(work.Y)

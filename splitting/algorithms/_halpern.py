@@ -20,8 +20,8 @@ class _Anchored(Variables):
     def __init__(self, s: Iterates, equilibrated: bool, beta: float | None) -> None:
         super().__init__(s)
         work = self.work
-        blocks = equilibrate(work) if equilibrated else [block.operator for block in work.blocks]
-        norms = [A._step_norm() for A in blocks]
+        blocks = equilibrate(work) if equilibrated else [block.B for block in work.blocks]
+        norms = [A.norm for A in blocks]
         self.balance = Balance(s, work, norms, [beta**0.5] * len(norms) if beta else None)
         self.u, self.v, self.x_bar = work_like(s.x), work_like(s.y), work_like(s.x)
 

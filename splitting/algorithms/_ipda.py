@@ -48,13 +48,13 @@ class IPDA(Scheduled):
 
     def start(self, s: Iterates) -> None:
         v, (tau, sigma, beta) = _Corrected(s), self._given()
-        work, layout = v.work, v.work.whole.operator_traits.out_layout
+        work, layout = v.work, v.work.A.traits.out_layout
         work.T = T = as_metric(self.T, s.y.shape, "T", layout)
         least = T.inverse if T.is_diagonal else Metric(1 / T.smallest)
         R = None if self.R is None else as_metric(self.R, s.y.shape, "R", layout)
         if R and not R.is_diagonal:
             raise ValueError("R must be a number, a diagonal or one value for each block")
-        norm = work.norm or 1.0
+        norm = work.A.norm or 1.0
         product = _SHARE * float(np.min(R.values / least.values)) if R else norm**-2
         s.sigma = sigma or (product / tau if tau else 0.0)
         s.sigma = s.sigma or math.sqrt(product * (beta or first_weight(s, work, norm) ** 2))
@@ -103,7 +103,7 @@ class _TetheredSolver(DualSolver):
 
     def __init__(self, v: _Corrected, metric: Metric) -> None:
         work, f = v.work, v.work.terms[0]
-        h, r, B = split(f.h._terms(f.shape), f.shape)
+        h, r, B = split(f.opened(), f.shape)
         terms = [] if isinstance(r, Zero) else [(r, B)]
         terms.append((_Square(v.weight, v.Ax), work.problem.A))
         super().__init__((h, *stacked(terms)), work.dtype, metric)

@@ -36,7 +36,7 @@ class _Sloped(_Curved):
 class _WithGradient(Stepped):
     """Constant steps with τ·L_h < 2 and τσ‖A‖² ≤ room(τ·L_h). If not given, σ/τ adapts."""
 
-    _takes_smooth = _prefers_gradients = True
+    _takes_smooth_by = "gradient"
 
     @staticmethod
     @abstractmethod
@@ -52,7 +52,7 @@ class _WithGradient(Stepped):
             room = self._room(tau * v.curvature)
             self._set_steps(s, v.work, room, f"τσ‖A‖² < {room:.4g} with this tau and L_h")
             return
-        norm = v.work.norm or 1.0
+        norm = v.work.A.norm or 1.0
         if sigma:
             s.tau, s.sigma = v.shortened(1 / (sigma * norm**2)), sigma
         elif beta:

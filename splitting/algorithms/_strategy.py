@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from operators._runtime import as_number
 from proxes._inexact._solvers import IterativeProx
@@ -21,9 +21,8 @@ class Strategy(ABC):
     The engine does the rest: stopping, history, callbacks, averages and interrupts.
     """
 
-    _takes_smooth: ClassVar[bool] = False
-    #: Whether the smooth terms of an objective should be kept out of the operator.
-    _prefers_gradients: ClassVar[bool] = False
+    #: How it takes a smooth term. With "gradient", those of an objective stay out of the operator.
+    _takes_smooth_by: ClassVar[Literal["prox", "either", "gradient"]] = "prox"
 
     @property
     def name(self) -> str:

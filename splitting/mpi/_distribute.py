@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 from operators import Convolution, Diagonal, Gradient, Identity, LinearOperator, Mask
 from operators._algebra._combinations import Composition, Scaled
 from operators._runtime import Shape
 from proxes import TV, Function
-from proxes._base import Term
 from proxes._calculus._composite import Assembled
 from proxes._calculus._separable_sum import stacked
 from proxes._calculus._split import split
+from proxes._calculus._terms import Term, terms_in
 from proxes._catalogue._grouped import Grouped
 from splitting._problem import Problem, blocks_of
 from splitting.mpi._functions import Spread, SpreadTerms, not_separable
@@ -23,11 +22,10 @@ from splitting.mpi._spaces import Partitioned
 def as_problem(objective: Function, shape: Shape) -> Problem:
     """Split an objective into parts that are sums over entries, wherever it has such parts."""
     terms: list[Term] = []
-    for h, B in objective._terms(shape):
-        if isinstance(h, TV):  # the direct prox of a signal's TV would need the whole signal
-            D = h._differences(tuple(B.out_shape) if B else shape)
-            h, B = h._norm, D @ B if B else D
-        terms.append((h, B))
+    for term in terms_in(objective, shape):
+        # The direct prox of a signal's TV would need the whole signal.
+        h = term.h._as_norm(term.shape) if isinstance(term.h, TV) else None
+        terms += Term(h, term.operator).opened() if h else [term]
     return Problem(*split(terms, shape, frames=False))
 
 
@@ -50,14 +48,15 @@ class Distributor:
         return self._function(h, tuple(B.out_shape), axis), B
 
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
-        if isinstance(f, TV) or (isinstance(f, Assembled) and f._traits.iterative):
+        traits = f._traits
+        if isinstance(f, TV) or (isinstance(f, Assembled) and traits.iterative):
             parts = as_problem(f, shape)
             terms = [self._term(g, A, axis) for g, A in blocks_of(parts)]
             plain = self._function(parts.f, shape, axis)
             return SpreadTerms([(plain, None), *terms], self.space, repr(f))
         within = isinstance(f, Grouped) and axis not in f._axes(shape)
         if not (
-            f._traits.separable or within or (self.assume_separable and not isinstance(f, Grouped))
+            traits.separable or within or (self.assume_separable and not isinstance(f, Grouped))
         ):
             raise not_separable(f, "the slabs")
         return Spread(f, self.space)
@@ -73,21 +72,9 @@ class Distributor:
             return outer @ inner, axis
         if type(A) in (Identity, Diagonal, Mask):
             return WithinSlabs(A, self.space), 0 if type(A) is Mask else axis
-        shapes = self.own, self.whole
         fits = tuple(A.in_shape) == self.own and axis == 0
-        if type(A) is Gradient and fits:
-            grid = A._grid
-            boundary = "periodic" if grid.periodic else "neumann"
-            gradient = functools.partial(
-                Gradient, axes=grid.axes, spacing=1 / grid.weights, boundary=boundary
-            )
-            return OnSlabs(gradient, shapes, self.space, int(0 in grid.axes), grid.periodic), 1
-        if type(A) is Convolution and fits:
-            kernel, boundary = A._kernel, A._boundary
-            blur = functools.partial(Convolution, kernel, boundary=boundary)
-            reach = len(kernel) // 2
-            reach += bool(reach) and boundary == "mirror"  # a mirror skips the outermost plane
-            return OnSlabs(blur, shapes, self.space, reach, boundary == "wrap"), 0
+        if (type(A) is Gradient or type(A) is Convolution) and fits:
+            return OnSlabs(A._window(), self.own, self.whole, self.space), int(type(A) is Gradient)
         raise ValueError(
             f"{A!r} cannot be split into slabs. Gradient, Convolution, Identity, Diagonal and Mask "
             "can, as can their multiples, products and stacks"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from operators._runtime import LOCAL, Array, DType, Product, Shape, Space
 from proxes import Function
-from proxes._base import Term
+from proxes._base import Pair
 from proxes._calculus._composite import Assembled
 from proxes._calculus._wrapper import Revalued
 from proxes._inexact._metric import EUCLIDEAN, Metric
@@ -86,12 +86,12 @@ class _SpreadSolver(Solver):
 class SpreadTerms(Assembled):
     """Σ h(Bx) for spread functions h and operators B, such as the TV of slabs."""
 
-    def __init__(self, terms: list[Term], space: Replicated, name: str) -> None:
+    def __init__(self, terms: list[Pair], space: Replicated, name: str) -> None:
         self._own, self._name = terms, name
         self._declared = replace(of_sum([h._traits for h, _ in terms]), space=space)
         self.strong_convexity = math.fsum(h.strong_convexity for h, B in terms if B is None)
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _terms(self, shape: Shape) -> list[Pair]:
         return self._own
 
     def __repr__(self) -> str:

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from operators import LinearOperator
 from operators._algebra._combinations import Derived
-from operators._base import Traits
+from operators._base import Traits, Window
 from operators._runtime import (
     Action,
     Arguments,
@@ -33,26 +33,20 @@ from splitting.mpi._spaces import MPI, Partitioned
 
 
 class OnSlabs(Derived):
-    """The operator `build(whole shape)`, whose outputs depend on planes within `reach`."""
+    """The window's operator on arrays of `shape`, for the rank whose slab has the shape `own`."""
 
-    def __init__(
-        self,
-        build: Callable[[Shape], LinearOperator],
-        shapes: tuple[Shape, Shape],
-        space: Partitioned,
-        reach: int,
-        periodic: bool,
-    ) -> None:
-        self.build, self._whole = build, build(shapes[1])
-        super().__init__(build(shapes[0]))
-        self._declared = Traits(self._declared.kinds, space, space)
+    def __init__(self, window: Window, own: Shape, shape: Shape, space: Partitioned) -> None:
+        build, reach, periodic = window
+        self.build, whole = build, build(shape)
+        super().__init__(build(own))
+        self._declared = replace(whole._traits, domain=space, range=space)
         self.comm = space.ranks.comm
         rank, size = space.ranks.rank, space.ranks.size
         self.reach = reach if size > 1 else 0
-        if shapes[1][0] // size < self.reach:
+        if shape[0] // size < self.reach:
             raise ValueError(
-                f"{self._whole!r} reaches {reach} planes, but {size} ranks leave a slab of only "
-                f"{shapes[1][0] // size}: use fewer ranks"
+                f"{whole!r} reaches {reach} planes, but {size} ranks leave a slab of only "
+                f"{shape[0] // size}: use fewer ranks"
             )
         self.neighbours = [
             other % size if periodic or 0 <= other < size else MPI.PROC_NULL
@@ -65,12 +59,6 @@ class OnSlabs(Derived):
             return own
         edges = _Edges(self, dtype, adjoint, scale)
         return _PatchedStencil(own, edges) if isinstance(own, Stencil) else _Patched(own, edges)
-
-    def _bound(self) -> float:
-        return self._whole._bound()
-
-    def _known_norm(self) -> tuple[float, float] | None:
-        return self._whole._known_norm()
 
 
 class _Edges:
@@ -165,14 +153,7 @@ class WithinSlabs(Derived):
     def __init__(self, A: LinearOperator, space: Partitioned) -> None:
         super().__init__(A)
         kinds = frozenset().union(*space.ranks.comm.allgather(self._declared.kinds))
-        self._declared = Traits(kinds, space, space)
-        self._norm = space.largest(A.norm())
+        self._declared = Traits(kinds, space, space, between=(space.largest(A.norm()),) * 2)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         return self._actions(dtype, adjoint, scale)[0]
-
-    def _bound(self) -> float:
-        return self._norm
-
-    def _known_norm(self) -> tuple[float, float]:
-        return self._norm, self._norm

@@ -44,19 +44,20 @@ class Rows(Derived):
     def __init__(self, A: LinearOperator, whole: Replicated, parts: Partitioned) -> None:
         super().__init__(A)
         self._ranks, own = parts.ranks, self._declared
-        everyone = parts.ranks.comm.allgather((own.kinds, own.trusted, *self._bounds()))
+        everyone = parts.ranks.comm.allgather((own.kinds, own.trusted, own.bound))
         kinds, trusted, bounds = zip(*everyone, strict=True)
         self._declared = Traits(
-            frozenset().union(*kinds), whole, parts, own.in_layout, trusted=all(trusted)
+            frozenset().union(*kinds),
+            domain=whole,
+            range=parts,
+            in_layout=own.in_layout,
+            trusted=all(trusted),
+            between=(0.0, math.hypot(*bounds)),
         )
-        self._upper = math.hypot(*bounds)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         (action,) = self._actions(dtype, adjoint, scale)
         return _Summed(action, self._ranks) if adjoint else action
-
-    def _bound(self) -> float:
-        return self._upper
 
 
 class _Summed(Action):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from operators import Convolution
 from operators._runtime import Array, as_axes, as_number, as_real
 from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
-from proxes._base import Term
+from proxes._base import Pair
 from proxes._parameters import as_bound, require_fit
 from splitting.problems._regularizers import Regularizer
 from splitting.problems._restoration import Restoration
@@ -172,7 +172,7 @@ def _bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
     return low, high
 
 
-def _box(low: Any, high: Any) -> list[Term]:
+def _box(low: Any, high: Any) -> list[Pair]:
     return [(Box(low, high), None)] if np.isfinite(low).any() or np.isfinite(high).any() else []
 
 

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from operators import BlockMatrix, Gradient, Identity, LinearOperator, SymmetrizedGradient
-from operators._base import Builtin
+from operators._base import Builtin, Traits
 from operators._catalogue._gradient import as_spacing
 from operators._runtime import Action, Array, DType, Plain, Shape, as_number
 from proxes import L21, GroupHuber, Zero
-from proxes._base import Term
+from proxes._base import Pair
 from proxes._calculus._separable_sum import unstacked
 from proxes._calculus._split import split
+from proxes._calculus._terms import as_terms
 from splitting.problems._restoration import Restoration
 
 REGULARIZERS = ("tv", "huber", "tgv")
@@ -27,7 +28,7 @@ _FIELD = 0.3
 class ChannelsFirst(Builtin):
     """Moves an axis to the front, where it adjoins that of a gradient: kernels fuse such groups."""
 
-    _norm_range = 1.0, 1.0
+    _declared = Traits(between=(1.0, 1.0))
 
     def __init__(self, shape: Shape, axis: int) -> None:
         self.in_shape, self._axis = shape, axis
@@ -38,9 +39,6 @@ class ChannelsFirst(Builtin):
         if adjoint:
             return Plain(lambda y: np.moveaxis(y, 0, axis), shapes[::-1], dtype, scale)
         return Plain(lambda x: np.moveaxis(x, axis, 0), shapes, dtype, scale)
-
-    def _bound(self) -> float:
-        return 1.0
 
 
 @dataclass
@@ -63,7 +61,7 @@ class Regularizer:
                 if self.name != owner:
                     raise ValueError(f"{option} applies only to the regularizer {owner!r}")
 
-    def problem(self, terms: list[Term], start: Array, contrast: float) -> Restoration:
+    def problem(self, terms: list[Pair], start: Array, contrast: float) -> Restoration:
         """Return the problem of minimising the terms plus this regulariser."""
         shape, channels = start.shape, self.channel_axis is not None
         move = ChannelsFirst(shape, self.channel_axis) if self.channel_axis else None
@@ -76,7 +74,7 @@ class Regularizer:
         elif self.name == "huber":
             delta = self.delta or 0.01 * (contrast or 1.0) / h
             terms = [*terms, (GroupHuber(self.weight / delta, delta, group), D)]
-        f, g, A = split(terms, shape)
+        f, g, A = split(as_terms(terms, shape), shape)
         if self.name != "tgv":
             return Restoration(f, g, A, start)
         data = [] if isinstance(g, Zero) else unstacked(g, A)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -168,7 +169,7 @@ class _Checks:
             if self._traits.has_prox
             else "the gradient disagrees with the value: f(z) ≥ f(x) + ⟨∇f(x), z − x⟩ fails"
         )
-        here = here._replace(point=found[0])
+        here = replace(here, point=found[0])
         self._value.lies_above(identity, here, found[1], points, v=v)
         self._value.is_convex(here, found[1], points, f.strong_convexity)
         return found[1]
@@ -176,14 +177,14 @@ class _Checks:
     def _check_conjugate(
         self, v: Array, t: float, here: Pair, there: Pair, value: float | None
     ) -> None:
-        f, (x, p), dual = self._f, here[:2], here.mirrored
+        f, x, p, dual = self._f, here.point, here.slope, here.mirrored
         if not self._traits.iterative:
             # This holds by construction unless f* has a prox of its own. The values decide below.
             q = mapped("the prox of f*", f.conjugate().prox, self._shape, v / t, 1 / t)
             if norm(q - p) > 2 * here.slope_error:
                 identity = "Moreau's identity fails: prox_f(v, t) + t·prox_f*(v/t, 1/t) ≠ v"
                 raise Broken(identity, v=v, t=t, prox_f=x, prox_conjugate=q)
-            dual = dual._replace(point=q.astype(p.dtype))
+            dual = replace(dual, point=q.astype(p.dtype))
         for star in self._conjugates:
             found = star.near(dual, (pair.slope for pair in self._again(v, t, here)))
             p, conjugate = found or (p, math.inf)
@@ -197,7 +198,7 @@ class _Checks:
                 )
                 raise Broken(identity, v=v, step=t, x=x, p=p, f=value, conjugate=conjugate)
             identity = "the conjugate is too small: Fenchel–Young needs f*(z) ≥ ⟨z, x⟩ − f(x)"
-            star.lies_above(identity, dual._replace(point=p), conjugate, [there.slope, v / t], v=v)
+            star.lies_above(identity, replace(dual, point=p), conjugate, [there.slope, v / t], v=v)
 
     def _check_gradient(self, here: Pair, u: Array, lipschitz: float) -> None:
         x, slope = here.point, self._gradient(here.point)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from splitting.testing._search import Broken, call, inner, norm
 _MARGIN = 2e-4
 
 
-class Pair(NamedTuple):
+@dataclass(frozen=True)
+class Pair:
     """A point and a slope that is claimed to be a `gap`-subgradient there, with their errors."""
 
     point: Array

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin, Traits
+from operators._base import Builtin, Traits, Window
 from operators._catalogue._convolution._boundary import BOUNDARIES, margins, sources
 from operators._catalogue._convolution._padded import Direct, Fourier
 from operators._catalogue._convolution._separable import factors_of, separable
@@ -41,7 +42,8 @@ class Convolution(Builtin):
             raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {boundary!r}")
         self._kernel = kernel.astype(np.result_type(kernel, np.float64))
         self._boundary = BOUNDARIES[boundary]
-        self._declared = Traits(kinds_of(kernel) & COMPLEX)
+        gain = abs(self._kernel.sum()) if self._boundary != "constant" else 0.0  # of a flat image
+        self._declared = Traits(kinds_of(kernel) & COMPLEX, between=(float(gain), self._schur()))
         self._factors = factors_of(kernel)
         if self._factors is not None and sum(map(_cost, self._factors)) <= _FFT_COST:
             self._path = "separable"
@@ -56,7 +58,13 @@ class Convolution(Builtin):
         path = Direct if self._path == "direct" else Fourier
         return path(kernel, self.in_shape, self._boundary, adjoint, dtype)
 
-    def _bound(self) -> float:
+    def _window(self) -> Window:
+        reach, boundary = len(self._kernel) // 2, self._boundary
+        reach += bool(reach) and boundary == "mirror"  # a mirror skips the outermost plane
+        build = functools.partial(Convolution, self._kernel, boundary=boundary)
+        return Window(build, reach, periodic=boundary == "wrap")
+
+    def _schur(self) -> float:
         """Return Schur's bound: the geometric mean of the largest row and column sums."""
         size = np.abs(self._kernel)
         rows = columns = float(size.sum())
@@ -68,10 +76,6 @@ class Convolution(Builtin):
                 index = sources(n, margins(length), self._boundary)
                 columns *= np.bincount(index[index >= 0]).max()
         return math.sqrt(rows * columns) * (1 + 1e-14)
-
-    def _known_norm(self) -> tuple[float, float] | None:
-        gain = abs(self._kernel.sum()) if self._boundary != "constant" else 0.0  # of a flat image
-        return (float(gain), self._bound()) if self._bound() <= 1.001 * gain else None
 
 
 def _cost(taps: Array) -> int:

@@ -17,10 +17,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators import Identity, LinearOperator
+from operators import LinearOperator
 from operators._runtime import Array, DType, Shape, as_sparse, epsilon
 from proxes import Function, SeparableSum
-from proxes._base import Term
+from proxes._calculus._terms import terms_in
 from proxes._inexact._metric import Metric
 from splitting._problem import Problem
 
@@ -49,11 +49,6 @@ def matches(wanted: list[Array], stored: list[Array]) -> list[int | None]:
 
 def _same(a: Array, b: Array) -> bool:
     return a.shape == b.shape and bool((abs(a - b)[:, 0] <= np.maximum(a, b)[:, 1]).all())
-
-
-def terms_of(f: Function, shape: Shape) -> list[Term]:
-    """Return the terms h(Bx) that f is the sum of."""
-    return f._terms(shape)
 
 
 def options_of(strategy: object) -> dict[str, object]:
@@ -109,7 +104,7 @@ class Prober:
 
     def terms(self, objective: Function, shape: Shape) -> list[Array]:
         """Return the fingerprint of each term of an objective."""
-        return [self.term(h, B or Identity(shape)) for h, B in terms_of(objective, shape)]
+        return [self.term(term.h, term.operator) for term in terms_in(objective, shape)]
 
     def basis(self, problem: Problem, S: Metric, T: Metric) -> Prints:
         """Return the fingerprints of f, smooth and the two metrics."""
@@ -140,9 +135,9 @@ class Prober:
             for part, block in zip(f._parts, f._blocks.shapes, strict=True):
                 yield from self.function(part, block)
             return
-        # Term by term: an inner solver's answer is not repeatable to round-off, and a later
+        # Pair by term: an inner solver's answer is not repeatable to round-off, and a later
         # release may replace it by a closed form.
-        for h, B in terms_of(f, shape):
+        for h, B in f._terms(shape):
             inner = shape if B is None else tuple(B.out_shape)
             yield from () if B is None else self.operator(B)
             if isinstance(h, SeparableSum):

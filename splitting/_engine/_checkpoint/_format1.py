@@ -18,13 +18,13 @@ import operators as op
 from operators._algebra._columns import Block
 from operators._runtime import Array, Shape
 from proxes import Function, SeparableSum, Zero
-from proxes._base import Term
+from proxes._base import Pair
 from proxes._calculus._composite import Composite
 from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import stacked
 from splitting._disk import FileError
 from splitting._engine._checkpoint._archive import Header
-from splitting._engine._checkpoint._fingerprint import Prober, differences, terms_of
+from splitting._engine._checkpoint._fingerprint import Prober, differences
 from splitting._engine._checkpoint._record import Identity, Internals, Mean, Record, folder
 from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._tree import Node, Tree
@@ -51,7 +51,7 @@ _VARIABLES = {
 #: Most orders of an objective's terms that are tried: all those of five terms.
 _ORDERS = 120
 
-_Choice = tuple[Function, list[Term]]
+_Choice = tuple[Function, list[Pair]]
 
 
 def built_in_variables(kind: type) -> set[str]:
@@ -139,9 +139,9 @@ def _splits(objective: Function | None, shape: Shape, has_smooth: bool) -> Itera
     """Yield what the release made of the objective, in whichever order it was written."""
     if objective is None:
         return
-    for order in itertools.islice(itertools.permutations(terms_of(objective, shape)), _ORDERS):
+    for order in itertools.islice(itertools.permutations(objective._terms(shape)), _ORDERS):
         for gradients in (False, True)[: 1 + has_smooth]:
-            terms: list[Term] = []
+            terms: list[Pair] = []
             smooth: list[Function] = []
             for h, B in order:
                 by_gradient = gradients and B is not None and h.lipschitz is not None
@@ -153,7 +153,7 @@ def _splits(objective: Function | None, shape: Shape, has_smooth: bool) -> Itera
             yield Problem(*_split(terms, shape), total)
 
 
-def _split(terms: list[Term], shape: Shape) -> tuple[Function, Function, op.LinearOperator]:
+def _split(terms: list[Pair], shape: Shape) -> tuple[Function, Function, op.LinearOperator]:
     terms = [_without_diagonal(*term) for term in terms]
     f, rest = _of_whole(terms) or _of_blocks(terms) or _of_frame(terms) or (Zero(), terms)
     pairs = [(h, B or op.Identity(shape)) for h, B in rest]
@@ -168,7 +168,7 @@ def _claim(h: Function) -> tuple[bool, float, bool]:
     return _is_finite(h), -h.strong_convexity, h.lipschitz is not None
 
 
-def _without_diagonal(h: Function, B: op.LinearOperator | None) -> Term:
+def _without_diagonal(h: Function, B: op.LinearOperator | None) -> Pair:
     closed = closed_composition(h, B) if type(B) is op.Diagonal and h._traits.separable else None
     return (closed, None) if closed else (h, B)
 
@@ -181,13 +181,13 @@ def _merged(functions: list[Function]) -> list[Function]:
     return functions
 
 
-def _of_whole(terms: list[Term]) -> _Choice | None:
+def _of_whole(terms: list[Pair]) -> _Choice | None:
     plain = sorted(_merged([h for h, B in terms if B is None]), key=_claim)
     rest = [(h, B) for h, B in terms if B is not None]
     return (plain[0], [*rest, *((h, None) for h in plain[1:])]) if plain else None
 
 
-def _of_blocks(terms: list[Term]) -> _Choice | None:
+def _of_blocks(terms: list[Pair]) -> _Choice | None:
     picks = [(B, B.shapes, B.index) for _, B in terms if isinstance(B, Block)]
     if not picks:
         return None
@@ -200,7 +200,7 @@ def _of_blocks(terms: list[Term]) -> _Choice | None:
     return SeparableSum(parts, shapes), rest
 
 
-def _of_frame(terms: list[Term]) -> _Choice | None:
+def _of_frame(terms: list[Pair]) -> _Choice | None:
     found = [
         (closed, i)
         for i, (h, B) in enumerate(terms)
@@ -217,17 +217,17 @@ def _restacked(problem: Problem, iterative: bool, smooth: bool) -> Form:
         return iterative and h._traits.iterative
 
     f, shape, blocks = problem.f, tuple(problem.A.in_shape), blocks_of(problem)
-    moved = terms_of(problem.smooth, shape) if smooth and problem.smooth else []
+    moved = problem.smooth._terms(shape) if smooth and problem.smooth else []
     if not (moved or is_parted(f) or is_parted(problem.g)):
         return Form(problem)
-    groups = [terms_of(g, tuple(A.out_shape)) if is_parted(g) else [(g, None)] for g, A in blocks]
+    groups = [g._terms(tuple(A.out_shape)) if is_parted(g) else [(g, None)] for g, A in blocks]
     pairs = [
         (h, A if C is None else C @ A)
         for group, (_, A) in zip(groups, blocks, strict=True)
         for h, C in group
     ]
     if is_parted(f):
-        f, g, A = _split(terms_of(f, shape), shape)
+        f, g, A = _split(f._terms(shape), shape)
         pairs += [] if isinstance(g, Zero) else [(g, A)]
     pairs += [(h, B or op.Identity(shape)) for h, B in moved]
     stack = op.Stack([B for _, B in pairs])

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from operators._runtime import Array, DType
+from operators._runtime import Array
 from proxes import Function
 from splitting._disk import FileError, check_place, refusing
 from splitting._engine._checkpoint import _archive, _format1
@@ -19,7 +19,7 @@ from splitting._engine._checkpoint._record import Identity, Record, decode, enco
 from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._transfer import Transfer
 from splitting._engine._loop import Run
-from splitting._planning._forms import Form
+from splitting._planning._plan import Plan
 from splitting._problem import Problem
 from splitting.algorithms import Strategy
 
@@ -27,8 +27,7 @@ from splitting.algorithms import Strategy
 class Checkpoint:
     """One process's file for one solve.
 
-    `written` and `strategy` are as the user gave them, with None for "auto". `problem` is what was
-    written, or its split.
+    `written` and `strategy` are as the user gave them, with None for "auto".
     """
 
     def __init__(
@@ -36,25 +35,24 @@ class Checkpoint:
         path: str | os.PathLike[str],
         every: float,
         written: Problem | Function,
-        problem: Problem,
         strategy: Strategy | None,
-        dtype: DType,
+        plan: Plan,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
-        self._spaces = X, Y = problem.A._traits.domain, problem.A._traits.range
+        self._spaces = X, Y = plan.A.X, plan.A.Y
         given, label = Path(path), X.label or Y.label
         # Absolute, since a callback may change the working directory.
         self._path = (given.with_stem(f"{given.stem}.{label}") if label else given).absolute()
         self._every, self._due, self._exists = every, math.inf, False
-        self._problem, self._probe = problem, Prober(dtype)
+        self._plan, self._probe = plan, Prober(plan.A.dtype)
         objective = written if isinstance(written, Function) else None
         self._identity = Identity(
             strategy.name if strategy else "auto",
-            dtype.name,
+            plan.A.dtype.name,
             self._probe.options(strategy),
-            self._probe.parts(problem),
-            self._probe.terms(objective, tuple(problem.A.in_shape)) if objective else [],
+            self._probe.parts(plan.problem),
+            self._probe.terms(objective, plan.A.in_shape) if objective else [],
         )
         self._found = self._read(objective)
 
@@ -63,15 +61,9 @@ class Checkpoint:
         """Whether it is time to save."""
         return time.perf_counter() >= self._due
 
-    def begin(
-        self,
-        set_up: Callable[[tuple[Array, Array]], Run],
-        form: Form,
-        start: tuple[Array, Array],
-        resume: bool,
-    ) -> Run:
-        """Return a run from `start`, or the one in the file."""
-        found = self._found if resume else None
+    def begin(self, set_up: Callable[[tuple[Array, Array]], Run], resume: bool) -> Run:
+        """Return a run from the plan's start, or the one in the file."""
+        plan, found = self._plan, self._found if resume else None
         self._found = None  # its arrays are as large as the run's
         refusal = f"cannot resume from {str(self._path)!r}"
         iteration = found.iteration if found else -1
@@ -80,8 +72,10 @@ class Checkpoint:
                 f"{refusal}: the processes' files are from different iterations; "
                 "resume=False starts afresh"
             )
-        slopes = Slopes(self._problem, form, self._probe)
-        self._transfer = transfer = Transfer(set_up, start, slopes, self._probe, self._anywhere)
+        slopes = Slopes(plan.problem, plan.form, self._probe)
+        self._transfer = transfer = Transfer(
+            set_up, plan.start, slopes, self._probe, self._anywhere
+        )
         if found:
             if (found.mean is None) != (transfer.run.averages is None):
                 raise FileError(f"{refusal}: it was run with average={found.mean is not None}")
@@ -120,7 +114,7 @@ class Checkpoint:
         split = None
         if self._anywhere(version == 1):  # probing an operator takes every process
             split = _format1.recognised(
-                saved, objective, self._problem, self._probe, self._anywhere
+                saved, objective, self._plan.problem, self._probe, self._anywhere
             )
         with self._together():
             same_terms = 0 < len(ours.terms) == len(saved.terms)

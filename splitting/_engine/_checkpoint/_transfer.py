@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-import splitting
 from operators._runtime import Array, work_like
 from splitting._engine._checkpoint._fingerprint import Prober, differences
 from splitting._engine._checkpoint._format1 import built_in_variables
@@ -16,6 +15,7 @@ from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._tree import Capture, Tree, is_ours, restore
 from splitting._engine._loop import Run
 from splitting._stopping._history import COLUMNS
+from splitting._version import __version__
 from splitting.algorithms import Strategy
 
 #: The attributes of a state that no strategy owns.
@@ -60,14 +60,14 @@ class Transfer:
             mean=Mean(means.x, pack(means.y), means.log_total) if means else None,
             verdict=run.verdict,
             ray=run.monitor.runaway.ray,
-            internals=Internals(splitting.__version__, run.strategy.name, self.basis, tree),
+            internals=Internals(__version__, run.strategy.name, self.basis, tree),
         )
 
     def resume(self, record: Record) -> None:
         """Carry on from a record: exactly if its internals fit, and else from its iterates."""
         release, strategy, basis, tree = record.internals
         aligned = not self.anywhere(not self.slopes.laid_out_as(record.terms))
-        same = (release, strategy) == (splitting.__version__, self.run.strategy.name)
+        same = (release, strategy) == (__version__, self.run.strategy.name)
         fits = aligned and same and not differences(basis, self.basis)
         exact = not self.anywhere(not (fits and restore(tree, self.run, self.start)))
         if not exact:
@@ -90,7 +90,7 @@ class Transfer:
         x, y = record.x, self.slopes.unpack(record.terms, record.y, record.x)
         self.begin(work_like(x, x), work_like(y, y))
         if not is_ours(self.run.strategy) and self.anywhere(
-            not (aligned and self._restore_own(record.internals.tree))
+            not (aligned and self._restore_own(record.internals))
         ):
             text = "the strategy's attributes do not fit the checkpoint's: they start anew"
             warnings.warn(text, stacklevel=5)
@@ -105,15 +105,16 @@ class Transfer:
             means.x[...], means.log_total = mean.x, mean.log_weight
             means.y[...] = self.slopes.unpack(record.terms, mean.y, mean.x)
 
-    def _restore_own(self, tree: Tree) -> bool:
+    def _restore_own(self, internals: Internals) -> bool:
         """Put back what a user's strategy added to the state, and say whether it fitted."""
-        state, saved = self.run.state, tree.root[1]["state"][1]
-        kind = type(self.run.strategy)
+        state, tree, kind = self.run.state, internals.tree, type(self.run.strategy)
+        saved = tree.root[1]["state"][1]
         bases = set(kind.__mro__) - {Strategy}
         names = saved.keys() - _COMMON
         # If it builds on one of ours, that has started anew.
         if self.run.work.variables or any(map(is_ours, bases)):
-            names -= {"x", "y", "tau", "sigma", *built_in_variables(kind)}
+            names -= {"x", "y", "tau", "sigma"}
+            names -= set() if internals.release else built_in_variables(kind)
 
         def is_own(path: str) -> bool:
             return path.startswith("state/") and path.split("/")[1] in names

@@ -58,7 +58,7 @@ def restore(tree: Tree, live: object, start: Capture) -> bool:
 def members_of(value: object) -> dict[str, str]:
     """Return the attribute for each saved name. Making one of ours private keeps its name."""
     if isinstance(value, State):
-        return {name: name for name in vars(value) if name not in value._fixed}
+        return {name: name for name in vars(value) if name != "problem"}  # the set-up gives that
     if hasattr(value, "_saved"):
         return {name.lstrip("_"): name for name in value._saved}
     if isinstance(value, _FIXED) or is_ours(value):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from operators import Diagonal, LinearOperator
+from operators import Diagonal
+from operators._algebra._prepared import Prepared
 from operators._runtime import Array
 from proxes._inexact._metric import Metric
 from splitting._state import Workspace
@@ -13,7 +14,7 @@ from splitting._state import Workspace
 _SPREAD = 2.0
 
 
-def equilibrate(work: Workspace) -> list[LinearOperator]:
+def equilibrate(work: Workspace) -> list[Prepared]:
     """Set the metrics, and return the blocks Tᵢ^(−½)·Aᵢ·S^(−½) whose norms bound the steps.
 
     Only a separable function can take such a metric exactly.
@@ -21,13 +22,13 @@ def equilibrate(work: Workspace) -> list[LinearOperator]:
     f, operators = work.terms[0], [block.operator for block in work.blocks]
     scalable = any(term.traits.entrywise for term in (f, *work.blocks))
     if not scalable or (factors := work.factors) is None:
-        return operators
+        return [block.B for block in work.blocks]
     columns, *rows = map(_relative, (factors.columns, *factors.rows))
     work.S, work.T = Metric(columns**-2), Metric(np.concatenate(rows) ** -2)
     if not work.S.is_scalar:
         operators = [A @ Diagonal(columns.reshape(f.shape)) for A in operators]
     return [
-        A if r.min() == r.max() else Diagonal(r.reshape(A.out_shape)) @ A
+        Prepared(A if r.min() == r.max() else Diagonal(r.reshape(A.out_shape)) @ A, work.dtype)
         for A, r in zip(operators, rows, strict=True)
     ]
 

@@ -9,9 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from operators import LinearOperator
-from operators._algebra._norm import typical_gain
-from operators._runtime import Array, DType, Product, work_like
+from operators._runtime import Array, Product, work_like
 from proxes._inexact._metric import EUCLIDEAN
 from splitting._state import Iterates
 from splitting.algorithms._rules._balance import Balance
@@ -101,7 +99,10 @@ class LineSearch(Stepped):
         work, (tau, sigma, beta) = v.work, self._given()
         beta = beta or ratio
         if self._rescales and not (tau or sigma or beta) and work.S is work.T is EUCLIDEAN:
-            v.balance = Balance(s, work, [_rough_norm(A, work.dtype) for A in equilibrate(work)])
+            norms = [
+                A.traits.bound if A.traits.bound < np.inf else A.gain for A in equilibrate(work)
+            ]
+            v.balance = Balance(s, work, norms)
             v.gain, beta = max(v.balance.norms), v.balance.weight**2
         else:
             d = work.Y.random(s.y.shape, s.y.dtype)
@@ -113,7 +114,3 @@ class LineSearch(Stepped):
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / v.gain)
         s.sigma = v.dual_steps(s.tau)
         work.adjoint.into(s.y.ravel(), v.Aty.ravel())
-
-
-def _rough_norm(A: LinearOperator, dtype: DType) -> float:
-    return bound if math.isfinite(bound := A._bound()) else typical_gain(A, dtype)

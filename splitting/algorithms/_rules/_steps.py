@@ -68,12 +68,11 @@ class Stepped(Strategy):
 
     def _set_steps(self, s: Iterates, work: Workspace, limit: float, condition: str) -> None:
         """Set the state's steps, deriving those that are not given so that τσ‖A‖² < limit."""
-        A = s.problem.A
         tau, sigma, beta = self._given()
         if tau and sigma:
             # The cheap bound settles most cases; only a lower bound can prove the steps too large.
-            if tau * sigma * A._bound() ** 2 > limit:
-                product = tau * sigma * A._norm_range[0] ** 2
+            if tau * sigma * work.A.traits.bound**2 > limit:
+                product = tau * sigma * s.problem.A._norm_range[0] ** 2
                 if product > limit * (1 + 100 * work.eps):
                     raise ValueError(
                         f"{self.name} needs {condition}, but the given tau and sigma make "
@@ -81,7 +80,7 @@ class Stepped(Strategy):
                     )
             s.tau, s.sigma = tau, sigma
             return
-        norm = work.norm or 1.0
+        norm = work.A.norm or 1.0
         product = SAFETY * limit / norm**2
         if tau or sigma:
             s.tau = tau or product / (sigma or 1.0)

@@ -49,7 +49,7 @@ def test_claims_agree_with_the_dense_matrix(A):
     np.testing.assert_allclose(dense(A.adjoint, A.out_shape), matrix.conj().T, atol=1e-14)
     norm = np.linalg.norm(matrix, 2)
     assert norm * (1 - 1e-13) <= A.norm() <= 1.011 * norm
-    assert norm * (1 - 1e-13) <= min(A._bound(), A._step_norm())
+    assert norm * (1 - 1e-13) <= min(A._traits.bound, A._step_norm())
     for nu, B in zip(A._traits.frames, (matrix, matrix.conj().T), strict=True):
         if nu:
             np.testing.assert_allclose(B @ B.conj().T, nu * np.eye(len(B)), atol=1e-14 * nu)

@@ -8,6 +8,7 @@ import pytest
 import splitting as sp
 from proxes._calculus._separable_sum import stacked
 from splitting._engine._averages import Averages
+from splitting._engine._checkpoint import _transfer
 from splitting._planning import _forms, _plan
 from splitting.algorithms._rules import _balance, _equilibrate
 from tests.splitting.checkpoint.make_fixtures import CASES, FOLDER, IMAGE, STOP, TERMS, returned
@@ -81,7 +82,7 @@ def test_another_choice_of_auto(name, stored, monkeypatch):
 
 def test_terms_that_move_into_g_and_back(stored, monkeypatch):
     def all_in_g(terms, shape):
-        return sp.Zero(), *stacked([(h, B or sp.Identity(shape)) for h, B in terms[::-1]])
+        return sp.Zero(), *stacked([(term.h, term.operator) for term in terms[::-1]])
 
     path, expected = stored("auto")
     with monkeypatch.context() as patch:
@@ -122,7 +123,7 @@ def test_other_settings_are_refused(stored):
 
 
 CHANGES = {
-    "release": (sp, "__version__", "99"),
+    "release": (_transfer, "__version__", "99"),
     "metrics": (_equilibrate, "_SPREAD", np.inf),
     "members": (_balance.Balance, "_saved", ("weights", "x", "y")),
     "members late in the tree": (Averages, "_saved", ("x",)),
@@ -156,7 +157,7 @@ def test_a_ray_outlives_its_release(tmp_path, monkeypatch):
     problem = sp.Problem(sp.Box(0, 1), sp.Box(3, 4), np.ones((1, 2)))
     with pytest.warns(sp.ConvergenceWarning):
         first = sp.solve(problem, checkpoint=tmp_path / "run")
-    monkeypatch.setattr(sp, "__version__", "99")
+    monkeypatch.setattr(_transfer, "__version__", "99")
     with pytest.warns(sp.ConvergenceWarning):
         second = sp.solve(problem, checkpoint=tmp_path / "run", callback=pytest.fail)
     assert first.status == second.status == "infeasible"
@@ -165,7 +166,7 @@ def test_a_ray_outlives_its_release(tmp_path, monkeypatch):
 
 def test_a_users_strategy_goes_on_as_if_unbroken(stored, monkeypatch):
     path, _ = stored("own-strategy")
-    monkeypatch.setattr(sp, "__version__", "99")
+    monkeypatch.setattr(_transfer, "__version__", "99")
     resumed, whole = (solve("own-strategy", file, max_iter=20) for file in (path, None))
     for name in ("x", "y", "x_average", "y_average"):
         np.testing.assert_allclose(getattr(resumed, name), getattr(whole, name), atol=1e-13)
@@ -173,7 +174,7 @@ def test_a_users_strategy_goes_on_as_if_unbroken(stored, monkeypatch):
 
 def test_a_subclass_keeps_its_own_attributes(stored, monkeypatch):
     path, _ = stored("own-subclass")
-    monkeypatch.setattr(sp, "__version__", "99")
+    monkeypatch.setattr(_transfer, "__version__", "99")
     seen = []
     for file in (path, None):
         solve("own-subclass", file, max_iter=STOP + 1, callback=lambda s: seen.append(s.visits))
@@ -188,7 +189,7 @@ def test_a_subclass_may_use_the_names_of_other_algorithms(tmp_path, monkeypatch)
 
     run, seen = {"algorithm": Own(), "max_iter": 3}, []
     solve("auto", tmp_path / "run", **run)
-    monkeypatch.setattr(sp, "__version__", "99")
+    monkeypatch.setattr(_transfer, "__version__", "99")
     solve("auto", tmp_path / "run", **run | {"max_iter": 4}, callback=lambda s: seen.append(s.z))
     assert seen == [4]
 

@@ -1,0 +1,96 @@
+"""An operator prepared for arrays of one dtype, and what is learnt by applying it."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from operators._base import LinearOperator, algebra
+from operators._runtime import Action, DType, Matrix, combine, epsilon, working_dtype
+
+# From a random start, k Lanczos steps miss the top eigenvalue by a share ε with probability at
+# most 1.65·√n·exp(−(2k−1)·√ε) (Kuczyński and Woźniakowski, 1992). Here ε = 2%, or 1% of the norm,
+# and the probability is below 1e-4.
+_MARGIN = 1.01
+
+
+class Prepared:
+    """A from X to Y, in this dtype or else its own. It owns work arrays, so it serves one solve."""
+
+    def __init__(self, A: LinearOperator, dtype: DType | None = None) -> None:
+        self.operator, self.traits = A, A._traits
+        self.dtype = working_dtype(self.traits.kinds) if dtype is None else dtype
+        self.X, self.Y = self.traits.domain, self.traits.range
+        self.in_shape, self.out_shape = tuple(A.in_shape), tuple(A.out_shape)
+
+    @functools.cached_property
+    def forward(self) -> Action:
+        """A on flat arrays."""
+        return self.operator._action(self.dtype)
+
+    @functools.cached_property
+    def adjoint(self) -> Action:
+        """A* on flat arrays."""
+        return self.operator._action(self.dtype, adjoint=True)
+
+    @functools.cached_property
+    def matrix(self) -> Matrix | None:
+        """The entries, or None if they are not stored."""
+        return self.operator._matrix()
+
+    @functools.cached_property
+    def norm(self) -> float:
+        """An upper bound on ‖A‖ that is tight enough for step sizes."""
+        return self.operator._step_norm()
+
+    @functools.cached_property
+    def gain(self) -> float:
+        """‖A*d‖/‖d‖ for a seeded random d: a lower bound on ‖A‖ that costs one product."""
+        d = self.Y.random(self.out_shape, self.dtype).ravel()
+        return self.X.norm(self.adjoint.value(d)) / self.Y.norm(d)
+
+    def adjoint_mismatch(self) -> float:
+        """Return |⟨Ax, y⟩ − ⟨x, A*y⟩| for random x and y, relative to the size of such products."""
+        X, Y = self.X, self.Y
+        x, y = X.random(self.in_shape, self.dtype, 1), Y.random(self.out_shape, self.dtype, 2)
+        Ax, Aty = self.forward.value(x.ravel()), self.adjoint.value(y.ravel())
+        # A product with a normal vector is about as large as the other factor's norm.
+        scale = self._finite(Y.norm(Ax) + X.norm(Aty))
+        return abs(Y.inner(Ax, y) - X.inner(x, Aty)) / scale if scale else 0.0
+
+    def estimate_norm(self) -> tuple[float, float]:
+        """Return a lower bound on ‖A‖ and a safe upper one, by the Lanczos bidiagonalisation."""
+        X, Y, eps, bound = self.X, self.Y, epsilon(self.dtype), self.traits.bound
+        v, u = X.random(self.in_shape, self.dtype).ravel(), np.zeros(self.forward.size, self.dtype)
+        steps = int((math.log(1.65e4 * math.sqrt(X.total(v.size))) / math.sqrt(0.02) + 1) / 2) + 1
+        v /= X.norm(v)
+        B = np.zeros((steps, steps + 1))
+        beta = lower = 0.0
+        for k in range(steps):
+            alpha = B[k, k] = Y.norm(combine(u, -beta, u, 1.0, self.forward.value(v)))
+            if alpha > 0:
+                u /= alpha
+            beta = B[k, k + 1] = X.norm(combine(v, -alpha, v, 1.0, self.adjoint.value(u)))
+            self._finite(alpha + beta)
+            exhausted = min(alpha, beta) <= 16 * eps * B.max()
+            if exhausted or k % 4 == 3 or k == steps - 1:
+                left, values, _ = np.linalg.svd(B[: k + 1, : k + 1])
+                lower, residual = float(values[0]), beta * abs(float(left[-1, 0]))
+                # The residual is tiny only once the top singular value is found, or its start
+                # vector had as tiny a share of it.
+                if exhausted or residual <= 1e-9 * lower:
+                    return lower, min(bound, (lower + residual) * (1 + 64 * eps))
+                if bound <= _MARGIN * lower:
+                    break
+            v /= beta
+        return lower, min(bound, _MARGIN * lower)
+
+    def _finite(self, size: float) -> float:
+        if not math.isfinite(size):
+            raise ValueError(f"A returned NaN or inf for a finite input: {self.operator!r}")
+        return size
+
+
+algebra.estimate_norm = lambda A: Prepared(A).estimate_norm()

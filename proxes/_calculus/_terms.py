@@ -1,0 +1,37 @@
+"""A function as a sum of terms h(Bx)."""
+
+from __future__ import annotations
+
+from operators import Identity, LinearOperator
+from operators._algebra._prepared import Prepared
+from operators._runtime import DType, Shape
+from proxes._base import Function, Pair
+
+
+class Term:
+    """h(Bx), with what is known about h and B."""
+
+    def __init__(self, h: Function, B: LinearOperator, dtype: DType | None = None) -> None:
+        self.h, self.traits, self.operator, self.shape = h, h._traits, B, tuple(B.out_shape)
+        self.B = Prepared(B, dtype)
+        #: Whether B is the identity, which needs no arithmetic.
+        self.is_plain = type(B) is Identity
+
+    def opened(self) -> list[Term]:
+        """Return the terms of h itself, as terms of x."""
+        inner = terms_in(self.h, self.shape)
+        return inner if self.is_plain else [Term(t.h, t.after(self.operator)) for t in inner]
+
+    def after(self, A: LinearOperator) -> LinearOperator:
+        """Return B∘A."""
+        return A if self.is_plain else self.operator @ A
+
+
+def as_terms(pairs: list[Pair], shape: Shape) -> list[Term]:
+    """Return the terms that a function of arrays of this shape has declared."""
+    return [Term(h, B or Identity(shape)) for h, B in pairs]
+
+
+def terms_in(h: Function, shape: Shape) -> list[Term]:
+    """Return the terms that a function of arrays of this shape is the sum of."""
+    return as_terms(h._terms(shape), shape)
