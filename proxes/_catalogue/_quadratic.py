@@ -35,11 +35,8 @@ class Quadratic(Builtin):
         matrix, noise = dense_matrix(operator, "Q", "SquaredL2() @ B, where Q = BᴴB")
         if length(matrix - matrix.conj().T) > 100 * noise * length(matrix):
             raise ValueError("Q must be symmetric, or Hermitian if it is complex")
-        values, self._basis = np.linalg.eigh((matrix + matrix.conj().T) / 2)
-        if values[0] < -100 * noise * length(values):
-            raise ValueError(f"Q must be positive semidefinite, but has eigenvalue {values[0]:g}")
-        self._flat = negligible(values, noise) | (values < 0)
-        self._values = np.where(self._flat, 0.0, values)
+        self._values, self._basis = _spectrum((matrix + matrix.conj().T) / 2, noise)
+        self._flat = self._values == 0
         self.strong_convexity, self.lipschitz = float(self._values[0]), float(self._values[-1])
         self._c = self._rotated(np.broadcast_to(tilt, self._shape))
         # Round-off in c must not tilt a flat direction, or f would have no minimum.
@@ -76,3 +73,21 @@ class Quadratic(Builtin):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         z = (self._values * self._rotated(v) + step * self._c) / (self._values + step)
         return self._restored(z, v)
+
+
+def _spectrum(Q: Array, noise: float) -> tuple[Array, Array]:
+    """Return the rising eigenvalues of Q and its eigenvectors, whatever the units of x.
+
+    The rank is judged with a diagonal of ones. That gives Q = BᴴB, and the SVD of B resolves
+    eigenvalues far below the round-off of the largest.
+    """
+    sizes = np.abs(Q.diagonal())
+    units = np.sqrt(np.where(sizes > 0, sizes, sizes.max() or 1.0))
+    values, V = np.linalg.eigh(Q / units / units[:, None])
+    if values[0] < -100 * noise * length(values):  # as it may be if a whole row is round-off
+        units, (values, V) = np.ones(len(Q)), np.linalg.eigh(Q)
+    if values[0] < -100 * noise * length(values):
+        raise ValueError(f"Q must be positive semidefinite, but has eigenvalue {values[0]:g}")
+    kept = ~negligible(values, noise) & (values > 0)
+    U, roots, _ = np.linalg.svd(units[:, None] * V * np.sqrt(values * kept))
+    return (roots**2 * kept[::-1])[::-1], np.ascontiguousarray(U[:, ::-1])

@@ -45,6 +45,6 @@ def _allowance(places: list[Place], slopes: list[Array], duals: list[float]) -> 
     """Return the round-off in P − D: that of each value, and of the products yⱼzⱼ inside them."""
     sizes = sum(abs(place.value) for place in places) + sum(map(abs, duals))
     for place, y in zip(places, slopes, strict=True):
-        if place.is_formed:
-            sizes += 2 * place.term.space.norm(y * place.inside)
+        if place.is_formed and (length := place.term.space.norm(y)):
+            sizes += 2 * length * place.term.space.norm(y / length * place.inside)  # no overflow
     return epsilon(places[0].inside.dtype) * sizes

@@ -11,6 +11,7 @@ import numpy as np
 from operators._runtime import Array
 from splitting._state import Iterates, Workspace
 from splitting._state._summand import pulled
+from splitting._stopping import _doubts
 from splitting._stopping._bounds import lower_bound, scaled_bound
 from splitting._stopping._place import Place
 from splitting._stopping._repair import Repair
@@ -56,10 +57,14 @@ class Gauge:
         return any(term.least == -math.inf for term in self.terms)
 
     @functools.cached_property
+    def size(self) -> float:
+        """The size of the summands at x = 0."""
+        return sum(filter(math.isfinite, (abs(t.value(t.zero())) for t in self.terms)))
+
+    @functools.cached_property
     def small(self) -> float:
         """A size far above the objective's round-off. It only spares larger ones that test."""
-        size = sum(filter(math.isfinite, (abs(t.value(t.zero())) for t in self.terms)))
-        size = size or _Test(self, self.state.x, self.state.y).noise / self.units.round_off
+        size = self.size or _Test(self, self.state.x, self.state.y).noise / self.units.round_off
         return self.units.round_off**0.5 * size or math.inf
 
     def slopes(self, x: Array, y: Array) -> list[Array]:
@@ -76,12 +81,14 @@ class Gauge:
         finite = math.isfinite(self.work.X.norm(x) + self.work.Y.norm(y))
         return _Test(self, x, y).reading(thorough) if finite else Reading(math.nan)
 
-    def is_round_off(self, reading: Reading) -> bool:
-        """Say whether round-off explains the iterate's error: it is that large, or doubles it."""
+    def is_round_off(self, reading: Reading, fall: float) -> bool:
+        """Say whether round-off explains a `fall` of the objective, and is or doubles the error."""
         s = self.state
         if reading.primal_residual > self.work.tol:  # which leaves round-off out
             return False
         test = _Test(self, s.x, s.y)
+        if fall > test.noise:
+            return False
         if reading.error * abs(reading.objective) <= test.noise:
             return True
         x = self.terms[0].nearest(test.jittered())
@@ -119,10 +126,8 @@ class _Test:
             return Reading(math.nan)
         primal = primal_residual(self._places, self._units, self._x)
         error, bound, dual = self.optimality(primal)
-        repair = self._gauge.repair
-        if max(error, primal) <= self._work.tol and self._violation and repair.moves_points:
-            above = repair.point(self._x).objective if repair.is_due(self._iteration) else math.inf
-            error = max(error, self._relative(max(above - self.objective, 0.0)))
+        if max(error, primal) <= self._work.tol and self._violation:
+            error = max(error, self._cost_of_violation(primal))
         proved = math.isfinite(bound) and not self._violation
         gap = max(self.objective - bound, 0.0) if proved else math.nan
         return Reading(self.objective, max(error, primal), gap, self._violation, primal, dual)
@@ -157,6 +162,18 @@ class _Test:
         prices = (place.price(y) for place, y in zip(self._places, self._slopes, strict=True))
         return abs(self.objective - bound) + sum(prices)
 
+    def _cost_of_violation(self, primal: float) -> float:
+        """Return by how much a feasible point nearby is worse, or else a doubt about the prices."""
+        repair = self._gauge.repair
+        if repair.moves_points:
+            above = repair.point(self._x).objective if repair.is_due(self._iteration) else math.inf
+            return self._relative(max(above - self.objective, 0.0))
+        if not primal:  # it is only round-off
+            return 0.0
+        steps = own_steps(self._gauge.state, self._work)
+        unpriced = _doubts.unpriced(self._places, self._slopes, steps, self._iteration)
+        return max(unpriced, self._relative(self._distance(self.objective)))
+
     def _by_repair(self, primal: float, dual: float, bound: float) -> tuple[float, float]:
         """Return the error and the bound from a repaired dual point, once that may reach tol."""
         # The error of a smooth objective goes with the square of its slope.
@@ -173,7 +190,8 @@ class _Test:
     def _estimate(self, dual: float) -> float:
         """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""
         work, columns = self._work, self._units.columns
-        slack, tilt, force = self._minorant
+        below, terms = self._minorant, self._gauge.terms
+        slack, tilt, force = below.slack, below.tilt, below.force
         x = self._x / columns
         size = max(work.X.norm(self._units.typical(self._x) / columns), work.X.norm(x))
         size = max(size, ratio(abs(self.objective), force))
@@ -183,7 +201,11 @@ class _Test:
             tilt = max(tilt - work.X.norm(change * columns), 0.0)
         error = self._relative(max(slack, tilt and tilt * remaining))
         if self._gauge.may_fall:  # the slightest slope may lead away for ever
-            return max(error, dual * max(work.tol / work.eps**0.6, 1.0))
+            error = max(error, dual * max(work.tol / work.eps**0.6, 1.0))
+            error = max(error, _doubts.slight_slope(terms, below) if error <= work.tol else 0.0)
+        if 0 < error <= work.tol:
+            hidden = _doubts.hidden_slope(terms, self._units, work.Y, below, self._iteration)
+            error = max(error, hidden)
         return error
 
     def _relative(self, doubt: float) -> float:
@@ -202,12 +224,15 @@ class _Test:
     @functools.cached_property
     def noise(self) -> float:
         """By how much the summands change when round-off moves their arguments."""
-        blur, places = self._units.blur(self._x), self._places
+        blur, places = self._units.jitter(self._x), self._places
         values = sum(abs(place.value) + abs(place.term.traits.constant) for place in places)
-        return self._units.round_off * values + sum(p.noise(blur, self._iteration) for p in places)
+        round_off = self._units.round_off
+        # A loss such as the logistic only tends to 0, with no round-off to stop it.
+        values += round_off * self._gauge.size
+        return round_off * values + sum(p.noise(blur, self._iteration) for p in places)
 
     def jittered(self) -> Array:
         """Return x with each entry moved at random, as far as round-off may."""
         x = self._x
         noise = self._work.X.random(x.shape, x.dtype, self._iteration)
-        return np.asarray(x + self._units.blur(x) * noise, x.dtype)
+        return np.asarray(x + self._units.jitter(x) * noise, x.dtype)

@@ -62,9 +62,9 @@ class History:
         columns = zip(_PUBLIC, self.table().T, strict=False)
         return {name: c.astype(int if name in _COUNTS else float) for name, c in columns}
 
-    def gain(self) -> float:
-        """Return the least error in the second half of the run, over that in the first."""
+    def least(self, name: str) -> tuple[float, float]:
+        """Return the least entry of a column in the first half of the run, and in the second."""
         table = self.table()
-        errors, early = table[:, COLUMNS.index("error")], table[:, 0] <= self.at(0.5)["iteration"]
-        errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
-        return float(errors[~early].min(initial=np.inf) / errors[early].min())
+        values, early = table[:, COLUMNS.index(name)], table[:, 0] <= self.at(0.5)["iteration"]
+        values = np.nan_to_num(values, nan=np.inf, posinf=np.inf)
+        return float(values[early].min()), float(values[~early].min(initial=np.inf))

@@ -66,8 +66,13 @@ class Monitor:
             return "converged"
         if status := self.runaway.check(self.history):
             return status
-        stalled = k >= _EARLIEST_STALL and self.reading.error < 1 and self.history.gain() >= 0.9
-        return "precision" if stalled and self.gauge.is_round_off(self.reading) else None
+        return "precision" if k >= _EARLIEST_STALL and self._is_stalled() else None
+
+    def _is_stalled(self) -> bool:
+        """Say whether the second half of the run has gained nothing, because of round-off."""
+        (before, since), (high, low) = map(self.history.least, ("error", "objective"))
+        stalled = self.reading.error < 1 and since >= 0.9 * before
+        return stalled and self.gauge.is_round_off(self.reading, fall=high - low)
 
     def close(self, status: str, seconds: float) -> tuple[str, str]:
         """Measure the last iterate in full, and return the final status with its message."""

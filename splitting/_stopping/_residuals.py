@@ -52,7 +52,10 @@ class Minorant(NamedTuple):
 
     #: P(x) − ℓ(x), with what the violated constraints are worth.
     slack: float
-    #: The norm of the dual residual ∇ℓ, and the largest among the slopes that should cancel in it.
+    #: The slope of each summand, and the dual residual ∇ℓ that is left of them.
+    slopes: list[Array]
+    residual: Array
+    #: The norm of that residual, and the largest among the slopes that should cancel in it.
     tilt: float
     force: float
 
@@ -67,9 +70,14 @@ def minorant(
         place.value = height if math.isinf(place.value) else place.value
         slack += abs(place.value - height) + place.price(slopes[i])
     terms = [place.term for place in places]
-    tilt = terms[0].space.norm(pulled(terms, slopes, slopes[0]) * units.columns)
-    force = max(t.space.norm(y / r) for t, y, r in zip(terms, slopes, units.rows, strict=True))
-    return Minorant(slack, tilt, force)
+    residual = pulled(terms, slopes, slopes[0])
+    forces = [t.space.norm(y / r) for t, y, r in zip(terms, slopes, units.rows, strict=True)]
+    # A gradient may be a sum of slopes that cancel, which at this height can be as large as this.
+    for place, rows in zip(places[len(steps) :], units.rows[len(steps) :], strict=True):
+        steepest = math.sqrt(2 * (place.term.h.lipschitz or 0.0) * abs(place.value))
+        forces.append(steepest / float(np.max(rows)))
+    tilt = terms[0].space.norm(residual * units.columns)
+    return Minorant(slack, slopes, residual, tilt, max(forces))
 
 
 def own_steps(s: Iterates, work: Workspace) -> list[Step]:

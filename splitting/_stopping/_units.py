@@ -24,8 +24,9 @@ class Units:
     def __init__(self, work: Workspace, start: Array) -> None:
         self._work, self._terms, self._X = work, work.terms, work.X
         self._start, self._real = self._X.norm(start), start.real.dtype
-        #: The share of a number that the round-off of many iterations may amount to.
-        self.round_off = epsilon(start.dtype) ** 0.8
+        #: The share of a number that the round-off of many iterations may amount to: 170 units
+        #: in the last place in double precision, and 3 in single, which has none to spare.
+        self.round_off = epsilon(start.dtype) ** 0.8 / 8
 
     @functools.cached_property
     def _stored(self) -> Factors | None:
@@ -97,6 +98,12 @@ class Units:
     def blur(self, x: Array) -> Array:
         """Return how far round-off may have moved each entry of x."""
         return self.round_off * np.maximum(self.capped(x, 1e3), self.typical(x))
+
+    def jitter(self, x: Array) -> Array:
+        """Return the same, but no more than for the largest entry: a column may be nearly 0."""
+        blur, largest = self.blur(x), self._X.largest
+        least = -largest(-float(blur.min()))
+        return np.minimum(blur, max(self.round_off * largest(float(np.abs(x).max())), least))
 
 
 def _mean(term: Summand, sizes: Array, geometric: bool) -> float:

@@ -14,7 +14,6 @@ _UPDATES = 200  # of the weights, in a whole run
 _LARGEST_CHANGE = 30.0  # the factor on a weight in one update
 _REST = 100.0  # times longer steps are sought for one side while the other rests
 _LEAST_SHARE = 0.02  # of the busiest block's ‖Δyᵢ‖‖Aᵢ‖, that every block counts with
-_DAMPINGS = 20  # of y's time constants, that should fit into the run so far
 
 
 class Balance:
@@ -29,7 +28,7 @@ class Balance:
     some start, and so keeps its guarantee.
     """
 
-    _saved = ("weights", "x", "y", "age", "_first", "residual", "_updates")
+    _saved = ("weights", "x", "y", "age", "_first", "_pulls", "residual", "_updates")
 
     def __init__(
         self, s: Iterates, work: Workspace, norms: list[float], weights: list[float] | None = None
@@ -40,6 +39,8 @@ class Balance:
         #: The iterate with which the epoch began, and the iterations since.
         self.x, self.y, self.age = work_like(s.x, s.x), work_like(s.y, s.y), 0
         self._first = self.residual = 0.0
+        #: The squares of what pulled at x and at y at the end of the last epoch.
+        self._pulls = [math.inf, math.inf]
         self._updates = 0
         self._slices = work.layout.slices if len(weights) > 1 else [slice(None)]
         self._T = [work.T.block(at) for at in self._slices] if len(weights) > 1 else [work.T]
@@ -63,7 +64,8 @@ class Balance:
 
     def restarts(self, s: Iterates, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
-        r = math.sqrt(self._work.X.total(primal) + self._work.Y.total(dual))
+        primal, dual = self._work.X.total(primal), self._work.Y.total(dual)
+        r = math.sqrt(primal + dual)
         if not self.age:
             self._first = r
         first, last = self._first, self.residual
@@ -73,19 +75,20 @@ class Balance:
         if not over or self.age < _SHORTEST:
             return False
         if not self.settled:
-            self._reweigh(s)
+            self._reweigh(s, self._overshoots(s, primal, dual))
         self.x[...], self.y[...] = s.x, s.y
         self.age = 0
         return True
 
-    def _reweigh(self, s: Iterates) -> None:
+    def _reweigh(self, s: Iterates, overshoots: bool) -> None:
         work, y, start = self._work, s.y.ravel(), self.y.ravel()
         dx = work.S.distance(work.X, s.x, self.x)
         blocks = zip(self._T, self._slices, strict=True)
         dy = [T.distance(work.Y, y[at], start[at]) for T, at in blocks]
         if math.isfinite(dx + sum(dy)):
             self._updates += 1
-            goals = self._at_rest(s, dx, math.hypot(*dy)) or self._in_motion(s, dx, dy)
+            goals = self._at_rest(s, dx, math.hypot(*dy)) or self._in_motion(dx, dy)
+            goals = list(map(max, goals, self.weights)) if overshoots else goals
             self.weights = [
                 w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
                 for w, goal in zip(self.weights, goals, strict=True)
@@ -93,7 +96,8 @@ class Balance:
 
     def _at_rest(self, s: Iterates, dx: float, dy: float) -> list[float] | None:
         """Return the weights to move towards if x or y has moved by no more than round-off."""
-        work, weight, noise = self._work, max(self.weights), 16 * self._work.eps
+        work, weight = self._work, max(self.weights)
+        noise = min(16 * work.eps, 6e-8)  # single precision has no digits to spare
         blur_x, blur_y = noise * length(work.X, work.S, s.x), noise * length(work.Y, work.T, s.y)
         still_x, still_y = dx <= blur_x, dy <= blur_y
         if not (still_x or still_y):
@@ -107,18 +111,19 @@ class Balance:
             factor = _REST if still_x else 1 / _REST
         return [factor * w for w in self.weights]
 
-    def _in_motion(self, s: Iterates, dx: float, dy: list[float]) -> list[float]:
+    def _in_motion(self, dx: float, dy: list[float]) -> list[float]:
         """Return ‖Δyᵢ‖/‖Δx‖. A block that rests keeps a share of the steps, so that it can wake."""
         least = _LEAST_SHARE * max(map(operator.mul, dy, self.norms))
-        goals = [max(d, least / norm) / dx for d, norm in zip(dy, self.norms, strict=True)]
-        return [max(*goals, *self.weights)] if len(goals) == 1 and self._lags(s) else goals
+        return [max(d, least / norm) / dx for d, norm in zip(dy, self.norms, strict=True)]
 
-    def _lags(self, s: Iterates) -> bool:
-        """Say whether y cannot keep up with ∇g(Ax) in a least-squares problem.
+    def _overshoots(self, s: Iterates, primal: float, dual: float) -> bool:
+        """Say whether x keeps its pace, although it moves Ax away from where y wants it.
 
-        It takes γ/σ iterations to follow. A shorter epoch sees too small a ‖Δy‖, which would lower
-        σ further, until nothing damps the iterates. With any other f, a tiny σ may be right.
+        On nearly parallel columns the iterates rotate too slowly for an epoch to show it. Each one
+        would lengthen τ again, and fling x far out. Only against a constraint is that the way on.
         """
-        f, g = s.problem.f, s.problem.g
-        slow = s.iteration * s.sigma < _DAMPINGS * g.strong_convexity * self._work.T.mean
-        return slow and f.lipschitz == f.strong_convexity
+        sigma = max(s.sigma) if isinstance(s.sigma, list) else s.sigma
+        (on_x, on_y), self._pulls = self._pulls, [primal / s.tau, dual / sigma]
+        earlier = 1 - self.age / (s.iteration + 2)  # a steady drift grows with its inverse square
+        drifts = self._pulls[0] > on_x / 4 and earlier * self._pulls[1] > on_y
+        return drifts and all(b.traits.finite or not b.traits.builtin for b in self._work.blocks)

@@ -57,7 +57,12 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
         rise = max(filter(math.isfinite, (0.0, at_zero - least, there)))
         # If both points are its minimiser but for round-off, only its value shows a term's size.
         rises.append(abs(least) if rise < 1e-9 * abs(least) < math.inf else rise)
-    return [(max(rises) / reach**2 or max(norms)) / norm for norm in norms]
+    change = max(rises)
+    # On the way to the optimum, no term rises by more than all of them can fall from x = 0.
+    at_origin = sum(term.value(term.zero()) for term in terms)
+    if (room := at_origin - sum(least for _, least, _ in levels)) > 1e-9 * abs(at_origin):
+        change = min(change, room)
+    return [(change / reach**2 or max(norms)) / norm for norm in norms]
 
 
 def length(space: Space, M: Metric, u: Array) -> float:
