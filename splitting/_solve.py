@@ -52,8 +52,8 @@ def solve(
         problem: what to solve.
         algorithm: a name from `available_algorithms()`, or a configured strategy.
         x0, y0: the primal and dual start; zero, unless a ready problem knows better.
-        tol: the relative duality gap to reach or, where no gap is finite, the relative residuals.
-            With 0, exactly `max_iter` iterations run.
+        tol: the relative error of the objective to reach, proved by a duality gap where there is
+            one, and the relative violation of each constraint. With 0, `max_iter` iterations run.
         max_iter, max_time: limits, the second in seconds. Running into one with a positive `tol`
             gives a `ConvergenceWarning`.
         callback: called after each iteration with a view that has `iteration`, `x`, `y`, `tau`
