@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, DType, Shape, as_number, as_real
+from operators._runtime import Array, DType, Shape, as_number
 from proxes._base import Function, Step
 from proxes._inexact._metric import Metric
 from proxes._overrides import corrected, respect_overrides
-from proxes._parameters import spread
+from proxes._parameters import positive, spread
 from proxes._prox import PlainProx, Prox
 from proxes._traits import Traits
 
@@ -85,7 +85,5 @@ class Builtin(Function):
             return as_number(step, "step")
         if not self._traits.separable:
             raise ValueError(f"step must be a number: {self!r} is not separable")
-        steps = as_real(step, "step")
-        if (steps <= 0).any():
-            raise ValueError("step must be positive")
+        steps = positive(step, "step")
         return spread(steps, shape, "step").reshape(shape)

@@ -33,6 +33,14 @@ def parameter(
     return array if array.ndim else array.item()
 
 
+def positive(value: ArrayLike, name: str) -> Any:
+    """Return a parameter whose entries must all be above 0."""
+    checked = parameter(value, name, least=0)
+    if not np.all(checked):
+        raise ValueError(f"{name} must be positive")
+    return checked
+
+
 def as_bound(value: ArrayLike | None, name: str, absent: float) -> Any:
     """Return a real parameter that may be infinite. None means `absent`."""
     return parameter(absent if value is None else value, name, least=-math.inf, finite=False)

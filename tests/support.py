@@ -4,6 +4,15 @@ import math
 
 import numpy as np
 
+import splitting as sp
+
+#: The algorithms that take any f, g and A. A new one joins by itself, unless it needs more.
+GENERAL = [
+    name
+    for name in sp.available_algorithms()
+    if not name.endswith(("-accelerated", "-linear")) and name != "fista"
+]
+
 
 def dense(apply, shape, dtype=float):
     """The matrix of a linear map on flat arrays, a column at a time."""

@@ -19,7 +19,7 @@ class L1(Elementwise):
 
     accepts_complex = True
     _declared = Traits(finite=True)
-    _data = ("center",)
+    _data = ("center",)  # its precision decides that of a solve, and the weight's does not
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
         self._adopt(weight=parameter(weight, "weight", least=0), center=parameter(center, "center"))

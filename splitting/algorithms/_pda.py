@@ -18,7 +18,7 @@ class Extrapolated(Ratio):
 
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
-        self.x_bar = work_like(s.x)
+        self.x_bar = work_like(s.x)  # zeros, or a copy of a second argument
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +31,11 @@ class PDA(Stepped):
     The ergodic gap falls as 1/N for `theta` = 1.
     """
 
-    theta: float = option(1.0, 0, 1, "[]")
+    theta: float = option(1.0, low=0, high=1, ends="[]")
 
     def start(self, s: Iterates) -> None:
         self._set_steps(s, Extrapolated(s).work, 1.0, CONDITION)
-        s.f.stop_measuring()
+        s.f.stop_measuring()  # only a ratio that adapts needs the lengths that the proxes return
         s.g.stop_measuring()
 
     def step(self, s: Iterates) -> None:

@@ -8,19 +8,8 @@ import pytest
 from workloads import LASSO_OPTIMA, sparse_recovery
 
 import splitting as sp
+from tests.support import GENERAL
 
-GENERAL = [
-    "auto",
-    "pda",
-    "pdal",
-    "grpda",
-    "grpdal",
-    "ip-grpdal",
-    "ipda",
-    "halpern",
-    "condat-vu",
-    "pd3o",
-]
 A, b = sparse_recovery(20, 30, 3)
 LASSO = sp.Problem(sp.L1(0.1), sp.SquaredL2(center=b), A)
 

@@ -10,7 +10,7 @@ from splitting._state import Iterates
 
 
 def extrapolate(bar: Array, theta: float) -> Mix:
-    """bar = u⁺ + θ(u⁺ − u), for a prox step from u to u⁺."""
+    """bar = u⁺ + θ(u⁺ − u), where u is the prox's first argument and u⁺ its `out`."""
     return Mix(bar, 1 + theta, -theta)
 
 
@@ -25,7 +25,7 @@ def reflect_towards(u: Array, anchor: Array, share: float) -> Mix:
 
 
 def blend(out: Array, u: Array, towards: Array, share: float) -> None:
-    """Set out = (1 − share)·u + share·towards, in a pass of its own."""
+    """Set out = (1 − share)·u + share·towards, in a pass of its own. `out` may be u."""
     combine(out, 1 - share, u, share, towards)
 
 

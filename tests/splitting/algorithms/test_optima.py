@@ -9,7 +9,7 @@ import scipy.sparse
 from workloads import LASSO_OPTIMA, sparse_recovery
 
 import splitting as sp
-from tests.support import dense, difference_matrix
+from tests.support import GENERAL, dense, difference_matrix
 
 PLAIN = ["pda", "pdal", "grpda", "grpdal", "ip-grpdal", "ipda"]
 ACCELERATED = ["pda-accelerated", "pdal-accelerated", "ip-grpdal-accelerated"]
@@ -54,13 +54,13 @@ def assert_solves(name, algorithm, tol=1e-6, **options):
     return result
 
 
-@pytest.mark.parametrize("algorithm", PLAIN + ACCELERATED)
+@pytest.mark.parametrize("algorithm", GENERAL + ACCELERATED)
 @pytest.mark.parametrize("name", ["lasso", "denoising"])
 def test_with_no_options(name, algorithm):
     assert_solves(name, algorithm)
 
 
-@pytest.mark.parametrize("algorithm", PLAIN)
+@pytest.mark.parametrize("algorithm", GENERAL)
 def test_deblurring(algorithm):
     assert_solves("deblurring", algorithm, 1e-5)
 

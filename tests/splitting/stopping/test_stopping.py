@@ -7,6 +7,7 @@ from workloads import LASSO_OPTIMA, sparse_recovery
 
 import splitting as sp
 from benchmarks.timing import quietly
+from tests.support import GENERAL
 
 NAMES = ["auto", "halpern", "pda", "pdal", "grpdal"]
 A, b = sparse_recovery(100, 100, 10)
@@ -21,7 +22,7 @@ def unfinished(*args, **options):
     return result
 
 
-@pytest.mark.parametrize("name", [*NAMES, "fista", "pd3o"])
+@pytest.mark.parametrize("name", [*GENERAL, "fista"])
 def test_every_gap_of_a_run_is_a_true_bound(name):
     result = sp.solve(LASSO, name, tol=1e-11, check_every=1)
     error, gap = result.history["objective"] - LASSO_OPTIMA[100, 100, 10], result.history["gap"]
