@@ -27,7 +27,7 @@ from operators._runtime import (
 from proxes._base import Function, Pair, Step
 from proxes._calculus._composite import Assembled
 from proxes._catalogue._squared_l2 import SquaredL2
-from proxes._inexact._cg import conjugate_gradients
+from operators._normal import conjugate_gradients
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import ExactSolver

@@ -11,7 +11,7 @@ import numpy as np
 
 from operators._runtime import Array, Layout, Space, epsilon
 from proxes._base import Step
-from proxes._inexact._cg import conjugate_gradients
+from operators._normal import conjugate_gradients
 from splitting._state._summand import Summand, pulled
 from splitting._stopping._place import Place
 from splitting._stopping._residuals import Minorant, ratio

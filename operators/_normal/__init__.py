@@ -1,0 +1,6 @@
+"""Linear solves with H = P + D + Σ Bᵢ*RᵢBᵢ, by whichever method costs least and fits in memory."""
+
+# ruff: noqa: F401
+from operators._normal._cg import conjugate_gradients
+from operators._normal._choice import best_method
+from operators._normal._system import Cost, Method, Solve, System, Weights

@@ -1,0 +1,105 @@
+"""Sparse systems, by SuperLU in an order whose fill has been counted first."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from operators._normal._system import Cost, Method, Solve, System, Weights, damped
+from operators._runtime import Arguments, Array, Kernel, Sparse
+
+#: With no pivoting, a pivot that is this share of its line still leaves six digits.
+_LEAST_PIVOT = 1e-10
+_AS_ORDERED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+
+
+class Augmented(Method):
+    """Factors [P + D, C*; C, −I] for C = √R·B, which stays sparse where one long row would fill H.
+
+    It is quasi-definite, so any order of the pivots will do. Counting stops at `most` entries.
+    """
+
+    name = "sparse LU"
+
+    def __init__(self, system: System, most: float) -> None:
+        import scipy.sparse
+
+        super().__init__(system)
+        n, B = system.size, system.stack.tocoo()
+        P = scipy.sparse.coo_array((n, n) if system.P is None else system.P)
+        size, off = n + B.shape[0], P.row != P.col
+        lines = np.arange(size)
+        rows = np.concatenate([lines, P.row[off], n + B.row, B.col])
+        columns = np.concatenate([lines, P.col[off], B.col, n + B.row])
+        values = np.concatenate([np.zeros(size), P.data[off], B.data, B.data.conj()])
+        self._place = place = _minimum_degree(rows, columns, size)
+        rows, columns = place[rows], place[columns]
+        order = np.lexsort((rows, columns))
+        self._columns, self._diagonal = columns[order], np.argsort(order)[:size]
+        starts = np.searchsorted(self._columns, np.arange(size + 1)).astype(np.intc)
+        self._K = values[order].astype(system.double), rows[order].astype(np.intc), starts
+        counts = np.zeros(size)
+        _count_fill(size, 0, starts, self._K[1], np.full((2, size), -1), counts, float(most))
+        fill = counts.sum() if counts.sum() <= most else np.inf
+        work = 1e5 + 300 * size + 20 * fill + counts @ counts / 2
+        self.cost = Cost(work, 4e3 + 15 * size + 3 * fill, (40 * fill + 500 * size) * values.itemsize / 8)
+
+    def factor(self, weights: Weights) -> Solve:
+        import scipy.sparse.linalg
+
+        system, (values, rows, starts), n = self.system, self._K, self.system.size
+        scale = np.ones(self._place.size)
+        scale[self._place[n:]] = np.sqrt(system.stacked(weights.rows))
+        values = values * scale[rows] * scale[self._columns]
+        own = system.diagonal(Weights([0.0] * len(system.blocks), weights.diagonal))
+        through_rows = system.diagonal(weights) - own
+        values[self._diagonal[:n]] = own + damped(1e-14 * own + _LEAST_PIVOT * through_rows, 1.0)
+        values[self._diagonal[n:]] = -1
+        K = scipy.sparse.csc_array((values, rows, starts), shape=(scale.size,) * 2)
+        K.has_canonical_format = True
+        try:
+            lu = scipy.sparse.linalg.splu(K, "NATURAL", relax=1, panel_size=4, **_AS_ORDERED)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(f"the system is singular: {error}") from None
+        place = self._place[:n]
+
+        def solve(r: Array) -> Array:
+            whole = np.zeros(scale.size, system.double)
+            whole[place] = r
+            return lu.solve(whole)[place]
+
+        self.last = lu
+        return solve
+
+
+def _minimum_degree(rows: Array, columns: Array, size: int) -> Array:
+    """Return the place of each line. Long ones go last, since they would make the search slow."""
+    import scipy.sparse.linalg
+
+    long = np.bincount(rows) > 10 * size**0.5
+    kept = (rows == columns) | ~(long[rows] | long[columns])
+    values = np.where(rows == columns, 1.0, 1e-30)[kept]
+    pattern: Sparse = scipy.sparse.csc_array((values, (rows[kept], columns[kept])), (size, size))
+    # SciPy gives an order only with factors. These drop every entry, and so cost no memory.
+    place = scipy.sparse.linalg.spilu(pattern, 0.5, 1, permc_spec="MMD_AT_PLUS_A", **_AS_ORDERED).perm_c
+    return np.argsort(np.argsort(place + size * long))
+
+
+@Kernel
+def _count_fill(lo: int, hi: int, args: Arguments) -> float:
+    """Count the entries below the diagonal in each column of the factor, by the elimination tree."""
+    starts, rows, tree, counts, most = args
+    total = 0.0
+    for k in range(lo, hi):
+        tree[1, k] = k  # a line's parent is in row 0, and the last line that reached it in row 1
+        for p in range(starts[k], starts[k + 1]):
+            i = rows[p]
+            while i < k and tree[1, i] != k:
+                if tree[0, i] < 0:
+                    tree[0, i] = k
+                tree[1, i] = k
+                counts[i] += 1
+                total += 1
+                i = tree[0, i]
+        if total > most:
+            break
+    return total

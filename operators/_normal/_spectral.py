@@ -1,0 +1,93 @@
+"""Systems that the FFT or the DCT makes diagonal, exactly or nearly enough to precondition.
+
+No operator has to declare this. Its response to an impulse gives the only possible eigenvalues,
+and a random vector shows whether they are right.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._algebra._prepared import Prepared
+from operators._normal._system import Cost, Method, Solve, System, Weights
+from operators._runtime import Array, epsilon
+
+
+class Basis:
+    """The FFT or the DCT along all axes."""
+
+    def __init__(self, name: str, system: System) -> None:
+        self.name, self._shape, self._real = name, system.shape, system.dtype.kind == "f"
+        #: Where an impulse is farthest from a wall, or else has a share of every cosine.
+        self.origin = tuple(n // 2 if name == "FFT" else 0 for n in system.shape)
+
+    def forward(self, x: Array) -> Array:
+        """Return the coefficients of a flat x."""
+        import scipy.fft
+
+        fourier = scipy.fft.rfftn if self._real else scipy.fft.fftn
+        return (fourier if self.name == "FFT" else scipy.fft.dctn)(x.reshape(self._shape))
+
+    def multiplied(self, x: Array, factors: Array) -> Array:
+        """Return the flat array whose coefficients are those of x, times the factors."""
+        import scipy.fft
+
+        fourier = scipy.fft.irfftn if self._real else scipy.fft.ifftn
+        inverse = fourier if self.name == "FFT" else scipy.fft.idctn
+        return inverse(self.forward(x) * factors, s=self._shape, overwrite_x=True).ravel()
+
+
+class Symbol(NamedTuple):
+    """The eigenvalues of B*B in a basis, and by what share they miss its product with a vector."""
+
+    values: Array
+    miss: float
+
+
+def _symbols(B: Prepared, system: System, bases: list[Basis]) -> list[Symbol]:
+    def gram(x: Array) -> Array:
+        return B.adjoint.value(B.forward.value(x)).astype(system.double)
+
+    probe = system.X.random((system.size,), system.dtype)
+    image, symbols = gram(probe), []
+    for basis in bases:
+        impulse = np.zeros(system.shape, system.dtype)
+        impulse[basis.origin] = 1
+        flat = basis.forward(impulse.astype(system.double))
+        values = np.abs(basis.forward(gram(impulse.ravel())) / flat)
+        miss = np.linalg.norm(basis.multiplied(probe, values) - image) / (np.linalg.norm(image) or 1)
+        if not miss < 0.5:  # then a multiple of the identity is no worse
+            values, miss = np.full_like(values, np.vdot(probe, image).real / system.size), 1.0
+        symbols.append(Symbol(values, float(miss)))
+    return symbols
+
+
+class Spectral(Method):
+    """Divides by the eigenvalues. It takes each Rᵢ and D as its mean, and P as its mean diagonal."""
+
+    takes_arrays = False
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        bases = [Basis(name, system) for name in ("FFT", "DCT")]
+        found = [_symbols(B, system, bases) for B in system.blocks]
+        misses = [sum(symbols[i].miss for symbols in found) for i in range(len(bases))]
+        best = int(np.argmin(misses))
+        self._basis, self._values = bases[best], [symbols[best].values for symbols in found]
+        self.is_direct = system.P is None and misses[best] <= epsilon(system.dtype) ** 0.6
+        self.name = self._basis.name if self.is_direct else "conjugate gradients"
+        n = system.size
+        self.cost = Cost(5 * n, 2e4 + n * math.log2(n + 1), (len(found) + 4) * 8 * n)
+
+    def factor(self, weights: Weights) -> Solve:
+        P = self.system.P
+        total = np.mean(weights.diagonal) + (0 if P is None else P.diagonal().real.mean())
+        for R, values in zip(weights.rows, self._values, strict=True):
+            total = total + np.mean(R) * values
+        # What is 0 but for round-off stays unsolved. An inexact symbol must not come that close.
+        least = np.max(total) * (epsilon(self.system.dtype) ** 0.8 if self.is_direct else 1e-6)
+        inverse = 1 / (np.maximum(total, least) if least else 1.0)
+        return lambda r: self._basis.multiplied(r, inverse)
