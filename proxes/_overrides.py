@@ -40,4 +40,4 @@ def corrected(traits: Traits, cls: type[Function], changed: frozenset[str]) -> T
         traits = replace(traits, iterative=cls.inexact_prox is not Function.inexact_prox)
     if changed & {"__call__", "conjugate_value"}:
         traits = replace(traits, has_conjugate=cls.conjugate_value is not Function.conjugate_value)
-    return replace(traits, builtin=False) if changed else traits
+    return replace(traits, builtin=False, hessian=None) if changed else traits

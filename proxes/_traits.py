@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from operators._runtime import LOCAL, NO_DATA, Kinds, Shape, Space
+from operators._runtime import LOCAL, NO_DATA, Array, Kinds, Shape, Space
+from proxes._hessian import Hessian
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Traits:
     has_value: bool = True
     #: Whether `conjugate_value` has an answer.
     has_conjugate: bool = False
+    #: The constant ∇²f of a quadratic f: its diagonal, or a matrix. It carries over only by name.
+    hessian: float | Array | Hessian | None = None
     #: Where sums over the argument are taken.
     space: Space = LOCAL
     #: The k of f + k.

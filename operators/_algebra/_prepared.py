@@ -14,6 +14,9 @@ from operators._runtime import Action, DType, Matrix, combine, epsilon, working_
 # most 1.65·√n·exp(−(2k−1)·√ε) (Kuczyński and Woźniakowski, 1992). Here ε = 2%, or 1% of the norm,
 # and the probability is below 1e-4.
 _MARGIN = 1.01
+#: The work of a call, that of a fast transform for each entry, and the most that an entry is
+#: taken to cost: what reaches farther is likely to be a transform.
+_CALL, _TRANSFORM, _FARTHEST = 2e3, 10, 500
 
 
 class Prepared:
@@ -50,6 +53,24 @@ class Prepared:
         """‖A*d‖/‖d‖ for a seeded random d: a lower bound on ‖A‖ that costs one product."""
         d = self.Y.random(self.out_shape, self.dtype).ravel()
         return self.X.norm(self.adjoint.value(d)) / self.Y.norm(d)
+
+    @functools.cached_property
+    def cost(self) -> float:
+        """The work of one product, in entries of a sparse one. All processes agree on it."""
+        n, m = math.prod(self.in_shape), math.prod(self.out_shape)
+        if self.forward.cheap:
+            work = float(m + n)
+        elif (M := self.matrix) is not None:
+            work = M.size / 4 if isinstance(M, np.ndarray) else M.size + m
+        elif self.traits.trusted:
+            work = _TRANSFORM * (m + n)
+        else:  # the entries that an impulse reaches, as if they were stored
+            impulse = np.zeros(self.in_shape, self.dtype)
+            impulse[tuple(size // 2 for size in self.in_shape)] = 1
+            image = np.abs(self.forward.value(impulse.ravel()))
+            reach = int(np.sum(image > epsilon(self.dtype) ** 0.5 * image.max()))
+            work = n * min(reach, _FARTHEST) + 4 * (m + n)
+        return self.Y.largest(work + _CALL)
 
     def adjoint_mismatch(self) -> float:
         """Return |⟨Ax, y⟩ − ⟨x, A*y⟩| for random x and y, relative to the size of such products."""

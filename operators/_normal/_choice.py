@@ -29,7 +29,7 @@ class Jacobi(Method):
         super().__init__(system)
         self.cost = Cost(system.product_cost, system.size, 8 * system.size)
 
-    def factor(self, weights: Weights) -> Solve:
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
         if self.system.matrices is None:
             return np.copy
         inverse = 1 / damped(self.system.diagonal(weights), 1.0)
@@ -71,7 +71,7 @@ def best_method(system: System, most_work: float = math.inf) -> Method:
 
 def _is_sparse(system: System) -> bool:
     parts = [M for M in (*(system.matrices or ()), system.P) if M is not None]
-    entries = sum(np.count_nonzero(M) if isinstance(M, np.ndarray) else M.size for M in parts)
+    entries = sum(int(np.count_nonzero(M)) if isinstance(M, np.ndarray) else M.size for M in parts)
     return entries < system.size * min(system.size, sum(M.shape[0] for M in parts)) / 4
 
 

@@ -8,22 +8,23 @@ import math
 import numpy as np
 
 from operators._normal._system import Cost, Method, Solve, System, Weights, damped
-from operators._runtime import Array, Matrix
+from operators._runtime import Array, Matrix, Sparse
 
 #: The work of a multiplication inside BLAS, and that of a few calls of NumPy or of sparse SciPy.
 _BLAS, _CALLS, _SPARSE_CALLS = 0.05, 3e4, 3e5
 #: A sparse matrix with at most this many places is quicker to multiply out as a dense one.
 _SMALL = 40_000
+_DAMPINGS = 1e-15, 1e-13, 1e-10, 1e-7, 1e-4
 
 
-def _cholesky(H: Array, diagonal: Array, banded: bool = False) -> Solve:
+def _cholesky(H: Array, diagonal: Array, strict: bool, banded: bool = False) -> Solve:
     """Factor H, of which `diagonal` is a view, with the least damping that round-off allows."""
     import scipy.linalg
 
     names = ("pbtrf", "pbtrs") if banded else ("potrf", "potrs")
     factor, solve = scipy.linalg.get_lapack_funcs(names, (H,))
     own = diagonal.real.copy()
-    for share in (1e-15, 1e-13, 1e-10, 1e-7, 1e-4):
+    for share in _DAMPINGS[:1] if strict else _DAMPINGS:
         diagonal[:] = own + damped(own, share)
         L, failed = factor(H, lower=True)
         if not failed:
@@ -33,6 +34,10 @@ def _cholesky(H: Array, diagonal: Array, banded: bool = False) -> Solve:
 
 def _dense(M: Matrix) -> Array:
     return M if isinstance(M, np.ndarray) else M.toarray()
+
+
+def _rows(M: Sparse) -> Sparse:
+    return M.tocsr()
 
 
 def _is_dense(M: Matrix) -> bool:
@@ -54,14 +59,16 @@ class Dense(Method):
                 forming += math.prod(M.shape) * (2 + _BLAS * n)
                 copies += 2 * math.prod(M.shape)
             else:
-                forming += _SPARSE_CALLS + 5 * np.square(np.diff(M.tocsr().indptr), dtype=float).sum()
+                forming += (
+                    _SPARSE_CALLS + 5 * np.square(np.diff(_rows(M).indptr), dtype=float).sum()
+                )
         work = forming + n * n * (3 + _BLAS * n / 6) + _CALLS
         entries = (3 + len(system.blocks)) * n * n + copies
         self.cost = Cost(work, n * n / 2, entries * system.double.itemsize)
         #: The last Rᵢ and Bᵢ*RᵢBᵢ of each block, since a multiple of that Rᵢ needs no new product.
         self._known: dict[int, tuple[Array, Array]] = {}
 
-    def factor(self, weights: Weights) -> Solve:
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
         system = self.system
         H = np.zeros((system.size,) * 2, system.double)
         H += 0 if system.P is None else self._P
@@ -74,7 +81,7 @@ class Dense(Method):
             H += largest * self._known[i][1]
         diagonal = H.reshape(-1)[:: system.size + 1]
         diagonal += weights.diagonal
-        return _cholesky(H, diagonal)
+        return _cholesky(H, diagonal, strict)
 
     @functools.cached_property
     def _P(self) -> Array:
@@ -84,7 +91,7 @@ class Dense(Method):
     @functools.cached_property
     def _matrices(self) -> list[Matrix | None]:
         stored = (B.matrix for B in self.system.blocks)
-        return [M if M is None else _dense(M) if _is_dense(M) else M.tocsr() for M in stored]
+        return [M if M is None else _dense(M) if _is_dense(M) else _rows(M) for M in stored]
 
     def _gram(self, i: int, R: Array) -> Array:
         system, M = self.system, self._matrices[i]
@@ -112,13 +119,13 @@ class Wide(Method):
     def _B(self) -> Array:
         return np.vstack([_dense(M) for M in self.system.matrices or ()])
 
-    def factor(self, weights: Weights) -> Solve:
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
         # The formula cancels as many digits as D is small.
         scale = (weights.diagonal + damped(self.system.diagonal(weights), 1e-10)) ** -0.5
         C = np.sqrt(self.system.stacked(weights.rows))[:, None] * self._B * scale
         adjoint = C.conj().T if C.dtype.kind == "c" else C.T
         inner = np.asarray(C @ adjoint + np.eye(len(C)), self.system.double)
-        solve = _cholesky(inner, inner.reshape(-1)[:: len(C) + 1])
+        solve = _cholesky(inner, inner.reshape(-1)[:: len(C) + 1], strict)
 
         def solve_wide(r: Array) -> Array:
             r = scale * r
@@ -138,7 +145,7 @@ class Banded(Method):
         work = (2 * width + 1) * (system.product_cost + 10 * n) + n * (20 + (width + 1) ** 2)
         self.cost = Cost(work, n * (15 + width), n * (4 * width + 3) * system.double.itemsize)
 
-    def factor(self, weights: Weights) -> Solve:
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
         system, period = self.system, 2 * self._width + 1
         band = np.zeros((self._width + 1, system.size), system.double, order="F")
         for first in range(min(period, system.size)):
@@ -148,7 +155,7 @@ class Banded(Method):
             for k in range(self._width + 1):
                 below = image[first + k :: period]
                 band[k, first::period][: below.size] = below
-        return _cholesky(band, band[0], banded=True)
+        return _cholesky(band, band[0], strict, banded=True)
 
 
 def bandwidth(system: System, most: int) -> int | None:
@@ -179,7 +186,10 @@ def bandwidth(system: System, most: int) -> int | None:
 
 def _is_band(system: System, width: int) -> bool:
     """Say whether the band of this width solves with H for random weights."""
-    rows = [B.Y.random((m,), np.dtype(float)) ** 2 for B, m in zip(system.blocks, system.heights, strict=True)]
+    rows = [
+        B.Y.random((m,), np.dtype(float)) ** 2
+        for B, m in zip(system.blocks, system.heights, strict=True)
+    ]
     x = system.X.random((system.size,), system.dtype)
     scale = system.X.norm(system.apply(Weights(rows, 0.0), x)) / system.X.norm(x)
     weights = Weights(rows, scale or 1.0)

@@ -41,9 +41,11 @@ class Augmented(Method):
         _count_fill(size, 0, starts, self._K[1], np.full((2, size), -1), counts, float(most))
         fill = counts.sum() if counts.sum() <= most else np.inf
         work = 1e5 + 300 * size + 20 * fill + counts @ counts / 2
-        self.cost = Cost(work, 4e3 + 15 * size + 3 * fill, (40 * fill + 500 * size) * values.itemsize / 8)
+        self.cost = Cost(
+            work, 4e3 + 15 * size + 3 * fill, (40 * fill + 500 * size) * values.itemsize / 8
+        )
 
-    def factor(self, weights: Weights) -> Solve:
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
         import scipy.sparse.linalg
 
         system, (values, rows, starts), n = self.system, self._K, self.system.size
@@ -61,13 +63,14 @@ class Augmented(Method):
         except RuntimeError as error:
             raise np.linalg.LinAlgError(f"the system is singular: {error}") from None
         place = self._place[:n]
+        if strict and not (lu.U.diagonal()[lu.perm_c[place]].real > 0).all():
+            raise np.linalg.LinAlgError("the system is not positive semidefinite")
 
         def solve(r: Array) -> Array:
             whole = np.zeros(scale.size, system.double)
             whole[place] = r
             return lu.solve(whole)[place]
 
-        self.last = lu
         return solve
 
 
@@ -80,13 +83,15 @@ def _minimum_degree(rows: Array, columns: Array, size: int) -> Array:
     values = np.where(rows == columns, 1.0, 1e-30)[kept]
     pattern: Sparse = scipy.sparse.csc_array((values, (rows[kept], columns[kept])), (size, size))
     # SciPy gives an order only with factors. These drop every entry, and so cost no memory.
-    place = scipy.sparse.linalg.spilu(pattern, 0.5, 1, permc_spec="MMD_AT_PLUS_A", **_AS_ORDERED).perm_c
+    place = scipy.sparse.linalg.spilu(
+        pattern, 0.5, 1, permc_spec="MMD_AT_PLUS_A", **_AS_ORDERED
+    ).perm_c
     return np.argsort(np.argsort(place + size * long))
 
 
 @Kernel
 def _count_fill(lo: int, hi: int, args: Arguments) -> float:
-    """Count the entries below the diagonal in each column of the factor, by the elimination tree."""
+    """Count each column's entries below the diagonal of the factor, by the elimination tree."""
     starts, rows, tree, counts, most = args
     total = 0.0
     for k in range(lo, hi):

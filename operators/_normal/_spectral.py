@@ -53,20 +53,21 @@ def _symbols(B: Prepared, system: System, bases: list[Basis]) -> list[Symbol]:
 
     probe = system.X.random((system.size,), system.dtype)
     image, symbols = gram(probe), []
+    length = float(np.linalg.norm(image)) or 1.0
     for basis in bases:
         impulse = np.zeros(system.shape, system.dtype)
         impulse[basis.origin] = 1
         flat = basis.forward(impulse.astype(system.double))
         values = np.abs(basis.forward(gram(impulse.ravel())) / flat)
-        miss = np.linalg.norm(basis.multiplied(probe, values) - image) / (np.linalg.norm(image) or 1)
+        miss = float(np.linalg.norm(basis.multiplied(probe, values) - image)) / length
         if not miss < 0.5:  # then a multiple of the identity is no worse
             values, miss = np.full_like(values, np.vdot(probe, image).real / system.size), 1.0
-        symbols.append(Symbol(values, float(miss)))
+        symbols.append(Symbol(values, miss))
     return symbols
 
 
 class Spectral(Method):
-    """Divides by the eigenvalues. It takes each Rᵢ and D as its mean, and P as its mean diagonal."""
+    """Divides by the eigenvalues. Each Rᵢ, D and the diagonal of P count as their means."""
 
     takes_arrays = False
 
@@ -82,12 +83,12 @@ class Spectral(Method):
         n = system.size
         self.cost = Cost(5 * n, 2e4 + n * math.log2(n + 1), (len(found) + 4) * 8 * n)
 
-    def factor(self, weights: Weights) -> Solve:
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
         P = self.system.P
         total = np.mean(weights.diagonal) + (0 if P is None else P.diagonal().real.mean())
         for R, values in zip(weights.rows, self._values, strict=True):
             total = total + np.mean(R) * values
         # What is 0 but for round-off stays unsolved. An inexact symbol must not come that close.
         least = np.max(total) * (epsilon(self.system.dtype) ** 0.8 if self.is_direct else 1e-6)
-        inverse = 1 / (np.maximum(total, least) if least else 1.0)
+        inverse = 1 / np.maximum(total, least or 1.0)
         return lambda r: self._basis.multiplied(r, inverse)

@@ -122,11 +122,14 @@ class Method:
     def __init__(self, system: System) -> None:
         self.system = system
 
-    def factor(self, weights: Weights) -> Solve:
-        """Prepare solves. A trace is added to the diagonal of H, which so may be singular."""
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
+        """Prepare solves. A trace is added to the diagonal of H, which so may be singular.
+
+        With `strict`, a P that is indefinite by more than that trace raises a LinAlgError.
+        """
         raise NotImplementedError
 
 
 def damped(diagonal: Array, share: float) -> Array:
     """Return what to add to a diagonal: this share of each entry, and 1 for an empty line."""
-    return np.where(diagonal > 0, share * diagonal, 1.0)
+    return np.where(diagonal == 0, 1.0, share * diagonal)

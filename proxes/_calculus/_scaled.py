@@ -15,10 +15,14 @@ from proxes._inexact._solvers import solver_of
 class Scaled(Wrapper):
     """c·f, with (c·f)*(p) = c·f*(p/c)."""
 
+    _bends_alike = True  # but for the factor
+
     def __init__(self, factor: float, f: Function) -> None:
         super().__init__(f)
         self._c = factor
-        self._declared = replace(self._declared, constant=factor * self._declared.constant)
+        own = self._declared
+        hessian = None if own.hessian is None else own.hessian * factor
+        self._declared = replace(own, constant=factor * own.constant, hessian=hessian)
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]

@@ -37,6 +37,8 @@ def tilted(f: Function, c: Parameter) -> Function | None:
 class Translated(Wrapper):
     """x ↦ f(x − c), with the conjugate f*(p) + ⟨c, p⟩."""
 
+    _bends_alike = True
+
     def __init__(self, f: Function, c: Parameter, kinds: Kinds | None = None) -> None:
         super().__init__(f, center=c)
         if kinds is not None:
@@ -93,6 +95,8 @@ class _TranslatedSolver(Solver):
 class Tilted(Wrapper):
     """f + ⟨c, ·⟩, with the conjugate f*(p − c)."""
 
+    _bends_alike = True
+
     def __init__(self, f: Function, c: Parameter) -> None:
         super().__init__(f, c=c)
         self._c = c
@@ -121,6 +125,8 @@ class Tilted(Wrapper):
 
 class Offset(Revalued):
     """f + k, with the conjugate f* − k. The prox is that of f, fused if that is."""
+
+    _bends_alike = True
 
     def __init__(self, f: Function, k: float) -> None:
         super().__init__(f)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import NamedTuple, TypeAlias
 
@@ -50,9 +51,13 @@ def _plain(h: Function, shape: Shape) -> Term:
     return Term(h, Identity(shape))
 
 
-def _claim(term: Term) -> tuple[bool, float, bool]:
+@functools.cmp_to_key
+def _claim(one: Term, other: Term) -> int:
     """Order the candidates for f. Iterates lie in its domain, so a constraint comes first."""
-    return term.traits.finite, -term.h.strong_convexity, term.h.lipschitz is not None
+    if one.traits.finite != other.traits.finite:  # which spares a modulus that may be dear
+        return one.traits.finite - other.traits.finite
+    a, b = ((-t.h.strong_convexity, t.h.lipschitz is not None) for t in (one, other))
+    return (a > b) - (a < b)
 
 
 def _closed(term: Term) -> Term | None:

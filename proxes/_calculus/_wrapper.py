@@ -20,6 +20,9 @@ from proxes._traits import Traits
 class Wrapper(Builtin):
     """A function made from f and some parameters, by default with the traits of f."""
 
+    #: Whether it differs from f only by a shift and an affine function.
+    _bends_alike = False
+
     def __init__(self, f: Function, **parameters: Parameter) -> None:
         self._f, self._parameters, own = f, parameters, f._traits
         shapes = {name: np.shape(value) for name, value in parameters.items()}
@@ -28,7 +31,8 @@ class Wrapper(Builtin):
         except ValueError:
             raise ValueError(f"{shapes} does not fit {f!r} of shape {own.shape}") from None
         kinds = own.kinds.union(*map(kinds_of, parameters.values()))
-        self._declared = replace(own, shape=shape, kinds=kinds)
+        hessian = own.hessian if self._bends_alike else None
+        self._declared = replace(own, shape=shape, kinds=kinds, hessian=hessian)
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]

@@ -10,10 +10,21 @@ from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
-from operators._runtime import Array, DType, Shape, as_array, as_number, kinds_of, require_shape
+from operators._normal import squared
+from operators._runtime import (
+    Array,
+    DType,
+    Shape,
+    Sparse,
+    as_array,
+    as_number,
+    kinds_of,
+    require_shape,
+)
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._catalogue._dense import dense_matrix, negligible
+from proxes._catalogue._dense import entries_of, negligible, noise_of
+from proxes._hessian import Hessian
 from proxes._numerics import double, indicator, inner, length, slack
 from proxes._parameters import parameter, require_fit
 from proxes._traits import Traits
@@ -104,7 +115,8 @@ class HalfSpace(Plane):
 class AffineSet(Flat):
     """The indicator of {Ax = b}, with f*(Aᴴy) = ⟨y, b⟩. Equations may be redundant.
 
-    A is factored once, as a dense matrix. For a large operator use `Point(b) @ A`.
+    A is factored once: by an SVD, or if it is large and sparse, as AAᴴ. For an operator too large
+    for that, use `Point(b) @ A`.
     """
 
     def __init__(self, A: object, b: ArrayLike) -> None:
@@ -112,17 +124,14 @@ class AffineSet(Flat):
         require_shape(b, operator.out_shape, "b")
         self._shape = operator.in_shape
         self._declared = Traits(self._shape, operator.traits.kinds | kinds_of(b))
-        matrix, noise = dense_matrix(operator, "A", "Point(b) @ A")
+        matrix, noise = entries_of(operator, "A", "Point(b) @ A"), noise_of(operator)
         # Rows of equal length, so that the rank does not depend on the units of an equation.
-        lengths = np.linalg.norm(matrix, axis=1)
+        lengths = np.sqrt(np.ravel(squared(matrix).sum(1)))
         lengths[lengths == 0] = 1
-        U, s, Vh = np.linalg.svd(matrix / lengths[:, None], full_matrices=False)
-        rank, target = np.count_nonzero(~negligible(s, noise)), b.ravel() / lengths
-        U, self._normals = U[:, :rank], Vh[:rank]
-        heights = U.conj().T @ target
-        foot = self._normals.conj().T @ (heights / s[:rank])
-        allowed = math.sqrt(max(noise, slack(b.dtype))) * length(target)
-        if length(target - U @ heights) > allowed:
+        matrix, target = matrix / lengths[:, None], b.ravel() / lengths
+        self._rows = _Rows(matrix, noise) if isinstance(matrix, np.ndarray) else _SparseRows(matrix)
+        foot, allowed = self._rows.shortest(target), math.sqrt(max(noise, slack(b.dtype)))
+        if length(matrix @ foot - target) > allowed * length(target):
             raise ValueError("the set is empty: Ax = b has no solution")
         self._nearest = foot.reshape(self._shape)
 
@@ -131,7 +140,46 @@ class AffineSet(Flat):
             raise ValueError(f"A takes shape {self._shape}, not {shape}")
 
     def _normal_part(self, x: Array) -> Array:
-        return ((self._normals @ x.ravel()).conj() @ self._normals).conj().reshape(x.shape)
+        return self._rows.projected(x.ravel()).reshape(x.shape)
 
     def _foot(self, shape: Shape) -> Array:
         return self._nearest
+
+
+class _Rows:
+    """The span of the rows of a dense A."""
+
+    def __init__(self, A: Array, noise: float) -> None:
+        U, s, Vh = np.linalg.svd(A, full_matrices=False)
+        kept = ~negligible(s, noise)
+        self._left, self._normals = U[:, kept] / s[kept], Vh[kept]
+
+    def shortest(self, b: Array) -> Array:
+        """Return A⁺b."""
+        return self._normals.conj().T @ (self._left.conj().T @ b)
+
+    def projected(self, x: Array) -> Array:
+        """Return A⁺Ax."""
+        return ((self._normals @ x).conj() @ self._normals).conj()
+
+
+class _SparseRows:
+    """The same for a sparse A."""
+
+    def __init__(self, A: Sparse) -> None:
+        self._A = A = A.tocsr()
+        self._gram = Hessian(A.conj().T, gram=True)
+        if not self._gram.method.is_direct:
+            raise ValueError("A is too large to factor: use Point(b) @ A")
+
+    def shortest(self, b: Array) -> Array:
+        x, before = np.zeros(self._A.shape[1]), math.inf
+        while before > 2.0**-50 * length(x):  # each round undoes more of the factors' damping
+            step = self._gram.matrix @ self._gram.roughly(b - self._A @ x)
+            if not (size := length(step)) < 0.9 * before:
+                break
+            x, before = x + step, size
+        return x
+
+    def projected(self, x: Array) -> Array:
+        return self.shortest(self._A @ x)

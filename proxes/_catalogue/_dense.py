@@ -1,31 +1,46 @@
-"""Operators as dense matrices, for functions that factor them once."""
+"""The entries of an operator, for functions that factor it."""
 
 from __future__ import annotations
 
 import math
+from typing import TypeGuard
 
 import numpy as np
 
 from operators._algebra._prepared import Prepared
-from operators._runtime import Array, epsilon
+from operators._runtime import Array, Matrix, Sparse, epsilon
 from proxes._numerics import double
 
 #: The most entries that an operator is expanded to: 0.8 GB.
 _LARGEST = 10**8
+#: With at most this many places, a sparse matrix is quicker as a dense one.
+_SMALL = 40_000
 
 
-def dense_matrix(A: Prepared, name: str, instead: str) -> tuple[Array, float]:
-    """Return the matrix of A in double precision, and the relative round-off of its spectrum."""
+def stays_sparse(M: Matrix) -> TypeGuard[Sparse]:
+    """Say whether a matrix is too large to be worth a dense decomposition."""
+    return not isinstance(M, np.ndarray) and math.prod(M.shape) > _SMALL
+
+
+def dense(M: Matrix) -> Array:
+    """Return a matrix as an array in double precision."""
+    return double(M if isinstance(M, np.ndarray) else M.toarray())
+
+
+def entries_of(A: Prepared, name: str, instead: str) -> Matrix:
+    """Return the matrix of A in double precision. It is dense unless it `stays_sparse`."""
     m, n = math.prod(A.out_shape), math.prod(A.in_shape)
-    noise = epsilon(A.dtype) + max(m, n) * 2.0**-52
-    if isinstance(stored := A.matrix, np.ndarray):
-        return double(stored), noise
+    if (M := A.matrix) is not None:
+        return M.tocsr().astype(np.result_type(M.dtype, float)) if stays_sparse(M) else dense(M)
     if m * n > _LARGEST:
         raise ValueError(f"{name} is too large to factor as a {m}×{n} matrix: use {instead}")
-    if stored is not None:
-        return double(stored.toarray()), noise
     units = (np.eye(1, m, i).reshape(A.out_shape) for i in range(m))
-    return double([np.ravel(A.operator.H @ unit) for unit in units]).conj(), noise
+    return double([np.ravel(A.operator.H @ unit) for unit in units]).conj()
+
+
+def noise_of(A: Prepared) -> float:
+    """Return the relative round-off of the spectrum of A."""
+    return epsilon(A.dtype) + max(math.prod(A.out_shape), math.prod(A.in_shape)) * 2.0**-52
 
 
 def negligible(spectrum: Array, noise: float) -> Array:

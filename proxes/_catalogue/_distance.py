@@ -32,7 +32,13 @@ class OfDistance(Builtin):
         self._weight, self._set = as_number(weight, "weight", ends="[)"), to
         self._h = self._radial(self._weight)
         self._declared = replace(
-            own, separable=False, finite=True, curved=False, has_prox=True, has_value=True
+            own,
+            hessian=None,
+            separable=False,
+            finite=True,
+            curved=False,
+            has_prox=True,
+            has_value=True,
         )
         self.lipschitz = self._h.lipschitz
 

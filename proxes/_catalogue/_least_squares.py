@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from operators import LinearOperator
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
+from operators._normal import Solve, System, Weights, best_method, conjugate_gradients
 from operators._runtime import (
     LOCAL,
     Array,
@@ -23,18 +24,22 @@ from operators._runtime import (
     as_number,
     epsilon,
     require_shape,
+    working_dtype,
 )
 from proxes._base import Function, Pair, Step
 from proxes._calculus._composite import Assembled
+from proxes._catalogue._dense import dense, stays_sparse
 from proxes._catalogue._squared_l2 import SquaredL2
-from operators._normal import conjugate_gradients
+from proxes._hessian import Hessian
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import ExactSolver
 from proxes._traits import Traits
 
-#: An m×n matrix is factorised if m·n·min(m, n), the order of the work, is at most this.
+#: The most work for a factorisation. That of a dense m×n matrix is of the order m·n·min(m, n).
 _FACTORISED = 1e9
+#: A preconditioner may cost as much as this many products.
+_PRODUCTS = 100
 
 
 class _Factors(NamedTuple):
@@ -50,10 +55,10 @@ class _Factors(NamedTuple):
 class LeastSquares(Assembled):
     """f(x) = (weight/2)·‖Ax − b‖², for any operator A.
 
-    The prox solves (I + t·weight·A*A)x = v + t·weight·A*b. A stored matrix of up to about 1000×1000
-    is factorised once, for all steps, which also gives f* and the strong convexity. Otherwise
-    conjugate gradients find the prox and prove its precision (see `inexact_prox`). In an objective,
-    a solve moves A into its operator and needs no such prox.
+    The prox solves (I + t·weight·A*A)x = v + t·weight·A*b. A dense matrix of up to about 1000×1000
+    is decomposed once for all steps, and a sparse one is factored for each. That also gives f* and
+    the strong convexity. Otherwise preconditioned conjugate gradients find the prox and prove its
+    precision (see `inexact_prox`). In an objective, a solve moves A into its operator.
     """
 
     def __init__(self, weight: float = 1.0, A: object = None, b: ArrayLike | None = None) -> None:
@@ -74,18 +79,36 @@ class LeastSquares(Assembled):
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
+        if self._sparse:
+            return self._sparse.least_eigenvalue()
         if self._traits.iterative or not self._injective:
             return 0.0
         return self._weight * float(self._factors.values[-1]) ** 2
 
     def _describe(self) -> Traits:
         m, n = math.prod(self._A.out_shape), math.prod(self._A.in_shape)
-        iterative = m * n * min(m, n) > _FACTORISED or self._stored is None
+        M = self._stored
+        decomposed = M is not None and not stays_sparse(M) and m * n * min(m, n) <= _FACTORISED
+        iterative = not (decomposed or self._sparse)
         return replace(self._declared, iterative=iterative, has_conjugate=not iterative)
 
     @functools.cached_property
     def _stored(self) -> Matrix | None:
         return self._A._matrix()
+
+    @functools.cached_property
+    def _sparse(self) -> Hessian | None:
+        """weight·A*A, if A is sparse and that is cheap to factor."""
+        if self._stored is None or not stays_sparse(self._stored):
+            return None
+        H = Hessian(self._stored.tocsr() * np.float64(self._weight**0.5), gram=True)
+        return H if H.method.is_direct and H.method.cost.factor <= _FACTORISED else None
+
+    @functools.cached_property
+    def _at_zero(self) -> tuple[float, Array]:
+        """f(0) and ∇f(0)."""
+        zero = np.zeros(self._A.in_shape, np.result_type(working_dtype(self._traits.kinds), float))
+        return self._value(zero), self._gradient(zero).ravel()
 
     @property
     def _injective(self) -> bool:
@@ -93,10 +116,8 @@ class LeastSquares(Assembled):
 
     @functools.cached_property
     def _factors(self) -> _Factors:
-        matrix = self._stored
-        assert matrix is not None
-        matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-        matrix = matrix.astype(np.result_type(matrix, np.float64), copy=False)
+        assert self._stored is not None
+        matrix = dense(self._stored)
         U, values, rows = np.linalg.svd(matrix, full_matrices=False)
         kept = self._weight * values > self._weight * values[0] * max(matrix.shape) * 2.0**-52
         b = np.zeros(len(matrix)) if self._b is None else self._b.ravel()
@@ -110,6 +131,8 @@ class LeastSquares(Assembled):
     def _prox(self, v: Array, step: Step) -> Array:
         if self._traits.iterative:
             return super()._prox(v, step)
+        if self._sparse:
+            return self._sparse.prox(v, float(step), self._at_zero[1])
         values, rows, target, _ = self._factors
         t = step * self._weight
         before = rows @ v.ravel()
@@ -121,6 +144,8 @@ class LeastSquares(Assembled):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         if self._traits.iterative:
             return super()._conjugate_prox(v, step)
+        if self._sparse:
+            return self._sparse.conjugate_prox(v, float(step), self._at_zero[1])
         values, rows, target, _ = self._factors
         gains = self._weight * values / (step + self._weight * values**2)
         inside = gains * (values * (rows @ v.ravel()) - step * target)
@@ -130,6 +155,9 @@ class LeastSquares(Assembled):
         """Return ‖w‖²/(2·weight) + ⟨w, b⟩ − min f for the least w with A*w = p, or inf."""
         if self._traits.iterative:
             return super()._conjugate_value(p)
+        if self._sparse:
+            value, slope = self._at_zero
+            return self._sparse.conjugate_value(p, slope) - value
         values, rows, target, rest = self._factors
         inside = rows @ p.ravel()
         if not self._injective:
@@ -165,6 +193,27 @@ class _NormalSolver(Solver):
         self._weight, self._inverse, self._A = weight, metric.inverse, Prepared(A, dtype)
         self._b = 0.0 if b is None else b.astype(dtype).ravel()
         self._warm = np.zeros(self._A.forward.size, dtype)
+        self._metric, self._factors = metric, dict[float, Solve]()
+        self._longest = metric.smallest / (epsilon(dtype) ** 0.3 * weight * self._A.gain**2 or 1.0)
+        system = System([self._A], self._A.in_shape, dtype, X=self._A.X)
+        self._method = best_method(system, most_work=_PRODUCTS * self._A.cost)
+
+    def _preconditioner(self, step: float) -> Solve | None:
+        """Return I − weight·A(M/t + weight·A*A)⁻¹A*, the inverse of the system at a nearby step."""
+        method, M, A = self._method, self._metric, self._A
+        if not (method.is_direct and (M.is_scalar or (M.is_diagonal and method.takes_arrays))):
+            return None
+        # A line search changes the step all the time. The formula cancels digits if it is long.
+        step = min(4.0 ** round(math.log(step, 4)), self._longest)
+        if step not in self._factors:
+            self._factors = {step: method.factor(Weights([self._weight], M.values / step))}
+        solve = self._factors[step]
+
+        def precondition(r: Array) -> Array:
+            x = np.asarray(solve(A.adjoint.value(r)), r.dtype)
+            return r - self._weight * A.forward.value(x)
+
+        return precondition
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
         w, weight, Y = self._warm, self._weight, self._A.Y
@@ -187,6 +236,7 @@ class _NormalSolver(Solver):
             Y,
             max(0.99 * math.sqrt(2 * weight * eps), noise),
             self.limit,
+            self._preconditioner(step),
         )
         # The recurrence drifts from the true residual, so the proof computes it afresh.
         return Y.norm(residual()) ** 2 / (2 * weight or 1.0)

@@ -2,80 +2,120 @@
 
 from __future__ import annotations
 
-import math
+import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from operators import as_operator
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
-from operators._runtime import Array, DType, Shape, kinds_of
+from operators._normal import Weights
+from operators._runtime import Array, DType, Matrix, Shape, kinds_of
 from proxes._base import Step
 from proxes._builtin import Builtin
-from proxes._catalogue._dense import dense_matrix, negligible
-from proxes._numerics import double, inner, length, slack
+from proxes._catalogue._dense import dense, entries_of, negligible, noise_of, stays_sparse
+from proxes._hessian import Hessian
+from proxes._numerics import double, length
 from proxes._parameters import parameter, require_fit
 from proxes._traits import Traits
+
+
+class _Spectrum(NamedTuple):
+    """Q = basis·diag(values)·basis*, with rising values, and c in that basis."""
+
+    values: Array
+    basis: Array
+    c: Array
 
 
 class Quadratic(Builtin):
     """f(x) = ⟨x, Qx⟩/2 + ⟨c, x⟩, for a symmetric (or Hermitian) positive semidefinite Q.
 
-    Q is diagonalised once, as a dense matrix, so a prox with any step costs two products.
-    f*(p) = ⟨p − c, Q⁺(p − c)⟩/2 where p − c lies in the range of Q.
+    For its prox a dense or small Q is diagonalised once, and a sparse one is factored for each
+    step. "admm" needs neither. f*(p) = ⟨p − c, Q⁺(p − c)⟩/2 where p − c lies in the range of Q.
     """
 
     def __init__(self, Q: object, c: ArrayLike | None = None) -> None:
         operator, tilt = Prepared(named_operator(Q, "Q")), parameter(c, "c")
-        self._shape = operator.in_shape
-        self._declared = Traits(self._shape, operator.traits.kinds | kinds_of(tilt), finite=True)
+        self._shape, self._noise = operator.in_shape, noise_of(operator)
         if operator.out_shape != self._shape:
             raise ValueError(f"Q must be square, but it maps {self._shape} to {operator.out_shape}")
         require_fit(tilt, self._shape, "c")
-        matrix, noise = dense_matrix(operator, "Q", "SquaredL2() @ B, where Q = BᴴB")
-        if length(matrix - matrix.conj().T) > 100 * noise * length(matrix):
+        self._c = double(np.broadcast_to(tilt, self._shape)).flatten()
+        matrix = entries_of(operator, "Q", "SquaredL2() @ B, where Q = BᴴB")
+        mirrored, allowed = matrix.conj().T, 100 * self._noise * _size(matrix)
+        if _size(matrix - mirrored) > allowed:
             raise ValueError("Q must be symmetric, or Hermitian if it is complex")
-        self._values, self._basis = _spectrum((matrix + matrix.conj().T) / 2, noise)
-        self._flat = self._values == 0
-        self.strong_convexity, self.lipschitz = float(self._values[0]), float(self._values[-1])
-        self._c = self._rotated(np.broadcast_to(tilt, self._shape))
+        self._Q = Hessian((matrix + mirrored) / 2)
+        self._require_convex(allowed)
+        kinds = operator.traits.kinds | kinds_of(tilt)
+        self._declared = Traits(self._shape, kinds, finite=True, hessian=self._Q)
+
+    def _require_convex(self, allowed: float) -> None:
+        if not self._Q.method.is_direct:
+            raise ValueError("Q is too large to factor: use SquaredL2() @ B, where Q = BᴴB")
+        try:
+            self._Q.method.factor(Weights([], allowed), strict=True)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "Q must be positive semidefinite, but has a negative eigenvalue"
+            ) from None
+
+    @functools.cached_property
+    def strong_convexity(self) -> float:  # type: ignore[override]
+        return float(self._spectrum.values[0]) if self._spectrum else self._Q.least_eigenvalue()
+
+    @functools.cached_property
+    def lipschitz(self) -> float:  # type: ignore[override]
+        spectrum = self._spectrum
+        return float(spectrum.values[-1]) if spectrum else as_operator(self._Q.matrix).norm()
+
+    @functools.cached_property
+    def _spectrum(self) -> _Spectrum | None:
+        if stays_sparse(self._Q.matrix):
+            return None
+        values, basis = _diagonalised(dense(self._Q.matrix), self._noise)
+        c = basis.conj().T @ self._c
         # Round-off in c must not tilt a flat direction, or f would have no minimum.
-        if length(self._c[self._flat]) <= noise * length(tilt):
-            self._c[self._flat] = 0
+        if length(c[values == 0]) <= self._noise * length(c):
+            c[values == 0] = 0
+        return _Spectrum(values, basis, c)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         if shape != self._shape:
             raise ValueError(f"Q takes shape {self._shape}, not {shape}")
 
-    def _rotated(self, x: Array) -> Array:
-        """Return the coordinates of x in the basis of eigenvectors."""
-        return (double(x).ravel().conj() @ self._basis).conj()
-
-    def _restored(self, z: Array, like: Array) -> Array:
-        return np.asarray(self._basis @ z, like.dtype).reshape(like.shape)
-
     def _value(self, x: Array) -> float:
-        z = self._rotated(x)
-        return inner(z, 0.5 * self._values * z + self._c)
+        return float(np.vdot(x, self._Q @ x.ravel() / 2 + self._c).real)
 
     def _gradient(self, x: Array) -> Array:
-        return self._restored(self._values * self._rotated(x) + self._c, x)
+        return (self._Q @ x.ravel() + self._c).reshape(x.shape)
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return self._restored((self._rotated(v) - step * self._c) / (1 + step * self._values), v)
+        if self._spectrum is None:
+            return self._Q.prox(v, float(step), self._c)
+        values, basis, c = self._spectrum
+        z = ((v.ravel().conj() @ basis).conj() - step * c) / (1 + step * values)
+        return np.asarray(basis @ z, v.dtype).reshape(v.shape)
 
     def _conjugate_value(self, p: Array) -> float:
-        z, curved = self._rotated(p) - self._c, ~self._flat
-        if length(z[self._flat]) > slack(p.dtype) * (length(p) + length(self._c)):
-            return math.inf
-        return 0.5 * inner(z[curved], z[curved] / self._values[curved])
+        return self._Q.conjugate_value(p, self._c)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        z = (self._values * self._rotated(v) + step * self._c) / (self._values + step)
-        return self._restored(z, v)
+        if self._spectrum is None:
+            return self._Q.conjugate_prox(v, float(step), self._c)
+        values, basis, c = self._spectrum
+        z = (values * (v.ravel().conj() @ basis).conj() + step * c) / (values + step)
+        return np.asarray(basis @ z, v.dtype).reshape(v.shape)
 
 
-def _spectrum(Q: Array, noise: float) -> tuple[Array, Array]:
+def _size(M: Matrix) -> float:
+    return float(np.linalg.norm(M if isinstance(M, np.ndarray) else M.data))
+
+
+def _diagonalised(Q: Array, noise: float) -> tuple[Array, Array]:
     """Return the rising eigenvalues of Q and its eigenvectors, whatever the units of x.
 
     The rank is judged with a diagonal of ones. That gives Q = BᴴB, and the SVD of B resolves
@@ -86,8 +126,6 @@ def _spectrum(Q: Array, noise: float) -> tuple[Array, Array]:
     values, V = np.linalg.eigh(Q / units / units[:, None])
     if values[0] < -100 * noise * length(values):  # as it may be if a whole row is round-off
         units, (values, V) = np.ones(len(Q)), np.linalg.eigh(Q)
-    if values[0] < -100 * noise * length(values):
-        raise ValueError(f"Q must be positive semidefinite, but has eigenvalue {values[0]:g}")
     kept = ~negligible(values, noise) & (values > 0)
     U, roots, _ = np.linalg.svd(units[:, None] * V * np.sqrt(values * kept))
     return (roots**2 * kept[::-1])[::-1], np.ascontiguousarray(U[:, ::-1])

@@ -18,11 +18,11 @@ class SquaredL2(Elementwise):
     """f(x) = Σ (weight/2)·|x − center|², with f*(p) = Σ |p|²/(2·weight) + ⟨p, center⟩."""
 
     accepts_complex = True
-    _declared = Traits(finite=True)
     _data = ("center",)
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
         weight = parameter(weight, "weight", least=0)
+        self._declared = Traits(finite=True, hessian=weight)
         self._adopt(weight=weight, center=parameter(center, "center"))
         weights = np.asarray(weight)
         self.strong_convexity, self.lipschitz = float(weights.min()), float(weights.max())

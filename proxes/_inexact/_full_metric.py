@@ -12,8 +12,8 @@ from operators import LinearOperator
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
 from operators._base import UNKNOWN
-from operators._runtime import Array, Shape, Space, as_array, epsilon
 from operators._normal import conjugate_gradients
+from operators._runtime import Array, Shape, Space, as_array, epsilon
 from proxes._inexact._metric import Metric, as_metric
 
 #: An operator on at most this many entries is written out as a matrix.

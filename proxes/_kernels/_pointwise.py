@@ -147,6 +147,7 @@ class Transformed(Pointwise):
             own,
             kinds=own.kinds.union(*map(kinds_of, parameters.values())) if kinds is None else kinds,
             finite=own.finite if finite is None else finite,
+            hessian=None,
         )
         self._complex = f._complex and rule is not rules.restriction
         self.strong_convexity, self.lipschitz = f.strong_convexity, f.lipschitz

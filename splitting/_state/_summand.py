@@ -16,6 +16,7 @@ from proxes import Function
 from proxes._base import Step
 from proxes._builtin import Builtin
 from proxes._calculus._terms import Term
+from proxes._hessian import Hessian
 from proxes._inexact._metric import Metric
 from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox
@@ -39,11 +40,14 @@ class Summand(Term):
         self._X, self._dtype = X, dtype
         #: Where the inner products of Bx are taken.
         self.space = X if self.is_plain else self.B.Y
+        #: The matrix of a quadratic h. Its gradient then stands in for its prox, which is dear.
+        self.hessian = H if isinstance(H := self.traits.hessian, Hessian) else None
         self._warm: object = None
         # Our own functions need not check what they get from here, which is most of a small test.
         own = h if isinstance(h, Builtin) and self.traits.builtin else None
         self._value: Callable[[Array], float] = own._value if own else h
         self._prox: Callable[[Array, Step], Array] = own._prox if own else h.prox
+        self._gradient: Callable[[Array], Array] = own._gradient if own else h.gradient
         self.conjugate_value = own._conjugate_value if own else h.conjugate_value
 
     def bind(self, metric: Metric, conjugate: bool = False) -> Prox:
@@ -107,6 +111,10 @@ class Summand(Term):
         """Return h(point), or inf if that is not known."""
         return float(self._value(point)) if self.traits.has_value else math.inf
 
+    def gradient(self, point: Array) -> Array:
+        """Return ∇h(point)."""
+        return np.asarray(self._gradient(point), point.dtype, order="C")
+
     def fused_value(self, x: Array) -> float | None:
         """Return h(Bx) if that can be done without forming Bx."""
         return None if self.is_plain else self.h._value_of(Product(self.B.forward, x), self.shape)
@@ -145,6 +153,10 @@ class Summand(Term):
         zero = np.zeros(self.shape, np.result_type(self._dtype, np.float64))
         if not self.traits.has_closed_prox:
             return None, False
+        if self.hessian:
+            slope = self.h.gradient(zero)
+            point = self.hessian.preimage(-slope.ravel(), 1e-13 * self.space.norm(slope))
+            return (slope, True) if point is None else (point.reshape(self.shape), False)
         if self.traits.has_conjugate and self.value(zero) + self.conjugate_value(zero) == 0:
             return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
         try:
@@ -167,6 +179,16 @@ class Summand(Term):
             return -math.inf
         value = math.inf if point is None else self.value(point)
         return value if math.isfinite(value) else math.nan
+
+    @functools.cached_property
+    def least_slope(self) -> Array:
+        """For each entry along which h falls without end, its slope far out; and else 0."""
+        zero = self.zero()
+        if self.hessian:
+            return self.h.gradient(zero) * (self.hessian.matrix.diagonal() == 0).reshape(self.shape)
+        return (
+            self.nearest_slope(zero) if self.traits.entrywise and self.least == -math.inf else zero
+        )
 
 
 def summands(problem: Problem, X: Space, dtype: DType) -> list[Summand]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from typing import TypeVar, cast
 
 from operators._algebra._blocks import Layout
 from operators._algebra._equilibration import Factors
@@ -14,11 +16,13 @@ from proxes._prox import Prox
 from splitting._problem import Problem, blocks_of
 from splitting._state._summand import Summand, equilibration, summands
 
+T = TypeVar("T")
+
 
 class Workspace:
     """A problem prepared for one solve. It owns the work arrays and the warm starts."""
 
-    _saved = ("f", "g", "variables", "fresh_start")
+    _saved = ("inexact", "variables", "fresh_start")
 
     def __init__(self, problem: Problem, dtype: DType, tol: float) -> None:
         self.problem, self.dtype, self.tol, self.eps = problem, dtype, tol, epsilon(dtype)
@@ -35,8 +39,9 @@ class Workspace:
         self.variables: object = None
         #: The iterate after the last change of σ/τ. The rates hold from there, so averages restart.
         self.fresh_start = 0
-        #: Inner iterations before a checkpoint, that the present solvers have not counted.
-        self.inner_earlier = 0
+        #: Inner iterations that those proxes have not counted: before a checkpoint, or elsewhere.
+        self.inner_other = 0
+        self.memory: dict[str, object] = {}
 
     @functools.cached_property
     def f(self) -> Prox:
@@ -58,15 +63,21 @@ class Workspace:
         """What equilibrates the blocks as far as f and g allow, if all are stored matrices."""
         return equilibration(self.blocks, separate_columns=self.terms[0].traits.entrywise)
 
-    @property
+    @functools.cached_property
     def inexact(self) -> list[IterativeProx]:
-        """The proxes that an inner solver finds."""
+        """The proxes that an inner solver finds. A strategy that binds its own sets them."""
         return [*self.f.inexact, *self.g.inexact]
 
     @property
     def inner_iterations(self) -> int:
         """Their iterations so far."""
-        return self.inner_earlier + sum(prox.solver.iterations for prox in self.inexact)
+        return self.inner_other + sum(prox.solver.iterations for prox in self.inexact)
+
+    def recall(self, name: str, make: Callable[[], T]) -> T:
+        """Return what depends on the operators alone. It is made once, even for a whole path."""
+        if name not in self.memory:
+            self.memory[name] = make()
+        return cast(T, self.memory[name])
 
     def agree(self, flag: bool) -> bool:
         """Say whether any process of the solve raises this flag."""

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from operators._normal import conjugate_gradients
 from operators._runtime import Array, Layout, Space, epsilon
 from proxes._base import Step
-from operators._normal import conjugate_gradients
 from splitting._state._summand import Summand, pulled
 from splitting._stopping._place import Place
 from splitting._stopping._residuals import Minorant, ratio
@@ -55,10 +55,10 @@ def hidden_slope(
 
 def slight_slope(terms: list[Summand], below: Minorant) -> float:
     """Return the share by which the slope of a falling term, however slight, is unbalanced."""
-    sizes = [term.forces(np.abs(y)) for term, y in zip(terms, below.slopes, strict=True)]
-    falling = sum(s for term, s in zip(terms, sizes, strict=True) if term.least == -math.inf)
-    shares = np.abs(below.residual) / np.where(falling > 0, sum(sizes), math.inf)
-    worst = terms[0].space.largest(float(shares.max()))
+    sizes = sum(term.forces(np.abs(y)) for term, y in zip(terms, below.slopes, strict=True))
+    falling = sum(term.forces(np.abs(term.least_slope)) for term in terms)
+    shares = np.abs(below.residual) / np.where(falling > 0, sizes, math.inf)
+    worst = terms[0].space.largest(float(np.nan_to_num(shares).max()))
     return worst if worst > _UNBALANCED else 0.0
 
 

@@ -71,7 +71,7 @@ class Gauge:
         """Return a slope for each summand, with Σ Bᵢ*yᵢ = 0: f takes what the others leave."""
         slopes = self.work.layout.split(y.ravel())
         for term in self.terms[self.proxed :]:
-            slopes.append(np.asarray(term.h.gradient(term.image(x)), x.dtype, order="C"))
+            slopes.append(term.gradient(term.image(x)))
         pull = pulled(self.terms[1:], slopes, x)
         return [np.negative(pull, out=pull), *slopes]
 

@@ -51,6 +51,8 @@ class Place:
         p is a subgradient at q = prox_{step·h}(Bx + step·slope). It is `slope`, if that is one.
         """
         term, space, at = self.term, self.term.space, self.inside
+        if term.hessian:
+            return term.gradient(at), self.value
         # A step that round-off swallows would show nothing of h.
         shortest = epsilon(at.dtype) ** 0.75 * space.norm(at) / (space.norm(slope) or math.inf)
         step = np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))

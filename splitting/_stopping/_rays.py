@@ -39,17 +39,29 @@ def descent(terms: list[Summand], units: Units, slopes: list[Array], way: Array)
     """
     (first, *others), (exact, reach) = terms, _standards(way)
     (way,) = _shed([first], [way], [units.columns], exact)
-    d, support = _normal(first, first.nearest_slope, slopes[0], way)
+    d, support = _recession(first, slopes[0], way, exact)
     misses = []
     for term, slope in zip(others, slopes[1:], strict=True):
         image = term.image(d)
-        normal, height = _normal(term, term.nearest_slope, slope, image)
+        normal, height = _recession(term, slope, image, exact)
         misses.append(np.abs(image - normal))
         support += height + reach * _inner(term.space, misses[-1], np.abs(slope))
     if not support < 0:
         return None
     pairs = zip(others, misses, strict=True)
     return None if any(_any(t.space, miss > exact * t.terms(np.abs(d))) for t, miss in pairs) else d
+
+
+def _recession(term: Summand, slope: Array, d: Array, exact: float) -> tuple[Array, float]:
+    """Return an n close to d, and a bound on h^∞(n)."""
+    if not term.hessian:
+        return _normal(term, term.nearest_slope, slope, d)
+    bends = np.abs(term.hessian @ d.ravel()) > exact * (
+        abs(term.hessian.matrix) @ np.abs(d.ravel())
+    )
+    tilt = term.h.gradient(term.zero())
+    noise = exact * _inner(term.space, np.abs(tilt), np.abs(d))
+    return (np.zeros_like(d), 0.0) if bends.any() else (d, _inner(term.space, tilt, d) + noise)
 
 
 def _standards(like: Array) -> tuple[float, float]:

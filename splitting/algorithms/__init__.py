@@ -6,6 +6,7 @@ from splitting.algorithms._accelerated import (
     AcceleratedPDAL,
     LinearIPGRPDAL,
 )
+from splitting.algorithms._admm import ADMM, DouglasRachford
 from splitting.algorithms._fista import FISTA
 from splitting.algorithms._golden import GRPDA, GRPDAL, IPGRPDAL
 from splitting.algorithms._halpern import Halpern
@@ -30,8 +31,11 @@ register_algorithm("halpern", Halpern)
 register_algorithm("fista", FISTA)
 register_algorithm("condat-vu", CondatVu)
 register_algorithm("pd3o", PD3O)
+register_algorithm("admm", ADMM)
+register_algorithm("douglas-rachford", DouglasRachford)
 
 __all__ = [
+    "ADMM",
     "FISTA",
     "GRPDA",
     "GRPDAL",
@@ -44,6 +48,7 @@ __all__ = [
     "AcceleratedPDA",
     "AcceleratedPDAL",
     "CondatVu",
+    "DouglasRachford",
     "Halpern",
     "LinearIPGRPDAL",
     "Strategy",

@@ -74,7 +74,7 @@ class Transfer:
             self._restart(record, aligned)
         run = self.run
         run.earlier = record.seconds
-        run.work.inner_earlier += record.inner_iterations - run.work.inner_iterations
+        run.work.inner_other += record.inner_iterations - run.work.inner_iterations
         # A ray is a proof. Any other verdict holds only by the test that gave it.
         holds = exact or (aligned and record.ray is not None)
         if holds and record.tol == run.settings.tol:

@@ -1,0 +1,69 @@
+"""Douglas–Rachford splitting and ADMM, which are one iteration seen from its two sides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from splitting._state import Iterates
+from splitting.algorithms._alternating._copies import Copies
+from splitting.algorithms._alternating._variables import Alternating
+from splitting.algorithms._strategy import Strategy, option
+
+#: Each acceleration, with its default α.
+_RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DouglasRachford(Strategy):
+    """Douglas–Rachford splitting, with an exact linear solve. Each term h(Bx) has a copy z of Bx:
+
+        z = prox^R_h(w),   y = R(w − z)
+        x = argmin ‖Bx − (2z − w)‖²_R
+        w⁺ = w + α(Bx − z)
+
+    If A*A = νI, f has no copy, and the step in x is its prox. With `rho` given, R = ρI and α = 1, as
+    published. Otherwise the diagonal R adapts a bounded number of times. `relaxation` is α, and
+    `acceleration` is "anderson", "anchor" (Halpern's, with restarts) or "none".
+    """
+
+    rho: float | None = option()
+    relaxation: float | None = option(None, 0, 2, "(]")
+    acceleration: str | None = None
+
+    #: Whether quadratic terms go into the step in x.
+    _absorbs: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.acceleration not in (None, *_RELAXATIONS):
+            known = ", ".join(map(repr, _RELAXATIONS))
+            raise ValueError(f"acceleration must be one of {known}, not {self.acceleration!r}")
+        if self.relaxation == 2 and self.acceleration != "anchor":
+            raise ValueError('relaxation = 2 converges only with acceleration="anchor"')
+
+    def start(self, s: Iterates) -> None:
+        chosen = self.acceleration or ("none" if self.rho else None)
+        names = [chosen] * 2 if chosen else ["anderson", "anchor"]
+        ways = [(name, self.relaxation or _RELAXATIONS[name]) for name in names]
+        Alternating(s, Copies(s._work, self._absorbs), self.rho, ways)
+
+    def step(self, s: Iterates) -> None:
+        v = Alternating.of(s)
+        Bx = v.minimiser.images
+        v.take_proxes()
+        v.minimiser.move(v.y + v.R * (Bx - v.z))
+        v.report(s)
+        v.advance(s, Bx - v.z)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ADMM(DouglasRachford):
+    """The alternating direction method of multipliers, with an exact linear solve.
+
+    It is `DouglasRachford`, except that the quadratic terms q need no copies:
+
+        x = argmin q(x) + ‖Bx − z + R⁻¹y‖²_R/2
+    """
+
+    _absorbs = True

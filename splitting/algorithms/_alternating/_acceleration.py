@@ -1,0 +1,92 @@
+"""Ways to iterate w ↦ w + αd(w), where α = 2 gives a map that does not expand distances."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from operators._runtime import Array, combine
+from splitting.algorithms._alternating._copies import Copies
+
+_MEMORY = 5
+
+
+class Relaxation:
+    """w⁺ = w + αd."""
+
+    _saved: tuple[str, ...] = ()
+
+    def __init__(self, alpha: float) -> None:
+        self.alpha = alpha
+
+    def restart(self, w: Array) -> None:
+        """Forget the past: the map has changed."""
+
+    def advance(self, w: Array, d: Array, scaled: Array, length: float) -> None:
+        """Move w. `scaled` is d in the metric in which the map does not expand, with its length."""
+        combine(w, 1.0, w, self.alpha, d)
+
+    def accepts(self, length: float) -> bool:
+        """Say whether w may stay, given the length of its d."""
+        return True
+
+
+class Anchor(Relaxation):
+    """w⁺ = (j + 1)/(j + 2)·(w + αd) + w₀/(j + 2), at j iterations from the restart w₀ (Halpern)."""
+
+    _saved = ("_anchor", "_age")
+
+    def restart(self, w: Array) -> None:
+        self._anchor, self._age = w.copy(), 0
+
+    def advance(self, w: Array, d: Array, scaled: Array, length: float) -> None:
+        self._age += 1
+        share = 1 / (self._age + 1)
+        combine(w, 1 - share, w, (1 - share) * self.alpha, d)
+        combine(w, 1.0, w, share, self._anchor)
+
+
+class Anderson(Relaxation):
+    """w⁺ is the mean of the last few w + αd whose d cancel best. It is undone if d then grows."""
+
+    _saved = ("_moves", "_changes", "_gram", "_last", "_count", "_length")
+
+    def __init__(self, alpha: float, copies: Copies, like: Array) -> None:
+        super().__init__(alpha)
+        self._copies = copies
+        #: The differences of w + αd and of the scaled d, the latter's products, and the last two.
+        self._moves, self._changes = (np.zeros((_MEMORY, like.size), like.dtype) for _ in "md")
+        self._gram, self._last = np.zeros((_MEMORY, _MEMORY)), [like.copy(), like.copy()]
+
+    def restart(self, w: Array) -> None:
+        self._count, self._length = 0, math.inf
+
+    def accepts(self, length: float) -> bool:
+        return self._count < 2 or length <= self._length
+
+    def advance(self, w: Array, d: Array, scaled: Array, length: float) -> None:
+        if not self.accepts(length):
+            w[:] = self._last[0]
+            self.restart(w)
+            return
+        super().advance(w, d, scaled, length)
+        row, kept = (self._count - 1) % _MEMORY, min(self._count, _MEMORY)
+        np.subtract(w, self._last[0], out=self._moves[row])
+        np.subtract(scaled, self._last[1], out=self._changes[row])
+        self._last, self._count, self._length = [w.copy(), scaled], self._count + 1, length
+        if kept:
+            changes, products = self._changes[:kept], self._copies.products
+            self._gram[row, :kept] = self._gram[:kept, row] = products(changes, changes[row])
+            gram = self._gram[:kept, :kept].copy()
+            gram.flat[:: kept + 1] += 1e-10 * gram.trace() + 1e-12 * length**2 + 1e-300
+            shares = _solve_positive(gram, products(changes, scaled))
+            w -= shares.astype(w.real.dtype, copy=False) @ self._moves[:kept]
+
+
+def _solve_positive(M: Array, r: Array) -> Array:
+    """Return M⁻¹r, or 0 if round-off has left M indefinite. NumPy's checks would cost the most."""
+    from scipy.linalg.lapack import dposv
+
+    _, x, failed = dposv(M, r)
+    return np.zeros_like(r) if failed else x

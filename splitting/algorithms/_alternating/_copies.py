@@ -1,0 +1,72 @@
+"""The terms that get a copy z of their argument, and those that go into the step in x."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from operators._runtime import LOCAL, Array, Layout
+from proxes._base import Step
+from proxes._inexact._metric import EUCLIDEAN
+from splitting._state import Summand, Workspace
+
+
+class Copies:
+    """Lays the copies end to end in one flat array.
+
+    With `absorbs`, quadratic terms need none. Nor does f, if it is linear or if A*A = νI.
+    """
+
+    def __init__(self, work: Workspace, absorbs: bool) -> None:
+        #: The index of each quadratic term, with its Hessian unless that is a matrix.
+        self.quadratic: dict[int, float | Array] = {}
+        for i, term in enumerate(work.terms):
+            curvature = _curvature(term)
+            known = not work.agree(curvature is None)
+            if curvature is not None and known and (absorbs or not (i or term.h.lipschitz)):
+                self.quadratic[i] = curvature
+        #: Whether the step in x is a prox of f.
+        self.by_prox = bool(work.A.traits.frames[1]) and len(work.terms) == 2 and not self.quadratic
+        self.indices = [i for i in range(self.by_prox, len(work.terms)) if i not in self.quadratic]
+        self.terms = [work.terms[i] for i in self.indices]
+        layout = Layout(term.shape for term in self.terms)
+        self.slices, (self.size,) = layout.slices, layout.shape
+        self.parts = list(zip(self.terms, self.slices, strict=True))
+        self.iterative = {
+            i: term.bind(EUCLIDEAN) for i, term in enumerate(work.terms) if term.traits.iterative
+        }
+        self._work, self._is_local = work, work.X is work.Y is LOCAL
+
+    def prox(self, index: int, v: Array, step: Step, out: Array) -> None:
+        """Set out to the prox of a term. All is flat."""
+        if index in self.iterative:
+            self.iterative[index].descend(v, np.zeros_like(v), float(step), out)
+            return
+        term = self._work.terms[index]
+        step = step if isinstance(step, float) else step.reshape(term.shape)
+        out[:] = term.prox(v.reshape(term.shape).copy(), step)[0].ravel()
+
+    def products(self, rows: Array, v: Array) -> Array:
+        """Return the inner product of each row with v."""
+        if self._is_local:
+            return (rows @ v.conj()).real.astype(float, copy=False)
+        return np.array([sum(t.space.inner(u[at], v[at]) for t, at in self.parts) for u in rows])
+
+    def norm(self, v: Array) -> float:
+        """Return the norm of all the copies."""
+        if self._is_local:
+            return LOCAL.norm(v)
+        return math.hypot(*(term.space.norm(v[at]) for term, at in self.parts))
+
+
+def _curvature(term: Summand) -> float | Array | None:
+    """Return the flat diagonal of a constant Hessian, 0 if it is a matrix, and else None."""
+    h, traits, diagonal = term.h, term.traits, term.traits.hessian
+    if term.hessian:
+        return 0.0 if term.is_plain else None
+    if isinstance(diagonal, np.ndarray):
+        return np.broadcast_to(diagonal, term.shape).ravel()
+    if traits.builtin and traits.entrywise and h.lipschitz == h.strong_convexity:
+        return h.strong_convexity
+    return None

@@ -1,0 +1,96 @@
+"""The step in x: the minimiser of the terms without a copy, plus ‖Bx − z + R⁻¹y‖²_R/2."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import operator
+
+import numpy as np
+
+from operators._normal import Method, Solve, System, Weights, best_method, conjugate_gradients
+from operators._runtime import Array
+from splitting._state import Workspace
+from splitting.algorithms._alternating._copies import Copies
+
+#: Conjugate gradients leave at most this share of a step's residual, in at most so many rounds.
+_SHARE, _MOST_ROUNDS = 0.1, 500
+
+
+def method_for(work: Workspace, copies: Copies, most_work: float = math.inf) -> Method:
+    """Return the best method to solve with H = P + Σ Bᵢ*RᵢBᵢ."""
+    matrices = [H.matrix for i in copies.quadratic if (H := work.terms[i].hessian)]
+    P = functools.reduce(operator.add, matrices) if matrices else None
+    blocks = [term.B for term in work.terms if not term.is_plain]
+    return best_method(System(blocks, work.A.in_shape, work.dtype, P, work.X), most_work)
+
+
+class Minimiser:
+    """Keeps x, with Bx for the copies and the gradients of the other terms. All is flat.
+
+    It solves for the change in x, so that the next step undoes any damping and round-off in this one.
+    """
+
+    _saved = ("x", "images", "gradients", "_first", "_count")
+
+    def __init__(self, work: Workspace, copies: Copies, method: Method, x: Array) -> None:
+        self._work, self._copies, self.method = work, copies, method
+        self.x, self.images = x.flatten(), np.zeros(copies.size, x.dtype)
+        self.gradients = dict.fromkeys(copies.quadratic, self.x)
+        self._penalties: list[float | Array] = []
+        self._solve: Solve | None = None
+        #: The first residual that conjugate gradients met, and their calls since.
+        self._first, self._count = 0.0, 0
+        self._follow()
+
+    def weights(self, penalties: list[float | Array], curved: bool = True) -> Weights:
+        """Return the weights of H for these penalties, with or without the quadratic terms."""
+        copies, terms = self._copies, self._work.terms
+        own = dict(zip(copies.indices, penalties, strict=True)) | (
+            copies.quadratic if curved else {}
+        )
+        rows = [own.get(i, 0.0) for i, term in enumerate(terms) if not term.is_plain]
+        return Weights(rows, sum(own.get(i, 0.0) for i, term in enumerate(terms) if term.is_plain))
+
+    def use(self, penalties: list[float | Array]) -> None:
+        """Take the R of each copy. The factors are made when they are first needed."""
+        self._penalties, self._solve = penalties, None
+
+    def move(self, force: Array) -> None:
+        """Take the step, given y + R(Bx − z) at the present x."""
+        terms, slope = self._work.terms, np.zeros_like(self.x)
+        for term, at in self._copies.parts:
+            term.pull(force[at], slope)
+        for i, gradient in self.gradients.items():
+            terms[i].pull(gradient, slope)
+        if self._copies.by_prox:
+            step = 1 / (float(self._penalties[0]) * self._work.A.traits.frames[1])
+            self._copies.prox(0, self.x - step * slope, step, self.x)
+        else:
+            self.x -= self._solved(slope)
+        self._follow()
+
+    def _solved(self, r: Array) -> Array:
+        if self._solve is None:
+            self._weights = self.weights(self._penalties)
+            self._solve = self.method.factor(self._weights)
+        if self.method.is_direct:
+            return self._solve(r)
+        # x is exact for data that are off by the residual, and the residuals are summable.
+        work, change, size = self._work, np.zeros_like(r), self._work.X.norm(r)
+        self._first, self._count = max(self._first, size), self._count + 1
+        target = max(min(_SHARE * size, self._first / self._count**1.1), work.eps * self._first)
+        apply = functools.partial(self.method.system.apply, self._weights)
+        with contextlib.suppress(np.linalg.LinAlgError):  # H is singular
+            work.inner_other += conjugate_gradients(
+                apply, change, r, work.X, target, _MOST_ROUNDS, self._solve
+            )
+        return change
+
+    def _follow(self) -> None:
+        x = self.x.reshape(self._work.A.in_shape)
+        for term, at in self._copies.parts:
+            self.images[at] = term.image(x).ravel()
+        for i in self.gradients:
+            self.gradients[i] = self._work.terms[i].gradient(self._work.terms[i].image(x))

@@ -1,0 +1,129 @@
+"""The penalties R of the copies, and how they adapt."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from operators._normal import Method
+from operators._runtime import Array
+from splitting._state import Summand, Workspace
+from splitting._state._summand import FAR
+from splitting.algorithms._alternating._copies import Copies
+
+#: The most that one update changes a stiffness, and ρ.
+_STRIDE, _LARGEST_CHANGE = 10.0, 30.0
+#: Entries whose prox is constant or a shift for good have the extreme stiffness to these powers.
+_PINNED, _FREE = 1.0, -1.5
+
+
+def scales(work: Workspace, method: Method) -> list[float | Array]:
+    """Return for each term the squares of the factors that equilibrate it."""
+    f, *blocks = work.terms
+    if work.factors and method.takes_arrays:
+        return [work.factors.columns**-2, *(rows**2 for rows in work.factors.rows)]
+    rows = [1 / (block.gain or 1.0) for block in blocks]
+    if not (method.is_direct and method.takes_arrays and f.traits.entrywise):
+        return [1.0, *(r * r for r in rows)]
+    sums = sum(
+        r * block.forces(block.zero().real + 1) for r, block in zip(rows, blocks, strict=True)
+    )
+    sums = np.ravel(np.where(sums > 0, sums, 1.0))
+    return [np.square(sums / np.median(sums), dtype=float), *(r * r for r in rows)]
+
+
+class Penalty:
+    """R = ρ·scale·stiffness, entry by entry.
+
+    ρ moves towards ‖Δy‖/‖Δz‖, which minimises the distance in the bounds on convergence. An entry's
+    stiffness moves towards the curvature that its prox shows. At a kink or a bound that is endless,
+    and elsewhere often 0, so the step in x comes close to a Newton step on the active set.
+    A term that is not a sum over entries has one stiffness, which follows its own ‖Δy‖/‖Δz‖.
+    """
+
+    _saved = ("rho", "stiffness", "_z", "_y")
+
+    def __init__(self, work: Workspace, copies: Copies, method: Method, given: bool) -> None:
+        self._copies, self._real = copies, np.finfo(work.dtype).dtype
+        direct = method.is_direct and not copies.by_prox
+        #: Which copies have a stiffness for each entry.
+        self.by_entry = [
+            direct and method.takes_arrays and t.traits.entrywise for t in copies.terms
+        ]
+        self.by_entry = [not (given or work.agree(not flag)) for flag in self.by_entry]
+        #: The extreme stiffness. It costs y that many digits, and conjugate gradients their speed.
+        self._extreme = work.eps**-0.25 if direct else 3.0
+        self.rho, self._scale, self.stiffness = 1.0, np.ones(copies.size), np.ones(copies.size)
+        self._fixed = np.zeros(copies.size, bool)
+        self._z = self._y = np.zeros(copies.size, work.dtype)
+        #: The same for every term, with a copy or not.
+        self.scales = [1.0] * len(work.terms) if given else scales(work, method)
+        for i, (term, at), by_entry in zip(
+            copies.indices, copies.parts, self.by_entry, strict=True
+        ):
+            self._scale[at] = self.scales[i] if term.traits.entrywise else np.mean(self.scales[i])
+            if by_entry:
+                pinned, free = _extremes(term)
+                self.stiffness[at] = self._extreme ** (_PINNED * pinned + _FREE * free)
+                self._fixed[at] = pinned | free
+
+    @property
+    def values(self) -> Array:
+        """R."""
+        return (self.rho * self._scale * self.stiffness).astype(self._real, copy=False)
+
+    def split(self, values: Array) -> list[float | Array]:
+        """Return each copy's share of such an array: a number, if it is all alike."""
+        parts = (values[at] for at in self._copies.slices)
+        return [part if part.min() < part.max() else float(part[0]) for part in parts]
+
+    def mark(self, z: Array, y: Array) -> None:
+        """Measure the next changes from here."""
+        self._z, self._y = z.copy(), y.copy()
+
+    def adapt(self, w: Array, z: Array, y: Array) -> None:
+        """Update ρ and the stiffness at the end of an epoch, for z = prox^R(w)."""
+        copies, R = self._copies, self.values
+        dy, dz = (y - self._y) / np.sqrt(R), (z - self._z) * np.sqrt(R)
+        change = _balancing(copies.norm(dy), copies.norm(dz))
+        self.rho *= change
+        for i, (term, at), by_entry in zip(
+            copies.indices, copies.parts, self.by_entry, strict=True
+        ):
+            old = self.stiffness[at]
+            if by_entry:
+                factor = self._curvature(i, w[at], z[at], 1 / R[at])
+                # An entry that has changed sides starts from the middle.
+                turned = ((factor <= 1 / _STRIDE) & (old > 1)) | ((factor >= _STRIDE) & (old < 1))
+                new = np.where(turned, 1.0, old * factor)
+            else:
+                new = old * _balancing(term.space.norm(dy[at]), term.space.norm(dz[at])) / change
+            new = np.clip(new, 1 / self._extreme, self._extreme)
+            self.stiffness[at] = np.where(self._fixed[at], old, new)
+        self.mark(z, y)
+
+    def _curvature(self, index: int, w: Array, z: Array, steps: Array) -> Array:
+        """Return h″/R = (1 − θ)/θ within the stride, for the slope θ of the prox."""
+        nudge = np.finfo(self._real).eps ** 0.45 * (np.abs(z) + np.abs(w - z)) + 1e-30
+        above, below = np.empty_like(w), np.empty_like(w)
+        self._copies.prox(index, w + nudge, steps, above)
+        self._copies.prox(index, w - nudge, steps, below)
+        slope = np.maximum(np.abs(above - below) / (2 * nudge), 1e-9)
+        return np.clip(1 / slope.astype(float) - 1, 1 / _STRIDE, _STRIDE)
+
+
+def _balancing(dy: float, dz: float) -> float:
+    """Return the factor on R that goes half the way to equal moves of y and z, in its metric."""
+    if not math.isfinite(dy + dz) or not (dy or dz):
+        return 1.0
+    if not (dy and dz):
+        return _STRIDE if dy else 1 / _STRIDE
+    return min(max(math.sqrt(dy / dz), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+
+
+def _extremes(term: Summand) -> tuple[Array, Array]:
+    """Say for which entries the domain of h is one point, and for which that of h* is."""
+    far = term.zero() + FAR
+    pinned = term.nearest(far) == term.nearest(-far)
+    return pinned.ravel(), (term.nearest_slope(far) == term.nearest_slope(-far)).ravel()
