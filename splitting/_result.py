@@ -42,6 +42,8 @@ class Result:
     #: The proof of "infeasible", shaped like y: σ_{dom f}(−A*ray) + σ_{dom g}(ray) < 0, with σ the
     #: support function. Or that of "unbounded", shaped like x: the objective falls along it.
     ray: Array | None = None
+    #: Why "auto" chose the algorithm, or changed to it. It is empty if the algorithm was named.
+    reason: str = ""
 
     @property
     def converged(self) -> bool:
@@ -54,6 +56,7 @@ class Result:
         work += [f"{self.inner_iterations:,} inner iterations"] * bool(self.inner_iterations)
         rows = {
             "status": f"{self.status} ({self.message})",
+            "chosen": self.reason and f"because {self.reason}",
             "objective": f"{self.objective:.10g}",
             "gap": "not available" if self.gap is None else f"{self.gap:.3g}",
             "violation": self.violation and f"{self.violation:.3g}",

@@ -89,7 +89,7 @@ def solve(
         raise TypeError("resume must be True or False: the file is given as checkpoint")
     strategy = configured(algorithm, options)
     plan = make_plan(problem, strategy, x0, y0, check_adjoint)
-    set_up = functools.partial(Run, plan.form, plan.strategy, settings=settings)
+    set_up = functools.partial(Run, plan.form, plan.choice, settings=settings)
     # Overflow and NaN are reported once, by the status.
     with (
         np.errstate(over="ignore", invalid="ignore", divide="ignore"),

@@ -2,5 +2,5 @@
 
 # ruff: noqa: F401
 from operators._normal._cg import conjugate_gradients
-from operators._normal._choice import best_method
+from operators._normal._choice import best_method, memory_limit
 from operators._normal._system import Cost, Method, Solve, System, Weights, squared

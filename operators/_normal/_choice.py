@@ -18,6 +18,8 @@ from operators._normal._system import Cost, Method, Solve, System, Weights, damp
 #: Work that is not worth a search for something better.
 _TRIFLE = 1e6
 _WIDEST_BAND = 32
+#: The products that the search for a sparse order costs.
+_ORDERING = 100
 
 
 class Jacobi(Method):
@@ -60,7 +62,7 @@ def best_method(system: System, most_work: float = math.inf) -> Method:
         offer(Banded(system, width))
     elif least() > _TRIFLE and stored is None:
         offer(spectral := Spectral(system))
-    elif least() > _TRIFLE and _is_sparse(system):
+    elif least() > _TRIFLE and _is_sparse(system) and _ORDERING * system.product_cost <= most_work:
         offer(Augmented(system, most=min(memory / 40, least() / 100, most_work / 20)))
     if found:
         return min(found, key=lambda method: method.cost.total)

@@ -6,6 +6,7 @@ from operators import Identity, LinearOperator
 from operators._algebra._prepared import Prepared
 from operators._runtime import DType, Shape
 from proxes._base import Function, Pair
+from proxes._hessian import Hessian
 
 
 class Term:
@@ -14,6 +15,8 @@ class Term:
     def __init__(self, h: Function, B: LinearOperator, dtype: DType | None = None) -> None:
         self.h, self.traits, self.operator, self.shape = h, h._traits, B, tuple(B.out_shape)
         self.B = Prepared(B, dtype)
+        #: The matrix of a quadratic h. Its gradient then stands in for its prox, which is dear.
+        self.hessian = H if isinstance(H := self.traits.hessian, Hessian) else None
         #: Whether B is the identity, which needs no arithmetic.
         self.is_plain = type(B) is Identity
 

@@ -16,11 +16,13 @@ from operators._runtime import Array, Governor
 from splitting._engine._averages import Averages
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._progress import Show, progress_bar
+from splitting._planning import _course
+from splitting._planning._auto import Choice
 from splitting._planning._forms import Form
 from splitting._result import Result
 from splitting._state import Snapshot, State
 from splitting._stopping._monitor import SHORTEST_PAUSE, Monitor
-from splitting.algorithms import Strategy
+from splitting.algorithms import ADMM
 
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
 _INNER_LIMIT = 2000
@@ -53,10 +55,10 @@ class Settings:
 class Run:
     """One solve, from its start to its result."""
 
-    _saved = ("state", "monitor", "averages", "verdict")
+    _saved = ("changed", "reason", "state", "monitor", "averages", "verdict")
 
     def __init__(
-        self, form: Form, strategy: Strategy, start: tuple[Array, Array], settings: Settings
+        self, form: Form, choice: Choice, start: tuple[Array, Array], settings: Settings
     ) -> None:
         self._started = time.perf_counter()
         #: Seconds spent before the checkpoint that this run resumes.
@@ -65,16 +67,42 @@ class Run:
         self.verdict: str | None = None
         #: False during an iteration or a test, when the state must not be saved.
         self._whole = True
-        self._form, self.strategy, self.settings = form, strategy, settings
+        self._form, self.settings, self._changed = form, settings, False
         self.state = state = State(form.problem, *start, settings.tol)
         self.work = work = state._work
-        strategy.start(state)
-        for prox in work.inexact:
-            prox.rule = functools.partial(strategy._precision, state, settings.tol)
-            prox.solver.core.limit = _INNER_LIMIT
+        #: Whether "auto" may still change course.
+        self._is_free = bool(choice.reason)
+        early = _course.at_the_start(work) if self._is_free else None
+        self._follow(early or choice)
+        self.first_strategy = self.strategy
         first = 0 if settings.warm else settings.check_every or SHORTEST_PAUSE
         self.monitor = Monitor(state, work, settings.check_every, first)
         self.averages = Averages(state) if settings.average else None
+
+    def _follow(self, choice: Choice) -> None:
+        self.strategy, self.reason = choice
+        self._is_free &= not isinstance(self.strategy, ADMM)
+        self.strategy.start(self.state)
+        for prox in self.work.inexact:
+            prox.rule = functools.partial(self.strategy._precision, self.state, self.settings.tol)
+            prox.solver.core.limit = _INNER_LIMIT
+
+    @property
+    def changed(self) -> bool:
+        """Whether "auto" has changed to ADMM. A checkpoint sets it, before the state."""
+        return self._changed
+
+    @changed.setter
+    def changed(self, changed: bool) -> None:
+        if changed:
+            self._change(Choice(ADMM(), self.reason))
+
+    def _change(self, choice: Choice | None) -> None:
+        if choice:
+            work = self.work
+            work.inner_other, work.fresh_start = work.inner_iterations, self.state.iteration
+            self._changed = True
+            self._follow(choice)
 
     @property
     def seconds(self) -> float:
@@ -106,13 +134,16 @@ class Run:
         checkpoint: Keeper | None,
     ) -> str:
         state, monitor, agree = self.state, self.monitor, self.work.agree
-        strategy, settings = self.strategy, self.settings
+        settings = self.settings
         snapshot = Snapshot(state, self.work, self._form.restore)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
             if state.iteration >= monitor.due and self._may_test() and not agree(interrupt.pending):
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
+                if self._is_free and settings.tol and not self.verdict:
+                    progress = self.strategy.name, state.iteration, monitor.forecast()
+                    self._change(_course.after_a_test(self.work, *progress))
                 self._whole = True
             if self.verdict:
                 return self.verdict
@@ -126,11 +157,12 @@ class Run:
                     return "max_time"
                 checkpoint.save()
             self._whole = False
-            strategy.step(state)
+            self.strategy.step(state)
             state.iteration += 1
             governor.tick(time.perf_counter())
             if self.averages:
-                self.averages.include(state, self.work.fresh_start, strategy._log_weight(state))
+                weight = self.strategy._log_weight(state)
+                self.averages.include(state, self.work.fresh_start, weight)
             self._whole = True
             if show:
                 show(state.iteration, monitor.reading)
@@ -153,6 +185,7 @@ class Run:
             status=status,
             message=message,
             algorithm=self.strategy.name,
+            reason=self.reason,
             objective=reading.objective,
             gap=None if math.isnan(reading.gap) else reading.gap,
             violation=reading.violation,

@@ -1,23 +1,39 @@
-"""The rules of "auto". They read traits alone; docs/choosing.md has the measurements."""
+"""The rules of "auto". They read traits and sizes, never a clock. See docs/choosing.md."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from splitting._problem import Problem, terms_of
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDAL, Halpern, Strategy
+from splitting.algorithms._nested import Nested, dear_blocks
 from splitting.algorithms._working_set import WorkingSet
 
 
-def choose(problem: Problem) -> Strategy:
-    """Return the strategy for a problem whose terms with a prox are already stacked."""
+class Choice(NamedTuple):
+    """A strategy, and why it runs."""
+
+    strategy: Strategy
+    reason: str
+
+
+def choose(problem: Problem) -> Choice:
+    """Choose the start, for a problem whose terms with a prox are already stacked."""
     if problem.smooth is not None:
-        return FISTA() if problem.g.lipschitz is not None else PD3O()
+        strategy = FISTA() if problem.g.lipschitz is not None else PD3O()
+        return Choice(strategy, "a term has only a gradient")
     f, blocks, _ = terms_of(problem)
     if any(term.traits.iterative for term in (f, *blocks)):
-        return IPGRPDAL()
+        return Choice(IPGRPDAL(), "a prox is iterative")
     if WorkingSet.suits(problem):
-        return WorkingSet()
+        return Choice(WorkingSet(), "f holds most entries at 0, and the matrix is large")
+    if dear := dear_blocks(blocks):
+        smooth = all(blocks[i].h.lipschitz for i in dear)
+        return Choice(Nested(tuple(dear), smooth), "one operator costs far more than the others")
     # Curvature damps the rotation of the iterates, and a line search then finds longer steps.
     # Without it, as in a linear program, only restarted averaging stops the rotation.
+    if any(block.hessian for block in blocks):
+        return Choice(Halpern(), "its steps stay the same, and each new one needs a factorisation")
     if all(block.traits.curved or block.h.lipschitz for block in blocks):
-        return PDAL()
-    return Halpern()
+        return Choice(PDAL(), "every term under the operator is curved")
+    return Choice(Halpern(), "a term under the operator is not known to be curved")

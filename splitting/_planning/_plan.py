@@ -20,7 +20,7 @@ from operators._runtime import (
 )
 from proxes import Function
 from proxes._calculus._terms import terms_in
-from splitting._planning._auto import choose
+from splitting._planning._auto import Choice, choose
 from splitting._planning._forms import Form, from_objective, restacked
 from splitting._problem import Problem, require_fit, terms_of
 from splitting.algorithms import Strategy
@@ -32,7 +32,8 @@ class Plan(NamedTuple):
     #: What the user wrote, split into f, g and A if it was an objective.
     problem: Problem
     form: Form
-    strategy: Strategy
+    #: The strategy, with no reason if the user named it.
+    choice: Choice
     #: Private copies of x and of the form's y, in the working dtype.
     start: tuple[Array, Array]
     #: The operator of `problem`, with the working dtype and the two spaces.
@@ -64,7 +65,8 @@ def make_plan(
     if check_adjoint:
         _check_adjoints(form.problem, dtype)
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
-    return Plan(problem, form, strategy or choose(form.problem), (x, y), Prepared(problem.A, dtype))
+    choice = Choice(strategy, "") if strategy else choose(form.problem)
+    return Plan(problem, form, choice, (x, y), Prepared(problem.A, dtype))
 
 
 def _kinds(problem: Problem) -> Kinds:

@@ -16,7 +16,6 @@ from proxes import Function
 from proxes._base import Step
 from proxes._builtin import Builtin
 from proxes._calculus._terms import Term
-from proxes._hessian import Hessian
 from proxes._inexact._metric import Metric
 from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox
@@ -40,8 +39,6 @@ class Summand(Term):
         self._X, self._dtype = X, dtype
         #: Where the inner products of Bx are taken.
         self.space = X if self.is_plain else self.B.Y
-        #: The matrix of a quadratic h. Its gradient then stands in for its prox, which is dear.
-        self.hessian = H if isinstance(H := self.traits.hessian, Hessian) else None
         self._warm: object = None
         # Our own functions need not check what they get from here, which is most of a small test.
         own = h if isinstance(h, Builtin) and self.traits.builtin else None

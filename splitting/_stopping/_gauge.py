@@ -47,7 +47,7 @@ class Gauge:
     def __init__(self, state: Iterates, work: Workspace) -> None:
         self.state, self.work, self.terms = state, work, work.terms
         self.units, self.travel = Units(work, state.x), Travel(work.X)
-        self.repair = Repair(self.terms, self.units)
+        self.repair = Repair(work, self.units)
         #: How many of the summands the algorithm takes by their prox.
         self.proxed = 1 + len(work.blocks)
 

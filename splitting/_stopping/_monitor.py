@@ -68,6 +68,15 @@ class Monitor:
             return status
         return "precision" if k >= _EARLIEST_STALL and self._is_stalled() else None
 
+    def forecast(self) -> float:
+        """Return the iterations to `tol`, if the least error goes on falling as it has of late."""
+        before, since = self.history.least("error")
+        if not 0 < since < before < math.inf:
+            return math.inf
+        return (
+            self._state.iteration / 2 * math.log(since / self._work.tol) / math.log(before / since)
+        )
+
     def _is_stalled(self) -> bool:
         """Say whether the second half of the run has gained nothing, because of round-off."""
         (before, since), (high, low) = map(self.history.least, ("error", "objective"))

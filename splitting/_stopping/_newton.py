@@ -1,17 +1,20 @@
-"""Newton's method for M*u(v) = 0, with v moving along the range of M = [I; C].
+"""Newton's method for M*u(v) = 0, with v moving along the range of a matrix M.
 
 u acts entry by entry, with slopes from 0 to 1. So M*u is the gradient of a convex function that is
-piecewise quadratic for the usual u. A few steps then reach round-off, however C is conditioned.
+piecewise quadratic for the usual u. A few steps then reach round-off, however M is conditioned.
 """
 
 from __future__ import annotations
 
-import functools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from operators._runtime import Array, Matrix
+from operators._normal import Method
+from operators._runtime import Array, Layout
+from splitting._state import Workspace
+from splitting._state._normal import weights_of
 
 _MOST_STEPS = 200
 #: The damping of the first step, and the least (Levenberg and Marquardt).
@@ -19,18 +22,23 @@ _FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-13
 
 
 class Newton:
-    """C is a dense or sparse real matrix with a norm of about 1."""
+    """M is the stack of the terms' operators, in units in which its norm is about 1."""
 
-    def __init__(self, C: Matrix) -> None:
-        self._C, self._transpose, self._n = C, C.T, C.shape[1]
+    def __init__(self, work: Workspace, method: Method, rows: Array, columns: Array) -> None:
+        self._work, self._method, self._rows, self._columns = work, method, rows, columns
+        self._layout = Layout((math.prod(term.shape),) for term in work.terms)
+        blocks = iter(method.system.blocks)
+        self._blocks = [None if term.is_plain else next(blocks) for term in work.terms]
 
     def image(self, x: Array) -> Array:
         """Return Mx."""
-        return np.concatenate([x, self._C @ x])
+        x = self._columns * x
+        return self._rows * np.concatenate([B.forward.value(x) if B else x for B in self._blocks])
 
     def pulled(self, u: Array) -> Array:
         """Return M*u."""
-        return u[: self._n] + self._transpose @ u[self._n :]
+        parts = zip(self._blocks, self._layout.split(self._rows * u), strict=True)
+        return self._columns * sum(B.adjoint.value(y) if B else y for B, y in parts)
 
     def steps(self, u_of: Callable[[Array], Array], v: Array) -> Iterator[tuple[Array, Array]]:
         """After each step yield v, and the u that it would give if u were linear.
@@ -40,9 +48,7 @@ class Newton:
         u, damping = u_of(v), _FIRST_DAMPING
         for _ in range(_MOST_STEPS):
             left = np.abs(self.pulled(u)).max()
-            nudge = 1e-3 * left + 1e-13 * np.abs(v) + 1e-300
-            rise = u_of(v + nudge) - u_of(v - nudge)
-            slopes = np.where(rise > 2e-15 * np.abs(v), np.minimum(rise / (2 * nudge), 1), 0)
+            slopes = _slopes(u_of, v, 1e-3 * left)
             way = self._way(u, slopes, damping)
             linear = u + slopes * way
             length, u = _line_search(u_of, v, u, way)
@@ -62,25 +68,18 @@ class Newton:
 
     def _factored(self, slopes: Array, damping: float) -> Callable[[Array], Array]:
         """Return the inverse of M*·diag(slopes)·M + damping·I."""
-        import scipy.linalg
-        import scipy.sparse as sparse
-        import scipy.sparse.linalg
+        weights = self._layout.split(slopes * self._rows**2)
+        weights[0] += damping / self._columns**2
+        solve = self._method.factor(weights_of(self._work, list(weights)))
+        return lambda r: solve(r / self._columns) / self._columns
 
-        n = self._n
-        kept = np.flatnonzero(slopes[n:])
-        diagonal, roots, rows = slopes[:n] + damping, np.sqrt(slopes[n:][kept]), self._C[kept]
-        if isinstance(rows, np.ndarray):
-            rows *= roots[:, None]
-            factors = scipy.linalg.lu_factor(rows.T @ rows + np.diag(diagonal), check_finite=False)
-            return functools.partial(scipy.linalg.lu_solve, factors, check_finite=False)
-        # The augmented system stays sparse where one long row would fill the product.
-        rows = sparse.diags_array(roots) @ rows
-        blocks = [[sparse.diags_array(diagonal), rows.T], [rows, -sparse.eye_array(kept.size)]]
-        system = sparse.block_array(blocks, format="csc")
-        lu = scipy.sparse.linalg.splu(
-            system, "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True}
-        )
-        return lambda r: lu.solve(np.concatenate([r, np.zeros(kept.size)]))[:n]
+
+def _slopes(u_of: Callable[[Array], Array], v: Array, nudge: float) -> Array:
+    """Return u′(v) from a short nudge. A slope too slight for that is found by a longer one."""
+    short, long = (nudge + share * np.abs(v) + 1e-300 for share in (1e-13, 1e-5))
+    rise, slight = u_of(v + short) - u_of(v - short), (u_of(v + long) - u_of(v - long)) / (2 * long)
+    steep = np.minimum(rise / (2 * short), 1)
+    return np.where(rise > 2e-15 * np.abs(v), steep, slight * (slight < 1e-2) * (rise > 0))
 
 
 def _line_search(

@@ -13,15 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._algebra._blocks import Layout
-from operators._runtime import Array, Matrix
+from operators._normal import Method
+from operators._runtime import Array
+from splitting._state import Workspace
+from splitting._state._normal import normal_equations
 from splitting._state._summand import Summand
 from splitting._stopping._newton import Newton
 from splitting._stopping._units import Units
 
 #: What round-off leaves of a sum, as a share of its terms.
 _ROUND_OFF = 1e-13
-#: Limits on a factorisation: its multiplications if dense; its entries and order if sparse.
-_MOST_WORK, _MOST_ENTRIES, _LARGEST_ORDER = 1e9, 200_000, 2500
+#: Limits on the work of a factorisation and, before that is counted, of a product.
+_MOST_WORK, _DEAREST_PRODUCT = 1e8, 2e6
 #: A step of Newton's counts as this many iterations, except for the first few.
 _COST, _FREE_STEPS = 20, 100
 #: The prox step on the dual problem, over ‖y‖/‖x‖. A long one leaves a better bound.
@@ -43,9 +46,9 @@ class Repair:
 
     _saved = ("_steps",)
 
-    def __init__(self, terms: list[Summand], units: Units) -> None:
-        self._terms, self._units = terms, units
-        self._layout = Layout(term.shape for term in terms)
+    def __init__(self, work: Workspace, units: Units) -> None:
+        self._work, self._terms, self._units = work, work.terms, units
+        self._layout = Layout(term.shape for term in work.terms)
         self._steps = 0
 
     def is_due(self, iteration: int) -> bool:
@@ -56,13 +59,13 @@ class Repair:
     def moves_points(self) -> bool:
         """Whether `point` applies."""
         entrywise = all(term.traits.finite or term.traits.entrywise for term in self._terms)
-        return entrywise and self._storage is not None
+        return entrywise and self._method is not None
 
     @functools.cached_property
     def moves_slopes(self) -> bool:
         """Whether `slopes` applies."""
         entrywise = all(term.traits.entrywise and term.traits.has_conjugate for term in self._terms)
-        return entrywise and self._storage is not None
+        return entrywise and self._method is not None
 
     def point(self, x: Array) -> Nearest:
         """Find a point near x that violates the constraints least."""
@@ -108,20 +111,13 @@ class Repair:
         return np.concatenate([act(*arguments) for arguments in parts], axis=None)
 
     @functools.cached_property
-    def _storage(self) -> str | None:
-        """How the matrices are best factored: "dense", "sparse", or None if it is too dear."""
-        first, *others = self._terms
-        if first.zero().dtype.kind == "c" or not self._units.are_exact:
+    def _method(self) -> Method | None:
+        """How the matrices are factored, unless that is too dear."""
+        work = self._work
+        if work.dtype.kind == "c" or not self._units.are_exact or work.A.cost > _DEAREST_PRODUCT:
             return None
-        n, m = math.prod(first.shape), sum(math.prod(term.shape) for term in others)
-        work, entries = n * n * (m + n), sum(M.size for M in self._matrices)
-        if work <= min(_MOST_WORK, 100 * n * entries + 1e7):
-            return "dense"
-        return "sparse" if entries <= _MOST_ENTRIES and min(m, n) <= _LARGEST_ORDER else None
-
-    @property
-    def _matrices(self) -> list[Matrix]:
-        return [term.B.matrix for term in self._terms[1:] if term.B.matrix is not None]
+        method = normal_equations(work, double=True)
+        return method if method.is_direct and method.cost.factor <= _MOST_WORK else None
 
     @functools.cached_property
     def _rows(self) -> Array:
@@ -129,12 +125,5 @@ class Repair:
 
     @functools.cached_property
     def _newton(self) -> Newton:
-        import scipy.sparse as sparse
-
-        matrices, columns = self._matrices, self._units.columns.ravel()
-        rows = self._rows[columns.size :]
-        if self._storage == "dense":
-            stack = np.vstack([M if isinstance(M, np.ndarray) else M.toarray() for M in matrices])
-            return Newton(rows[:, None] * stack * columns)
-        stack = sparse.vstack([sparse.csr_array(M) for M in matrices], format="csr")
-        return Newton(sparse.diags_array(rows) @ stack @ sparse.diags_array(columns))
+        assert self._method is not None
+        return Newton(self._work, self._method, self._rows, self._units.columns.ravel())

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from splitting._state import Iterates
-from splitting.algorithms._alternating._copies import Copies
 from splitting.algorithms._alternating._variables import Alternating
 from splitting.algorithms._strategy import Strategy, option
 
@@ -22,9 +21,9 @@ class DouglasRachford(Strategy):
         x = argmin ‖Bx − (2z − w)‖²_R
         w⁺ = w + α(Bx − z)
 
-    If A*A = νI, f has no copy, and the step in x is its prox. With `rho` given, R = ρI and α = 1, as
-    published. Otherwise the diagonal R adapts a bounded number of times. `relaxation` is α, and
-    `acceleration` is "anderson", "anchor" (Halpern's, with restarts) or "none".
+    If A*A = νI, f has no copy, and the step in x is its prox. With `rho` given, R = ρI and α = 1,
+    as published. Otherwise the diagonal R adapts a bounded number of times. `relaxation` is α,
+    and `acceleration` is "anderson", "anchor" (Halpern's, with restarts) or "none".
     """
 
     rho: float | None = option()
@@ -46,7 +45,7 @@ class DouglasRachford(Strategy):
         chosen = self.acceleration or ("none" if self.rho else None)
         names = [chosen] * 2 if chosen else ["anderson", "anchor"]
         ways = [(name, self.relaxation or _RELAXATIONS[name]) for name in names]
-        Alternating(s, Copies(s._work, self._absorbs), self.rho, ways)
+        Alternating(s, self._absorbs, self.rho, ways)
 
     def step(self, s: Iterates) -> None:
         v = Alternating.of(s)

@@ -60,14 +60,14 @@ class Transfer:
             mean=Mean(means.x, pack(means.y), means.log_total) if means else None,
             verdict=run.verdict,
             ray=run.monitor.runaway.ray,
-            internals=Internals(__version__, run.strategy.name, self.basis, tree),
+            internals=Internals(__version__, run.first_strategy.name, self.basis, tree),
         )
 
     def resume(self, record: Record) -> None:
         """Carry on from a record: exactly if its internals fit, and else from its iterates."""
         release, strategy, basis, tree = record.internals
         aligned = not self.anywhere(not self.slopes.laid_out_as(record.terms))
-        same = (release, strategy) == (__version__, self.run.strategy.name)
+        same = (release, strategy) == (__version__, self.run.first_strategy.name)
         fits = aligned and same and not differences(basis, self.basis)
         exact = not self.anywhere(not (fits and restore(tree, self.run, self.start)))
         if not exact:

@@ -4,32 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
-import operator
 
 import numpy as np
 
-from operators._normal import Method, Solve, System, Weights, best_method, conjugate_gradients
+from operators._normal import Method, Solve, Weights, conjugate_gradients
 from operators._runtime import Array
 from splitting._state import Workspace
+from splitting._state._normal import weights_of
 from splitting.algorithms._alternating._copies import Copies
 
 #: Conjugate gradients leave at most this share of a step's residual, in at most so many rounds.
 _SHARE, _MOST_ROUNDS = 0.1, 500
 
 
-def method_for(work: Workspace, copies: Copies, most_work: float = math.inf) -> Method:
-    """Return the best method to solve with H = P + Σ Bᵢ*RᵢBᵢ."""
-    matrices = [H.matrix for i in copies.quadratic if (H := work.terms[i].hessian)]
-    P = functools.reduce(operator.add, matrices) if matrices else None
-    blocks = [term.B for term in work.terms if not term.is_plain]
-    return best_method(System(blocks, work.A.in_shape, work.dtype, P, work.X), most_work)
-
-
 class Minimiser:
     """Keeps x, with Bx for the copies and the gradients of the other terms. All is flat.
 
-    It solves for the change in x, so that the next step undoes any damping and round-off in this one.
+    It solves for the change in x, so that the next step undoes this one's damping and round-off.
     """
 
     _saved = ("x", "images", "gradients", "_first", "_count")
@@ -44,14 +35,10 @@ class Minimiser:
         self._first, self._count = 0.0, 0
         self._follow()
 
-    def weights(self, penalties: list[float | Array], curved: bool = True) -> Weights:
-        """Return the weights of H for these penalties, with or without the quadratic terms."""
-        copies, terms = self._copies, self._work.terms
-        own = dict(zip(copies.indices, penalties, strict=True)) | (
-            copies.quadratic if curved else {}
-        )
-        rows = [own.get(i, 0.0) for i, term in enumerate(terms) if not term.is_plain]
-        return Weights(rows, sum(own.get(i, 0.0) for i, term in enumerate(terms) if term.is_plain))
+    def weights(self, penalties: list[float | Array]) -> Weights:
+        """Return the weights of H = P + Σ Bᵢ*RᵢBᵢ for these penalties."""
+        own = dict(zip(self._copies.indices, penalties, strict=True)) | self._copies.quadratic
+        return weights_of(self._work, [own.get(i, 0.0) for i in range(len(self._work.terms))])
 
     def use(self, penalties: list[float | Array]) -> None:
         """Take the R of each copy. The factors are made when they are first needed."""

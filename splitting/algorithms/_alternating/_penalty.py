@@ -55,6 +55,8 @@ class Penalty:
         #: The extreme stiffness. It costs y that many digits, and conjugate gradients their speed.
         self._extreme = work.eps**-0.25 if direct else 3.0
         self.rho, self._scale, self.stiffness = 1.0, np.ones(copies.size), np.ones(copies.size)
+        #: A limit on ρ·stiffness.
+        self.largest = math.inf
         self._fixed = np.zeros(copies.size, bool)
         self._z = self._y = np.zeros(copies.size, work.dtype)
         #: The same for every term, with a copy or not.
@@ -78,8 +80,8 @@ class Penalty:
         parts = (values[at] for at in self._copies.slices)
         return [part if part.min() < part.max() else float(part[0]) for part in parts]
 
-    def mark(self, z: Array, y: Array) -> None:
-        """Measure the next changes from here."""
+    def begin(self, z: Array, y: Array) -> None:
+        """Measure the first changes from here."""
         self._z, self._y = z.copy(), y.copy()
 
     def adapt(self, w: Array, z: Array, y: Array) -> None:
@@ -87,7 +89,7 @@ class Penalty:
         copies, R = self._copies, self.values
         dy, dz = (y - self._y) / np.sqrt(R), (z - self._z) * np.sqrt(R)
         change = _balancing(copies.norm(dy), copies.norm(dz))
-        self.rho *= change
+        self.rho = min(self.rho * change, self.largest / self._extreme)
         for i, (term, at), by_entry in zip(
             copies.indices, copies.parts, self.by_entry, strict=True
         ):
@@ -101,7 +103,7 @@ class Penalty:
                 new = old * _balancing(term.space.norm(dy[at]), term.space.norm(dz[at])) / change
             new = np.clip(new, 1 / self._extreme, self._extreme)
             self.stiffness[at] = np.where(self._fixed[at], old, new)
-        self.mark(z, y)
+        self._z, self._y = z.copy(), y.copy()
 
     def _curvature(self, index: int, w: Array, z: Array, steps: Array) -> Array:
         """Return h″/R = (1 − θ)/θ within the stride, for the slope θ of the prox."""

@@ -10,9 +10,10 @@ from operators._normal import Method
 from operators._runtime import Array
 from proxes._inexact._metric import Metric
 from splitting._state import Iterates, Variables
+from splitting._state._normal import normal_equations
 from splitting.algorithms._alternating._acceleration import Anchor, Anderson, Relaxation
 from splitting.algorithms._alternating._copies import Copies
-from splitting.algorithms._alternating._minimiser import Minimiser, method_for
+from splitting.algorithms._alternating._minimiser import Minimiser
 from splitting.algorithms._alternating._penalty import Penalty
 from splitting.algorithms._rules._scales import initial_weights
 
@@ -20,7 +21,7 @@ _SHORTEST = 10  # iterations of an epoch
 _UPDATES = 200  # of the penalties, in a whole run
 
 
-def iteration_cost(method: Method, size: int) -> float:
+def iteration_cost(method: Method, size: float) -> float:
     """Return the work of an iteration with this many entries in x and y."""
     return method.system.product_cost + method.cost.solve + 20 * size + 5e4
 
@@ -28,80 +29,35 @@ def iteration_cost(method: Method, size: int) -> float:
 class Alternating(Variables):
     """The point w, the copies z = prox^R(w), their slopes y = R(w − z), and what moves them."""
 
-    _saved = (
-        *("w", "z", "y", "minimiser", "penalty", "R"),
-        *("_ways", "_updates", "_age", "_first", "_last"),
-    )
+    _saved = ("w", "z", "y", "minimiser", "penalty", "R", "_ways", "_updates", "_age", "_lengths")
 
     def __init__(
-        self, s: Iterates, copies: Copies, rho: float | None, ways: list[tuple[str, float]]
+        self, s: Iterates, absorbs: bool, rho: float | None, ways: list[tuple[str, float]]
     ) -> None:
-        """`ways` names the acceleration and its α: while the penalties adapt, and from then on."""
+        """`ways` has the acceleration and its α: while the penalties adapt, and from then on."""
         super().__init__(s)
-        work, self.copies, self._state = self.work, copies, s
-        method = work.recall("method", lambda: method_for(work, copies))
+        work, self._state = self.work, s
+        self.copies = copies = Copies(work, absorbs)
+        method = normal_equations(work, curved=absorbs)
         work.inexact = [leaf for prox in copies.iterative.values() for leaf in prox.inexact]
         self.minimiser = Minimiser(work, copies, method, s.x)
-        self.penalty = Penalty(work, copies, method, given=rho is not None)
         slopes = [-work.adjoint.value(s.y.ravel()), *work.layout.split(s.y.ravel())]
         self.z = self.minimiser.images.copy()
         self.y = np.concatenate([*(slopes[i] for i in copies.indices), self.z[:0]], axis=None)
+        self.penalty = Penalty(work, copies, method, given=rho is not None)
         self.penalty.rho = rho or self._first_rho(s)
-        self.penalty.mark(self.z, self.y)
-        self._updates = _UPDATES if rho else 0
-        self._ways = [self._way(*way) for way in ways]
+        self.penalty.begin(self.z, self.y)
+        self._updates, self._ways = _UPDATES if rho else 0, [self._way(*way) for way in ways]
+        #: The iterations of the epoch, and the lengths of its first and last d.
+        self._age, self._lengths = 0, [0.0, math.inf]
         # An epoch pays for the factorisation that ends it.
-        self._shortest = max(
-            _SHORTEST, method.cost.factor / iteration_cost(method, s.x.size + s.y.size)
-        )
-        self._shortest = work.Y.largest(self._shortest)
-        self.R = self.penalty.values
-        self._restart()
-
-    def _way(self, name: str, alpha: float) -> Relaxation:
-        if name == "anderson":
-            return Anderson(alpha, self.copies, self.z)
-        return Anchor(alpha) if name == "anchor" else Relaxation(alpha)
-
-    @property
-    def R(self) -> Array:
-        """The penalties. Setting them also sets the metrics, which the stopping test reads."""
-        return self._R
-
-    @R.setter
-    def R(self, R: Array) -> None:
-        work, penalty, parts = self.work, self.penalty, self.penalty.split(R)
-        self._R, self._root, self.steps = R, np.sqrt(R), [1 / part for part in parts]
-        self.minimiser.use(parts)
-        own = dict(zip(self.copies.indices, parts, strict=True))
-        f, *blocks = (
-            own.get(i, penalty.rho * u) / penalty.rho for i, u in enumerate(penalty.scales)
-        )
-        sizes = (at.stop - at.start for at in work.layout.slices)
-        work.S = Metric(f).across(work.X)
-        work.T = Metric(1 / np.concatenate(list(map(np.broadcast_to, blocks, sizes)))).across(
-            work.Y
-        )
-        self._state.tau, self._state.sigma = 1 / penalty.rho, penalty.rho
-
-    def _first_rho(self, s: Iterates) -> float:
-        """Match the quadratic terms' curvature, or else the sizes of y and z."""
-        work, copies, minimiser = self.work, self.copies, self.minimiser
-        if not copies.size:
-            return 1.0
-        scales, system = self.penalty.scales, minimiser.method.system
-        v = (work.X.random((s.x.size,), work.dtype) / np.sqrt(scales[0])).astype(work.dtype)
-        flat = minimiser.weights([0.0] * len(copies.terms))
-        if copies.quadratic and (curvature := work.X.inner(v, system.apply(flat, v))) > 0:
-            return curvature / work.X.total(v.size)
-        work.S = Metric(scales[0])
-        sizes = (at.stop - at.start for at in work.layout.slices)
-        work.T = Metric(1 / np.concatenate(list(map(np.broadcast_to, scales[1:], sizes))))
-        return initial_weights(work, s.x, [1.0])[0]
+        paid = method.cost.factor / iteration_cost(method, s.x.size + s.y.size)
+        self._shortest = work.Y.largest(max(_SHORTEST, paid))
+        self._take_penalties()
 
     def take_proxes(self) -> None:
         """Set z = prox^R(w) and y = R(w − z)."""
-        for i, at, step in zip(self.copies.indices, self.copies.slices, self.steps, strict=True):
+        for i, at, step in zip(self.copies.indices, self.copies.slices, self._steps, strict=True):
             self.copies.prox(i, self.w[at], step, self.z[at])
         self.y = self.R * (self.w - self.z)
 
@@ -117,41 +73,79 @@ class Alternating(Variables):
         """Move w along d, or else end the epoch."""
         if not self.copies.size:
             return
-        way, scaled = self._ways[self._updates >= _UPDATES], self._root * d
-        r = self.copies.norm(scaled)
-        self._first, last, self._last, self._age = self._first or r, self._last, r, self._age + 1
-        if not (self._is_over(s, r, last) and way.accepts(r)):
+        settled, norm = self._updates >= _UPDATES, self.copies.norm
+        way, scaled = self._ways[settled], self._root * d
+        r = norm(scaled)
+        if not (self._ends_epoch(s, r, settled) and way.accepts(r)):
             way.advance(self.w, d, scaled, r)
-            return
-        # At the level of round-off the changes of y and z say nothing.
-        if self._updates < _UPDATES and r > 500 * self.work.eps * self.copies.norm(
-            self._root * self.w
-        ):
-            self.penalty.adapt(self.w, self.z, self.y)
-            self._updates, self.R = self._updates + 1, self.penalty.values
-            self.work.fresh_start = s.iteration + 1
+        elif settled or r <= 500 * self.work.eps * norm(self._root * self.w):
+            self.w += d  # at the level of round-off, the changes of y and z say nothing
             self._restart()
         else:
-            self.w += d
-            self._forget()
+            self.penalty.adapt(self.w, self.z, self.y)
+            self._updates, self.work.fresh_start = self._updates + 1, s.iteration + 1
+            self._take_penalties()
 
-    def _is_over(self, s: Iterates, r: float, last: float) -> bool:
-        """End epochs as `Balance` does. They are short while single entries adapt."""
-        if (
-            self._age < self._shortest
-            or type(self._ways[self._updates >= _UPDATES]) is Relaxation
-            and self._updates >= _UPDATES
-        ):
+    @property
+    def R(self) -> Array:
+        """The penalties. Setting them also sets the steps, which the stopping test reads."""
+        return self._R
+
+    @R.setter
+    def R(self, R: Array) -> None:
+        rho, parts = self.penalty.rho, self.penalty.split(R)
+        self._R, self._root, self._steps = R, np.sqrt(R), [1 / part for part in parts]
+        self.minimiser.use(parts)
+        own = {i: part / rho for i, part in zip(self.copies.indices, parts, strict=True)}
+        self._set_metrics([own.get(i, scale) for i, scale in enumerate(self.penalty.scales)])
+        self._state.tau, self._state.sigma = 1 / rho, rho
+
+    def _set_metrics(self, weights: list[float | Array]) -> None:
+        work, (f, *blocks) = self.work, weights
+        inverse = np.empty(work.layout.shape)
+        for at, block in zip(work.layout.slices, blocks, strict=True):
+            inverse[at] = 1 / block
+        work.S, work.T = Metric(f).across(work.X), Metric(inverse).across(work.Y)
+
+    def _first_rho(self, s: Iterates) -> float:
+        """Match the curvature of the quadratic terms, or else guess ‖y‖/‖z‖."""
+        work, copies, scales = self.work, self.copies, self.penalty.scales
+        if not copies.size:
+            return 1.0
+        v = (work.X.random((s.x.size,), work.dtype) / np.sqrt(scales[0])).astype(work.dtype)
+        system, flat = (
+            self.minimiser.method.system,
+            self.minimiser.weights([0.0] * len(copies.terms)),
+        )
+        curvature = work.X.inner(v, system.apply(flat, v)) if copies.quadratic else 0.0
+        if curvature > 0:
+            rho = curvature / work.X.total(v.size)
+            if 0 in copies.quadratic:  # beside larger penalties, round-off would hide it in H
+                self.penalty.largest = rho * work.eps**-0.75
+            return rho
+        self._set_metrics(scales)
+        return initial_weights(work, s.x, [1.0])[0]
+
+    def _way(self, name: str, alpha: float) -> Relaxation:
+        if name == "anderson":
+            return Anderson(alpha, self.copies, self.z)
+        return Anchor(alpha) if name == "anchor" else Relaxation(alpha)
+
+    def _ends_epoch(self, s: Iterates, r: float, settled: bool) -> bool:
+        """Count a step, and decide as `Balance` does. Epochs are short while entries adapt."""
+        first, last = self._lengths[0] or r, self._lengths[1]
+        self._age, self._lengths = self._age + 1, [first, r]
+        if self._age < self._shortest or (settled and not isinstance(self._ways[1], Anchor)):
             return False
-        share = 0.02 if any(self.penalty.by_entry) and self._updates < _UPDATES else 0.36
-        first = self._first
+        share = 0.02 if any(self.penalty.by_entry) and not settled else 0.36
         return r < 0.2 * first or last < r < 0.8 * first or self._age >= share * s.iteration
 
-    def _restart(self) -> None:
+    def _take_penalties(self) -> None:
+        self.R = self.penalty.values
         self.w = self.z + self.y / self.R
-        self._forget()
+        self._restart()
 
-    def _forget(self) -> None:
-        self._age, self._first, self._last = 0, 0.0, math.inf
+    def _restart(self) -> None:
+        self._age, self._lengths = 0, [0.0, math.inf]
         for way in self._ways:
             way.restart(self.w)

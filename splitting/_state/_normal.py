@@ -1,0 +1,41 @@
+"""The normal equations of a problem's operators."""
+
+from __future__ import annotations
+
+import functools
+import operator
+
+import numpy as np
+
+from operators._algebra._prepared import Prepared
+from operators._normal import Method, System, Weights, best_method
+from operators._runtime import Array
+from splitting._state._workspace import Workspace
+
+#: A factorisation may cost this much work, or this many products if that is more.
+_WORK, _PRODUCTS = 1e9, 1e4
+
+
+def normal_equations(work: Workspace, curved: bool = False, double: bool = False) -> Method:
+    """Return the best method for P + D + Σ Bᵢ*RᵢBᵢ over the terms that have an operator.
+
+    With `curved`, P is the sum of the plain terms' Hessians. With `double`, products are too.
+    """
+    dtype = np.result_type(work.dtype, np.float64) if double else work.dtype
+    matrices = [t.hessian.matrix for t in work.terms if curved and t.hessian and t.is_plain]
+
+    def make() -> Method:
+        terms = (term for term in work.terms if not term.is_plain)
+        blocks = [t.B if dtype == work.dtype else Prepared(t.operator, dtype) for t in terms]
+        P = functools.reduce(operator.add, matrices) if matrices else None
+        system = System(blocks, work.A.in_shape, dtype, P, work.X)
+        return best_method(system, max(_WORK, _PRODUCTS * system.product_cost))
+
+    # A Hessian may change along a path, where the operators do not.
+    return make() if matrices else work.recall(f"normal {dtype}", make)
+
+
+def weights_of(work: Workspace, weights: list[float | Array]) -> Weights:
+    """Return the weights of that system, given those of all the terms."""
+    pairs = list(zip(work.terms, weights, strict=True))
+    return Weights([R for t, R in pairs if not t.is_plain], sum(R for t, R in pairs if t.is_plain))

@@ -1,0 +1,169 @@
+"""For a dear operator: the cheap terms become one inexact prox, so that fewer steps are needed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from operators._runtime import LOCAL, DType, Shape, combine, work_like
+from proxes._base import Pair
+from proxes._calculus._composite import Assembled
+from proxes._calculus._separable_sum import stacked
+from proxes._calculus._terms import Term
+from proxes._inexact._dual_solver import DualSolver
+from proxes._inexact._metric import Metric
+from proxes._inexact._protocol import Solver
+from proxes._inexact._solvers import IterativeProx
+from proxes._traits import of_sum
+from splitting._problem import Problem
+from splitting._state import Iterates, State, Variables
+from splitting.algorithms._pdal import PDAL
+from splitting.algorithms._rules._updates import evaluate
+from splitting.algorithms._strategy import Strategy, needed_precision
+
+#: An operator is dear if it costs this many inner iterations, each with this much work for calls.
+_DEAR, _CALLS = 10, 2e4
+#: The factors on the step before each iteration, and at least after a failed trial.
+_GROWTH, _SHRINKING = 1.05, 0.8
+
+
+def dear_blocks(blocks: list[Term]) -> list[int]:
+    """Return the blocks that cost far more than the stencils among them, if all others do."""
+    cheap = [block.B for block in blocks if block.B.Y is LOCAL and block.B.forward.cheap]
+    if not cheap or len(cheap) == len(blocks) or any(b.B.Y is not LOCAL for b in blocks):
+        return []
+    dear = [i for i, block in enumerate(blocks) if block.B not in cheap]
+    inner = sum(B.cost for B in cheap) + _CALLS
+    finite = all(block.traits.finite for block in blocks if block.B in cheap)
+    return dear if finite and sum(blocks[i].B.cost for i in dear) >= _DEAR * inner else []
+
+
+@dataclass(frozen=True)
+class Nested(Strategy):
+    """FISTA or PDAL on the `dear` blocks, with f and the other blocks as an inexact prox.
+
+    The dual point of that prox is those blocks' part of y, so the engine sees the whole problem.
+    """
+
+    dear: tuple[int, ...]
+    smooth: bool
+
+    @property
+    def name(self) -> str:
+        return f"{'fista' if self.smooth else 'pdal'} with an inexact prox"
+
+    @property
+    def _outer(self) -> Strategy:
+        return _SearchingFISTA() if self.smooth else PDAL()
+
+    def start(self, s: Iterates) -> None:
+        self._outer.start(_Nest(s, self.dear).state)
+
+    def step(self, s: Iterates) -> None:
+        nest = _Nest.of(s)
+        nest.state.iteration, nest.state.backtracks = s.iteration, s.backtracks
+        self._outer.step(nest.state)
+        nest.report(s)
+
+    def _precision(self, s: Iterates, tol: float, prox: IterativeProx) -> float:
+        return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, TIE))
+
+
+TIE = 0.5
+
+
+class _Cheap(Assembled):
+    """f + Σ gᵢ∘Aᵢ, whose prox is found on the dual of just these gᵢ."""
+
+    def __init__(self, f: Term, blocks: list[Term]) -> None:
+        self._f, self._pairs = f.h, [(block.h, block.operator) for block in blocks]
+        self._declared = replace(of_sum([t.traits for t in (f, *blocks)]), shape=f.shape)
+
+    def _terms(self, shape: Shape) -> list[Pair]:
+        return [(self._f, None), *self._pairs]
+
+    def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
+        return DualSolver((self._f, *stacked(self._pairs)), dtype, metric)
+
+
+class _Nest(Variables):
+    """The state of the outer solve, and where its y and that of its prox lie in the whole y."""
+
+    _saved = ("state",)
+
+    def __init__(self, s: Iterates, dear: tuple[int, ...]) -> None:
+        super().__init__(s)
+        work, self._is_dear = self.work, np.zeros(s.y.size, bool)
+        self._blocks = [i in dear for i in range(len(work.blocks))]
+        for i in dear:
+            self._is_dear[work.layout.slices[i]] = True
+        g, A = stacked([(work.blocks[i].h, work.blocks[i].operator) for i in dear])
+        f = _Cheap(work.terms[0], [b for i, b in enumerate(work.blocks) if i not in dear])
+        y = s.y.ravel()[self._is_dear].reshape(A.out_shape)
+        self.state = State(Problem(f, g, A), s.x.copy(), y, work.tol)
+        work.inexact = list(self.state.f.inexact)
+        self._slopes = work.inexact[0].solver.warm.reshape(-1)
+        self._slopes[:] = s.y.ravel()[~self._is_dear]
+        self._norms = [
+            block.B.norm if not is_dear else 0.0
+            for block, is_dear in zip(work.blocks, self._blocks, strict=True)
+        ]
+
+    def report(self, s: Iterates) -> None:
+        """Show the outer iterate, with a dual step for the other blocks that would be safe."""
+        outer, y = self.state, s.y.ravel()
+        s.x[...], y[self._is_dear], y[~self._is_dear] = outer.x, outer.y.ravel(), self._slopes
+        s.tau, s.backtracks, sigma = outer.tau, outer.backtracks, float(np.max(outer.sigma))
+        s.sigma = [1 / (s.tau * norm**2) if norm else sigma for norm in self._norms]
+
+
+class _Points(Variables):
+    """The last x and the point ahead, the images of both and of x, and Nesterov's t."""
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        self.x_old, self.ahead, self.t = work_like(s.x, s.x), work_like(s.x, s.x), 1.0
+        self.Ax, self.A_old, self.A_ahead = (work_like(s.y) for _ in range(3))
+        evaluate(s.A(s.x), self.Ax)
+        self.A_old[...] = self.Ax
+
+    def look_ahead(self, s: Iterates) -> None:
+        """Set x̄ = x + (t − 1)/t⁺·(x − x_old), and Ax̄ with no product."""
+        t, self.t = self.t, (1 + math.sqrt(1 + 4 * self.t**2)) / 2
+        theta = (t - 1) / self.t
+        combine(self.ahead, 1 + theta, s.x, -theta, self.x_old)
+        combine(self.A_ahead, 1 + theta, self.Ax, -theta, self.A_old)
+        self.x_old[...], self.A_old[...] = s.x, self.Ax
+
+
+class _SearchingFISTA(Strategy):
+    """FISTA for a smooth g, with restarts and a line search in place of ‖A‖.
+
+    y⁺ = ∇g(Ax̄),   x⁺ ≈ prox_{τf}(x̄ − τA*y⁺),   accept if τL‖A(x⁺ − x̄)‖² ≤ ‖x⁺ − x̄‖²
+    """
+
+    def start(self, s: Iterates) -> None:
+        s.sigma = s.problem.g.lipschitz or 1.0
+        s.tau = 1 / (s.sigma * _Points(s).work.A.gain ** 2 or 1.0)
+
+    def step(self, s: Iterates) -> None:
+        v = _Points.of(s)
+        X, Y = v.work.X, v.work.Y
+        v.look_ahead(s)
+        s.y[...] = s.problem.g.gradient(v.A_ahead.copy())
+        slope = v.work.adjoint.value(s.y.ravel()).copy()
+        s.tau *= _GROWTH
+        while True:
+            s.f.descend(v.ahead, slope, s.tau, s.x)
+            evaluate(s.A(s.x), v.Ax)
+            bend = Y.distance(v.Ax, v.A_ahead) - 100 * v.work.eps * Y.norm(v.Ax)  # less round-off
+            longest = (
+                (X.distance(s.x, v.ahead) / bend) ** 2 / s.sigma if bend > 0 else s.tau / _GROWTH
+            )
+            if not s.tau > longest * _GROWTH ** (bend <= 0):
+                break
+            s.tau, s.backtracks = min(_SHRINKING * s.tau, longest), s.backtracks + 1
+        if X.inner(v.ahead - s.x, s.x - v.x_old) > 0:
+            v.t = 1.0
