@@ -12,6 +12,7 @@ from operators import *  # noqa: F403
 from proxes import *  # noqa: F403
 from splitting import algorithms, problems
 from splitting._compare import Comparison, compare
+from splitting._path import path
 from splitting._problem import Problem
 from splitting._result import ConvergenceWarning, Result
 from splitting._solve import solve
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "State",
     "compare",
+    "path",
     "problems",
     "solve",
 ]

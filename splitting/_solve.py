@@ -20,6 +20,7 @@ from operators._runtime import (
 from proxes import Function
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._loop import Run, Settings
+from splitting._engine._relay import Relay
 from splitting._planning._plan import make_plan
 from splitting._problem import Problem
 from splitting._result import ConvergenceWarning, Result
@@ -87,8 +88,12 @@ def solve(
     every = as_number(checkpoint_every, "checkpoint_every", ends="[]")
     if not isinstance(resume, bool | np.bool_):
         raise TypeError("resume must be True or False: the file is given as checkpoint")
-    strategy = configured(algorithm, options)
+    relay = algorithm if isinstance(algorithm, Relay) else None
+    strategy = configured(relay.algorithm if relay else algorithm, options)
     plan = make_plan(problem, strategy, x0, y0, check_adjoint)
+    if relay:
+        plan = relay.prepared(plan)
+        settings = dataclasses.replace(settings, memory=relay.memory)
     set_up = functools.partial(Run, plan.form, plan.choice, settings=settings)
     # Overflow and NaN are reported once, by the status.
     with (
@@ -104,8 +109,10 @@ def solve(
                 keeper = Checkpoint(checkpoint, every, problem, strategy, plan)
                 run = keeper.begin(set_up, resume)
         result = run.finish(keeper)
+    if relay:
+        relay.keep(run, result.status)
     fell_short = tol and result.status not in ("converged", "callback")
     if fell_short or result.status in ("diverged", "interrupted"):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+        warnings.warn(text, ConvergenceWarning, stacklevel=3 if relay else 2)
     return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)

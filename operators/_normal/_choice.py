@@ -63,7 +63,8 @@ def best_method(system: System, most_work: float = math.inf) -> Method:
     elif least() > _TRIFLE and stored is None:
         offer(spectral := Spectral(system))
     elif least() > _TRIFLE and _is_sparse(system) and _ORDERING * system.product_cost <= most_work:
-        offer(Augmented(system, most=min(memory / 40, least() / 100, most_work / 20)))
+        work = min(most_work, least())
+        offer(Augmented(system, most=min(memory / 40, work / 5), most_work=work))
     if found:
         return min(found, key=lambda method: method.cost.total)
     if spectral is not None:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from operators._normal._system import Cost, Method, Solve, System, Weights, damped
-from operators._runtime import Arguments, Array, Kernel, Sparse
+from operators._runtime import Arguments, Array, Kernel
 
 #: With no pivoting, a pivot that is this share of its line still leaves six digits.
 _LEAST_PIVOT = 1e-10
+#: Up to this order, no search for the pivots takes long.
+_SMALL = 1500
 _AS_ORDERED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
@@ -20,7 +22,7 @@ class Augmented(Method):
 
     name = "sparse LU"
 
-    def __init__(self, system: System, most: float) -> None:
+    def __init__(self, system: System, most: float, most_work: float) -> None:
         import scipy.sparse
 
         super().__init__(system)
@@ -31,19 +33,16 @@ class Augmented(Method):
         rows = np.concatenate([lines, P.row[off], n + B.row, B.col])
         columns = np.concatenate([lines, P.col[off], B.col, n + B.row])
         values = np.concatenate([np.zeros(size), P.data[off], B.data, B.data.conj()])
-        self._place = place = _minimum_degree(rows, columns, size)
-        rows, columns = place[rows], place[columns]
-        order = np.lexsort((rows, columns))
-        self._columns, self._diagonal = columns[order], np.argsort(order)[:size]
-        starts = np.searchsorted(self._columns, np.arange(size + 1)).astype(np.intc)
-        self._K = values[order].astype(system.double), rows[order].astype(np.intc), starts
-        counts = np.zeros(size)
-        _count_fill(size, 0, starts, self._K[1], np.full((2, size), -1), counts, float(most))
-        fill = counts.sum() if counts.sum() <= most else np.inf
-        work = 1e5 + 300 * size + 20 * fill + counts @ counts / 2
-        self.cost = Cost(
-            work, 4e3 + 15 * size + 3 * fill, (40 * fill + 500 * size) * values.itemsize / 8
-        )
+        # The better order takes about as long to find as its factors, so a quick one goes first.
+        order = _Order(rows, columns, size, "COLAMD", most) if size > _SMALL else None
+        if order is None or order.flops <= 5 * most_work:
+            order = _Order(rows, columns, size, "MMD_AT_PLUS_A", most)
+        self._place, self._columns = order.place, order.columns
+        self._diagonal = np.argsort(order.entries)[:size]
+        self._K = values[order.entries].astype(system.double), order.rows, order.starts
+        work = 1e5 + 300 * size + 20 * order.fill + order.flops
+        memory = (5 * order.fill + 60 * size) * system.double.itemsize
+        self.cost = Cost(work, 4e3 + 15 * size + 3 * order.fill, memory)
 
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
         import scipy.sparse.linalg
@@ -74,19 +73,27 @@ class Augmented(Method):
         return solve
 
 
-def _minimum_degree(rows: Array, columns: Array, size: int) -> Array:
-    """Return the place of each line. Long ones go last, since they would make the search slow."""
-    import scipy.sparse.linalg
+class _Order:
+    """A symmetric pattern in one of SuperLU's orders, with the fill and the work of its factors."""
 
-    long = np.bincount(rows) > 10 * size**0.5
-    kept = (rows == columns) | ~(long[rows] | long[columns])
-    values = np.where(rows == columns, 1.0, 1e-30)[kept]
-    pattern: Sparse = scipy.sparse.csc_array((values, (rows[kept], columns[kept])), (size, size))
-    # SciPy gives an order only with factors. These drop every entry, and so cost no memory.
-    place = scipy.sparse.linalg.spilu(
-        pattern, 0.5, 1, permc_spec="MMD_AT_PLUS_A", **_AS_ORDERED
-    ).perm_c
-    return np.argsort(np.argsort(place + size * long))
+    def __init__(self, rows: Array, columns: Array, size: int, spec: str, most: float) -> None:
+        import scipy.sparse.linalg
+
+        long = np.bincount(rows) > 10 * size**0.5  # these go last: they would make the search slow
+        kept = (rows == columns) | ~(long[rows] | long[columns])
+        values = np.where(rows == columns, 1.0, 1e-30)[kept]
+        pattern = scipy.sparse.csc_array((values, (rows[kept], columns[kept])), (size, size))
+        # SciPy gives an order only with factors. These drop every entry, and so cost no memory.
+        lu = scipy.sparse.linalg.spilu(pattern, 0.5, 1, permc_spec=spec, **_AS_ORDERED)
+        #: The place of each line, and the entries as the compressed columns list them.
+        self.place = place = np.argsort(np.argsort(lu.perm_c + size * long))
+        self.entries = np.argsort(place[columns] * size + place[rows])
+        self.rows, self.columns = (place[i[self.entries]].astype(np.intc) for i in (rows, columns))
+        self.starts = np.searchsorted(self.columns, np.arange(size + 1)).astype(np.intc)
+        counts, tree = np.zeros(size), np.full((2, size), -1)
+        fill = _count_fill(size, 0, self.starts, self.rows, tree, counts, float(most))
+        self.fill = fill if fill <= most else np.inf
+        self.flops = float(counts @ counts) / 2 if fill <= most else np.inf
 
 
 @Kernel

@@ -121,6 +121,17 @@ class Method:
 
     def __init__(self, system: System) -> None:
         self.system = system
+        self._last: tuple[Weights, Solve] | None = None
+
+    def solver(self, weights: Weights) -> Solve:
+        """Do `factor`, unless the last call had the same weights."""
+        old = self._last and [*self._last[0].rows, self._last[0].diagonal]
+        if not (old and all(map(np.array_equal, old, [*weights.rows, weights.diagonal]))):
+            self._last = None  # so that there is only one factorisation at a time
+        is_new = [B.Y.largest(self._last is None) for B in self.system.blocks]
+        if self._last is None or any(is_new):
+            self._last = weights, self.factor(weights)
+        return self._last[1]
 
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
         """Prepare solves. A trace is added to the diagonal of H, which so may be singular.

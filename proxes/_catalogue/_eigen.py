@@ -11,6 +11,7 @@ from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._logarithms import LogBarrier
 from proxes._numerics import double, hermitian, length, slack
+from proxes._traits import Traits
 
 
 class Eigen(Builtin):
@@ -19,6 +20,8 @@ class Eigen(Builtin):
     φ is the log barrier with this weight, which for a weight of 0 is the indicator of {λ ≥ 0}.
     f*(P) = φ*(eigenvalues of the Hermitian part of P), whatever the rest of P is.
     """
+
+    _declared = Traits(curved=True)
 
     def __init__(self, weight: float) -> None:
         self._weight, self._profile = weight, LogBarrier(weight)

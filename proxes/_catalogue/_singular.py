@@ -10,6 +10,7 @@ from operators._runtime import Array, DType, Shape, as_number
 from proxes._catalogue._gauge import Ball, Norm
 from proxes._catalogue._projections import onto_l1_ball
 from proxes._numerics import ratio
+from proxes._traits import Traits
 
 
 def singular_values(x: Array) -> Array:
@@ -21,6 +22,8 @@ def singular_values(x: Array) -> Array:
 
 class MatrixNorm(Norm):
     """A norm whose argument is a matrix, and whose weight is a number."""
+
+    _declared = Traits(finite=True, curved=True)
 
     def __init__(self, weight: float = 1.0) -> None:
         super().__init__(as_number(weight, "weight", ends="[)"))

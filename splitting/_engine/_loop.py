@@ -50,6 +50,8 @@ class Settings:
     average: bool = False
     #: Whether the start may already be a solution, and so is worth a test.
     warm: bool = False
+    #: What earlier solves of a path have left.
+    memory: dict[str, object] | None = None
 
 
 class Run:
@@ -70,9 +72,10 @@ class Run:
         self._form, self.settings, self._changed = form, settings, False
         self.state = state = State(form.problem, *start, settings.tol)
         self.work = work = state._work
+        work.memory = {} if settings.memory is None else settings.memory
         #: Whether "auto" may still change course.
-        self._is_free = bool(choice.reason)
-        early = _course.at_the_start(work) if self._is_free else None
+        self._is_free = bool(choice.reason) and not isinstance(choice.strategy, ADMM)
+        early = _course.at_the_start(work, choice.strategy) if self._is_free else None
         self._follow(early or choice)
         self.first_strategy = self.strategy
         first = 0 if settings.warm else settings.check_every or SHORTEST_PAUSE
@@ -142,7 +145,7 @@ class Run:
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
                 if self._is_free and settings.tol and not self.verdict:
-                    progress = self.strategy.name, state.iteration, monitor.forecast()
+                    progress = self.strategy, state.iteration, monitor.forecast()
                     self._change(_course.after_a_test(self.work, *progress))
                 self._whole = True
             if self.verdict:

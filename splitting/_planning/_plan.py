@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
@@ -26,7 +26,8 @@ from splitting._problem import Problem, require_fit, terms_of
 from splitting.algorithms import Strategy
 
 
-class Plan(NamedTuple):
+@dataclass(frozen=True)
+class Plan:
     """All that is settled before the first iteration."""
 
     #: What the user wrote, split into f, g and A if it was an objective.

@@ -16,23 +16,28 @@ from splitting._state._workspace import Workspace
 _WORK, _PRODUCTS = 1e9, 1e4
 
 
-def normal_equations(work: Workspace, curved: bool = False, double: bool = False) -> Method:
+def normal_equations(
+    work: Workspace, curved: bool = False, double: bool = False, most_work: float | None = None
+) -> Method:
     """Return the best method for P + D + Σ Bᵢ*RᵢBᵢ over the terms that have an operator.
 
     With `curved`, P is the sum of the plain terms' Hessians. With `double`, products are too.
+    A direct method whose factorisation would cost more than `most_work` is not sought.
     """
     dtype = np.result_type(work.dtype, np.float64) if double else work.dtype
     matrices = [t.hessian.matrix for t in work.terms if curved and t.hessian and t.is_plain]
 
-    def make() -> Method:
+    # A Hessian may change along a path, where the operators do not.
+    memory = work.own_methods if matrices else work.recall("methods", dict)
+    most_work = most_work or max(_WORK, _PRODUCTS * 2 * work.product_cost)
+    known, allowed = memory.get(dtype, (None, 0.0))
+    if known is None or (not known.is_direct and most_work > 4 * allowed):
         terms = (term for term in work.terms if not term.is_plain)
         blocks = [t.B if dtype == work.dtype else Prepared(t.operator, dtype) for t in terms]
         P = functools.reduce(operator.add, matrices) if matrices else None
-        system = System(blocks, work.A.in_shape, dtype, P, work.X)
-        return best_method(system, max(_WORK, _PRODUCTS * system.product_cost))
-
-    # A Hessian may change along a path, where the operators do not.
-    return make() if matrices else work.recall(f"normal {dtype}", make)
+        known = best_method(System(blocks, work.A.in_shape, dtype, P, work.X), most_work)
+        memory[dtype] = known, most_work
+    return known
 
 
 def weights_of(work: Workspace, weights: list[float | Array]) -> Weights:

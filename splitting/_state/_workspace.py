@@ -9,6 +9,7 @@ from typing import TypeVar, cast
 from operators._algebra._blocks import Layout
 from operators._algebra._equilibration import Factors
 from operators._algebra._prepared import Prepared
+from operators._normal import Method
 from operators._runtime import DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._solvers import IterativeProx
@@ -41,7 +42,9 @@ class Workspace:
         self.fresh_start = 0
         #: Inner iterations that those proxes have not counted: before a checkpoint, or elsewhere.
         self.inner_other = 0
+        #: What is kept for a whole path, and the methods for normal equations that are not.
         self.memory: dict[str, object] = {}
+        self.own_methods: dict[DType, tuple[Method, float]] = {}
 
     @functools.cached_property
     def f(self) -> Prox:
@@ -59,9 +62,15 @@ class Workspace:
         return self.terms[1 : 1 + len(self.layout.shapes)]
 
     @functools.cached_property
+    def product_cost(self) -> float:
+        """The work of applying A."""
+        return sum(block.B.cost for block in self.blocks)
+
+    @functools.cached_property
     def factors(self) -> Factors | None:
         """What equilibrates the blocks as far as f and g allow, if all are stored matrices."""
-        return equilibration(self.blocks, separate_columns=self.terms[0].traits.entrywise)
+        separate = self.terms[0].traits.entrywise
+        return self.recall("factors", lambda: equilibration(self.blocks, separate))
 
     @functools.cached_property
     def inexact(self) -> list[IterativeProx]:

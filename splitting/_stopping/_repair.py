@@ -114,9 +114,13 @@ class Repair:
     def _method(self) -> Method | None:
         """How the matrices are factored, unless that is too dear."""
         work = self._work
-        if work.dtype.kind == "c" or not self._units.are_exact or work.A.cost > _DEAREST_PRODUCT:
+        if (
+            work.dtype.kind == "c"
+            or not self._units.are_exact
+            or work.product_cost > _DEAREST_PRODUCT
+        ):
             return None
-        method = normal_equations(work, double=True)
+        method = normal_equations(work, double=True, most_work=_MOST_WORK)
         return method if method.is_direct and method.cost.factor <= _MOST_WORK else None
 
     @functools.cached_property

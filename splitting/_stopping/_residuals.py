@@ -16,8 +16,8 @@ from splitting._stopping._units import Units
 
 #: The way that is left counts this many times, since it is a guess.
 _CAUTION = 10
-#: A direction along which x has not moved in k iterations may still hold 8/k of its size, or this.
-_UNSEEN = 0.01
+#: A direction along which x has not moved in k iterations may hold this share of its size, or 2/k.
+_UNSEEN = 0.002
 
 
 def ratio(a: float, b: float) -> float:
@@ -118,4 +118,4 @@ class Travel:
         if self._older is None or not fall > 0:
             return size
         ahead = _CAUTION * self._space.distance(x, self._older) * max(tilt / fall, 1.0)
-        return min(max(ahead, min(8 / iteration, _UNSEEN) * size), size)
+        return min(max(ahead, min(2 / iteration, _UNSEEN) * size), size)

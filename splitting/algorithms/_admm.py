@@ -6,11 +6,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from splitting._state import Iterates
-from splitting.algorithms._alternating._variables import Alternating
+from splitting.algorithms._alternating._variables import RELAXATIONS, Alternating
 from splitting.algorithms._strategy import Strategy, option
-
-#: Each acceleration, with its default α.
-_RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,17 +32,15 @@ class DouglasRachford(Strategy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.acceleration not in (None, *_RELAXATIONS):
-            known = ", ".join(map(repr, _RELAXATIONS))
+        if self.acceleration not in (None, *RELAXATIONS):
+            known = ", ".join(map(repr, RELAXATIONS))
             raise ValueError(f"acceleration must be one of {known}, not {self.acceleration!r}")
         if self.relaxation == 2 and self.acceleration != "anchor":
             raise ValueError('relaxation = 2 converges only with acceleration="anchor"')
 
     def start(self, s: Iterates) -> None:
-        chosen = self.acceleration or ("none" if self.rho else None)
-        names = [chosen] * 2 if chosen else ["anderson", "anchor"]
-        ways = [(name, self.relaxation or _RELAXATIONS[name]) for name in names]
-        Alternating(s, self._absorbs, self.rho, ways)
+        way = self.acceleration or ("none" if self.rho else None)
+        Alternating(s, self._absorbs, self.rho, way, self.relaxation)
 
     def step(self, s: Iterates) -> None:
         v = Alternating.of(s)

@@ -21,7 +21,7 @@ class _Anchored(Variables):
         super().__init__(s)
         work = self.work
         blocks = equilibrate(work) if equilibrated else [block.B for block in work.blocks]
-        norms = [A.norm for A in blocks]
+        norms = work.recall("norms", lambda: [A.norm for A in blocks])
         self.balance = Balance(s, work, norms, [beta**0.5] * len(norms) if beta else None)
         self.u, self.v, self.x_bar = work_like(s.x), work_like(s.y), work_like(s.x)
 

@@ -26,7 +26,7 @@ from splitting.algorithms._strategy import Strategy, needed_precision
 #: An operator is dear if it costs this many inner iterations, each with this much work for calls.
 _DEAR, _CALLS = 10, 2e4
 #: The factors on the step before each iteration, and at least after a failed trial.
-_GROWTH, _SHRINKING = 1.05, 0.8
+_GROWTH, _SHRINKING = 1.02, 0.8
 
 
 def dear_blocks(blocks: list[Term]) -> list[int]:

@@ -85,7 +85,9 @@ class _Part(Variables):
         super().__init__(s)
         assert isinstance(s.problem.A, StoredMatrix)
         matrix = s.problem.A.entries
-        self._matrix = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
+        self._matrix = (
+            matrix if isinstance(matrix, np.ndarray) else self.work.recall("columns", matrix.tocsc)
+        )
         self._whole, self._columns = s, np.empty(0, int)
         #: Whether the last review found no column that wants to enter.
         self.complete, self._changes = False, 0

@@ -61,7 +61,7 @@ class Minimiser:
     def _solved(self, r: Array) -> Array:
         if self._solve is None:
             self._weights = self.weights(self._penalties)
-            self._solve = self.method.factor(self._weights)
+            self._solve = self.method.solver(self._weights)
         if self.method.is_direct:
             return self._solve(r)
         # x is exact for data that are off by the residual, and the residuals are summable.

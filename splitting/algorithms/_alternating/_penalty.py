@@ -16,6 +16,8 @@ from splitting.algorithms._alternating._copies import Copies
 _STRIDE, _LARGEST_CHANGE = 10.0, 30.0
 #: Entries whose prox is constant or a shift for good have the extreme stiffness to these powers.
 _PINNED, _FREE = 1.0, -1.5
+#: ρ stays within this factor of ‖y‖/‖z‖.
+_REACH = 100.0
 
 
 def scales(work: Workspace, method: Method) -> list[float | Array]:
@@ -60,7 +62,9 @@ class Penalty:
         self._fixed = np.zeros(copies.size, bool)
         self._z = self._y = np.zeros(copies.size, work.dtype)
         #: The same for every term, with a copy or not.
-        self.scales = [1.0] * len(work.terms) if given else scales(work, method)
+        self.scales: list[float | Array] = (
+            [1.0] * len(work.terms) if given else scales(work, method)
+        )
         for i, (term, at), by_entry in zip(
             copies.indices, copies.parts, self.by_entry, strict=True
         ):
@@ -80,8 +84,11 @@ class Penalty:
         parts = (values[at] for at in self._copies.slices)
         return [part if part.min() < part.max() else float(part[0]) for part in parts]
 
-    def begin(self, z: Array, y: Array) -> None:
-        """Measure the first changes from here."""
+    def begin(self, z: Array, y: Array, before: Penalty | None) -> None:
+        """Measure the first changes from here, and take over from the solve `before` on a path."""
+        if before and before.stiffness.shape == self.stiffness.shape:
+            self.rho = before.rho
+            self.stiffness = np.where(self._fixed, self.stiffness, before.stiffness)
         self._z, self._y = z.copy(), y.copy()
 
     def adapt(self, w: Array, z: Array, y: Array) -> None:
@@ -89,7 +96,7 @@ class Penalty:
         copies, R = self._copies, self.values
         dy, dz = (y - self._y) / np.sqrt(R), (z - self._z) * np.sqrt(R)
         change = _balancing(copies.norm(dy), copies.norm(dz))
-        self.rho = min(self.rho * change, self.largest / self._extreme)
+        self.rho = min(self._within_reach(self.rho * change, z, y), self.largest / self._extreme)
         for i, (term, at), by_entry in zip(
             copies.indices, copies.parts, self.by_entry, strict=True
         ):
@@ -104,6 +111,14 @@ class Penalty:
             new = np.clip(new, 1 / self._extreme, self._extreme)
             self.stiffness[at] = np.where(self._fixed[at], old, new)
         self._z, self._y = z.copy(), y.copy()
+
+    def _within_reach(self, rho: float, z: Array, y: Array) -> float:
+        """Keep ρ so close to ‖y‖/‖z‖ that neither part of w = z + R⁻¹y drowns in the other."""
+        root, norm = np.sqrt(self._scale).astype(self._real), self._copies.norm
+        slope, size = norm(y / root), norm(z * root)
+        if not 0 < slope * size < math.inf:
+            return rho
+        return min(max(rho, slope / size / _REACH), slope / size * _REACH)
 
     def _curvature(self, index: int, w: Array, z: Array, steps: Array) -> Array:
         """Return h″/R = (1 − θ)/θ within the stride, for the slope θ of the prox."""

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from operators._normal import Method
 from operators._runtime import Array
 from proxes._inexact._metric import Metric
 from splitting._state import Iterates, Variables
@@ -19,11 +18,13 @@ from splitting.algorithms._rules._scales import initial_weights
 
 _SHORTEST = 10  # iterations of an epoch
 _UPDATES = 200  # of the penalties, in a whole run
+#: Each acceleration, with its default α.
+RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
 
 
-def iteration_cost(method: Method, size: float) -> float:
-    """Return the work of an iteration with this many entries in x and y."""
-    return method.system.product_cost + method.cost.solve + 20 * size + 5e4
+def iteration_cost(algebra: float, size: float) -> float:
+    """Return the work of an iteration, from that of its products and solve, and its entries."""
+    return algebra + 20 * size + 5e4
 
 
 class Alternating(Variables):
@@ -32,9 +33,8 @@ class Alternating(Variables):
     _saved = ("w", "z", "y", "minimiser", "penalty", "R", "_ways", "_updates", "_age", "_lengths")
 
     def __init__(
-        self, s: Iterates, absorbs: bool, rho: float | None, ways: list[tuple[str, float]]
+        self, s: Iterates, absorbs: bool, rho: float | None, way: str | None, alpha: float | None
     ) -> None:
-        """`ways` has the acceleration and its α: while the penalties adapt, and from then on."""
         super().__init__(s)
         work, self._state = self.work, s
         self.copies = copies = Copies(work, absorbs)
@@ -46,12 +46,19 @@ class Alternating(Variables):
         self.y = np.concatenate([*(slopes[i] for i in copies.indices), self.z[:0]], axis=None)
         self.penalty = Penalty(work, copies, method, given=rho is not None)
         self.penalty.rho = rho or self._first_rho(s)
-        self.penalty.begin(self.z, self.y)
-        self._updates, self._ways = _UPDATES if rho else 0, [self._way(*way) for way in ways]
+        before = work.memory.get("penalty")
+        self.penalty.begin(
+            self.z, self.y, before if isinstance(before, Penalty) and not rho else None
+        )
+        work.memory["penalty"] = self.penalty
+        #: The accelerations: while the penalties adapt, and from then on.
+        self._ways = [self._way(way or first, alpha) for first in (self._best_way(), "anchor")]
+        self._updates = _UPDATES if rho else 0
         #: The iterations of the epoch, and the lengths of its first and last d.
         self._age, self._lengths = 0, [0.0, math.inf]
         # An epoch pays for the factorisation that ends it.
-        paid = method.cost.factor / iteration_cost(method, s.x.size + s.y.size)
+        algebra = method.system.product_cost + method.cost.solve
+        paid = method.cost.factor / iteration_cost(algebra, s.x.size + s.y.size)
         self._shortest = work.Y.largest(max(_SHORTEST, paid))
         self._take_penalties()
 
@@ -126,7 +133,13 @@ class Alternating(Variables):
         self._set_metrics(scales)
         return initial_weights(work, s.x, [1.0])[0]
 
-    def _way(self, name: str, alpha: float) -> Relaxation:
+    def _best_way(self) -> str:
+        """Return the anchor where the iterates only rotate, with no curvature or active set."""
+        curved = any(t.traits.curved or t.hessian or t.h.lipschitz for t in self.work.terms)
+        return "anderson" if all(self.penalty.by_entry) or self.work.agree(curved) else "anchor"
+
+    def _way(self, name: str, alpha: float | None) -> Relaxation:
+        alpha = alpha or RELAXATIONS[name]
         if name == "anderson":
             return Anderson(alpha, self.copies, self.z)
         return Anchor(alpha) if name == "anchor" else Relaxation(alpha)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import operator
 
+import numpy as np
+
 from operators._runtime import work_like
 from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._scales import initial_weights, length
@@ -35,6 +37,11 @@ class Balance:
     ) -> None:
         self._work = work
         self.norms = [norm or max(norms) or 1.0 for norm in norms]
+        #: Σ age·log ωᵢ and Σ age over the epochs. A path's next solve starts from that mean.
+        self._sums = work.recall(f"weights of {len(norms)}", lambda: np.zeros(len(norms) + 1))
+        if self._sums[-1] and not weights:
+            weights = np.exp(self._sums[:-1] / self._sums[-1]).tolist()
+        self._sums[:] = 0
         self.weights = weights = weights or initial_weights(work, s.x, self.norms)
         #: The iterate with which the epoch began, and the iterations since.
         self.x, self.y, self.age = work_like(s.x, s.x), work_like(s.y, s.y), 0
@@ -74,6 +81,7 @@ class Balance:
         over = r < 0.2 * first or last < r < 0.8 * first or self.age >= 0.36 * s.iteration
         if not over or self.age < _SHORTEST:
             return False
+        self._sums += self.age * np.log([*self.weights, math.e])
         if not self.settled:
             self._reweigh(s, self._overshoots(s, primal, dual))
         self.x[...], self.y[...] = s.x, s.y

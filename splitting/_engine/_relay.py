@@ -1,0 +1,81 @@
+"""What one solve of a path hands to the next."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._algebra._prepared import Prepared
+from operators._runtime import Array, combine
+from splitting._engine._loop import Run
+from splitting._planning._auto import Choice
+from splitting._planning._plan import Plan
+from splitting._problem import terms_of
+from splitting.algorithms import Strategy
+
+#: A line through two solutions is followed for at most this many times their distance.
+_FARTHEST = 2.0
+
+
+class _Solution(NamedTuple):
+    weight: object
+    x: Array
+    y: Array
+
+
+class Relay:
+    """It stands in for the `algorithm` of a solve, whose weight is `weight`."""
+
+    def __init__(self, algorithm: str | Strategy) -> None:
+        self.algorithm, self.weight = algorithm, object()
+        #: What depends on the operators alone, and the steps that the last solve arrived at.
+        self.memory: dict[str, object] = {}
+        self._solutions: list[_Solution] = []
+        self._choice: Choice | None = None
+        self._structure: tuple[object, bytes] | None = None
+
+    def prepared(self, plan: Plan) -> Plan:
+        """Return the plan with a better start. Forget what no longer holds."""
+        if (structure := _structure(plan)) != self._structure:
+            self._structure, self.memory, self._choice = structure, {}, None
+        for name, start in zip("xy", plan.start, strict=True):
+            known = [getattr(solution, name) for solution in self._solutions]
+            fitting = [(a.shape, a.dtype) == (start.shape, start.dtype) for a in known]
+            if fitting[-1:] == [True]:
+                ahead = self._ahead() if fitting == [True, True] else 0.0
+                combine(start, 1 + ahead, known[-1], -ahead, known[0 if ahead else -1])
+        return dataclasses.replace(plan, choice=self._choice or plan.choice)
+
+    def keep(self, run: Run, status: str) -> None:
+        """Remember a solve, unless its end is no place to start from."""
+        if status in ("diverged", "infeasible", "unbounded"):
+            self._solutions, self._structure = [], None
+            return
+        solution = _Solution(self.weight, run.state.x.copy(), run.state.y.copy())
+        self._solutions = [*self._solutions[-1:], solution]
+        if run.changed:
+            self._choice = Choice(run.strategy, f"earlier on the path {run.reason}")
+
+    def _ahead(self) -> float:
+        """Return how far the weight lies beyond the last, in units of the step before."""
+        weights = [*(solution.weight for solution in self._solutions), self.weight]
+        real = [float(w) for w in weights if isinstance(w, numbers.Real)]
+        if len(real) < 3 or real[0] == real[1]:
+            return 0.0
+        ahead = (real[2] - real[1]) / (real[1] - real[0])
+        return ahead if -1 <= ahead <= _FARTHEST else 0.0
+
+
+def _structure(plan: Plan) -> tuple[object, bytes]:
+    """Return all that scalings and factors depend on. A random product stands for the operators."""
+    f, blocks, smooth = terms_of(plan.form.problem)
+    terms = [f, *blocks, *smooth]
+    kinds = [(type(t.h), t.shape, t.is_plain, t.traits.entrywise, t.traits.finite) for t in terms]
+    probe = plan.A.X.random(f.shape, plan.A.dtype).ravel()
+    images = [
+        Prepared(t.operator, probe.dtype).forward.value(probe) for t in terms if not t.is_plain
+    ]
+    return kinds, np.concatenate([probe[:1], *images]).tobytes()

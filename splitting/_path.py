@@ -1,0 +1,49 @@
+"""`path`: a solve for each of several weights, each starting from what the last has learnt."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
+
+from proxes import Function
+from splitting._engine._relay import Relay
+from splitting._problem import Problem
+from splitting._result import Result
+from splitting._solve import solve
+from splitting.algorithms import Strategy
+
+Weight = TypeVar("Weight")
+
+
+def path(
+    build: Callable[[Weight], Problem | Function],
+    weights: Iterable[Weight],
+    algorithm: str | Strategy = "auto",
+    **options: Any,
+) -> list[Result]:
+    """Return `solve(build(weight), algorithm, **options)` for each weight, in the order given.
+
+    Each solve starts from the solutions before it, and with their steps. While the operators stay
+    the same it also reuses their scalings and factorisations. Neighbouring weights should be close;
+    for a lasso, go from large to small. `x0` and `y0` start the first solve, and the limits hold
+    for each. After Ctrl-C the list ends with the interrupted solve.
+    """
+    if not callable(build):
+        raise TypeError(f"build must be a function from a weight to a problem, not {build!r}")
+    if not isinstance(weights, Iterable):
+        raise TypeError(f"weights must be a sequence, not {type(weights).__name__}")
+    if options.get("checkpoint") is not None:
+        raise ValueError("a checkpoint holds one solve: give it to solve, not to path")
+    relay, results = Relay(algorithm), []
+    for weight in weights:
+        relay.weight = weight
+        try:
+            results.append(solve(build(weight), cast(Strategy, relay), **options))
+        except KeyboardInterrupt:
+            if not results:
+                raise
+            break
+        if results[-1].status == "interrupted":
+            break
+        options["y0"] = None  # x0 stays, since it may be all that shows the shape of x
+    return results
