@@ -45,6 +45,9 @@ def main():
         for one, other in zip(cold, path, strict=True):
             assert other.converged
             assert abs(other.objective / one.objective - 1) < 3e-6
-        seconds, counts = medians(jobs, int(__import__("os").environ.get("R",1))), [sum(r.iterations for r in rs) for rs in (cold, path, warm)]
+        seconds, counts = (
+            medians(jobs, int(__import__("os").environ.get("R", 1))),
+            [sum(r.iterations for r in rs) for rs in (cold, path, warm)],
+        )
         ratios = seconds["path"] / seconds["cold"], counts[1] / counts[0], counts[2] / counts[0]
         row(name, *map(ms, seconds.values()), *(f"{ratio:.2f}×" for ratio in ratios))

@@ -93,7 +93,9 @@ def solve(
     plan = make_plan(problem, strategy, x0, y0, check_adjoint)
     if relay:
         plan = relay.prepared(plan)
-        settings = dataclasses.replace(settings, memory=relay.memory)
+        settings = dataclasses.replace(
+            settings, memory=relay.memory, warm=settings.warm or relay.is_warm
+        )
     set_up = functools.partial(Run, plan.form, plan.choice, settings=settings)
     # Overflow and NaN are reported once, by the status.
     with (

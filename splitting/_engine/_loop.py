@@ -14,6 +14,7 @@ import numpy as np
 
 from operators._runtime import Array, Governor
 from splitting._engine._averages import Averages
+from splitting._engine._corrector import corrected
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._progress import Show, progress_bar
 from splitting._planning import _course
@@ -21,7 +22,7 @@ from splitting._planning._auto import Choice
 from splitting._planning._forms import Form
 from splitting._result import Result
 from splitting._state import Snapshot, State
-from splitting._stopping._monitor import SHORTEST_PAUSE, Monitor
+from splitting._stopping._monitor import Monitor
 from splitting.algorithms import ADMM
 
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
@@ -74,15 +75,24 @@ class Run:
         self.work = work = state._work
         work.memory = {} if settings.memory is None else settings.memory
         #: Whether "auto" may still change course.
-        self._is_free = bool(choice.reason) and not isinstance(choice.strategy, ADMM)
-        early = _course.at_the_start(work, choice.strategy) if self._is_free else None
-        self._follow(early or choice)
+        self._is_free = bool(choice.reason)
+        (self.strategy, self.reason), self._has_started = choice, False
+        if settings.memory is not None and settings.warm and (better := corrected(work, state.x)):
+            # The first test may well pass, and then the strategy's set-up would be wasted.
+            state.x[...], state.y[...], work.inexact = *better, []
+        else:
+            self._start()
         self.first_strategy = self.strategy
-        first = 0 if settings.warm else settings.check_every or SHORTEST_PAUSE
-        self.monitor = Monitor(state, work, settings.check_every, first)
+        self.monitor = Monitor(state, work, settings.check_every, settings.warm)
         self.averages = Averages(state) if settings.average else None
 
+    def _start(self) -> None:
+        self._is_free &= not isinstance(self.strategy, ADMM)
+        early = _course.at_the_start(self.work, self.strategy) if self._is_free else None
+        self._follow(early or Choice(self.strategy, self.reason))
+
     def _follow(self, choice: Choice) -> None:
+        self._has_started = True
         self.strategy, self.reason = choice
         self._is_free &= not isinstance(self.strategy, ADMM)
         self.strategy.start(self.state)
@@ -144,7 +154,7 @@ class Run:
             if state.iteration >= monitor.due and self._may_test() and not agree(interrupt.pending):
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
-                if self._is_free and settings.tol and not self.verdict:
+                if self._is_free and self._has_started and settings.tol and not self.verdict:
                     progress = self.strategy, state.iteration, monitor.forecast()
                     self._change(_course.after_a_test(self.work, *progress))
                 self._whole = True
@@ -160,6 +170,8 @@ class Run:
                     return "max_time"
                 checkpoint.save()
             self._whole = False
+            if not self._has_started:
+                self._start()
             self.strategy.step(state)
             state.iteration += 1
             governor.tick(time.perf_counter())

@@ -14,6 +14,7 @@ from splitting._engine._loop import Run
 from splitting._planning._auto import Choice
 from splitting._planning._plan import Plan
 from splitting._problem import terms_of
+from splitting._state._summand import SHORT_STEP
 from splitting.algorithms import Strategy
 
 #: A line through two solutions is followed for at most this many times their distance.
@@ -33,6 +34,8 @@ class Relay:
         self.algorithm, self.weight = algorithm, object()
         #: What depends on the operators alone, and the steps that the last solve arrived at.
         self.memory: dict[str, object] = {}
+        #: Whether the last plan that was prepared has x and y from earlier solves.
+        self.is_warm = False
         self._solutions: list[_Solution] = []
         self._choice: Choice | None = None
         self._structure: tuple[object, bytes] | None = None
@@ -41,12 +44,17 @@ class Relay:
         """Return the plan with a better start. Forget what no longer holds."""
         if (structure := _structure(plan)) != self._structure:
             self._structure, self.memory, self._choice = structure, {}, None
+        self.is_warm = True
         for name, start in zip("xy", plan.start, strict=True):
             known = [getattr(solution, name) for solution in self._solutions]
             fitting = [(a.shape, a.dtype) == (start.shape, start.dtype) for a in known]
+            self.is_warm &= fitting[-1:] == [True]
             if fitting[-1:] == [True]:
                 ahead = self._ahead() if fitting == [True, True] else 0.0
                 combine(start, 1 + ahead, known[-1], -ahead, known[0 if ahead else -1])
+        if self.is_warm and (f := terms_of(plan.form.problem).f).traits.has_closed_prox:
+            x = plan.start[0]  # it may be returned as it is, so it must lie in the domain
+            x[...] = x if f.traits.finite else f.h.prox(x.copy(), SHORT_STEP)
         return dataclasses.replace(plan, choice=self._choice or plan.choice)
 
     def keep(self, run: Run, status: str) -> None:

@@ -11,7 +11,7 @@ from splitting._stopping._history import History
 from splitting._stopping._runaway import Runaway
 
 #: Bounds on the iterations between two tests.
-SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
 #: Before this iteration, the history is too short to show a stall.
 _EARLIEST_STALL = 100
 _MESSAGES = {
@@ -35,11 +35,13 @@ class Monitor:
 
     _saved = ("gauge", "runaway", "due", "table")
 
-    def __init__(self, state: Iterates, work: Workspace, every: int | None, first: int) -> None:
+    def __init__(self, state: Iterates, work: Workspace, every: int | None, warm: bool) -> None:
         self._state, self._work, self._every, self.gauge = state, work, every, Gauge(state, work)
         self.runaway, self.history = Runaway(self.gauge), History()
         #: The iteration of the next test.
-        self.due = first
+        self.due = 0 if warm else every or _SHORTEST_PAUSE
+        #: The longest pause, as a share of the run. A start near the solution may end soon.
+        self._patience = 0.15 if warm and work.tol else 1.0
         self.reading = Reading(math.nan)
 
     @property
@@ -123,7 +125,7 @@ class Monitor:
             pause = min(max(0.8 * math.log(now["error"] / tol) / rate, 0.04 * k), 0.6 * k)
         elif now["error"] < 10 * tol:
             pause = 0.08 * k
-        return min(max(SHORTEST_PAUSE, int(pause)), _LONGEST_PAUSE)
+        return min(max(_SHORTEST_PAUSE, int(min(pause, self._patience * k))), _LONGEST_PAUSE)
 
     def _record(self, seconds: float, thorough: bool) -> None:
         self.reading = self.gauge.read(thorough)

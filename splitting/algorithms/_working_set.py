@@ -86,7 +86,9 @@ class _Part(Variables):
         assert isinstance(s.problem.A, StoredMatrix)
         matrix = s.problem.A.entries
         self._matrix = (
-            matrix if isinstance(matrix, np.ndarray) else self.work.recall("columns", matrix.tocsc)
+            matrix
+            if isinstance(matrix, np.ndarray)
+            else self.work.recall("by columns", matrix.tocsc)
         )
         self._whole, self._columns = s, np.empty(0, int)
         #: Whether the last review found no column that wants to enter.

@@ -39,7 +39,10 @@ class Balance:
         self.norms = [norm or max(norms) or 1.0 for norm in norms]
         #: Σ age·log ωᵢ and Σ age over the epochs. A path's next solve starts from that mean.
         self._sums = work.recall(f"weights of {len(norms)}", lambda: np.zeros(len(norms) + 1))
+        #: The share of the way to the goals, in logarithms, that an update goes.
+        self._gain = 0.5
         if self._sums[-1] and not weights:
+            self._gain = 0.15  # that mean is good, and short epochs are noisy
             weights = np.exp(self._sums[:-1] / self._sums[-1]).tolist()
         self._sums[:] = 0
         self.weights = weights = weights or initial_weights(work, s.x, self.norms)
@@ -98,7 +101,7 @@ class Balance:
             goals = self._at_rest(s, dx, math.hypot(*dy)) or self._in_motion(dx, dy)
             goals = list(map(max, goals, self.weights)) if overshoots else goals
             self.weights = [
-                w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+                w * min(max((goal / w) ** self._gain, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
                 for w, goal in zip(self.weights, goals, strict=True)
             ]
 

@@ -1,0 +1,68 @@
+"""Newton's method on the active set, which takes a good guess at a sparse fit to its solution."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from operators import as_operator
+from operators._algebra._prepared import Prepared
+from operators._normal import System, Weights, best_method, squared
+from operators._runtime import Array
+from splitting._state import Summand, Workspace
+
+_MOST_STEPS = 8
+#: A step may cost as much as this many iterations on its columns, each with this work for calls.
+_WORTH, _CALLS = 60, 2.5e4
+
+
+def corrected(work: Workspace, x: Array) -> tuple[Array, Array] | None:
+    """Return a better x with its y, for f(x) + g(Ax) with a smooth g and a stored real A.
+
+    It seeks x = prox_{τf}(x − τA*∇g(Ax)). Where the prox is constant, x takes its value; on the
+    other entries that is a linear system. None means that it does not apply, or costs too much.
+    """
+    f, g, *others = work.terms
+    if others or not (f.traits.entrywise and g.traits.entrywise and g.h.lipschitz):
+        return None
+    if g.is_plain or x.ndim > 1 or x.dtype != float or (M := g.B.matrix) is None:
+        return None
+    columns = work.recall("by columns", lambda: M if isinstance(M, np.ndarray) else M.tocsc())
+    sizes = work.recall("squared lengths", lambda: np.ravel(squared(M).sum(0)))
+    tau = 1 / (g.h.lipschitz * np.where(sizes > 0, sizes, sizes.max() or 1.0))
+    most = x.size if f.h.strong_convexity else min(M.shape)  # more would be singular
+    image, best, least = g.image(x), None, np.inf
+    for _ in range(_MOST_STEPS):
+        y = g.gradient(image)
+        if (value := f.value(x) + g.value(image)) < least:
+            best, least = (x, y), value
+        v = x - tau * g.B.adjoint.value(y.ravel())
+        z = f.prox(v.copy(), tau)[0]
+        if np.abs(z - x).max() <= 1e-11 * np.abs(x).max():
+            break
+        nudge = 1e-7 * (np.abs(z) + np.abs(v - z)) + 1e-300
+        theta = (f.prox(v + nudge, tau)[0] - f.prox(v - nudge, tau)[0]) / (2 * nudge)
+        free = np.flatnonzero(theta > 1e-6)
+        B = Prepared(as_operator(columns[:, free if free.size else [0]]), x.dtype)
+        system, budget = System([B], B.in_shape, x.dtype), _WORTH * (2 * B.cost + _CALLS)
+        if not 0 < free.size <= most or not (method := best_method(system, budget)).is_direct:
+            break
+        W, pull, held = _curvature(g, image), ((z - x) / tau)[free] / theta[free], z != x
+        held[free] = False
+        if (moved := np.flatnonzero(held)).size:
+            image = image + (shift := columns[:, moved] @ (z - x)[moved]).reshape(g.shape)
+            pull -= B.adjoint.value(W * shift)
+        bend = np.where(theta[free] < 1 - 1e-6, 1 / theta[free] - 1, 0) / tau[free]
+        change = method.factor(Weights([W], bend))(pull)
+        z[free] = x[free] + change
+        x, image = z, image + B.forward.value(change).reshape(g.shape)
+    return best
+
+
+def _curvature(g: Summand, image: Array) -> float | Array:
+    """Return g″ at the image, flat."""
+    if g.h.lipschitz == g.h.strong_convexity:
+        return g.h.strong_convexity
+    nudge = 1e-6 * (np.abs(image).mean() or 1.0)
+    return np.maximum(g.gradient(image + nudge) - g.gradient(image - nudge), 0).ravel() / (
+        2 * nudge
+    )
