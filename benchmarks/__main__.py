@@ -6,7 +6,19 @@ import platform
 import sys
 from importlib.metadata import version
 
-NAMES = ["iteration", "accuracy", "lasso", "scaling", "footprint", "choosing", "tables", "ranks"]
+NAMES = [
+    "iteration",
+    "accuracy",
+    "lasso",
+    "scaling",
+    "footprint",
+    "choosing",
+    "tables",
+    "trends",
+    "tomography",
+    "paths",
+    "ranks",
+]
 PACKAGES = [
     "numpy",
     "numba",

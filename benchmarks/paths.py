@@ -46,7 +46,7 @@ def main():
             assert other.converged
             assert abs(other.objective / one.objective - 1) < 3e-6
         seconds, counts = (
-            medians(jobs, int(__import__("os").environ.get("R", 1))),
+            medians(jobs, 3),
             [sum(r.iterations for r in rs) for rs in (cold, path, warm)],
         )
         ratios = seconds["path"] / seconds["cold"], counts[1] / counts[0], counts[2] / counts[0]

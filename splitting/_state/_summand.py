@@ -112,6 +112,18 @@ class Summand(Term):
         """Return ∇h(point)."""
         return np.asarray(self._gradient(point), point.dtype, order="C")
 
+    @functools.cached_property
+    def curvature(self) -> float | Array | None:
+        """The flat diagonal of a constant Hessian, 0 if that is a matrix on x, or else None."""
+        h, traits, diagonal = self.h, self.traits, self.traits.hessian
+        if self.hessian:
+            return 0.0 if self.is_plain else None
+        if isinstance(diagonal, np.ndarray):
+            return np.broadcast_to(diagonal, self.shape).ravel()
+        if traits.builtin and traits.entrywise and h.lipschitz == h.strong_convexity:
+            return h.strong_convexity
+        return None
+
     def fused_value(self, x: Array) -> float | None:
         """Return h(Bx) if that can be done without forming Bx."""
         return None if self.is_plain else self.h._value_of(Product(self.B.forward, x), self.shape)

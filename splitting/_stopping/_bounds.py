@@ -34,11 +34,20 @@ def scaled_bound(places: list[Place], slopes: list[Array], proxed: int) -> float
     ]
     if math.isfinite(sum(duals)):
         return -sum(duals) - _allowance(places, slopes, duals)
-    rows = zip(terms, slopes, duals, strict=True)
-    scale = min((t.h._dual_scale(y) for t, y, dual in rows if math.isinf(dual)), default=1.0)
-    if _LEAST_SCALE <= scale < 1 and all(known):
-        return lower_bound(places, [scale * y for y in slopes])
-    return -math.inf
+    return scaled_into_domains(places, slopes, _LEAST_SCALE, duals) if all(known) else -math.inf
+
+
+def scaled_into_domains(
+    places: list[Place], slopes: list[Array], least: float, duals: list[float] | None = None
+) -> float:
+    """Return D(s·y) for the largest s ≤ 1 that the domains allow, or −inf if s is below `least`."""
+    duals = duals or [p.term.conjugate_value(y) for p, y in zip(places, slopes, strict=True)]
+    rows = zip(places, slopes, duals, strict=True)
+    scales = [p.term.h._dual_scale(y) for p, y, dual in rows if math.isinf(dual)]
+    if not scales:
+        return -sum(duals) - _allowance(places, slopes, duals)
+    scale = min(scales)
+    return lower_bound(places, [scale * y for y in slopes]) if least < scale < 1 else -math.inf
 
 
 def _allowance(places: list[Place], slopes: list[Array], duals: list[float]) -> float:

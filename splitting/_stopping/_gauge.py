@@ -14,6 +14,7 @@ from splitting._state._summand import pulled
 from splitting._stopping import _doubts
 from splitting._stopping._bounds import lower_bound, scaled_bound
 from splitting._stopping._place import Place
+from splitting._stopping._projection import projected_bound
 from splitting._stopping._repair import Repair
 from splitting._stopping._residuals import (
     Minorant,
@@ -42,12 +43,13 @@ class Reading:
 class Gauge:
     """Measures points of min Σ hᵢ(Bᵢx), whose summands are f, the blocks of g and smooth terms."""
 
-    _saved = ("terms", "units", "travel", "repair")
+    _saved = ("terms", "units", "travel", "repair", "_has_proved")
 
     def __init__(self, state: Iterates, work: Workspace) -> None:
         self.state, self.work, self.terms = state, work, work.terms
         self.units, self.travel = Units(work, state.x), Travel(work.X)
         self.repair = Repair(work, self.units)
+        self._has_proved = False
         #: How many of the summands the algorithm takes by their prox.
         self.proxed = 1 + len(work.blocks)
 
@@ -79,7 +81,21 @@ class Gauge:
         """Measure the iterate: only its objective, unless `thorough`."""
         x, y = self.state.x, self.state.y
         finite = math.isfinite(self.work.X.norm(x) + self.work.Y.norm(y))
-        return _Test(self, x, y).reading(thorough) if finite else Reading(math.nan)
+        if not finite:
+            return Reading(math.nan)
+        reading = (test := _Test(self, x, y)).reading(thorough)
+        self._has_proved |= not math.isnan(reading.gap)  # then the estimate is only a stopgap
+        self.work.tilted = self.state.iteration * (test.is_tilted and not self._has_proved)
+        return reading
+
+    def late_gap(self, reading: Reading) -> float:
+        """Return a gap for the last iterate, whose reading has none, by a projection; or NaN."""
+        s, traits = self.state, [term.traits for term in self.terms]
+        if reading.violation or not all(t.has_conjugate and t.has_closed_prox for t in traits):
+            return math.nan
+        places = [Place(term, s.x) for term in self.terms]
+        bound = projected_bound(self.work, places, self.slopes(s.x, s.y), s.iteration)
+        return max(reading.objective - bound, 0.0) if math.isfinite(bound) else math.nan
 
     def is_round_off(self, reading: Reading, fall: float) -> bool:
         """Say whether round-off explains a `fall` of the objective, and is or doubles the error."""
@@ -112,6 +128,8 @@ class _Test:
                 place.project(self._eps)
         distances = (p.term.space.norm(p.excess) for p in places if p.excess is not None)
         self._violation = math.hypot(*distances)
+        #: Whether only the dual residual has kept an estimate above tol.
+        self.is_tilted = False
 
     @property
     def objective(self) -> float:
@@ -200,6 +218,7 @@ class _Test:
             change = self._gauge.slopes(self.jittered(), self._y)[0] - self._slopes[0]
             tilt = max(tilt - work.X.norm(change * columns), 0.0)
         error = self._relative(max(slack, tilt and tilt * remaining))
+        self.is_tilted = 2 * self._relative(slack) <= work.tol < error
         if self._gauge.may_fall:  # the slightest slope may lead away for ever
             error = max(error, dual * max(work.tol / work.eps**0.6, 1.0))
             error = max(error, _doubts.slight_slope(terms, below) if error <= work.tol else 0.0)

@@ -44,6 +44,10 @@ class History:
             [s.iteration, seconds, *vars(reading).values(), s.tau, sigma, *effort, *norms]
         )
 
+    def amend(self, name: str, value: float) -> None:
+        """Change an entry of the last row."""
+        self.rows[-1][COLUMNS.index(name)] = value
+
     def at(self, share: float) -> dict[str, float]:
         """Return the last row from no later than this share of the iterations."""
         index = bisect.bisect(self.rows, share * self.rows[-1][0], key=lambda row: row[0])

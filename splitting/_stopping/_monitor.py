@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from operators._runtime import Array
 from splitting._state import Iterates, Workspace
@@ -105,6 +106,9 @@ class Monitor:
             reached = "what is left of the error is round-off"
         limited = status in ("max_iter", "max_time")
         if tol and reading.error <= tol and (limited or status == "converged"):
+            if math.isnan(reading.gap):
+                self.reading = replace(reading, gap=self.gauge.late_gap(reading))
+                self.history.amend("gap", self.reading.gap)
             return "converged", reached
         message = _MESSAGES[status]
         if status == "precision" and self._work.eps > 1e-10:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from operators._normal import Method
 from operators._runtime import Array
 from proxes import Function, SquaredL2, Zero
 from proxes._calculus._separable_sum import stacked
@@ -14,7 +15,9 @@ from proxes._calculus._split import split
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import Metric, as_metric
 from proxes._inexact._solvers import IterativeProx
+from proxes._prox import UnfusedProx
 from splitting._state import Iterates
+from splitting._state._normal import normal_equations, weights_of
 from splitting.algorithms._rules._mirror import first_weight
 from splitting.algorithms._rules._schedule import Scheduled
 from splitting.algorithms._rules._steps import Ratio
@@ -36,8 +39,9 @@ class IPDA(Scheduled):
         ȳ⁺ ≈ prox^T_{σg*}(ȳ + σT⁻¹Ax⁺)
 
     It needs R ≻ τσT⁻¹; by default R = τσT⁻¹/0.99. `R` is a number, a diagonal or one value for each
-    block, and c = `shift`·max(R)·‖A‖² keeps M definite. The step in x is always iterative. Its
-    precision is of type 1, which needs no M⁻¹, and so the default `alpha` is above 2.
+    block, and c = `shift`·max(R)·‖A‖² keeps M definite. For a quadratic f the step in x is a
+    linear solve. Otherwise it is iterative, with a precision of type 1, which needs no M⁻¹; and so
+    the default `alpha` is above 2.
     """
 
     R: object = None
@@ -63,7 +67,8 @@ class IPDA(Scheduled):
         if np.any(R.values <= s.tau * s.sigma * least.values):
             raise ValueError(f"ipda needs R ≻ τσT⁻¹, but τσ = {s.tau * s.sigma:g} is too large")
         v.R = R.values
-        work.f = _TetheredProx(v, Metric(self.shift * R.largest * norm**2))
+        shift = Metric(self.shift * R.largest * norm**2)
+        work.f = _SolvedProx.of(v, shift) or _TetheredProx(v, shift)
         self._start_ratio(s, v)
 
     def step(self, s: Iterates) -> None:
@@ -89,6 +94,37 @@ class _Corrected(Ratio):
     def tether(self, tau: float) -> None:
         """Give the prox of f the metric M/τ."""
         self.weight.ravel()[:] = self.R / tau
+
+
+class _SolvedProx(UnfusedProx):
+    """The step in x for a quadratic f, whose Hessian joins M/τ in one linear system."""
+
+    def __init__(self, v: _Corrected, metric: Metric, method: Method) -> None:
+        super().__init__(metric, v.work.X)
+        self._v, self._method = v, method
+
+    @classmethod
+    def of(cls, v: _Corrected, metric: Metric) -> _SolvedProx | None:
+        """Return the prox if f is quadratic, and the system is cheap to factor."""
+        work, f = v.work, v.work.terms[0]
+        if work.agree(f.curvature is None or any(block.hessian for block in work.blocks)):
+            return None
+        method = normal_equations(work, curved=True)
+        fits = method.takes_arrays or not (np.ndim(v.R) or np.ndim(f.curvature))
+        return cls(v, metric, method) if method.is_direct and fits else None
+
+    def solve(self, u: Array, step: float) -> Array:
+        v, work, f = self._v, self._v.work, self._v.work.terms[0]
+        weight, curvature = v.weight.ravel(), f.curvature
+        assert curvature is not None
+        slope = f.gradient(u.reshape(f.shape)).ravel()
+        work.adjoint.add(weight * (work.forward.value(u) - v.Ax.ravel()), slope)
+        weights = [
+            curvature + self.metric.values / step,
+            *(weight[at].copy() for at in work.layout.slices),
+        ]
+        u -= self._method.solver(weights_of(work, weights))(slope)
+        return u
 
 
 class _Square(SquaredL2):

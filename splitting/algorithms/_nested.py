@@ -68,10 +68,7 @@ class Nested(Strategy):
         nest.report(s)
 
     def _precision(self, s: Iterates, tol: float, prox: IterativeProx) -> float:
-        return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, TIE))
-
-
-TIE = 0.5
+        return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, 0.5))
 
 
 class _Cheap(Assembled):

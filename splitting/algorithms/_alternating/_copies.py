@@ -9,7 +9,7 @@ import numpy as np
 from operators._runtime import LOCAL, Array, Layout
 from proxes._base import Step
 from proxes._inexact._metric import EUCLIDEAN
-from splitting._state import Summand, Workspace
+from splitting._state import Workspace
 
 
 class Copies:
@@ -22,7 +22,7 @@ class Copies:
         #: The index of each quadratic term, with its Hessian unless that is a matrix.
         self.quadratic: dict[int, float | Array] = {}
         for i, term in enumerate(work.terms):
-            curvature = _curvature(term)
+            curvature = term.curvature
             known = not work.agree(curvature is None)
             if curvature is not None and known and (absorbs or not (i or term.h.lipschitz)):
                 self.quadratic[i] = curvature
@@ -58,15 +58,3 @@ class Copies:
         if self._is_local:
             return LOCAL.norm(v)
         return math.hypot(*(term.space.norm(v[at]) for term, at in self.parts))
-
-
-def _curvature(term: Summand) -> float | Array | None:
-    """Return the flat diagonal of a constant Hessian, 0 if it is a matrix, and else None."""
-    h, traits, diagonal = term.h, term.traits, term.traits.hessian
-    if term.hessian:
-        return 0.0 if term.is_plain else None
-    if isinstance(diagonal, np.ndarray):
-        return np.broadcast_to(diagonal, term.shape).ravel()
-    if traits.builtin and traits.entrywise and h.lipschitz == h.strong_convexity:
-        return h.strong_convexity
-    return None

@@ -30,7 +30,7 @@ class Balance:
     some start, and so keeps its guarantee.
     """
 
-    _saved = ("weights", "x", "y", "age", "_first", "_pulls", "residual", "_updates")
+    _saved = ("weights", "x", "y", "age", "_first", "_pulls", "residual", "_updates", "_heard")
 
     def __init__(
         self, s: Iterates, work: Workspace, norms: list[float], weights: list[float] | None = None
@@ -39,10 +39,7 @@ class Balance:
         self.norms = [norm or max(norms) or 1.0 for norm in norms]
         #: Σ age·log ωᵢ and Σ age over the epochs. A path's next solve starts from that mean.
         self._sums = work.recall(f"weights of {len(norms)}", lambda: np.zeros(len(norms) + 1))
-        #: The share of the way to the goals, in logarithms, that an update goes.
-        self._gain = 0.5
         if self._sums[-1] and not weights:
-            self._gain = 0.15  # that mean is good, and short epochs are noisy
             weights = np.exp(self._sums[:-1] / self._sums[-1]).tolist()
         self._sums[:] = 0
         self.weights = weights = weights or initial_weights(work, s.x, self.norms)
@@ -51,7 +48,7 @@ class Balance:
         self._first = self.residual = 0.0
         #: The squares of what pulled at x and at y at the end of the last epoch.
         self._pulls = [math.inf, math.inf]
-        self._updates = 0
+        self._updates = self._heard = 0
         self._slices = work.layout.slices if len(weights) > 1 else [slice(None)]
         self._T = [work.T.block(at) for at in self._slices] if len(weights) > 1 else [work.T]
 
@@ -82,13 +79,14 @@ class Balance:
         self.residual = r
         self.age += 1
         over = r < 0.2 * first or last < r < 0.8 * first or self.age >= 0.36 * s.iteration
-        if not over or self.age < _SHORTEST:
+        is_told = self._work.tilted > self._heard and not self.settled
+        if not (over or is_told) or self.age < _SHORTEST:
             return False
         self._sums += self.age * np.log([*self.weights, math.e])
         if not self.settled:
             self._reweigh(s, self._overshoots(s, primal, dual))
         self.x[...], self.y[...] = s.x, s.y
-        self.age = 0
+        self.age, self._heard = 0, self._work.tilted
         return True
 
     def _reweigh(self, s: Iterates, overshoots: bool) -> None:
@@ -100,8 +98,13 @@ class Balance:
             self._updates += 1
             goals = self._at_rest(s, dx, math.hypot(*dy)) or self._in_motion(dx, dy)
             goals = list(map(max, goals, self.weights)) if overshoots else goals
+            if (
+                work.tilted
+            ):  # x must move to cancel the dual residual, so τ doubles at each such test
+                self.weights = [w / (2 if work.tilted > self._heard else 1) for w in self.weights]
+                goals = list(map(min, goals, self.weights))
             self.weights = [
-                w * min(max((goal / w) ** self._gain, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+                w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
                 for w, goal in zip(self.weights, goals, strict=True)
             ]
 
