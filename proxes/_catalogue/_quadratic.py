@@ -17,7 +17,7 @@ from proxes._base import Step
 from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense, entries_of, negligible, noise_of, stays_sparse
 from proxes._hessian import Hessian
-from proxes._numerics import double, length
+from proxes._numerics import double, inner, length
 from proxes._parameters import parameter, require_fit
 from proxes._traits import Traits
 
@@ -50,6 +50,7 @@ class Quadratic(Builtin):
             raise ValueError("Q must be symmetric, or Hermitian if it is complex")
         self._Q = Hessian((matrix + mirrored) / 2)
         self._require_convex(allowed)
+        self._roots = np.sqrt(np.abs(matrix.diagonal()))
         kinds = operator.traits.kinds | kinds_of(tilt)
         self._declared = Traits(self._shape, kinds, finite=True, hessian=self._Q)
 
@@ -88,7 +89,14 @@ class Quadratic(Builtin):
             raise ValueError(f"Q takes shape {self._shape}, not {shape}")
 
     def _value(self, x: Array) -> float:
-        return float(np.vdot(x, self._Q @ x.ravel() / 2 + self._c).real)
+        x, sizes = x.ravel(), np.abs(x.ravel())
+        bend, tilt = np.vdot(x, self._Q @ x).real / 2, np.vdot(x, self._c).real
+        # Far along a flat direction the product cancels, and only the eigenvectors keep it flat.
+        if (sizes @ self._roots) ** 2 > 1e4 * (bend + sizes @ np.abs(self._c)) and self._spectrum:
+            values, basis, c = self._spectrum
+            z = (x.conj() @ basis).conj()
+            return inner(z, values * z / 2 + c)
+        return float(bend + tilt)
 
     def _gradient(self, x: Array) -> Array:
         return (self._Q @ x.ravel() + self._c).reshape(x.shape)

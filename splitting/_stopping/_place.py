@@ -60,6 +60,8 @@ class Place:
         q, slack = term.prox(np.asarray(at + step * slope, at.dtype), step, eps)
         away = at - q
         slope = np.asarray(slope + away / step, at.dtype)
+        if term.traits.entrywise and term.least == -math.inf:
+            slope = term.nearest_slope(slope)  # far out, the prox's round-off hides a slight slope
         at_q = term.value(q)
         if term.traits.has_conjugate and not term.traits.has_value:
             # The prox of h* gives the same slope, and surely inside the domain of h*.

@@ -39,9 +39,9 @@ class IPDA(Scheduled):
         ȳ⁺ ≈ prox^T_{σg*}(ȳ + σT⁻¹Ax⁺)
 
     It needs R ≻ τσT⁻¹; by default R = τσT⁻¹/0.99. `R` is a number, a diagonal or one value for each
-    block, and c = `shift`·max(R)·‖A‖² keeps M definite. For a quadratic f the step in x is a
-    linear solve. Otherwise it is iterative, with a precision of type 1, which needs no M⁻¹; and so
-    the default `alpha` is above 2.
+    block, and c = `shift`·max(R)·‖A‖² keeps M definite. For a quadratic f and no schedule of
+    errors, the step in x is a linear solve. Otherwise it is iterative, with a precision of type 1,
+    which needs no M⁻¹; and so the default `alpha` is above 2.
     """
 
     R: object = None
@@ -68,7 +68,8 @@ class IPDA(Scheduled):
             raise ValueError(f"ipda needs R ≻ τσT⁻¹, but τσ = {s.tau * s.sigma:g} is too large")
         v.R = R.values
         shift = Metric(self.shift * R.largest * norm**2)
-        work.f = _SolvedProx.of(v, shift) or _TetheredProx(v, shift)
+        is_scheduled = self.alpha or self.q or self.errors
+        work.f = (None if is_scheduled else _SolvedProx.of(v, shift)) or _TetheredProx(v, shift)
         self._start_ratio(s, v)
 
     def step(self, s: Iterates) -> None:
@@ -110,7 +111,7 @@ class _SolvedProx(UnfusedProx):
         if work.agree(f.curvature is None or any(block.hessian for block in work.blocks)):
             return None
         method = normal_equations(work, curved=True)
-        fits = method.takes_arrays or not (np.ndim(v.R) or np.ndim(f.curvature))
+        fits = method.takes_arrays or not any(isinstance(w, np.ndarray) for w in (v.R, f.curvature))
         return cls(v, metric, method) if method.is_direct and fits else None
 
     def solve(self, u: Array, step: float) -> Array:

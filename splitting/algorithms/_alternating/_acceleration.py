@@ -10,6 +10,8 @@ from operators._runtime import Array, combine
 from splitting.algorithms._alternating._copies import Copies
 
 _MEMORY = 5
+#: It bounds the jump where d hardly changes, as along a ray.
+_DAMPING = 1e-5
 
 
 class Relaxation:
@@ -79,7 +81,7 @@ class Anderson(Relaxation):
             changes, products = self._changes[:kept], self._copies.products
             self._gram[row, :kept] = self._gram[:kept, row] = products(changes, changes[row])
             gram = self._gram[:kept, :kept].copy()
-            gram.flat[:: kept + 1] += 1e-10 * gram.trace() + 1e-12 * length**2 + 1e-300
+            gram.flat[:: kept + 1] += 1e-10 * gram.trace() + _DAMPING * length**2 + 1e-300
             shares = _solve_positive(gram, products(changes, scaled))
             w -= shares.astype(w.real.dtype, copy=False) @ self._moves[:kept]
 

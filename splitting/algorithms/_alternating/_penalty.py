@@ -16,7 +16,7 @@ from splitting.algorithms._alternating._copies import Copies
 _STRIDE, _LARGEST_CHANGE = 10.0, 30.0
 #: Entries whose prox is constant or a shift for good have the extreme stiffness to these powers.
 _PINNED, _FREE = 1.0, -1.5
-#: ρ stays within this factor of ‖y‖/‖z‖.
+#: ρ is at least ‖y‖/‖z‖ over this, and where the objective may fall without end, its start too.
 _REACH = 100.0
 
 
@@ -44,7 +44,7 @@ class Penalty:
     A term that is not a sum over entries has one stiffness, which follows its own ‖Δy‖/‖Δz‖.
     """
 
-    _saved = ("rho", "stiffness", "_z", "_y")
+    _saved = ("rho", "stiffness", "_extreme", "_given", "_least", "largest", "_z", "_y")
 
     def __init__(self, work: Workspace, copies: Copies, method: Method, given: bool) -> None:
         self._copies, self._real = copies, np.finfo(work.dtype).dtype
@@ -57,9 +57,11 @@ class Penalty:
         #: The extreme stiffness. It costs y that many digits, and conjugate gradients their speed.
         self._extreme = work.eps**-0.25 if direct else 3.0
         self.rho, self._scale, self.stiffness = 1.0, np.ones(copies.size), np.ones(copies.size)
-        #: A limit on ρ·stiffness.
-        self.largest = math.inf
+        #: Limits on ρ·stiffness from above, and on ρ from below.
+        self.largest, self._least = math.inf, 0.0
+        self._may_run_away = any(term.least == -math.inf for term in work.terms)
         self._fixed = np.zeros(copies.size, bool)
+        self._given = np.ones(copies.size)
         self._z = self._y = np.zeros(copies.size, work.dtype)
         #: The same for every term, with a copy or not.
         self.scales: list[float | Array] = (
@@ -71,7 +73,9 @@ class Penalty:
             self._scale[at] = self.scales[i] if term.traits.entrywise else np.mean(self.scales[i])
             if by_entry:
                 pinned, free = _extremes(term)
-                self.stiffness[at] = self._extreme ** (_PINNED * pinned + _FREE * free)
+                self.stiffness[at] = self._given[at] = self._extreme ** (
+                    _PINNED * pinned + _FREE * free
+                )
                 self._fixed[at] = pinned | free
 
     @property
@@ -89,6 +93,8 @@ class Penalty:
         if before and before.stiffness.shape == self.stiffness.shape:
             self.rho = before.rho
             self.stiffness = np.where(self._fixed, self.stiffness, before.stiffness)
+        if self._may_run_away:  # each step along a ray would lower ρ, and lengthen the next
+            self._least = self.rho / _REACH
         self._z, self._y = z.copy(), y.copy()
 
     def adapt(self, w: Array, z: Array, y: Array) -> None:
@@ -96,7 +102,10 @@ class Penalty:
         copies, R = self._copies, self.values
         dy, dz = (y - self._y) / np.sqrt(R), (z - self._z) * np.sqrt(R)
         change = _balancing(copies.norm(dy), copies.norm(dz))
-        self.rho = min(self._within_reach(self.rho * change, z, y), self.largest / self._extreme)
+        least, most = self._limits(z, y)
+        self.rho = min(
+            max(self.rho * change, least, self._least), most, self.largest / self._extreme
+        )
         for i, (term, at), by_entry in zip(
             copies.indices, copies.parts, self.by_entry, strict=True
         ):
@@ -108,17 +117,31 @@ class Penalty:
                 new = np.where(turned, 1.0, old * factor)
             else:
                 new = old * _balancing(term.space.norm(dy[at]), term.space.norm(dz[at])) / change
-            new = np.clip(new, 1 / self._extreme, self._extreme)
-            self.stiffness[at] = np.where(self._fixed[at], old, new)
+            new = np.where(self._fixed[at], self._given[at], np.maximum(new, 1 / self._extreme))
+            self.stiffness[at] = np.minimum(new, min(self._extreme, most / self.rho))
         self._z, self._y = z.copy(), y.copy()
 
-    def _within_reach(self, rho: float, z: Array, y: Array) -> float:
-        """Keep ρ so close to ‖y‖/‖z‖ that neither part of w = z + R⁻¹y drowns in the other."""
+    def soften(self, z: Array, y: Array) -> bool:
+        """Win back digits at the level of round-off, and say whether any were left to win."""
+        least, _ = self._limits(z, y)
+        old = self.rho, self._extreme
+        self._extreme = max(self._extreme / _STRIDE, 1.0)
+        self.rho = max(self.rho / _STRIDE, min(self.rho, _REACH * least or math.inf))
+        self._given = np.clip(self._given, self._extreme**_FREE, self._extreme)
+        self.stiffness = np.clip(self.stiffness, self._extreme**_FREE, self._extreme)
+        self._z, self._y = z.copy(), y.copy()
+        return old != (self.rho, self._extreme)
+
+    def _limits(self, z: Array, y: Array) -> tuple[float, float]:
+        """Bound ρ, and R, so that neither part of w = z + R⁻¹y drowns in the other.
+
+        An offset inflates z, so R may lie far above ‖y‖/‖z‖.
+        """
         root, norm = np.sqrt(self._scale).astype(self._real), self._copies.norm
         slope, size = norm(y / root), norm(z * root)
         if not 0 < slope * size < math.inf:
-            return rho
-        return min(max(rho, slope / size / _REACH), slope / size * _REACH)
+            return 0.0, math.inf
+        return slope / size / _REACH, slope / size * np.finfo(self._real).eps ** -0.8
 
     def _curvature(self, index: int, w: Array, z: Array, steps: Array) -> Array:
         """Return h″/R = (1 − θ)/θ within the stride, for the slope θ of the prox."""

@@ -85,13 +85,17 @@ class Alternating(Variables):
         r = norm(scaled)
         if not (self._ends_epoch(s, r, settled) and way.accepts(r)):
             way.advance(self.w, d, scaled, r)
-        elif settled or r <= 500 * self.work.eps * norm(self._root * self.w):
-            self.w += d  # at the level of round-off, the changes of y and z say nothing
+            return
+        # At the level of round-off, the changes of y and z say nothing.
+        is_noise = r <= 500 * self.work.eps * norm(self._root * self.w)
+        if settled or (is_noise and not self.penalty.soften(self.z, self.y)):
+            self.w += d
             self._restart()
-        else:
+            return
+        if not is_noise:
             self.penalty.adapt(self.w, self.z, self.y)
-            self._updates, self.work.fresh_start = self._updates + 1, s.iteration + 1
-            self._take_penalties()
+        self._updates, self.work.fresh_start = self._updates + 1, s.iteration + 1
+        self._take_penalties()
 
     @property
     def R(self) -> Array:

@@ -150,7 +150,7 @@ def test_distance_to_something_that_is_no_set():
         (lambda: sp.PointwiseNuclear()(np.ones(3)), "repeats an axis"),
         (lambda: sp.HalfSpace([0, 0], 1), "a must not be zero"),
         (lambda: sp.AffineSet([[1, 1], [2, 2]], [1, 3]), "no solution"),
-        (lambda: sp.AffineSet(sp.Identity(20000), np.ones(20000)), "too large"),
+        (lambda: sp.AffineSet(sp.DCT(20000), np.ones(20000)), "too large"),
         (lambda: sp.Quadratic([[1, 1], [0, 1]]), "symmetric"),
         (lambda: sp.Quadratic([[1, 2], [2, 1]]), "positive semidefinite"),
         (lambda: sp.Distance(sp.Box(0, 1)), r"as in Distance\(to="),
