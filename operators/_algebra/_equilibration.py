@@ -6,6 +6,7 @@ them run away. So each stage has a fixed number of passes, and each pass a bound
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ _HIGH = 8
 #: This mean stands in for the geometric one, which an entry that is only round-off would drag down.
 _LOW = 1 / 4
 _PASSES = 8
+#: With at most this many places, a dense matrix costs less than the calls on a sparse one.
+_SMALL = 10_000
 
 
 class Rows(NamedTuple):
@@ -59,6 +62,8 @@ class _Sizes:
 
     def __init__(self, block: Rows) -> None:
         M, self._separate = block.matrix, block.separate
+        if not isinstance(M, np.ndarray) and math.prod(M.shape) <= _SMALL:
+            M = M.toarray()
         self.pattern: Matrix = M if isinstance(M, np.ndarray) else M.tocsr()
         entries = M if isinstance(M, np.ndarray) else self.pattern.data
         self._values = np.abs(entries).astype(float, copy=False)
@@ -130,4 +135,4 @@ def _geometric(blocks: list[_Sizes]) -> Array:
 
 def _inverse(sizes: Array) -> Array:
     """Return 1/sizes, and 1 for an empty line."""
-    return 1 / np.where(sizes > 0, sizes, 1.0)
+    return 1 / (sizes + (sizes == 0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self, TypeGuard
 
@@ -62,7 +63,7 @@ class Pointwise(Builtin):
             require_fit(value, shape, name)
 
     def _arguments(self, shape: Shape) -> Arguments:
-        return tuple(spread(value, shape, name) for name, value in self._params)
+        return tuple([spread(value, shape, name) for name, value in self._params])
 
     def _restricted(self, shape: Shape, entries: Array) -> Self:
         """Return the sum over these entries of a vector of this shape."""
@@ -82,7 +83,7 @@ class Pointwise(Builtin):
 
     def _map(self, function: Map, x: Array, *step: Step) -> Array:
         out = np.empty_like(x)
-        steps = (spread(t, x.shape, "step") for t in step)
+        steps = [spread(t, x.shape, "step") for t in step]
         args = out.ravel(), x.ravel(), *steps, *self._arguments(x.shape)
         map_kernel(function)(x.size, x.size, *args)
         return out
@@ -92,6 +93,11 @@ class Pointwise(Builtin):
 
     def _prox(self, v: Array, step: Step) -> Array:
         return self._map(self._formulas[0].prox, v, step)
+
+    def _prox_into(self, shape: Shape) -> Callable[[Array, Step, Array], object]:
+        """Prepare (v, step, out) ↦ prox for flat arrays, with nothing left to check or look up."""
+        kernel, arguments = map_kernel(self._formulas[0].prox), self._arguments(shape)
+        return lambda v, step, out: kernel(v.size, v.size, out, v, step, *arguments)
 
     def _gradient(self, x: Array) -> Array:
         gradient = self._formulas[0].gradient

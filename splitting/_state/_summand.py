@@ -11,7 +11,7 @@ import numpy as np
 
 from operators import LinearOperator
 from operators._algebra._equilibration import Factors, Rows, equilibrated
-from operators._runtime import Action, Array, DType, Matrix, Product, Space, combine
+from operators._runtime import Action, Array, DType, Matrix, Product, Space
 from proxes import Function
 from proxes._base import Step
 from proxes._builtin import Builtin
@@ -66,7 +66,7 @@ class Summand(Term):
     def pull(self, y: Array, total: Array) -> None:
         """Add B*y to `total`."""
         if self.is_plain:
-            combine(total, 1.0, total, 1.0, y)
+            total += y.reshape(total.shape)
         else:
             self.B.adjoint.add(y.ravel(), total.ravel())
 
@@ -208,12 +208,16 @@ def summands(problem: Problem, X: Space, dtype: DType) -> list[Summand]:
 
 def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | None:
     """Return the factors for the operators of these summands, or None unless all are stored."""
+    # A quadratic of x itself says nothing of the units, and so takes those of the others.
+    telling = [term for term in terms if not (term.hessian and term.is_plain)] or terms
     blocks = []
-    for term in terms:
+    for term in telling:
         if term.B.matrix is None:
             return None
         blocks.append(Rows(term.B.matrix, term.traits.entrywise, unitless=not term.traits.finite))
-    return equilibrated(blocks, separate_columns)
+    columns, found = equilibrated(blocks, separate_columns)
+    rows, alike = dict(zip(telling, found, strict=True)), np.full(columns.size, 1 / columns.max())
+    return Factors(columns, [rows.get(term, alike) for term in terms])
 
 
 def pulled(terms: list[Summand], slopes: list[Array], like: Array) -> Array:

@@ -23,7 +23,7 @@ _MOST_STEPS = 60
 
 
 def hidden_slope(
-    terms: list[Summand], units: Units, Y: Space, below: Minorant, iteration: int
+    terms: list[Summand], units: Units, Y: Space, below: Minorant, iteration: int, tol: float
 ) -> float:
     """Return (‖δ‖/‖y‖)², for the least change δ of the slopes y that cancels the dual residual.
 
@@ -33,6 +33,8 @@ def hidden_slope(
     others, columns, r = terms[1:], units.columns, below.residual
     layout, rows = Layout(term.shape for term in others), units.rows[1:]
     damping = epsilon(r.dtype) ** 0.9
+    if below.tilt**2 <= 4 * damping * tol * below.force**2:  # no direction could show more
+        return 0.0
 
     def image(slope: Array) -> Array:
         x = np.asarray(slope * columns**2, r.dtype)

@@ -182,12 +182,12 @@ class _Test:
 
     def _cost_of_violation(self, primal: float) -> float:
         """Return by how much a feasible point nearby is worse, or else a doubt about the prices."""
+        if not primal:  # it is only round-off
+            return 0.0
         repair = self._gauge.repair
         if repair.moves_points:
             above = repair.point(self._x).objective if repair.is_due(self._iteration) else math.inf
             return self._relative(max(above - self.objective, 0.0))
-        if not primal:  # it is only round-off
-            return 0.0
         steps = own_steps(self._gauge.state, self._work)
         unpriced = _doubts.unpriced(self._places, self._slopes, steps, self._iteration)
         return max(unpriced, self._relative(self._distance(self.objective)))
@@ -223,7 +223,9 @@ class _Test:
             error = max(error, dual * max(work.tol / work.eps**0.6, 1.0))
             error = max(error, _doubts.slight_slope(terms, below) if error <= work.tol else 0.0)
         if 0 < error <= work.tol:
-            hidden = _doubts.hidden_slope(terms, self._units, work.Y, below, self._iteration)
+            hidden = _doubts.hidden_slope(
+                terms, self._units, work.Y, below, self._iteration, work.tol
+            )
             error = max(error, hidden)
         return error
 

@@ -50,6 +50,9 @@ class DouglasRachford(Strategy):
         v.report(s)
         v.advance(s, Bx - v.z)
 
+    def _is_testable(self, s: Iterates) -> bool:
+        return Alternating.of(s).is_worth_a_test(s.iteration)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ADMM(DouglasRachford):

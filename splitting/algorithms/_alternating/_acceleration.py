@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -86,9 +88,14 @@ class Anderson(Relaxation):
             w -= shares.astype(w.real.dtype, copy=False) @ self._moves[:kept]
 
 
-def _solve_positive(M: Array, r: Array) -> Array:
-    """Return M⁻¹r, or 0 if round-off has left M indefinite. NumPy's checks would cost the most."""
+@functools.cache
+def _posv() -> Callable[[Array, Array], tuple[Array, Array, int]]:
     from scipy.linalg.lapack import dposv
 
-    _, x, failed = dposv(M, r)
+    return dposv
+
+
+def _solve_positive(M: Array, r: Array) -> Array:
+    """Return M⁻¹r, or 0 if round-off has left M indefinite. NumPy's checks would cost the most."""
+    _, x, failed = _posv()(M, r)
     return np.zeros_like(r) if failed else x

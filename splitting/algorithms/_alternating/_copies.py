@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from operators._runtime import LOCAL, Array, Layout
 from proxes._base import Step
 from proxes._inexact._metric import EUCLIDEAN
+from proxes._kernels._pointwise import is_fusable
 from splitting._state import Workspace
 
 
@@ -37,15 +39,22 @@ class Copies:
             i: term.bind(EUCLIDEAN) for i, term in enumerate(work.terms) if term.traits.iterative
         }
         self._work, self._is_local = work, work.X is work.Y is LOCAL
+        #: For each term, (v, step, out) ↦ its prox. All is flat.
+        self.proxes = [self._prox_of(i) for i in range(len(work.terms))]
 
-    def prox(self, index: int, v: Array, step: Step, out: Array) -> None:
-        """Set out to the prox of a term. All is flat."""
-        if index in self.iterative:
-            self.iterative[index].descend(v, np.zeros_like(v), float(step), out)
-            return
-        term = self._work.terms[index]
-        step = step if isinstance(step, float) else step.reshape(term.shape)
-        out[:] = term.prox(v.reshape(term.shape).copy(), step)[0].ravel()
+    def _prox_of(self, index: int) -> Callable[[Array, Step, Array], object]:
+        term, inexact = self._work.terms[index], self.iterative.get(index)
+        if is_fusable(term.h):
+            return term.h._prox_into(term.shape)
+
+        def prox(v: Array, step: Step, out: Array) -> None:
+            if inexact:
+                inexact.descend(v, np.zeros_like(v), float(step), out)
+                return
+            step = step if isinstance(step, float) else step.reshape(term.shape)
+            out[:] = term.prox(v.reshape(term.shape).copy(), step)[0].ravel()
+
+        return prox
 
     def products(self, rows: Array, v: Array) -> Array:
         """Return the inner product of each row with v."""

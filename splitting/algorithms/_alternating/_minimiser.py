@@ -46,14 +46,14 @@ class Minimiser:
 
     def move(self, force: Array) -> None:
         """Take the step, given y + R(Bx − z) at the present x."""
-        terms, slope = self._work.terms, np.zeros_like(self.x)
+        terms, slope = self._work.terms, np.zeros(self.x.size, self.x.dtype)
         for term, at in self._copies.parts:
             term.pull(force[at], slope)
         for i, gradient in self.gradients.items():
             terms[i].pull(gradient, slope)
         if self._copies.by_prox:
             step = 1 / (float(self._penalties[0]) * self._work.A.traits.frames[1])
-            self._copies.prox(0, self.x - step * slope, step, self.x)
+            self._copies.proxes[0](self.x - step * slope, step, self.x)
         else:
             self.x -= self._solved(slope)
         self._follow()

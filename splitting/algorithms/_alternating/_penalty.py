@@ -147,8 +147,8 @@ class Penalty:
         """Return h″/R = (1 − θ)/θ within the stride, for the slope θ of the prox."""
         nudge = np.finfo(self._real).eps ** 0.45 * (np.abs(z) + np.abs(w - z)) + 1e-30
         above, below = np.empty_like(w), np.empty_like(w)
-        self._copies.prox(index, w + nudge, steps, above)
-        self._copies.prox(index, w - nudge, steps, below)
+        self._copies.proxes[index](w + nudge, steps, above)
+        self._copies.proxes[index](w - nudge, steps, below)
         slope = np.maximum(np.abs(above - below) / (2 * nudge), 1e-9)
         return np.clip(1 / slope.astype(float) - 1, 1 / _STRIDE, _STRIDE)
 

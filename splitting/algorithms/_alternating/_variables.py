@@ -16,7 +16,7 @@ from splitting.algorithms._alternating._minimiser import Minimiser
 from splitting.algorithms._alternating._penalty import Penalty
 from splitting.algorithms._rules._scales import initial_weights
 
-_SHORTEST = 10  # iterations of an epoch
+_SHORTEST = 8  # iterations of an epoch
 _UPDATES = 200  # of the penalties, in a whole run
 #: Each acceleration, with its default α.
 RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
@@ -30,7 +30,21 @@ def iteration_cost(algebra: float, size: float) -> float:
 class Alternating(Variables):
     """The point w, the copies z = prox^R(w), their slopes y = R(w − z), and what moves them."""
 
-    _saved = ("w", "z", "y", "minimiser", "penalty", "R", "_ways", "_updates", "_age", "_lengths")
+    _saved = (
+        "w",
+        "z",
+        "y",
+        "minimiser",
+        "penalty",
+        "R",
+        "_ways",
+        "_updates",
+        "_age",
+        "_lengths",
+        "_last",
+        "_size",
+        "_tested",
+    )
 
     def __init__(
         self, s: Iterates, absorbs: bool, rho: float | None, way: str | None, alpha: float | None
@@ -54,6 +68,8 @@ class Alternating(Variables):
         #: The accelerations: while the penalties adapt, and from then on.
         self._ways = [self._way(way or first, alpha) for first in (self._best_way(), "anchor")]
         self._updates = _UPDATES if rho else 0
+        #: The last ‖d‖, that of w at the start of the epoch, and the iteration of the last test.
+        self._last, self._size, self._tested = 0.0, 0.0, s.iteration + 50
         #: The iterations of the epoch, and the lengths of its first and last d.
         self._age, self._lengths = 0, [0.0, math.inf]
         # An epoch pays for the factorisation that ends it.
@@ -65,7 +81,7 @@ class Alternating(Variables):
     def take_proxes(self) -> None:
         """Set z = prox^R(w) and y = R(w − z)."""
         for i, at, step in zip(self.copies.indices, self.copies.slices, self._steps, strict=True):
-            self.copies.prox(i, self.w[at], step, self.z[at])
+            self.copies.proxes[i](self.w[at], step, self.z[at])
         self.y = self.R * (self.w - self.z)
 
     def report(self, s: Iterates) -> None:
@@ -82,12 +98,12 @@ class Alternating(Variables):
             return
         settled, norm = self._updates >= _UPDATES, self.copies.norm
         way, scaled = self._ways[settled], self._root * d
-        r = norm(scaled)
+        r = self._last = norm(scaled)
         if not (self._ends_epoch(s, r, settled) and way.accepts(r)):
             way.advance(self.w, d, scaled, r)
             return
         # At the level of round-off, the changes of y and z say nothing.
-        is_noise = r <= 500 * self.work.eps * norm(self._root * self.w)
+        is_noise = r <= 500 * self.work.eps * self._size
         if settled or (is_noise and not self.penalty.soften(self.z, self.y)):
             self.w += d
             self._restart()
@@ -96,6 +112,13 @@ class Alternating(Variables):
             self.penalty.adapt(self.w, self.z, self.y)
         self._updates, self.work.fresh_start = self._updates + 1, s.iteration + 1
         self._take_penalties()
+
+    def is_worth_a_test(self, iteration: int) -> bool:
+        """Say whether d is small enough to pass, or a test is overdue. Each costs ten steps."""
+        if iteration < 2 * self._tested and self._last > 0.01 * self.work.tol * self._size:
+            return False
+        self._tested = iteration
+        return True
 
     @property
     def R(self) -> Array:
@@ -163,6 +186,7 @@ class Alternating(Variables):
         self._restart()
 
     def _restart(self) -> None:
+        self._size = self.copies.norm(self._root * self.w)
         self._age, self._lengths = 0, [0.0, math.inf]
         for way in self._ways:
             way.restart(self.w)
