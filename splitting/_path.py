@@ -28,7 +28,7 @@ def path(
     for a lasso, go from large to small. `x0` and `y0` start the first solve, and the limits hold
     for each. After Ctrl-C the list ends with the interrupted solve.
     """
-    if not callable(build):
+    if isinstance(build, Function) or not callable(build):
         raise TypeError(f"build must be a function from a weight to a problem, not {build!r}")
     if not isinstance(weights, Iterable):
         raise TypeError(f"weights must be a sequence, not {type(weights).__name__}")

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from operators._normal._system import Cost, Method, Solve, System, Weights, damped
+from operators._normal._system import LEAST_PIVOT, Cost, Method, Solve, System, Weights, damped
 from operators._runtime import Array, Matrix, Sparse
 
 #: The work of a multiplication inside BLAS, and that of a few calls of NumPy or of sparse SciPy.
@@ -120,8 +120,8 @@ class Wide(Method):
         return np.vstack([_dense(M) for M in self.system.matrices or ()])
 
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
-        # The formula cancels as many digits as D is small.
-        scale = (weights.diagonal + damped(self.system.diagonal(weights), 1e-10)) ** -0.5
+        least = damped(self.system.diagonal(weights), LEAST_PIVOT * self.system.size)
+        scale = np.maximum(weights.diagonal, least) ** -0.5
         C = np.sqrt(self.system.stacked(weights.rows))[:, None] * self._B * scale
         adjoint = C.conj().T if C.dtype.kind == "c" else C.T
         inner = np.asarray(C @ adjoint + np.eye(len(C)), self.system.double)

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from operators._normal._system import Cost, Method, Solve, System, Weights, damped
+from operators._normal._system import LEAST_PIVOT, Cost, Method, Solve, System, Weights, damped
 from operators._runtime import Arguments, Array, Kernel
 
-#: With no pivoting, a pivot that is this share of its line still leaves six digits.
-_LEAST_PIVOT = 1e-10
 #: Up to this order, no search for the pivots takes long.
 _SMALL = 1500
 _AS_ORDERED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
@@ -29,7 +27,8 @@ class Augmented(Method):
         n, B = system.size, system.stack.tocoo()
         P = scipy.sparse.coo_array((n, n) if system.P is None else system.P)
         size, off = n + B.shape[0], P.row != P.col
-        lines = np.arange(size)
+        lines, lengths = np.arange(size), np.bincount(B.row, minlength=1)
+        self._entries = B.row, B.col, LEAST_PIVOT * lengths[B.row] * np.abs(B.data) ** 2
         rows = np.concatenate([lines, P.row[off], n + B.row, B.col])
         columns = np.concatenate([lines, P.col[off], B.col, n + B.row])
         values = np.concatenate([np.zeros(size), P.data[off], B.data, B.data.conj()])
@@ -49,11 +48,11 @@ class Augmented(Method):
 
         system, (values, rows, starts), n = self.system, self._K, self.system.size
         scale = np.ones(self._place.size)
-        scale[self._place[n:]] = np.sqrt(system.stacked(weights.rows))
+        scale[self._place[n:]] = np.sqrt(R := system.stacked(weights.rows))
         values = values * scale[rows] * scale[self._columns]
         own = system.diagonal(Weights([0.0] * len(system.blocks), weights.diagonal))
-        through_rows = system.diagonal(weights) - own
-        values[self._diagonal[:n]] = own + damped(1e-14 * own + _LEAST_PIVOT * through_rows, 1.0)
+        least = np.bincount(self._entries[1], self._entries[2] * R[self._entries[0]], n)
+        values[self._diagonal[:n]] = own + damped(1e-14 * own + least, 1.0)
         values[self._diagonal[n:]] = -1
         K = scipy.sparse.csc_array((values, rows, starts), shape=(scale.size,) * 2)
         K.has_canonical_format = True

@@ -14,6 +14,9 @@ from operators._runtime import LOCAL, Array, DType, Matrix, Shape, Space, Sparse
 
 #: Takes a flat r to about H⁻¹r, in double precision.
 Solve: TypeAlias = Callable[[Array], Array]
+#: Eliminating x before the rows cancels as many digits as its diagonal is small. So that is kept
+#: above this share of the column's squares, times the entries in a row.
+LEAST_PIVOT = 2e-11
 
 
 class Weights(NamedTuple):

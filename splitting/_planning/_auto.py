@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from splitting._problem import Problem, terms_of
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDAL, Halpern, Strategy
+from splitting.algorithms._direct import DirectProx
 from splitting.algorithms._nested import Nested, dear_blocks
 from splitting.algorithms._working_set import WorkingSet
 
@@ -25,6 +26,8 @@ def choose(problem: Problem) -> Choice:
     f, blocks, _ = terms_of(problem)
     if any(term.traits.iterative for term in (f, *blocks)):
         return Choice(IPGRPDAL(), "a prox is iterative")
+    if direct := DirectProx.of(f, blocks):
+        return Choice(direct, "the problem is a prox of the total variation of a signal")
     if WorkingSet.suits(problem):
         return Choice(WorkingSet(), "f holds most entries at 0, and the matrix is large")
     if dear := dear_blocks(blocks):

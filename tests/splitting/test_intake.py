@@ -307,6 +307,9 @@ CALLS = {
     "solve: smooth": lambda u: solved(
         sp.Problem(Cube(), Ridge(u), Doubling(u), Ridge(u)), "condat-vu", x0=u(W)
     ),
+    "path": lambda u: [
+        r.x for r in sp.path(lambda _: fit(u), [1, 2], x0=u(W), y0=u(V), tol=0, max_iter=3)
+    ],
     "compare": lambda u: (
         sp.compare(fit(u), ["pda"], x0=u(W), y0=u(V), tol=0, max_iter=3).results["pda"].x
     ),

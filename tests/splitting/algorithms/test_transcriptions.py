@@ -206,3 +206,33 @@ def test_ipda():
 
     options = {"tau": tau, "sigma": sigma, "R": R, "T": T, "errors": lambda k: 0.0}
     assert_follows(p, "ipda", options, reference(), 1e-6)
+
+
+@pytest.mark.parametrize("alpha", [1.0, 1.5])
+def test_douglas_rachford_and_admm_with_a_given_penalty(alpha, rng):
+    A, b, rho = rng.standard_normal((7, 4)), rng.standard_normal(7), 0.7
+    f, g, B = sp.L1(0.3), sp.SquaredL2(center=b), np.vstack([np.eye(4), A])
+    run = {"rho": rho, "relaxation": alpha, "tol": 0, "max_iter": 25}
+
+    w = np.zeros(11)
+    for _ in range(25):
+        z = np.r_[f.prox(w[:4], 1 / rho), g.prox(w[4:], 1 / rho)]
+        w += alpha * (B @ np.linalg.lstsq(B, 2 * z - w, rcond=None)[0] - z)
+    result = sp.solve(sp.Problem(f, g, A), "douglas-rachford", **run)
+    np.testing.assert_allclose(result.x, z[:4], atol=1e-11)
+
+    z = u = np.zeros(4)  # as Boyd and others write it
+    for _ in range(24):
+        x = np.linalg.solve(A.T @ A + rho * np.eye(4), A.T @ b + rho * (z - u))
+        v = alpha * x + (1 - alpha) * z + u
+        z = f.prox(v, 1 / rho)
+        u = v - z
+    np.testing.assert_allclose(sp.solve(sp.Problem(f, g, A), "admm", **run).x, z, atol=1e-11)
+
+    w, g = np.zeros(7), sp.L2Ball(1.0, center=b)  # the method of Lions and Mercier
+    for _ in range(25):
+        z = g.prox(w, 1 / rho)
+        x = f.prox(2 * z - w, 1 / rho)
+        w += alpha * (x - z)
+    result = sp.solve(sp.Problem(f, g), "douglas-rachford", **run)
+    np.testing.assert_allclose(result.x, x, atol=1e-11)

@@ -4,6 +4,8 @@ import scipy.sparse
 from workloads import TV_L1_OPTIMUM, blurred_cameraman, sparse_recovery
 
 import splitting as sp
+from benchmarks import tomography
+from benchmarks.fits import regressions
 from benchmarks.suite import UNITS, cases
 
 CASES = cases(n=10)
@@ -61,3 +63,74 @@ def test_working_sets_resume_exactly(stop, tmp_path):
     problem, saved = sp.SquaredL2(center=b) @ A + sp.L1(0.1), {"checkpoint": tmp_path / "run.npz"}
     sp.solve(problem, callback=lambda s: s.iteration == stop, **saved)
     np.testing.assert_array_equal(sp.solve(problem, **saved).x, sp.solve(problem).x)
+
+
+def raw_lasso(rng):
+    X = np.c_[rng.integers(2000, 2020, 60), 1e3 + rng.random(60), rng.standard_normal(60)]
+    return regressions(X, X[:, 0] + rng.standard_normal(60))["Huber"]
+
+
+def test_a_cheap_start_that_stalls_changes_to_admm(rng):
+    fit = raw_lasso(rng)
+    result, again = (sp.solve(fit.objective) for _ in range(2))
+    assert result.algorithm == "admm"
+    assert result.reason.startswith("pdal was slow")
+    assert result.reason in repr(result)
+    assert result.objective == pytest.approx(fit.optimum, rel=1e-6)
+    np.testing.assert_array_equal(result.x, again.x)
+    assert not sp.solve(fit.objective, "admm").reason
+
+
+def test_it_resumes_exactly_on_either_side_of_the_change(rng, tmp_path):
+    objective = raw_lasso(rng).objective
+    whole = sp.solve(objective)
+    changed = int(whole.reason.split()[4])
+    for stop in (changed - 3, changed, changed + 1, changed + 11):
+        saved = {"checkpoint": tmp_path / f"{stop}.npz"}
+        sp.solve(objective, callback=lambda s, stop=stop: s.iteration == stop, **saved)
+        resumed = sp.solve(objective, **saved)
+        assert (resumed.iterations, resumed.reason) == (whole.iterations, whole.reason)
+        np.testing.assert_array_equal(resumed.x, whole.x)
+
+
+def test_nothing_is_factored_that_would_not_fit(rng, monkeypatch):
+    monkeypatch.setattr("operators._normal._choice.memory_limit", lambda: 100)
+    with pytest.warns(sp.ConvergenceWarning):
+        assert sp.solve(raw_lasso(rng).objective, max_iter=600).algorithm == "pdal"
+
+
+@pytest.mark.parametrize("fit", [sp.SquaredL2, sp.L1])
+def test_a_dear_operator_keeps_tv_as_an_inexact_prox(fit, rng, tmp_path):
+    matrix = tomography.projector(48, 60, 70)
+    image = np.kron(rng.random((4, 4)), np.ones((12, 12)))
+    b = matrix @ image.ravel() + 0.3 * rng.standard_normal(matrix.shape[0])
+    A = tomography.Counted(matrix, image.shape)
+    objective = fit(center=b) @ A + sp.TV(2.0) + sp.NonNegative()
+    result, plain = sp.solve(objective, tol=1e-3), sp.solve(objective, "pdal", tol=1e-3)
+    assert result.algorithm.endswith("with an inexact prox")
+    assert result.inner_iterations > 0
+    assert result.objective == pytest.approx(plain.objective, rel=2e-3)
+    assert result.y.shape == plain.y.shape
+    saved = {"tol": 1e-3, "checkpoint": tmp_path / "run.npz"}
+    sp.solve(objective, callback=lambda s: s.iteration == 15, **saved)
+    np.testing.assert_array_equal(sp.solve(objective, **saved).x, result.x)
+
+
+def test_ct_needs_at_most_250_projections():
+    matrix, objective = tomography.scan()
+    assert tomography.uses(matrix, objective, 1525.0196)[1] <= 250  # from "pdal" at tol = 1e-7
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_signal_is_denoised_by_the_direct_prox(dtype, rng):
+    signal = (np.repeat(rng.standard_normal(10), 2000) + rng.standard_normal(20_000)).astype(dtype)
+    result = sp.solve(sp.problems.denoise(signal, 1000, spacing=2), tol=1e-4)
+    assert (result.algorithm, result.x.dtype) == ("direct prox", dtype)
+    assert result.gap <= 1e-4 * result.objective
+    D, fit = sp.Gradient(50), sp.SquaredL2(center=signal[:50])
+    for other in (
+        sp.L21(axis=1) @ D,
+        sp.L1(center=1) @ D,
+        sp.L1() @ sp.Gradient(50, boundary="wrap"),
+    ):
+        assert sp.solve(fit + other, tol=1e-4).algorithm != "direct prox"

@@ -186,3 +186,15 @@ def test_a_saddle_point_whose_x_never_leaves_zero(name):
     assert result.converged
     assert not result.x.any()
     assert result.y == pytest.approx(b, abs=1e-4)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "wrap", "constant"])
+@pytest.mark.parametrize("fit", [sp.SquaredL2, sp.L1, sp.Huber])
+@pytest.mark.parametrize("tol", [1e-2, 1e-4])
+def test_deblurring_without_bounds_has_a_true_gap(boundary, fit, tol, rng):
+    image = np.kron(rng.random((4, 4)), np.ones((8, 8)))
+    K = sp.Convolution(np.full((3, 3), 1 / 9), image.shape, boundary)
+    objective = fit(center=K @ image + 0.05 * rng.standard_normal(image.shape)) @ K + sp.TV(0.1)
+    result, best = sp.solve(objective, tol=tol), sp.solve(objective + sp.Box(-9, 9), tol=1e-6)
+    assert result.objective - best.objective <= result.gap < 100 * tol * result.objective
+    assert result.history["gap"][-1] == result.gap

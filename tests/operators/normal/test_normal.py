@@ -1,0 +1,105 @@
+"""Each method for P + D + Σ B*RB, against the dense matrix."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+import scipy.sparse.linalg
+
+import splitting as sp
+from operators._algebra._prepared import Prepared
+from operators._normal import System, Weights, _choice, best_method, conjugate_gradients
+from operators._runtime import LOCAL
+
+RNG = np.random.default_rng(0)
+IMAGE, BOX = (24, 20), np.full((3, 5), 1 / 15)
+
+
+def scattered(m, n, count):
+    at = RNG.integers(m, size=count), RNG.integers(n, size=count)
+    return scipy.sparse.csr_array((RNG.standard_normal(count), at), shape=(m, n))
+
+
+def differences(n):
+    return scipy.sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n))
+
+
+CASES = {
+    "tall": ([RNG.standard_normal((30, 8)), scattered(5, 8, 9)], "dense Cholesky"),
+    "probed": (
+        [sp.FunctionOperator(np.cumsum, lambda y: np.cumsum(y[::-1])[::-1], 9, 9)],
+        "dense Cholesky",
+    ),
+    "wide": ([RNG.standard_normal((10, 600))], "dense Cholesky of the smaller side"),
+    "band": ([differences(900)], "banded Cholesky"),
+    "stencil": ([sp.Laplacian(900), sp.Gradient(900)], "banded Cholesky"),
+    "sparse": ([scattered(500, 900, 900), np.ones((1, 900))], "sparse LU"),
+    "periodic": (
+        [sp.Convolution(RNG.random((3, 4)), IMAGE, "wrap"), sp.Gradient(IMAGE, boundary="wrap")],
+        "FFT",
+    ),
+    "ring": ([sp.Gradient(900, boundary="wrap")], "FFT"),
+    "mirrored": ([sp.Convolution(BOX, IMAGE), sp.Gradient(IMAGE)], "DCT"),
+    "mixed": ([sp.Convolution(BOX, IMAGE, "wrap"), sp.Gradient(IMAGE)], "conjugate gradients"),
+}
+
+
+def system_of(operators, dtype=float, P=None):
+    blocks = [Prepared(sp.as_operator(B), np.dtype(dtype)) for B in operators]
+    return System(blocks, blocks[0].in_shape, np.dtype(dtype), P)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("name", CASES)
+def test_the_method_and_its_solution(name, dtype, rng):
+    operators, expected = CASES[name]
+    system = system_of(operators, dtype)
+    method = best_method(system, most_work=5e6)
+    assert method.name == expected
+    n, H = system.size, 0
+    rows = [rng.random(m if method.takes_arrays else None) + 0.1 for m in system.heights]
+    weights = Weights(rows, rng.random(n if method.takes_arrays else None) + 0.1)
+    for B, R in zip(system.blocks, rows, strict=True):
+        M = np.stack([np.ravel(B.operator @ e.reshape(system.shape)) for e in np.eye(n)], axis=1)
+        H = H + M.T @ (np.reshape(R, (-1, 1)) * M)
+    H, x = H + weights.diagonal * np.eye(n), LOCAL.random((n,), np.dtype(dtype))
+    np.testing.assert_allclose(system.apply(weights, x), H @ x, atol=1e-10)
+    solve = method.factor(weights)
+    if method.is_direct:
+        np.testing.assert_allclose(solve(H @ x), x, atol=1e-6)
+        return
+    found = np.zeros_like(x)
+    assert conjugate_gradients(H.__matmul__, found, H @ x, LOCAL, 1e-9, 100, solve) < 40
+    np.testing.assert_allclose(found, x, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["tall", "wide", "band", "sparse", "mirrored"])
+def test_a_singular_system_is_solved_on_its_range(name, rng):
+    system = system_of(CASES[name][0][-1:])
+    weights, method = Weights([1.0], 0.0), best_method(system)
+    r = system.apply(weights, rng.standard_normal(system.size))
+    left = r - system.apply(weights, method.factor(weights)(r))
+    assert np.linalg.norm(left) <= 1e-4 * np.linalg.norm(r)
+
+
+def test_the_fill_is_counted_exactly_before_it_is_made(monkeypatch):
+    P = scattered(900, 900, 1200)
+    system = System([], (900,), np.dtype(float), (P @ P.T + scipy.sparse.eye_array(900)).tocsr())
+    made, splu = [], scipy.sparse.linalg.splu
+    monkeypatch.setattr(
+        scipy.sparse.linalg, "splu", lambda *a, **k: made.append(splu(*a, **k)) or made[-1]
+    )
+    method = best_method(system)
+    assert (method.name, made) == ("sparse LU", [])
+    method.factor(Weights([], 0.0))
+    assert method.cost.memory == 8 * (5 * (made[0].L.nnz - 900) + 60 * 900)
+
+
+@pytest.mark.parametrize("name", ["tall", "wide", "band", "sparse"])
+def test_what_would_not_fit_is_left_to_conjugate_gradients(name, monkeypatch):
+    monkeypatch.setattr(_choice, "memory_limit", lambda: 1000)
+    assert not best_method(system_of(CASES[name][0])).is_direct
+
+
+def test_a_pattern_that_fills_in_is_refused_without_a_long_search():
+    system = system_of([scattered(10_000, 30_000, 150_000)])
+    assert not best_method(system, most_work=1e9).is_direct
