@@ -40,9 +40,10 @@ class Minimiser:
         own = dict(zip(self._copies.indices, penalties, strict=True)) | self._copies.quadratic
         return weights_of(self._work, [own.get(i, 0.0) for i in range(len(self._work.terms))])
 
-    def use(self, penalties: list[float | Array]) -> None:
-        """Take the R of each copy. The factors are made when they are first needed."""
-        self._penalties, self._solve = penalties, None
+    def use(self, penalties: list[float | Array], tether: float | Array) -> None:
+        """Take the R of each copy, and a damping of the steps. Factors are made when needed."""
+        weights, self._penalties, self._solve = self.weights(penalties), penalties, None
+        self._weights = weights._replace(diagonal=weights.diagonal + tether)
 
     def move(self, force: Array) -> None:
         """Take the step, given y + R(Bx − z) at the present x."""
@@ -60,7 +61,6 @@ class Minimiser:
 
     def _solved(self, r: Array) -> Array:
         if self._solve is None:
-            self._weights = self.weights(self._penalties)
             self._solve = self.method.solver(self._weights)
         if self.method.is_direct:
             return self._solve(r)

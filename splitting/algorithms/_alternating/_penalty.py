@@ -83,6 +83,12 @@ class Penalty:
         """R."""
         return (self.rho * self._scale * self.stiffness).astype(self._real, copy=False)
 
+    @property
+    def tether(self) -> float | Array:
+        """The weight of a slight pull on x to where it is, if nothing else bounds its steps."""
+        is_loose = self._may_run_away and not any(term.is_plain for term in self._copies.terms)
+        return self._least * self._extreme**_FREE * self.scales[0] if is_loose else 0.0
+
     def split(self, values: Array) -> list[float | Array]:
         """Return each copy's share of such an array: a number, if it is all alike."""
         parts = (values[at] for at in self._copies.slices)
@@ -95,6 +101,8 @@ class Penalty:
             self.stiffness = np.where(self._fixed, self.stiffness, before.stiffness)
         if self._may_run_away:  # each step along a ray would lower ρ, and lengthen the next
             self._least = self.rho / _REACH
+        # With no feasible point ρ and y would drive each other to overflow.
+        self.largest = min(self.largest, self.rho * float(np.finfo(self._real).eps) ** -1.5)
         self._z, self._y = z.copy(), y.copy()
 
     def adapt(self, w: Array, z: Array, y: Array) -> None:

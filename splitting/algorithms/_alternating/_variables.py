@@ -129,7 +129,7 @@ class Alternating(Variables):
     def R(self, R: Array) -> None:
         rho, parts = self.penalty.rho, self.penalty.split(R)
         self._R, self._root, self._steps = R, np.sqrt(R), [1 / part for part in parts]
-        self.minimiser.use(parts)
+        self.minimiser.use(parts, self.penalty.tether)
         own = {i: part / rho for i, part in zip(self.copies.indices, parts, strict=True)}
         self._set_metrics([own.get(i, scale) for i, scale in enumerate(self.penalty.scales)])
         self._state.tau, self._state.sigma = 1 / rho, rho

@@ -65,7 +65,8 @@ def test_auto_settles_a_quadratic_program(seed, outcome):
     if result.converged:
         assert np.isnan(p.optimum) or p.value(result.x) == pytest.approx(p.optimum, 1e-5, 1e-7)
     elif result.status == "infeasible":
-        assert_ray(p, dataclasses.replace(result, ray=result.ray[: len(p.lower)]))
+        rows = slice(len(p.lower))  # the bounds on x follow
+        assert_ray(p, dataclasses.replace(result, ray=result.ray[rows], y=result.y[rows]))
     else:
         assert result.status == "unbounded"
         assert not np.isfinite(p.optimum)
