@@ -10,14 +10,16 @@ import numpy as np
 
 from operators import FunctionOperator, as_operator
 from operators._algebra._prepared import Prepared
-from operators._normal import Method, Solve, System, Weights, best_method
-from operators._runtime import Array, Matrix
+from operators._normal import Method, Solve, System, Weights, best_method, conjugate_gradients
+from operators._runtime import LOCAL, Array, Matrix
 from proxes._numerics import double, inner, length, slack
 
 #: With a diagonal of ones, an eigenvalue below this counts as 0.
 _FLAT = 1e-11
 #: The shifts whose factors are kept.
 _KEPT = 4
+#: A factorisation may cost this much work, or this many products. So many may a solve without one.
+_WORK, _PRODUCTS = 1e9, 3000
 
 
 class Hessian:
@@ -37,9 +39,23 @@ class Hessian:
         """How it is factored."""
         M, shape = self.matrix, (self.size,)
         dtype = np.result_type(M.dtype, np.float64)
-        if self._gram:
-            return best_method(System([Prepared(as_operator(M), dtype)], shape, dtype))
-        return best_method(System([], shape, dtype, M))
+        blocks = [Prepared(as_operator(M), dtype)] if self._gram else []
+        system = System(blocks, shape, dtype, None if self._gram else M)
+        is_dense = isinstance(M, np.ndarray)
+        return best_method(system, math.inf if is_dense else max(_WORK, _PRODUCTS * M.size))
+
+    def solver(self, added: float | Array, strict: bool = False) -> Solve:
+        """Prepare solves with H + added: by factors, or by conjugate gradients to round-off."""
+        weights, system = Weights([1.0] * self._gram, added), self.method.system
+        solve = self.method.factor(weights, strict)
+
+        def iterate(r: Array) -> Array:
+            r, x = r.astype(system.dtype), np.zeros(self.size, system.dtype)
+            apply = functools.partial(system.apply, weights)
+            conjugate_gradients(apply, x, r, LOCAL, 1e-8 * length(r), _PRODUCTS, solve)
+            return x
+
+        return solve if self.method.is_direct else iterate
 
     @functools.cached_property
     def _diagonal(self) -> Array:
@@ -59,7 +75,7 @@ class Hessian:
                 if len(self._factors) == _KEPT:
                     del self._factors[next(iter(self._factors))]
                 added = _FLAT * self._diagonal if shift is None else shift
-                self._factors[shift] = self.method.factor(Weights([1.0] * self._gram, added))
+                self._factors[shift] = self.solver(added)
             solve = self._factors[shift]
         if r.dtype.kind == "c" and self.matrix.dtype.kind != "c":
             return solve(r.real) + 1j * solve(r.imag)
@@ -102,6 +118,8 @@ class Hessian:
 
     def conjugate_prox(self, v: Array, step: float, c: Array) -> Array:
         """Return the prox of its conjugate, c + H(H + step·I)⁻¹(v − c)."""
-        shift = max(step, 1e-8 * float(self._diagonal.mean()))  # less would amplify round-off
-        p = c + self @ self.shifted(double(v).ravel() - c, shift)
-        return np.asarray(p, v.dtype).reshape(v.shape)
+        u = self.shifted(r := double(v).ravel() - c, step)
+        # A short step blows up the part of r in the kernel, whose round-off H would not remove.
+        if (gain := length(self._diagonal * u)) > 1e8 * length(r):
+            u = self.shifted(r, max(step, 4.0 ** round(math.log(1e-8 * gain / length(u), 4))))
+        return np.asarray(c + self @ u, v.dtype).reshape(v.shape)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from operators._normal._cholesky import Banded, Dense, Wide, bandwidth
-from operators._normal._sparse import Augmented
+from operators._normal._sparse import Augmented, ordering_work
 from operators._normal._spectral import Spectral
 from operators._normal._system import Cost, Method, Solve, System, Weights, damped
 
@@ -35,6 +35,8 @@ class Jacobi(Method):
         if self.system.matrices is None:
             return np.copy
         inverse = 1 / damped(self.system.diagonal(weights), 1.0)
+        if strict and inverse.min() < 0:
+            raise np.linalg.LinAlgError("the system is not positive semidefinite")
         return lambda r: inverse * r
 
 
@@ -64,7 +66,8 @@ def best_method(system: System, most_work: float = math.inf) -> Method:
         offer(spectral := Spectral(system))
     elif least() > _TRIFLE and _is_sparse(system) and _ORDERING * system.product_cost <= most_work:
         work = min(most_work, least())
-        offer(Augmented(system, most=min(memory / 40, work / 5), most_work=work))
+        if ordering_work(system) <= 2 * work:
+            offer(Augmented(system, most=min(memory / 40, work / 5), most_work=work))
     if found:
         return min(found, key=lambda method: method.cost.total)
     if spectral is not None:

@@ -72,6 +72,28 @@ class Augmented(Method):
         return solve
 
 
+def ordering_work(system: System) -> float:
+    """Return the most that the search for an order may cost: it is slow where all lines are close.
+
+    That shows in the widest level of a breadth-first search. Trees and long rows do no harm.
+    """
+    import scipy.sparse.csgraph
+
+    B, P = abs(system.stack), scipy.sparse.csr_array((system.size,) * 2)
+    P = P if system.P is None else abs(scipy.sparse.csr_array(system.P))
+    if (size := sum(B.shape)) <= 2 * _SMALL:
+        return 0.0
+    graph = scipy.sparse.block_array([[P, B.T], [B, None]], format="csr")
+    short = np.diff(graph.indptr) <= 10 * size**0.5
+    if not (graph := graph[short][:, short]).nnz:
+        return 0.0
+    start = int(np.diff(graph.indptr).argmax())
+    depths = scipy.sparse.csgraph.dijkstra(graph, indices=start, unweighted=True)
+    reached = np.isfinite(depths)
+    cycles = graph[reached].nnz / 2 - reached.sum()
+    return 6.0 * max(min(np.bincount(depths[reached].astype(int)).max(), cycles), 0) ** 2
+
+
 class _Order:
     """A symmetric pattern in one of SuperLU's orders, with the fill and the work of its factors."""
 

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
-from operators._normal import squared
+from operators._normal import memory_limit, squared
 from operators._runtime import (
+    LOCAL,
     Array,
     DType,
+    Matrix,
     Shape,
     Sparse,
     as_array,
@@ -23,7 +25,7 @@ from operators._runtime import (
 )
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._catalogue._dense import entries_of, negligible, noise_of
+from proxes._catalogue._dense import dense, entries_of, negligible, noise_of
 from proxes._hessian import Hessian
 from proxes._numerics import double, indicator, inner, length, slack
 from proxes._parameters import parameter, require_fit
@@ -115,8 +117,8 @@ class HalfSpace(Plane):
 class AffineSet(Flat):
     """The indicator of {Ax = b}, with f*(Aᴴy) = ⟨y, b⟩. Equations may be redundant.
 
-    A is factored once: by an SVD, or if it is large and sparse, as AAᴴ. For an operator too large
-    for that, use `Point(b) @ A`.
+    A is factored once: by an SVD, or as AAᴴ if it is large, sparse and conditioned well enough.
+    For an operator too large for that, use `Point(b) @ A`.
     """
 
     def __init__(self, A: object, b: ArrayLike) -> None:
@@ -129,7 +131,7 @@ class AffineSet(Flat):
         lengths = np.sqrt(np.ravel(squared(matrix).sum(1)))
         lengths[lengths == 0] = 1
         matrix, target = matrix / lengths[:, None], b.ravel() / lengths
-        self._rows = _Rows(matrix, noise) if isinstance(matrix, np.ndarray) else _SparseRows(matrix)
+        self._rows = _SparseRows.of(matrix) or _Rows(matrix, noise)
         foot, allowed = self._rows.shortest(target), math.sqrt(max(noise, slack(b.dtype)))
         if length(matrix @ foot - target) > allowed * length(target):
             raise ValueError("the set is empty: Ax = b has no solution")
@@ -147,12 +149,22 @@ class AffineSet(Flat):
 
 
 class _Rows:
-    """The span of the rows of a dense A."""
+    """The span of the rows of A, from its SVD."""
 
-    def __init__(self, A: Array, noise: float) -> None:
-        U, s, Vh = np.linalg.svd(A, full_matrices=False)
+    def __init__(self, M: Matrix, noise: float) -> None:
+        if 4 * 16 * math.prod(M.shape) > memory_limit():
+            raise ValueError("A is too large to factor to full accuracy: use Point(b) @ A")
+        # A column in large units must not hide the rank of the others.
+        sizes = np.sqrt(squared(A := dense(M)).sum(0))
+        units = np.maximum(sizes / (100 * np.median(sizes) or math.inf), 1)
+        U, s, Vh = np.linalg.svd(A / units, full_matrices=False)
         kept = ~negligible(s, noise)
         self._left, self._normals = U[:, kept] / s[kept], Vh[kept]
+        if units.max() > 1:
+            order = np.argsort(-units)  # with the large rows first, QR is accurate for each row
+            Q, R = np.linalg.qr((self._normals * units).conj().T[order])
+            self._left = np.linalg.solve(R.T, self._left.T).T
+            self._normals = Q[np.argsort(order)].conj().T
 
     def shortest(self, b: Array) -> Array:
         """Return A⁺b."""
@@ -169,8 +181,14 @@ class _SparseRows:
     def __init__(self, A: Sparse) -> None:
         self._A = A = A.tocsr()
         self._gram = Hessian(A.conj().T, gram=True)
-        if not self._gram.method.is_direct:
-            raise ValueError("A is too large to factor: use Point(b) @ A")
+
+    @classmethod
+    def of(cls, A: Matrix) -> _SparseRows | None:
+        """Return the rows if AAᴴ, which squares the condition number, projects a random vector."""
+        if isinstance(A, np.ndarray):
+            return None
+        rows, x = cls(A), LOCAL.random(A.shape[1:], np.dtype(float))
+        return rows if length(A @ (x - rows.projected(x))) <= 2.0**-47 * length(x) else None
 
     def shortest(self, b: Array) -> Array:
         x, before = np.zeros(self._A.shape[1]), math.inf

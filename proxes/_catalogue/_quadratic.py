@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from operators import as_operator
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
-from operators._normal import Weights
-from operators._runtime import Array, DType, Matrix, Shape, kinds_of
+from operators._runtime import LOCAL, Array, DType, Matrix, Shape, kinds_of
 from proxes._base import Step
 from proxes._builtin import Builtin
 from proxes._catalogue._dense import dense, entries_of, negligible, noise_of, stays_sparse
@@ -34,7 +33,8 @@ class Quadratic(Builtin):
     """f(x) = ⟨x, Qx⟩/2 + ⟨c, x⟩, for a symmetric (or Hermitian) positive semidefinite Q.
 
     For its prox a dense or small Q is diagonalised once, and a sparse one is factored for each
-    step. "admm" needs neither. f*(p) = ⟨p − c, Q⁺(p − c)⟩/2 where p − c lies in the range of Q.
+    step, or else solved by conjugate gradients.
+    f*(p) = ⟨p − c, Q⁺(p − c)⟩/2 where p − c lies in the range of Q.
     """
 
     def __init__(self, Q: object, c: ArrayLike | None = None) -> None:
@@ -55,10 +55,8 @@ class Quadratic(Builtin):
         self._declared = Traits(self._shape, kinds, finite=True, hessian=self._Q)
 
     def _require_convex(self, allowed: float) -> None:
-        if not self._Q.method.is_direct:
-            raise ValueError("Q is too large to factor: use SquaredL2() @ B, where Q = BᴴB")
         try:
-            self._Q.method.factor(Weights([], allowed), strict=True)
+            self._Q.solver(allowed, strict=True)(LOCAL.random((self._Q.size,), np.dtype(float)))
         except np.linalg.LinAlgError:
             raise ValueError(
                 "Q must be positive semidefinite, but has a negative eigenvalue"

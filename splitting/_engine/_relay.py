@@ -13,7 +13,7 @@ from operators._runtime import Array, combine
 from splitting._engine._loop import Run
 from splitting._planning._auto import Choice
 from splitting._planning._plan import Plan
-from splitting._problem import terms_of
+from splitting._problem import Problem, terms_of
 from splitting._state._summand import SHORT_STEP
 from splitting.algorithms import Strategy
 
@@ -42,9 +42,9 @@ class Relay:
 
     def prepared(self, plan: Plan) -> Plan:
         """Return the plan with a better start. Forget what no longer holds."""
-        if (structure := _structure(plan)) != self._structure:
+        if _anywhere(plan, (structure := _structure(plan)) != self._structure):
             self._structure, self.memory, self._choice = structure, {}, None
-        self.is_warm = True
+        self.is_warm, cold = True, (plan.start[0].copy(), plan.start[1].copy())
         for name, start in zip("xy", plan.start, strict=True):
             known = [getattr(solution, name) for solution in self._solutions]
             fitting = [(a.shape, a.dtype) == (start.shape, start.dtype) for a in known]
@@ -52,9 +52,13 @@ class Relay:
             if fitting[-1:] == [True]:
                 ahead = self._ahead() if fitting == [True, True] else 0.0
                 combine(start, 1 + ahead, known[-1], -ahead, known[0 if ahead else -1])
+        self.is_warm = not _anywhere(plan, not self.is_warm)
         if self.is_warm and (f := terms_of(plan.form.problem).f).traits.has_closed_prox:
             x = plan.start[0]  # it may be returned as it is, so it must lie in the domain
             x[...] = x if f.traits.finite else f.h.prox(x.copy(), SHORT_STEP)
+        if self.is_warm and _is_worse(plan.form.problem, plan.start[0], cold[0]):
+            self.is_warm, self.memory, self._choice, self._solutions = False, {}, None, []
+            return dataclasses.replace(plan, start=cold)
         return dataclasses.replace(plan, choice=self._choice or plan.choice)
 
     def keep(self, run: Run, status: str) -> None:
@@ -75,6 +79,19 @@ class Relay:
             return 0.0
         ahead = (real[2] - real[1]) / (real[1] - real[0])
         return ahead if -1 <= ahead <= _FARTHEST else 0.0
+
+
+def _anywhere(plan: Plan, flag: bool) -> bool:
+    return plan.A.X.largest(plan.A.Y.largest(flag)) > 0
+
+
+def _is_worse(problem: Problem, x: Array, cold: Array) -> bool:
+    """Say whether x is no place to start from, as after a weight of 0 has let it run far out."""
+    f, blocks, _ = terms_of(problem)
+    if not all(term.traits.has_value for term in (f, *blocks)):
+        return False
+    before = problem.objective(cold)
+    return before + abs(before) < problem.objective(x) < np.inf
 
 
 def _structure(plan: Plan) -> tuple[object, bytes]:

@@ -31,7 +31,9 @@ def choose(problem: Problem) -> Choice:
     if WorkingSet.suits(problem):
         return Choice(WorkingSet(), "f holds most entries at 0, and the matrix is large")
     if dear := dear_blocks(blocks):
-        smooth = all(blocks[i].h.lipschitz for i in dear)
+        # FISTA's step is bound by the largest curvature, so that must be the usual one.
+        bounds = [(blocks[i].h.strong_convexity, blocks[i].h.lipschitz) for i in dear]
+        smooth = all(least == most for least, most in bounds)
         return Choice(Nested(tuple(dear), smooth), "one operator costs far more than the others")
     # Curvature damps the rotation of the iterates, and a line search then finds longer steps.
     # Without it, as in a linear program, only restarted averaging stops the rotation.

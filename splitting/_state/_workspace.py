@@ -6,6 +6,8 @@ import functools
 from collections.abc import Callable
 from typing import TypeVar, cast
 
+import numpy as np
+
 from operators._algebra._blocks import Layout
 from operators._algebra._equilibration import Factors
 from operators._algebra._prepared import Prepared
@@ -13,6 +15,7 @@ from operators._normal import Method
 from operators._runtime import DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._solvers import IterativeProx
+from proxes._kernels._pointwise import is_fusable
 from proxes._prox import Prox
 from splitting._problem import Problem, blocks_of
 from splitting._state._summand import Summand, equilibration, summands
@@ -83,6 +86,19 @@ class Workspace:
     def inner_iterations(self) -> int:
         """Their iterations so far."""
         return self.inner_other + sum(prox.solver.iterations for prox in self.inexact)
+
+    def in_double(self) -> Workspace:
+        """Return a twin in double precision if all parts are ours and stored, or else this one."""
+        dtype = np.result_type(self.dtype, np.float64)
+        ours = (
+            t.traits.has_closed_prox and (t.traits.builtin or is_fusable(t.h)) for t in self.terms
+        )
+        stored = (t.is_plain or t.B.matrix is not None for t in self.terms)
+        if dtype == self.dtype or self.agree(not (all(ours) and all(stored))):
+            return self
+        twin = Workspace(self.problem, dtype, self.tol)
+        twin.memory = self.memory
+        return twin
 
     def recall(self, name: str, make: Callable[[], T]) -> T:
         """Return what depends on the operators alone. It is made once, even for a whole path."""

@@ -27,6 +27,8 @@ from splitting.algorithms._strategy import Strategy, needed_precision
 _DEAR, _CALLS = 10, 2e4
 #: The factors on the step before each iteration, and at least after a failed trial.
 _GROWTH, _SHRINKING = 1.02, 0.8
+#: FISTA is the quicker at first. PDAL ends sooner, by far if one singular value stands out.
+_OPENING = 150
 
 
 def dear_blocks(blocks: list[Term]) -> list[int]:
@@ -37,13 +39,18 @@ def dear_blocks(blocks: list[Term]) -> list[int]:
     dear = [i for i, block in enumerate(blocks) if block.B not in cheap]
     inner = sum(B.cost for B in cheap) + _CALLS
     finite = all(block.traits.finite for block in blocks if block.B in cheap)
-    return dear if finite and sum(blocks[i].B.cost for i in dear) >= _DEAR * inner else []
+    # Without curvature the iterates rotate, and only the whole stack can be anchored.
+    curved = all(blocks[i].traits.curved or blocks[i].h.lipschitz for i in dear)
+    return (
+        dear if finite and curved and sum(blocks[i].B.cost for i in dear) >= _DEAR * inner else []
+    )
 
 
 @dataclass(frozen=True)
 class Nested(Strategy):
-    """FISTA or PDAL on the `dear` blocks, with f and the other blocks as an inexact prox.
+    """PDAL on the `dear` blocks, with f and the other blocks as an inexact prox.
 
+    If those are `smooth`, FISTA takes the first steps.
     The dual point of that prox is those blocks' part of y, so the engine sees the whole problem.
     """
 
@@ -52,19 +59,17 @@ class Nested(Strategy):
 
     @property
     def name(self) -> str:
-        return f"{'fista' if self.smooth else 'pdal'} with an inexact prox"
-
-    @property
-    def _outer(self) -> Strategy:
-        return _SearchingFISTA() if self.smooth else PDAL()
+        return f"{'fista and pdal' if self.smooth else 'pdal'} with an inexact prox"
 
     def start(self, s: Iterates) -> None:
-        self._outer.start(_Nest(s, self.dear).state)
+        _Nest(s, self.dear).is_opening = self.smooth
 
     def step(self, s: Iterates) -> None:
         nest = _Nest.of(s)
         nest.state.iteration, nest.state.backtracks = s.iteration, s.backtracks
-        self._outer.step(nest.state)
+        if nest.is_opening and s.iteration >= _OPENING:
+            nest.is_opening = False
+        nest.outer.step(nest.state)
         nest.report(s)
 
     def _precision(self, s: Iterates, tol: float, prox: IterativeProx) -> float:
@@ -88,7 +93,7 @@ class _Cheap(Assembled):
 class _Nest(Variables):
     """The state of the outer solve, and where its y and that of its prox lie in the whole y."""
 
-    _saved = ("state",)
+    _saved = ("is_opening", "state")
 
     def __init__(self, s: Iterates, dear: tuple[int, ...]) -> None:
         super().__init__(s)
@@ -107,6 +112,16 @@ class _Nest(Variables):
             block.B.norm if not is_dear else 0.0
             for block, is_dear in zip(work.blocks, self._blocks, strict=True)
         ]
+
+    @property
+    def is_opening(self) -> bool:
+        """Whether FISTA runs. Setting it starts the method, as a checkpoint does first."""
+        return isinstance(self.outer, _SearchingFISTA)
+
+    @is_opening.setter
+    def is_opening(self, is_opening: bool) -> None:
+        self.outer: Strategy = _SearchingFISTA() if is_opening else PDAL()
+        self.outer.start(self.state)
 
     def report(self, s: Iterates) -> None:
         """Show the outer iterate, with a dual step for the other blocks that would be safe."""

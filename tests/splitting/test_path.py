@@ -83,3 +83,11 @@ def test_bad_arguments_are_named():
         sp.path(FAMILIES["lasso"], 1.0)
     with pytest.raises(ValueError, match="checkpoint"):
         sp.path(FAMILIES["lasso"], [1], checkpoint="run.npz")
+
+
+@pytest.mark.filterwarnings("ignore::splitting.ConvergenceWarning")
+@pytest.mark.parametrize("loss", [sp.Logistic(), sp.L1(center=b)], ids=["far out", "an exact fit"])
+def test_a_weight_of_0_does_not_spoil_the_next(loss):
+    *_, last = sp.path(lambda weight: loss @ A + sp.L1(weight), [1, 0, 0.5], max_iter=1500)
+    assert last.converged
+    assert last.objective == pytest.approx(sp.solve(loss @ A + sp.L1(0.5)).objective, rel=2e-6)

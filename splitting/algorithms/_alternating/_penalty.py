@@ -97,7 +97,8 @@ class Penalty:
     def begin(self, z: Array, y: Array, before: Penalty | None) -> None:
         """Measure the first changes from here, and take over from the solve `before` on a path."""
         if before and before.stiffness.shape == self.stiffness.shape:
-            self.rho = before.rho
+            # Where y tended to 0, so did ρ.
+            self.rho = min(max(before.rho, self.rho / _REACH**2), self.rho * _REACH**2)
             self.stiffness = np.where(self._fixed, self.stiffness, before.stiffness)
         if self._may_run_away:  # each step along a ray would lower ρ, and lengthen the next
             self._least = self.rho / _REACH

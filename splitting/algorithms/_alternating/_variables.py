@@ -50,12 +50,14 @@ class Alternating(Variables):
         self, s: Iterates, absorbs: bool, rho: float | None, way: str | None, alpha: float | None
     ) -> None:
         super().__init__(s)
-        work, self._state = self.work, s
+        # Stiff penalties cost digits, which single precision does not have.
+        self._inner = work = self.work.in_double()
+        self._state, x, y = s, s.x.astype(work.dtype), s.y.astype(work.dtype).ravel()
         self.copies = copies = Copies(work, absorbs)
         method = normal_equations(work, curved=absorbs)
-        work.inexact = [leaf for prox in copies.iterative.values() for leaf in prox.inexact]
-        self.minimiser = Minimiser(work, copies, method, s.x)
-        slopes = [-work.adjoint.value(s.y.ravel()), *work.layout.split(s.y.ravel())]
+        self.work.inexact = [leaf for prox in copies.iterative.values() for leaf in prox.inexact]
+        self.minimiser = Minimiser(work, copies, method, x)
+        slopes = [-work.adjoint.value(y), *work.layout.split(y)]
         self.z = self.minimiser.images.copy()
         self.y = np.concatenate([*(slopes[i] for i in copies.indices), self.z[:0]], axis=None)
         self.penalty = Penalty(work, copies, method, given=rho is not None)
@@ -103,7 +105,7 @@ class Alternating(Variables):
             way.advance(self.w, d, scaled, r)
             return
         # At the level of round-off, the changes of y and z say nothing.
-        is_noise = r <= 500 * self.work.eps * self._size
+        is_noise = r <= 500 * self._inner.eps * self._size
         if settled or (is_noise and not self.penalty.soften(self.z, self.y)):
             self.w += d
             self._restart()
@@ -143,7 +145,7 @@ class Alternating(Variables):
 
     def _first_rho(self, s: Iterates) -> float:
         """Match the curvature of the quadratic terms, or else guess ‖y‖/‖z‖."""
-        work, copies, scales = self.work, self.copies, self.penalty.scales
+        work, copies, scales = self._inner, self.copies, self.penalty.scales
         if not copies.size:
             return 1.0
         v = (work.X.random((s.x.size,), work.dtype) / np.sqrt(scales[0])).astype(work.dtype)
@@ -158,7 +160,7 @@ class Alternating(Variables):
                 self.penalty.largest = rho * work.eps**-0.75
             return rho
         self._set_metrics(scales)
-        return initial_weights(work, s.x, [1.0])[0]
+        return initial_weights(self.work, s.x, [1.0])[0]
 
     def _best_way(self) -> str:
         """Return the anchor where the iterates only rotate, with no curvature or active set."""

@@ -73,3 +73,38 @@ def test_a_blur_preconditions_its_own_least_squares(rng):
     found = f.inexact_prox(v, 1.0, 1e-10)
     np.testing.assert_allclose(f.gradient(found.x), v - found.x, atol=1e-2)
     assert found.iterations < 40
+
+
+def test_equations_too_badly_conditioned_for_their_gram_matrix():
+    D, s = differences(398) @ differences(399) @ differences(400), np.linspace(-1, 1, 400)
+    v = np.sin(3 * s) + np.cos(3 * s)
+    parabola = np.polyval(np.polyfit(s, v, 2), s)
+    assert sp.AffineSet(D, np.zeros(397)).prox(v, 1.0) == pytest.approx(parabola, abs=1e-8)
+    with pytest.raises(ValueError, match=r"Point\(b\) @ A"):
+        sp.AffineSet(differences(10**6 - 1) @ differences(10**6), np.zeros(10**6 - 2))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e5, 1e12j])
+def test_a_column_in_large_units_hides_no_equation(unit, rng):
+    A = scipy.sparse.hstack([scipy.sparse.eye_array(300), np.full((300, 1), unit)])
+    v, b = rng.standard_normal(301), rng.standard_normal(300)
+    last = (v[-1] + np.conj(unit) * (b - v[:-1]).sum()) / (1 + 300 * abs(unit) ** 2)
+    assert sp.AffineSet(A, b).prox(v, 1.0)[:-1] == pytest.approx(b - unit * last, abs=1e-10)
+
+
+def test_a_short_step_of_the_conjugate_beside_a_large_entry():
+    d = np.r_[1e10, np.ones(299)]
+    conjugate = sp.Quadratic(scipy.sparse.diags_array(d)).conjugate()
+    assert conjugate.prox(np.ones(300), 0.01) == pytest.approx(d / (d + 0.01))
+
+
+def test_a_pattern_that_would_fill_in_is_solved_by_conjugate_gradients(rng):
+    n = 50_000
+    R = scipy.sparse.csr_array((rng.random(4 * n), rng.integers(0, n, (2, 4 * n))), (n, n))
+    Q, v = R.T @ R + scipy.sparse.eye_array(n), rng.standard_normal(n)
+    x = sp.Quadratic(Q).prox(v, 1.0)
+    np.testing.assert_allclose(x + Q @ x, v, atol=1e-12)
+    with pytest.raises(ValueError, match="semidefinite"):
+        sp.Quadratic(
+            Q - (0.99 * Q.diagonal().min()) * scipy.sparse.eye_array(n) - R.T @ R + R + R.T
+        )

@@ -91,3 +91,10 @@ def test_ipda_solves_its_step_where_f_is_quadratic():
     direct, iterative = (sp.solve(problem, "ipda", **more) for more in ({}, {"alpha": 2.5}))
     assert direct.inner_iterations == 0 < iterative.inner_iterations
     assert direct.objective == pytest.approx(iterative.objective, rel=2e-6)
+
+
+def test_single_precision_takes_no_more_iterations(rng):
+    A, b = rng.standard_normal((40, 20), np.float32), rng.standard_normal(40, np.float32)
+    result = sp.solve(sp.L1(center=b) @ A + sp.L1(0.1), "admm", tol=1e-4, max_iter=300)
+    assert result.x.dtype == np.float32
+    assert quietly(sp.L1(center=b) @ A, "admm", tol=1e-9, max_iter=1000).status == "precision"

@@ -57,6 +57,12 @@ def rows(folder):
         for name in [*NAMES, "admm", "douglas-rachford"]:
             assert_agrees(spread, whole, slice(None), name)
 
+    def stretched(factor):  # the operator changes on one rank alone
+        own = A[mine] * (factor if mine.start == 0 else 1)
+        return mpi.split_rows(sp.Problem(sp.L1(0.1), sp.L1(center=b[mine]), own))
+
+    assert all(result.converged for result in sp.path(stretched, [3, 2], tol=1e-3))
+
     def scan(at):
         M = A[at]
         rays = sp.FunctionOperator(

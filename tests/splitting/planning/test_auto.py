@@ -99,7 +99,7 @@ def test_nothing_is_factored_that_would_not_fit(rng, monkeypatch):
         assert sp.solve(raw_lasso(rng).objective, max_iter=600).algorithm == "pdal"
 
 
-@pytest.mark.parametrize("fit", [sp.SquaredL2, sp.L1])
+@pytest.mark.parametrize("fit", [sp.SquaredL2, sp.Huber])
 def test_a_dear_operator_keeps_tv_as_an_inexact_prox(fit, rng, tmp_path):
     matrix = tomography.projector(48, 60, 70)
     image = np.kron(rng.random((4, 4)), np.ones((12, 12)))
@@ -111,9 +111,11 @@ def test_a_dear_operator_keeps_tv_as_an_inexact_prox(fit, rng, tmp_path):
     assert result.inner_iterations > 0
     assert result.objective == pytest.approx(plain.objective, rel=2e-3)
     assert result.y.shape == plain.y.shape
-    saved = {"tol": 1e-3, "checkpoint": tmp_path / "run.npz"}
-    sp.solve(objective, callback=lambda s: s.iteration == 15, **saved)
-    np.testing.assert_array_equal(sp.solve(objective, **saved).x, result.x)
+    saved = {"tol": 1e-12, "checkpoint": tmp_path / "run.npz"}
+    for last in (15, 155):  # before and after FISTA hands over
+        quietly(objective, callback=lambda s, last=last: s.iteration == last, **saved)
+    whole = quietly(objective, tol=1e-12, max_iter=165)
+    np.testing.assert_array_equal(quietly(objective, max_iter=165, **saved).x, whole.x)
 
 
 def test_ct_needs_at_most_250_projections():
