@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from operators._runtime import (
-    COMPLEX,
     LOCAL,
     NO_DATA,
     Action,
@@ -25,9 +24,12 @@ from operators._runtime import (
     Plain,
     Shape,
     Space,
+    Unknown,
     as_array,
     kinds_of,
+    mending,
     require_shape,
+    unwrapped,
     working_dtype,
 )
 
@@ -53,6 +55,8 @@ class Traits:
     frames: tuple[float, float] = 0.0, 0.0
     #: A lower and an upper bound on ‖A‖, as far as formulas give them.
     between: tuple[float, float] = UNKNOWN
+    #: What a product costs beyond a few passes over its arrays, in entries of a sparse one.
+    work: float = 0.0
 
     @property
     def bound(self) -> float:
@@ -73,6 +77,13 @@ class Window(NamedTuple):
     build: Callable[[Shape], LinearOperator]
     reach: int
     periodic: bool
+
+
+class Subset(NamedTuple):
+    """Some of the flat entries of an operator's output, and the operator that gives just them."""
+
+    entries: Array
+    operator: LinearOperator
 
 
 class Algebra:
@@ -132,7 +143,10 @@ class LinearOperator(ABC):
         x = as_array(other, "x", finite=False)
         if x.ndim == 2 and (len(x),) == tuple(self.in_shape):
             return algebra.composition(self, algebra.as_operator(x))
-        return self._image(require_shape(x, tuple(self.in_shape), "x"))
+        if x.shape != tuple(self.in_shape):
+            fault = f"x has shape {x.shape}, but shape {tuple(self.in_shape)} is needed"
+            raise ValueError(fault + mending(x.shape, tuple(self.in_shape)))
+        return self._image(x)
 
     def __rmatmul__(self, other: object) -> LinearOperator:
         return algebra.as_operator(other) @ self
@@ -154,6 +168,7 @@ class LinearOperator(ABC):
         return -self + other
 
     def __mul__(self, factor: complex) -> LinearOperator:
+        factor = unwrapped(factor)
         if not isinstance(factor, numbers.Complex):
             raise TypeError("an operator is multiplied by a number: use @ to apply or compose it")
         return algebra.scaled(factor, self)
@@ -184,8 +199,7 @@ class LinearOperator(ABC):
 
     @functools.cached_property
     def _traits(self) -> Traits:
-        image = np.asarray(self.forward(np.ones(self.in_shape)))
-        return Traits(COMPLEX if image.dtype.kind == "c" else NO_DATA, trusted=False)
+        return Traits(frozenset({Unknown(self.forward, tuple(self.in_shape))}), trusted=False)
 
     def _step_norm(self) -> float:
         """Return an upper bound on the norm that is tight enough for step sizes."""
@@ -194,6 +208,14 @@ class LinearOperator(ABC):
     def _matrix(self) -> Matrix | None:
         """Return the entries as a dense or sparse matrix on flat arrays, or None if not stored."""
         return None
+
+    def _density(self) -> Array | None:
+        """Return how crowded each flat entry of the output is: a metric T that evens them out."""
+        return None
+
+    def _subsets(self, count: int | None) -> list[Subset]:
+        """Divide the output for a stochastic method, if that divides the work. None: as suits."""
+        return []
 
     def _measure_norm(self) -> tuple[float, float]:
         """Return `_norm_range` where the traits leave it open."""
@@ -206,7 +228,7 @@ class LinearOperator(ABC):
 
 
 #: The hooks that stand in for `forward` and `adjoint`.
-_SHORTCUTS = ("_action", "_step_norm", "_matrix", "_measure_norm")
+_SHORTCUTS = ("_action", "_step_norm", "_matrix", "_density", "_subsets", "_measure_norm")
 
 
 class Builtin(LinearOperator):
@@ -256,4 +278,4 @@ class Builtin(LinearOperator):
 
 def is_matrix_free(obj: object) -> bool:
     """Say whether `obj` is another library's operator or sparse matrix, and so not an array."""
-    return hasattr(obj, "matvec") or hasattr(obj, "tocsr")
+    return any(hasattr(obj, name) for name in ("matvec", "tocsr", "ishape"))

@@ -30,6 +30,7 @@ from proxes._catalogue._norms import L2, L1Ball, L2Ball, LInf
 from proxes._catalogue._pointwise_nuclear import PointwiseNuclear
 from proxes._catalogue._pyproximal import from_pyproximal
 from proxes._catalogue._quadratic import Quadratic
+from proxes._catalogue._real import Real
 from proxes._catalogue._simplex import Max, Simplex
 from proxes._catalogue._singular import Nuclear, NuclearBall, SpectralBall, SpectralNorm
 from proxes._catalogue._sorted import SortedL1, SumLargest
@@ -81,6 +82,7 @@ __all__ = [
     "Point",
     "PointwiseNuclear",
     "Quadratic",
+    "Real",
     "SecondOrderCone",
     "SeparableSum",
     "Simplex",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -22,6 +22,8 @@ from operators._runtime import (
     as_number,
     epsilon,
     kinds_of,
+    precision_of,
+    unwrapped,
     working_dtype,
 )
 from proxes import _subdifferential
@@ -42,6 +44,8 @@ class Calculus:
     conjugate: Callable[[Function], Function]
     translated: Callable[[Function, Parameter], Function]
     enveloped: Callable[[Function, float], Function]
+    negated: Callable[[Function], Function]
+    paired: Callable[[Function, Shape], Function]
     scaled: Callable[[float, Function], Function]
     zero: Callable[[], Function]
     composed: Callable[[Function, object], Function]
@@ -54,12 +58,14 @@ class Calculus:
 calculus = Calculus()
 
 
-class Function(ABC):
+class Function(ABC):  # noqa: B024
     """A proper, closed, convex function f.
 
     A subclass supplies `__call__` and `prox`. With `conjugate_value` as well, solves prove their
     accuracy by a duality gap. `c * f`, `f @ A`, `f + h`, `f + c`, `f.translate(c)` and
     `f.envelope(mu)` build further functions.
+
+    One with `prox` alone is a denoiser. A solve then seeks a fixed point, and no minimum.
     """
 
     #: γ such that f − (γ/2)‖·‖² is convex; 0 when unknown.
@@ -69,9 +75,9 @@ class Function(ABC):
 
     __array_ufunc__ = None  # so that `np.float64(2) * f` comes to us
 
-    @abstractmethod
     def __call__(self, x: Array) -> float:
         """Return f(x), which is inf outside the domain."""
+        raise NotImplementedError(f"{type(self).__name__} has no value")
 
     def prox(self, v: Array, step: Any) -> Array:
         """Return argmin f(x) + ‖x − v‖²/(2·step), as a new array.
@@ -133,8 +139,10 @@ class Function(ABC):
         return InexactProx(x, p.astype(v.dtype, copy=False), gap, solver.iterations, solver.warm)
 
     def __mul__(self, factor: float) -> Function:
-        if not isinstance(factor, numbers.Real):
+        if not isinstance(factor := unwrapped(factor), numbers.Real):
             raise TypeError("a function is multiplied by a number: use @ to compose it")
+        if factor < 0 and self.lipschitz == 0:
+            return -self * -factor
         factor = as_number(factor, "the factor of a convex function", ends="[)")
         return self._scaled(factor) if factor else calculus.zero()
 
@@ -147,15 +155,22 @@ class Function(ABC):
         return calculus.composed(self, A)
 
     def __add__(self, other: Function | float) -> Function:
-        if isinstance(other, numbers.Real):
+        if isinstance(other := unwrapped(other), numbers.Real):
             constant = as_number(other, "a constant added to a function", -math.inf)
             return calculus.offset(self, constant) if constant else self
         return calculus.sum(self, other) if isinstance(other, Function) else NotImplemented
 
     __radd__ = __add__
 
-    def __sub__(self, constant: float) -> Function:
-        return self + -constant if isinstance(constant, numbers.Real) else NotImplemented
+    def __sub__(self, constant: Function | float) -> Function:
+        is_known = isinstance(unwrapped(constant), numbers.Real | Function)
+        return self + -constant if is_known else NotImplemented
+
+    def __rsub__(self, constant: float) -> Function:
+        return -self + constant
+
+    def __neg__(self) -> Function:
+        return calculus.negated(self)
 
     def __repr__(self) -> str:
         return type(self).__name__
@@ -170,6 +185,7 @@ class Function(ABC):
         return Traits(
             iterative=iterative,
             has_prox=iterative or kind.prox is not Function.prox,
+            has_value=kind.__call__ is not Function.__call__,
             has_conjugate=kind.conjugate_value is not Function.conjugate_value,
             builtin=False,
         )
@@ -177,8 +193,8 @@ class Function(ABC):
     def _intake(self, value: ArrayLike, name: str, finite: bool = False) -> Array:
         """Return an argument as a clean array that f accepts. It keeps its own precision."""
         array = as_array(value, name, finite=finite)
-        if "complex" in self._traits.kinds:
-            array = array.astype(working_dtype(kinds_of(array) | {"complex"}), copy=False)
+        if kinds := self._traits.kinds - precision_of(self._traits.kinds):
+            array = array.astype(working_dtype(kinds_of(array) | kinds), copy=False)
         self._check(array.shape, array.dtype)
         return array
 
@@ -233,6 +249,18 @@ class Function(ABC):
     def _scaled(self, factor: float) -> Function:
         """Return factor·f for a positive factor."""
         return calculus.scaled(factor, self)
+
+    def _on_reals(self, shape: Shape) -> Function | None:
+        """Return what f amounts to on real arrays, if it allows no others."""
+        try:
+            self._check(shape, np.dtype(complex))
+        except TypeError:
+            return self
+        return None
+
+    def _on_pairs(self, shape: Shape) -> Function:
+        """Return f of complex arrays of this shape as a function of their pairs (Re, Im)."""
+        return calculus.paired(self, shape)
 
     def _plus(self, other: Function) -> Function | None:
         """Return f + other if that sum has a closed-form prox."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from abc import abstractmethod
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from proxes._inexact._metric import Metric
 from proxes._overrides import corrected, respect_overrides
 from proxes._parameters import positive, spread
 from proxes._prox import PlainProx, Prox
+from proxes._shown import call
 from proxes._traits import Traits
 
 
@@ -42,6 +44,17 @@ class Builtin(Function):
     def gradient(self, x: ArrayLike) -> Array:
         x = self._intake(x, "x")
         return np.asarray(self._gradient(x), x.dtype)
+
+    def __repr__(self) -> str:
+        try:
+            return call(type(self), self._shown())
+        except AttributeError:  # the constructor has not finished
+            return type(self).__name__
+
+    def _shown(self) -> dict[str, object]:
+        """Return the constructor's arguments, by default from the attributes of their names."""
+        names = inspect.signature(type(self)).parameters
+        return {name: vars(self)[f"_{name}"] for name in names if f"_{name}" in vars(self)}
 
     @abstractmethod
     def _value(self, x: Array) -> float: ...

@@ -18,7 +18,7 @@ def respect_overrides(cls: Any, builtin: type) -> frozenset[str]:
     changed = frozenset(name for name in public if getattr(cls, name) is not getattr(builtin, name))
     if not changed:
         return changed
-    hooks = ["_terms", "_scaled", "_plus"]
+    hooks = ["_terms", "_scaled", "_plus", "_on_pairs"]
     if changed & {"__call__", "prox"}:
         hooks += _SHORTCUTS
     if changed & {"__call__", "conjugate_value"}:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import Any, TypeAlias
 
@@ -39,6 +40,19 @@ def positive(value: ArrayLike, name: str) -> Any:
     if not np.all(checked):
         raise ValueError(f"{name} must be positive")
     return checked
+
+
+def target(
+    value: ArrayLike | None, name: str, weight: Parameter, least: float | None = None
+) -> Any:
+    """Return the data of a loss. Where the weight is 0 they may be missing: NaN, inf or masked."""
+    if value is not None and not np.all(weight):
+        data = as_array(np.ma.getdata(value), name, finite=False)
+        missing = ~np.isfinite(data) | np.ma.getmask(value)
+        with contextlib.suppress(ValueError):  # shapes that disagree are named elsewhere
+            if not (missing & (weight != 0)).any():
+                value = np.where(missing, 0, data).astype(data.dtype) if missing.any() else value
+    return parameter(value, name, least=least)
 
 
 def as_bound(value: ArrayLike | None, name: str, absent: float) -> Any:

@@ -49,6 +49,11 @@ class Traits:
         return self.has_prox and not self.iterative
 
     @property
+    def is_denoiser(self) -> bool:
+        """Whether there is only a prox, which need not be that of any function."""
+        return self.has_prox and not (self.has_value or self.has_conjugate)
+
+    @property
     def entrywise(self) -> bool:
         """Whether the prox is a closed form for each entry, which may so have its own step."""
         return self.separable and self.has_closed_prox

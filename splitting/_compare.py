@@ -61,7 +61,7 @@ def compare(
     *,
     x0: ArrayLike | None = None,
     y0: ArrayLike | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     max_iter: int = 10_000,
     max_time: float | None = None,
     check_every: int | None = None,

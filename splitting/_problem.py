@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack
 from operators._algebra._convert import named_operator
-from operators._runtime import DType, Shape, as_array, working_dtype
+from operators._runtime import DType, Shape, as_array, mending
 from proxes import Function, Zero
+from proxes._calculus._composite import for_columns
 from proxes._calculus._separable_sum import as_function, unstacked
 from proxes._calculus._terms import Term, terms_in
 
@@ -37,6 +39,7 @@ class Problem:
         if A is None:
             A = Identity(shape_of(f, g, smooth))
         A = _as_stack(A)
+        A = for_columns(g, A) if isinstance(g, Function) else A
         traits = A._traits
         f = as_function(Zero() if f is None else f, "f", traits.in_layout)
         g = as_function(Zero() if g is None else g, "g", traits.out_layout)
@@ -46,7 +49,7 @@ class Problem:
                 raise ValueError(f"smooth needs a gradient and its lipschitz; {smooth!r} has none")
         for name, value in (("f", f), ("g", g), ("A", A), ("smooth", smooth)):
             object.__setattr__(self, name, value)
-        require_fit(self, working_dtype(f._traits.kinds | g._traits.kinds))
+        require_fit(self, np.dtype(np.float64))
 
     @classmethod
     def saddle(cls, f: object, g: object, A: object) -> Problem:
@@ -85,10 +88,12 @@ def require_fit(problem: Problem, dtype: DType) -> None:
     """Refuse functions that do not take what A gives them, in this dtype."""
     for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
         if function := getattr(problem, name):
+            shape, own = tuple(getattr(problem.A, side)), function._traits.shape
             try:
-                function._check(tuple(getattr(problem.A, side)), dtype)
+                function._check(shape, dtype)
             except ValueError as error:
-                raise ValueError(f"{name} does not match A.{side}: {error}") from None
+                hint = own and (mending(shape, own) if name == "g" else mending(own, shape))
+                raise ValueError(f"{name} does not match A.{side}: {error}{hint or ''}") from None
 
 
 def shape_of(*functions: object) -> Shape:

@@ -19,12 +19,14 @@ class Result:
     x: Array
     y: Array
     #: "converged", "max_iter", "max_time", "callback", "interrupted", "precision", "diverged",
-    #: "infeasible" or "unbounded". `message` says what it means, and what may help.
+    #: "infeasible" or "unbounded"; with a denoiser, "fixed_point" or "stalled".
+    #: `message` says what it means, and what may help.
     status: str
     message: str
     #: The name of the algorithm that ran, which is how "auto" tells its choice.
     algorithm: str
     #: f(x) + g(Ax) + smooth(x). A term whose constraint is violated counts at its nearest point.
+    #: With a denoiser there is no objective, and it is NaN.
     objective: float
     #: A proved bound on objective − optimum, or None.
     gap: float | None
@@ -47,8 +49,8 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether `tol` was reached."""
-        return self.status == "converged"
+        """Whether `tol` was reached: by the objective or, with a denoiser, by the residual."""
+        return self.status in ("converged", "fixed_point")
 
     def __repr__(self) -> str:
         work = [f"{self.iterations:,} iterations"]

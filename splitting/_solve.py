@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from operators._runtime import (
     as_count,
     as_number,
+    solving_in,
 )
 from proxes import Function
 from splitting._engine._interrupt import Interrupt
@@ -34,7 +35,7 @@ def solve(
     *,
     x0: ArrayLike | None = None,
     y0: ArrayLike | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     max_iter: int = 100_000,
     max_time: float | None = None,
     callback: Callable[[Any], object] | None = None,
@@ -51,10 +52,11 @@ def solve(
 
     Args:
         problem: what to solve.
-        algorithm: a name from `available_algorithms()`, or a configured strategy.
+        algorithm: a name from `available_algorithms()` in any case, or a configured strategy.
         x0, y0: the primal and dual start; zero, unless a ready problem knows better.
         tol: the relative error of the objective to reach, proved by a duality gap where there is
             one, and the relative violation of each constraint. With 0, `max_iter` iterations run.
+            The default is 1e-6, and 1e-4 in single precision.
         max_iter, max_time: limits, the second in seconds. Running into one with a positive `tol`
             gives a `ConvergenceWarning`.
         callback: called after each iteration with a view that has `iteration`, `x`, `y`, `tau`
@@ -76,7 +78,7 @@ def solve(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     settings = Settings(
-        tol=as_number(tol, "tol", ends="[)"),
+        tol=0.0 if tol is None else as_number(tol, "tol", ends="[)"),
         max_iter=as_count(max_iter, "max_iter"),
         max_time=None if max_time is None else as_number(max_time, "max_time", ends="[]"),
         callback=callback,
@@ -91,16 +93,19 @@ def solve(
     relay = algorithm if isinstance(algorithm, Relay) else None
     strategy = configured(relay.algorithm if relay else algorithm, options)
     plan = make_plan(problem, strategy, x0, y0, check_adjoint)
+    if tol is None:
+        settings = dataclasses.replace(settings, tol=1e-4 if plan.A.dtype.char in "fF" else 1e-6)
     if relay:
         plan = relay.prepared(plan)
         settings = dataclasses.replace(
             settings, memory=relay.memory, warm=settings.warm or relay.is_warm
         )
-    set_up = functools.partial(Run, plan.form, plan.choice, settings=settings)
+    set_up = functools.partial(Run, plan.whole_form, plan.choice, settings=settings)
     # Overflow and NaN are reported once, by the status.
     with (
         np.errstate(over="ignore", invalid="ignore", divide="ignore"),
         plan.A.Y.together(),
+        solving_in(plan.A.dtype),
     ):
         with Interrupt():
             if checkpoint is None:
@@ -108,12 +113,12 @@ def solve(
             else:
                 from splitting._engine._checkpoint import Checkpoint
 
-                keeper = Checkpoint(checkpoint, every, problem, strategy, plan)
+                keeper = Checkpoint(checkpoint, every, plan.written, strategy, plan)
                 run = keeper.begin(set_up, resume)
         result = run.finish(keeper)
     if relay:
         relay.keep(run, result.status)
-    fell_short = tol and result.status not in ("converged", "callback")
+    fell_short = settings.tol and not result.converged and result.status != "callback"
     if fell_short or result.status in ("diverged", "interrupted"):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=3 if relay else 2)

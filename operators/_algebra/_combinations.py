@@ -6,8 +6,8 @@ import cmath
 import math
 from dataclasses import replace
 
-from operators._base import Builtin, LinearOperator, algebra
-from operators._runtime import Action, Chain, DType, Matrix, Total, kinds_of
+from operators._base import Builtin, LinearOperator, Subset, algebra
+from operators._runtime import Action, Array, Chain, DType, Matrix, Total, kinds_of, mending
 
 
 class Derived(Builtin):
@@ -20,6 +20,7 @@ class Derived(Builtin):
             self._of_parts[0],
             kinds=frozenset().union(*(part.kinds for part in self._of_parts)),
             trusted=all(part.trusted for part in self._of_parts),
+            work=sum(part.work for part in self._of_parts),
         )
 
     def _actions(self, dtype: DType, adjoint: bool, scale: complex) -> list[Action]:
@@ -100,6 +101,15 @@ class Scaled(Multiple):
     def _matrix(self) -> Matrix | None:
         return self.factor * stored[0] if (stored := self._matrices()) else None
 
+    def _density(self) -> Array | None:
+        return self.A._density()
+
+    def _subsets(self, count: int | None) -> list[Subset]:
+        return [Subset(entries, self.factor * B) for entries, B in self.A._subsets(count)]
+
+    def __repr__(self) -> str:
+        return f"{self.factor:g}·{self.A!r}"
+
 
 class Sum(Derived):
     """A + B."""
@@ -132,6 +142,7 @@ class Composition(Derived):
         if tuple(A.in_shape) != tuple(B.out_shape):
             raise ValueError(
                 f"cannot compose: {A!r} takes shape {A.in_shape}, but {B!r} gives {B.out_shape}"
+                + mending(tuple(B.out_shape), tuple(A.in_shape))
             )
         super().__init__(A, B)
         self.outer, self.inner, self.in_shape = A, B, tuple(B.in_shape)
@@ -159,6 +170,12 @@ class Composition(Derived):
         picks = (0 <= getattr(M, "nnz", -1) <= min(M.shape) for M in stored)
         return stored[0] @ stored[1] if any(picks) else None
 
+    def _density(self) -> Array | None:
+        return self.outer._density()
+
+    def _subsets(self, count: int | None) -> list[Subset]:
+        return [Subset(entries, B @ self.inner) for entries, B in self.outer._subsets(count)]
+
     def _measure_norm(self) -> tuple[float, float]:
         if not self._factorises:
             return super()._measure_norm()
@@ -166,5 +183,4 @@ class Composition(Derived):
         return a * b, upper_a * upper_b
 
 
-algebra.adjoint, algebra.scaled = Adjoint, Scaled
-algebra.sum, algebra.composition = Sum, Composition
+algebra.adjoint, algebra.scaled, algebra.sum = Adjoint, Scaled, Sum

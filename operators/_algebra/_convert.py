@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from operators._algebra._shaping import Reshaped
 from operators._base import LinearOperator, Traits, algebra
 from operators._catalogue._matrix import DenseMatrix, SparseMatrix
 from operators._runtime import Array, Shape, as_array, as_shape, kinds_of
@@ -46,15 +47,26 @@ class FunctionOperator(LinearOperator):
         return method
 
 
-def as_operator(obj: object) -> LinearOperator:
+def as_operator(
+    obj: object,
+    in_shape: int | Iterable[int] | None = None,
+    out_shape: int | Iterable[int] | None = None,
+) -> LinearOperator:
     """Return `obj` as a `LinearOperator`.
 
-    It may be one already, a 2-D array, a SciPy sparse array or matrix, or anything with `shape`,
-    `matvec` and `rmatvec`, such as an operator of SciPy or of PyLops (whose `dims` are kept).
+    It may be one already, a 2-D array, a SciPy sparse array or matrix, a `Linop` of SigPy, or
+    anything with `shape`, `matvec` and `rmatvec`, such as an operator of SciPy or of PyLops (whose
+    `dims` are kept). `in_shape` and `out_shape` let it take and give other shapes, in C order.
     A matrix is never written, and is copied only if it must be cast or put in order, so leave it
     unchanged while the operator is in use.
     """
-    return named_operator(obj, "A")
+    A = named_operator(obj, "A")
+    if in_shape is None and out_shape is None:
+        return A
+    takes = as_shape(A.in_shape if in_shape is None else in_shape, "in_shape")
+    return Reshaped(
+        A, takes, as_shape(A.out_shape if out_shape is None else out_shape, "out_shape")
+    )
 
 
 def named_operator(obj: object, name: str) -> LinearOperator:
@@ -68,6 +80,8 @@ def named_operator(obj: object, name: str) -> LinearOperator:
         return _from_products(obj, name)
     if hasattr(obj, "tocsr"):
         return SparseMatrix(obj, name)
+    if hasattr(obj, "ishape") and hasattr(obj, "oshape"):
+        return _from_sigpy(obj)
     if callable(obj):
         raise TypeError(
             f"{name} must be a linear operator; FunctionOperator makes one of functions"
@@ -92,6 +106,10 @@ def _from_products(obj: Any, name: str) -> LinearOperator:
         kinds = operator._traits.kinds | kinds_of(np.dtype(obj.dtype))
         operator._traits = Traits(kinds - {"double"}, trusted=False)
     return operator
+
+
+def _from_sigpy(linop: Any) -> LinearOperator:
+    return FunctionOperator(linop.apply, linop.H.apply, linop.ishape, linop.oshape)
 
 
 def _on_flat(obj: object, method: str, shape: Shape, x: Array) -> Array:

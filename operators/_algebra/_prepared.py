@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from operators._base import LinearOperator, algebra
-from operators._runtime import Action, DType, Matrix, combine, epsilon, working_dtype
+from operators._runtime import Action, DType, Matrix, combine, epsilon, own_dtype
 
 # From a random start, k Lanczos steps miss the top eigenvalue by a share ε with probability at
 # most 1.65·√n·exp(−(2k−1)·√ε) (Kuczyński and Woźniakowski, 1992). Here ε = 2%, or 1% of the norm,
@@ -24,9 +24,18 @@ class Prepared:
 
     def __init__(self, A: LinearOperator, dtype: DType | None = None) -> None:
         self.operator, self.traits = A, A._traits
-        self.dtype = working_dtype(self.traits.kinds) if dtype is None else dtype
+        self._dtype = dtype
         self.X, self.Y = self.traits.domain, self.traits.range
         self.in_shape, self.out_shape = tuple(A.in_shape), tuple(A.out_shape)
+
+    @functools.cached_property
+    def dtype(self) -> DType:
+        """That of the arrays. Finding the operator's own may take a product."""
+        return (
+            own_dtype(self.traits.kinds, self.traits.trusted)
+            if self._dtype is None
+            else self._dtype
+        )
 
     @functools.cached_property
     def forward(self) -> Action:
@@ -58,7 +67,9 @@ class Prepared:
     def cost(self) -> float:
         """The work of one product, in entries of a sparse one. All processes agree on it."""
         n, m = math.prod(self.in_shape), math.prod(self.out_shape)
-        if self.forward.cheap:
+        if self.traits.work:
+            work = self.traits.work + _TRANSFORM * (m + n)
+        elif self.forward.cheap:
             work = float(m + n)
         elif (M := self.matrix) is not None:
             work = M.size / 4 if isinstance(M, np.ndarray) else M.size + m

@@ -29,6 +29,13 @@ from operators._runtime import (
 )
 
 
+def is_periodic(boundary: str) -> bool:
+    """Check the `boundary` of differences, and say whether they wrap round."""
+    if boundary not in ("neumann", "periodic", "wrap"):
+        raise ValueError(f"boundary must be 'neumann' or 'periodic', not {boundary!r}")
+    return boundary != "neumann"
+
+
 class Grid:
     """The samples that differences are taken between, from the arguments of `Gradient`."""
 
@@ -41,9 +48,7 @@ class Grid:
     ) -> None:
         self.shape = as_shape(shape)
         self.axes = as_axes(axes, len(self.shape))
-        if boundary not in ("neumann", "periodic", "wrap"):
-            raise ValueError(f"boundary must be 'neumann' or 'periodic', not {boundary!r}")
-        self.periodic = boundary != "neumann"
+        self.periodic = is_periodic(boundary)
         h = as_spacing(spacing)
         if h.shape not in ((), (len(self.axes),)):
             raise ValueError(f"spacing has {h.size} values for {len(self.axes)} axes")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._base import Builtin, Traits
+from operators._base import Builtin, Subset, Traits
 from operators._runtime import (
     Action,
     Arguments,
@@ -37,6 +37,14 @@ class StoredMatrix(Builtin):
 
     def _matrix(self) -> Matrix | None:
         return self.entries
+
+    def _subsets(self, count: int | None) -> list[Subset]:
+        """Deal the rows out in turn, if a count is asked for: that copies the matrix."""
+        M, rows = self.entries, np.arange(self.out_shape[0])
+        parts = [rows[first::count] for first in range(min(count or 0, rows.size))]
+        if isinstance(M, np.ndarray):
+            return [Subset(own, DenseMatrix(M[own])) for own in parts]
+        return [Subset(own, SparseMatrix(M[own])) for own in parts]
 
 
 def _require_matrix(matrix: Matrix, name: str) -> None:

@@ -16,11 +16,8 @@ from operators._runtime._actions import (
     identity,
 )
 from operators._runtime._arrays import (
-    COMPLEX,
-    NO_DATA,
     Array,
     DType,
-    Kinds,
     Shape,
     as_array,
     as_axes,
@@ -28,17 +25,29 @@ from operators._runtime._arrays import (
     as_number,
     as_real,
     as_shape,
-    epsilon,
-    kinds_of,
+    mending,
     require_finite,
     require_shape,
+    unwrapped,
     work_array,
     work_like,
-    working_dtype,
 )
 from operators._runtime._elements import Scalar, dot, load, optional, store
 from operators._runtime._extras import require
 from operators._runtime._jit import Arguments, Kernel, compiled, fingerprint, loop, scalar
+from operators._runtime._kinds import (
+    COMPLEX,
+    NO_DATA,
+    Kinds,
+    Unknown,
+    epsilon,
+    kinds_of,
+    own_dtype,
+    precision_of,
+    settled,
+    solving_in,
+    working_dtype,
+)
 from operators._runtime._layout import Layout
 from operators._runtime._space import LOCAL, TILE, Space, combine
 from operators._runtime._sparse import Matrix, Sparse, as_sparse, read_only

@@ -182,7 +182,7 @@ class Plain(Action):
 
     def into(self, x: Array, out: Array) -> None:
         # A copy, since a user's function may well work in place.
-        result = np.asarray(self._function(x.reshape(self._shapes[0]).copy()))
+        result = np.asarray(self._function(x.reshape(self._shapes[0]).astype(self.dtype)))
         if result.shape != self._shapes[1]:
             name = getattr(self._function, "__qualname__", "the operator")
             raise ValueError(f"{name} returned shape {result.shape}, not {self._shapes[1]}")

@@ -6,19 +6,15 @@ import math
 import numbers
 import operator
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array: TypeAlias = NDArray[Any]
+from operators._runtime._kinds import Array, DType, kinds_of, working_dtype
+
 Shape: TypeAlias = tuple[int, ...]
-DType: TypeAlias = np.dtype[Any]
-#: What a part's data asks of the working dtype: any of "single", "double" and "complex".
-Kinds: TypeAlias = frozenset[str]
-
-NO_DATA: Kinds = frozenset()
-COMPLEX: Kinds = frozenset({"complex"})
+T = TypeVar("T")
 
 
 def as_array(value: ArrayLike, name: str, *, finite: bool = True, copy: bool = False) -> Array:
@@ -81,6 +77,20 @@ def require_shape(array: Array, shape: Shape, name: str) -> Array:
     return array
 
 
+def mending(given: Shape, needed: Shape) -> str:
+    """Return the end of an error: what would let an operator that needs one shape take another."""
+    if math.prod(given) == math.prod(needed):
+        return f"; Reshape({given}, {needed}) between them would mend it"
+    for axis in range(len(given) - len(needed) + 1):
+        if given[axis : axis + len(needed)] == needed:
+            return f"; Along(operator, {given}, axis={axis}) applies it to each line"
+    if len(given) <= len(needed) and all(
+        n in (1, m) for n, m in zip(given[::-1], needed[::-1], strict=False)
+    ):
+        return f"; Broadcast({given}, {needed}) between them would mend it"
+    return ""
+
+
 def as_shape(shape: int | Iterable[int], name: str = "shape") -> Shape:
     """Return a tuple of positive integers."""
     try:
@@ -104,12 +114,16 @@ def as_axes(axes: int | Iterable[int] | None, ndim: int, name: str = "axes") -> 
     return tuple(axis % ndim for axis in chosen)
 
 
+def unwrapped(value: T) -> T:
+    """Return the number in an array with no axes, and anything else as it is."""
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
 def as_number(
     value: object, name: str, low: float = 0.0, high: float = math.inf, ends: str = "()"
 ) -> float:
     """Return a real number in the interval from `low` to `high`; `ends` gives its brackets."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = unwrapped(value)
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
     number = float(value)
@@ -126,28 +140,3 @@ def as_count(value: object, name: str, least: int = 0) -> int:
     if number != int(number):
         raise ValueError(f"{name} must be a whole number, not {number:g}")
     return int(number)
-
-
-def kinds_of(value: Array | DType | complex | None) -> Kinds:
-    """Say what an array or dtype asks of the working dtype. Numbers leave the precision open."""
-    if value is None or isinstance(value, float | numbers.Real):
-        return NO_DATA
-    if isinstance(value, int | complex | numbers.Complex):
-        return COMPLEX
-    dtype = value if isinstance(value, np.dtype) else value.dtype
-    if dtype.kind == "c":
-        return COMPLEX | {"single" if dtype.itemsize <= 8 else "double"}
-    return frozenset({"single" if dtype.kind == "f" and dtype.itemsize <= 4 else "double"})
-
-
-def working_dtype(kinds: Kinds) -> DType:
-    """Return single precision if all the data are single, and double precision otherwise."""
-    single = "single" in kinds and "double" not in kinds
-    if "complex" in kinds:
-        return np.dtype(np.complex64 if single else np.complex128)
-    return np.dtype(np.float32 if single else np.float64)
-
-
-def epsilon(dtype: DType) -> float:
-    """Return the machine precision of a working dtype."""
-    return 2.0**-23 if dtype.char in "fF" else 2.0**-52

@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from operators import Identity, LinearOperator
+from operators import Along, Identity, LinearOperator
 from operators._algebra._convert import named_operator
-from operators._runtime import Array, DType, Shape, epsilon
+from operators._runtime import Array, DType, Shape, epsilon, mending, precision_of
 from proxes._base import Function, Pair, Step
 from proxes._builtin import Builtin
 from proxes._calculus._framed import closed_composition
+from proxes._calculus._reals import over_reals
 from proxes._calculus._separable_sum import as_function
 from proxes._calculus._split import merged, split
 from proxes._calculus._terms import as_terms
@@ -127,7 +128,12 @@ class Composite(Reducible):
 
     def __init__(self, r: Function, B: LinearOperator) -> None:
         self._r, self._B = r, B
-        r._check(tuple(B.out_shape), np.dtype(np.float64))
+        try:
+            r._check(tuple(B.out_shape), np.dtype(np.float64))
+        except ValueError as error:
+            raise ValueError(
+                f"{error}{mending(tuple(B.out_shape), r._traits.shape or ())}"
+            ) from None
         own, operator = of_sum([r._traits]), B._traits
         self._declared = replace(own, shape=tuple(B.in_shape), kinds=own.kinds | operator.kinds)
         self._least_gain = operator.frames[1]
@@ -157,6 +163,9 @@ class Composite(Reducible):
             return terms
         return [(h, self._B if C is None else C @ self._B) for h, C in terms]
 
+    def _on_reals(self, shape: Shape) -> Function | None:
+        return self._r._on_reals(shape) if type(self._B) is Identity else None
+
     def _scaled(self, factor: float) -> Function:
         return Composite(factor * self._r, self._B)
 
@@ -168,7 +177,16 @@ class Composite(Reducible):
 def compose(r: Function, A: object) -> Function:
     """Return r∘A."""
     B = named_operator(A, "the operator in f @ A")
-    return Composite(as_function(r, "f", B._traits.out_layout), B)
+    r = as_function(r, "f", B._traits.out_layout)
+    return Composite(r, for_columns(r, B))
+
+
+def for_columns(g: Function, A: LinearOperator) -> LinearOperator:
+    """Return A, or A on each column if it gives a vector and the data of g are such columns."""
+    wanted, is_flat = g._traits.shape or (), len(A.in_shape) == len(A.out_shape) == 1
+    if is_flat and len(wanted) == 2 and wanted[0] == A.out_shape[0]:
+        return Along(A, (*A.in_shape, wanted[1]))
+    return A
 
 
 class Sum(Reducible):
@@ -191,7 +209,24 @@ class Sum(Reducible):
             self._check(shape, np.dtype(np.float64))
 
     @functools.cached_property
+    def _real_terms(self) -> list[Pair] | None:
+        """The terms in real arithmetic, if some are complex and another makes x real."""
+        shape, kinds = self._declared.shape, self._declared.kinds
+        if shape is None or kinds == precision_of(kinds):
+            return None
+        try:
+            return over_reals([term for f in self._parts for term in f._terms(shape)], shape, kinds)
+        except ValueError:  # parameters that disagree: `_check` says which does not fit
+            return None
+
+    def _describe(self) -> Traits:
+        traits = super()._describe()
+        return replace(traits, kinds=precision_of(traits.kinds)) if self._real_terms else traits
+
+    @functools.cached_property
     def _single(self) -> Function | None:
+        if self._real_terms:
+            return None
         first, *others = merged([f._reduced for f in self._parts])
         return None if others else first
 
@@ -206,10 +241,19 @@ class Sum(Reducible):
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         for f in self._parts:
+            if isinstance(f, Composite) and (takes := f._traits.shape or ()) != shape:
+                raise ValueError(f"{f!r} takes shape {takes}, not {shape}{mending(shape, takes)}")
             f._check(shape, dtype)
 
     def _terms(self, shape: Shape) -> list[Pair]:
-        return [term for f in self._parts for term in f._terms(shape)]
+        return self._real_terms or [term for f in self._parts for term in f._terms(shape)]
+
+    def _on_reals(self, shape: Shape) -> Function | None:
+        if self._real_terms:
+            return self
+        parts = [(f._on_reals(shape), f) for f in self._parts]
+        is_real = any(real for real, _ in parts)
+        return functools.reduce(Sum, (real or f for real, f in parts)) if is_real else None
 
     def _value(self, x: Array) -> float:
         return sum(f(x) for f in self._parts)

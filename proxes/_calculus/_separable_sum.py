@@ -135,6 +135,10 @@ class SeparableSum(Builtin):
     def _scaled(self, factor: float) -> Function:
         return self._with(factor * f for f in self._parts)
 
+    def _on_reals(self, shape: Shape) -> Function | None:
+        parts = [f._on_reals(own) for f, own in zip(self._parts, self._blocks.shapes, strict=True)]
+        return self._with(filter(None, parts)) if all(parts) else None
+
     def __repr__(self) -> str:
         return f"SeparableSum({list(self._parts)})"
 

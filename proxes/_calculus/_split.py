@@ -54,6 +54,8 @@ def _plain(h: Function, shape: Shape) -> Term:
 @functools.cmp_to_key
 def _claim(one: Term, other: Term) -> int:
     """Order the candidates for f. Iterates lie in its domain, so a constraint comes first."""
+    if one.traits.is_denoiser != other.traits.is_denoiser:  # x should be its output
+        return other.traits.is_denoiser - one.traits.is_denoiser
     if one.traits.finite != other.traits.finite:  # which spares a modulus that may be dear
         return one.traits.finite - other.traits.finite
     a, b = ((-t.h.strong_convexity, t.h.lipschitz is not None) for t in (one, other))

@@ -54,6 +54,9 @@ class Box(Elementwise):
     def scalar_conjugate_prox(v: float, step: float, lower: float, upper: float) -> float:
         return v - clip(v, step * lower, step * upper)
 
+    def _shown(self) -> dict[str, object]:
+        return {name: bound for name, bound in self._params if np.isfinite(bound).any()}
+
     def _scaled(self, factor: float) -> Function:
         return self
 

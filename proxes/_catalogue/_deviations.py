@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from operators._runtime import Scalar, dot
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, clip, shrink
-from proxes._parameters import parameter
+from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
 
@@ -29,8 +29,7 @@ class Pinball(Elementwise):
         weight, q = parameter(weight, "weight", least=0), parameter(quantile, "quantile", least=0)
         if np.max(q) > 1:
             raise ValueError(f"quantile must be at most 1, not {np.max(q):g}")
-        target = parameter(center, "center", least=-math.inf)
-        self._adopt(weight=weight, quantile=q, center=target)
+        self._adopt(weight=weight, quantile=q, center=target(center, "center", weight, -math.inf))
 
     @staticmethod
     def scalar_value(x: float, weight: float, q: float, center: float) -> float:
@@ -67,10 +66,11 @@ class EpsilonInsensitive(Elementwise):
     def __init__(
         self, weight: ArrayLike = 1.0, epsilon: ArrayLike = 0.1, center: ArrayLike | None = None
     ) -> None:
+        weight = parameter(weight, "weight", least=0)
         self._adopt(
-            weight=parameter(weight, "weight", least=0),
+            weight=weight,
             epsilon=parameter(epsilon, "epsilon", least=0),
-            center=parameter(center, "center"),
+            center=target(center, "center", weight),
         )
 
     @staticmethod

@@ -25,7 +25,7 @@ class OfDistance(Builtin):
 
     def __init__(self, weight: float = 1.0, to: Function | None = None) -> None:
         if not isinstance(to, Function):
-            raise TypeError(f"to must be a set, as in {self!r}(to=Box(0, 1))")
+            raise TypeError(f"to must be a set, as in {type(self).__name__}(to=Box(0, 1))")
         own = to._traits
         if own.finite or to.strong_convexity or own.iterative:
             raise ValueError(f"to must be a set with a closed-form projection, and {to!r} is not")
@@ -44,6 +44,9 @@ class OfDistance(Builtin):
 
     def _describe(self) -> Traits:
         return self._declared
+
+    def _shown(self) -> dict[str, object]:
+        return {"weight": self._weight, "to": self._set}
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._set._check(shape, dtype)

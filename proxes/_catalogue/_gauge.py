@@ -15,7 +15,7 @@ from operators._runtime import Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._numerics import double, inner, slack, with_moduli
-from proxes._parameters import parameter, require_fit
+from proxes._parameters import parameter, require_fit, target
 from proxes._traits import Traits
 
 
@@ -31,7 +31,7 @@ class Norm(Builtin):
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
         weight = parameter(weight, "weight", least=0)
         self._weight: Any = double(weight) if np.ndim(weight) else weight
-        self._center = parameter(center, "center")
+        self._center = target(center, "center", weight)
         try:
             shape = np.broadcast_shapes(np.shape(weight), np.shape(self._center)) or None
         except ValueError:
@@ -96,6 +96,10 @@ class Ball(Builtin):
         self._support, self._center = support, parameter(center, "center")
         shape = np.shape(self._center) or None
         self._declared = replace(self._declared, shape=shape, kinds=kinds_of(self._center))
+
+    def _shown(self) -> dict[str, object]:
+        own = vars(self._support)
+        return {"radius": own["_weight"], "center": self._center, "axis": own.get("_axis")}
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._support._check(shape, dtype)

@@ -30,10 +30,17 @@ class Grouped(Builtin):
     def __init__(self, profile: Pointwise, axis: int | Iterable[int] | None) -> None:
         self._axis = tuple(axis) if isinstance(axis, Iterable) else axis
         self._take(profile)
+        self._given, self._factor = profile._shown(), 1.0
 
     def _take(self, profile: Pointwise) -> None:
         self._profile, self._declared = profile, Traits(finite=profile._traits.finite, curved=True)
         self.strong_convexity, self.lipschitz = profile.strong_convexity, profile.lipschitz
+
+    def _shown(self) -> dict[str, object]:
+        return self._given | {"axis": self._axis}
+
+    def __repr__(self) -> str:
+        return f"{self._factor:g}·" * (self._factor != 1) + super().__repr__()
 
     def _axes(self, shape: Shape) -> Shape:
         return tuple(sorted(as_axes(self._axis, len(shape), "axis")))
@@ -112,6 +119,7 @@ class Grouped(Builtin):
         scaled, profile = copy.copy(self), factor * self._profile
         assert isinstance(profile, Pointwise)
         scaled._take(profile)
+        scaled._factor = factor * self._factor
         return scaled
 
 

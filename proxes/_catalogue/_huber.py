@@ -11,7 +11,7 @@ from operators._runtime import Scalar, dot
 from proxes._catalogue._grouped import Grouped
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
-from proxes._parameters import parameter
+from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
 
@@ -29,7 +29,7 @@ class Huber(Elementwise):
         self, weight: ArrayLike = 1.0, delta: ArrayLike = 1.0, center: ArrayLike | None = None
     ) -> None:
         weight, delta = parameter(weight, "weight", least=0), parameter(delta, "delta", least=0)
-        self._adopt(weight=weight, delta=delta, center=parameter(center, "center"))
+        self._adopt(weight=weight, delta=delta, center=target(center, "center", weight))
         self.lipschitz = float(np.asarray(weight).max())
 
     @staticmethod
@@ -77,17 +77,17 @@ class ElasticNet(Elementwise):
     """f(x) = Σ l1·|x| + (l2/2)·|x|², with f*(p) = Σ max(|p| − l1, 0)²/(2·l2)."""
 
     accepts_complex = True
-    _declared = Traits(finite=True)
     _data = ()
 
     def __init__(self, l1: ArrayLike = 1.0, l2: ArrayLike = 1.0) -> None:
-        l2 = parameter(l2, "l2", least=0)
-        self._adopt(l1=parameter(l1, "l1", least=0), l2=l2)
+        l1, l2 = parameter(l1, "l1", least=0, finite=False), parameter(l2, "l2", least=0)
+        self._declared = Traits(finite=bool(np.isfinite(l1).all()))
+        self._adopt(l1=l1, l2=l2)
         self.strong_convexity = float(np.asarray(l2).min())
 
     @staticmethod
     def scalar_value(x: Scalar, l1: float, l2: float) -> float:
-        return l1 * abs(x) + 0.5 * l2 * dot(x, x)
+        return l1 * abs(x) + 0.5 * l2 * dot(x, x) if x != 0 else 0.0
 
     @staticmethod
     def scalar_prox(v: Scalar, step: float, l1: float, l2: float) -> Scalar:

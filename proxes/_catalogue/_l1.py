@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._runtime import Scalar, dot
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
-from proxes._parameters import parameter
+from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
 
@@ -15,18 +16,20 @@ class L1(Elementwise):
     """f(x) = Σ weight·|x − center|.
 
     The prox is soft-thresholding by step·weight, and f*(p) = ⟨p, center⟩ on {|p| ≤ weight}.
+    An infinite weight holds its entry at the centre.
     """
 
     accepts_complex = True
-    _declared = Traits(finite=True)
     _data = ("center",)  # its precision decides that of a solve, and the weight's does not
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
-        self._adopt(weight=parameter(weight, "weight", least=0), center=parameter(center, "center"))
+        weight = parameter(weight, "weight", least=0, finite=False)
+        self._declared = Traits(finite=bool(np.isfinite(weight).all()))
+        self._adopt(weight=weight, center=target(center, "center", weight))
 
     @staticmethod
     def scalar_value(x: Scalar, weight: float, center: Scalar) -> float:
-        return weight * abs(x - center)
+        return weight * abs(x - center) if x != center else 0.0
 
     @staticmethod
     def scalar_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:

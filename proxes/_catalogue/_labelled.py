@@ -41,6 +41,10 @@ class SparseGroupLasso(Norm):
             raise ValueError(f"{self._group_weight} {problem}")
         self._declared = replace(self._declared, shape=labels.shape)
 
+    def _shown(self) -> dict[str, object]:
+        l1, l21 = self._weight * self._l1, self._weight * self._l21
+        return {"l1": l1, self._group_weight: l21, "labels": self._labels}
+
     def _check(self, shape: Shape, dtype: DType) -> None:
         require_fit(self._labels, shape, "labels")
         require_fit(self._l1, shape, "l1")

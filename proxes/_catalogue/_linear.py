@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, dot
+from operators._runtime import Scalar, dot, working_dtype
 from proxes._base import Function
 from proxes._calculus._shifts import tilted
 from proxes._kernels._elementwise import Elementwise
@@ -61,3 +62,13 @@ class Zero(Linear):
 
     def _plus(self, other: Function) -> Function:
         return other
+
+
+def negated(f: Function) -> Function:
+    """Return −f, which is convex only if f is affine."""
+    traits = f._traits
+    if f.lipschitz != 0 or not (traits.builtin or traits.shape):
+        raise TypeError(f"only an affine function can be subtracted: −({f!r}) is not convex")
+    zero = np.zeros(traits.shape or (1,), working_dtype(traits.kinds))
+    slope = -f.gradient(zero.copy())
+    return Linear(slope if traits.shape else slope.item()) - f(zero)

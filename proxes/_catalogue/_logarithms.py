@@ -11,7 +11,7 @@ from operators._runtime import Array, epsilon, scalar
 from proxes._base import Function, Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
-from proxes._parameters import parameter
+from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
 
@@ -50,7 +50,7 @@ class KullbackLeibler(Elementwise):
         if data is None:
             raise TypeError("KullbackLeibler needs data, as in KullbackLeibler(data=counts)")
         self._weight = parameter(weight, "weight", least=0)
-        self._counts = parameter(data, "data", least=0)
+        self._counts = target(data, "data", self._weight, least=0)
         self._adopt(weight=self._weight, data=self._counts)
 
     @staticmethod

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from operators._runtime import Array, as_number
 from proxes._catalogue._gauge import Ball, Norm
+from proxes._catalogue._linewise import Axis, LineL2, LineLInf
 from proxes._catalogue._projections import onto_ellipsoid, onto_l1_ball
 from proxes._numerics import length, ratio
 from proxes._traits import Traits
@@ -45,16 +46,28 @@ class LInf(Norm):
 
 
 class L1Ball(Ball):
-    """The indicator of {‖x − center‖₁ ≤ radius}, with f*(p) = radius·‖p‖∞ + ⟨p, center⟩."""
+    """The indicator of {‖x − center‖₁ ≤ radius}, with f*(p) = radius·‖p‖∞ + ⟨p, center⟩.
 
-    def __init__(self, radius: float = 1.0, center: ArrayLike | None = None) -> None:
-        super().__init__(LInf(as_number(radius, "radius", ends="[)")), center)
+    With `axis`, each line along it lies in such a ball.
+    """
+
+    def __init__(
+        self, radius: float = 1.0, center: ArrayLike | None = None, axis: Axis = None
+    ) -> None:
+        radius = as_number(radius, "radius", ends="[)")
+        super().__init__(LInf(radius) if axis is None else LineLInf(radius, axis), center)
 
 
 class L2Ball(Ball):
-    """The indicator of {‖x − center‖₂ ≤ radius}, with f*(p) = radius·‖p‖₂ + ⟨p, center⟩."""
+    """The indicator of {‖x − center‖₂ ≤ radius}, with f*(p) = radius·‖p‖₂ + ⟨p, center⟩.
+
+    With `axis`, each line along it lies in such a ball.
+    """
 
     _declared = Traits(curved=True)
 
-    def __init__(self, radius: float = 1.0, center: ArrayLike | None = None) -> None:
-        super().__init__(L2(as_number(radius, "radius", ends="[)")), center)
+    def __init__(
+        self, radius: float = 1.0, center: ArrayLike | None = None, axis: Axis = None
+    ) -> None:
+        radius = as_number(radius, "radius", ends="[)")
+        super().__init__(L2(radius) if axis is None else LineL2(radius, axis), center)

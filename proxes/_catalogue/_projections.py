@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from operators._runtime import Array, compiled, load
+from operators._runtime import Arguments, Array, Kernel, compiled, load
 from proxes._numerics import length, ratio, with_moduli
 from proxes._parameters import spread
 
@@ -17,6 +17,22 @@ def onto_simplex(v: Array, weight: float | Array) -> Array:
     weights = spread(weight, v.shape, "weight") if np.ndim(weight) else float(weight)
     _fill(v.ravel(), weights, p.ravel(), np.empty(v.size, np.int64))
     return p
+
+
+def onto_simplices(lines: Array, weights: Array) -> Array:
+    """Do that for each row of a matrix."""
+    p = np.zeros(lines.shape)
+    _fill_rows(len(lines), lines.size, lines, weights, p)
+    return p
+
+
+@Kernel
+def _fill_rows(lo: int, hi: int, args: Arguments) -> float:
+    lines, weights, p = args
+    active = np.empty(lines.shape[1], np.int64)
+    for row in range(lo, hi):
+        _fill(lines[row], weights[row], p[row], active)
+    return 0.0
 
 
 @compiled

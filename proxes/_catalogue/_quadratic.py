@@ -82,6 +82,9 @@ class Quadratic(Builtin):
             c[values == 0] = 0
         return _Spectrum(values, basis, c)
 
+    def _shown(self) -> dict[str, object]:
+        return {"Q": self._Q.matrix, "c": self._c if self._c.any() else None}
+
     def _check(self, shape: Shape, dtype: DType) -> None:
         if shape != self._shape:
             raise ValueError(f"Q takes shape {self._shape}, not {shape}")

@@ -8,73 +8,91 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, Shape, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
+from proxes._catalogue._linewise import Axis, axes_of, kept, onto_lines
 from proxes._catalogue._projections import onto_simplex
 from proxes._numerics import double, indicator, require_real, slack
 from proxes._parameters import parameter, require_fit
 from proxes._traits import Traits
 
 
-def in_simplex(p: Array, weight: Array) -> bool:
-    """Say whether p lies in {p ≥ 0, Σ p/weight = 1}, but for round-off."""
-    if not np.any(weight):
-        return not p.any()
-    shares, allowed = double(p) / weight, slack(p.dtype)
-    return bool(shares.min() >= -allowed and abs(shares.sum() - 1) <= allowed)
+class Simplices(Builtin):
+    """What `Simplex` and `Max` share: {p ≥ 0, Σ p/weight = 1} on each line, and its support."""
 
-
-class Max(Builtin):
-    """f(x) = max weight·x, over all the entries. An array of weights must be positive.
-
-    The prox lowers the largest entries to a common level. f* is the indicator of the simplex
-    {p ≥ 0, Σ p/weight = 1}.
-    """
-
-    def __init__(self, weight: ArrayLike = 1.0) -> None:
-        self._weight = double(parameter(weight, "weight", least=0))
-        self._declared = Traits(self._weight.shape or None, finite=True)
-        if self._weight.ndim and not self._weight.all():
-            raise ValueError("weight must be positive when it is an array")
+    def __init__(self, weight: Array, axis: Axis) -> None:
+        self._weight, self._axis = weight, kept(axis)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         require_real(self, dtype)
         require_fit(self._weight, shape, "weight")
+        axes_of(self._axis, shape)
+
+    def _indicator(self, p: Array) -> float:
+        if not np.any(self._weight):
+            return indicator(not p.any())
+        shares, allowed = double(p) / self._weight, slack(p.dtype)
+        sums = shares.sum(axes_of(self._axis, p.shape))
+        return indicator(shares.min() >= -allowed and np.abs(sums - 1).max() <= allowed)
+
+    def _support(self, x: Array) -> float:
+        return np.max(self._weight * double(x), axes_of(self._axis, x.shape)).sum()
+
+    def _projected(self, v: Array, scale: Step = 1.0) -> Array:
+        axes, weight = axes_of(self._axis, v.shape), scale * self._weight
+        return onto_simplex(double(v), weight) if axes is None else onto_lines(v, weight, axes)
+
+
+class Max(Simplices):
+    """f(x) = max weight·x, over all the entries. An array of weights must be positive.
+
+    With `axis`, it is the sum of the maxima of the lines along it. The prox lowers the largest
+    entries to a common level. f* is the indicator of the simplex {p ≥ 0, Σ p/weight = 1}.
+    """
+
+    def __init__(self, weight: ArrayLike = 1.0, axis: Axis = None) -> None:
+        super().__init__(double(parameter(weight, "weight", least=0)), axis)
+        self._declared = Traits(self._weight.shape or None, finite=True)
+        if self._weight.ndim and not self._weight.all():
+            raise ValueError("weight must be positive when it is an array")
 
     def _value(self, x: Array) -> float:
-        return np.max(self._weight * double(x))
+        return self._support(x)
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return np.asarray(v - onto_simplex(double(v), step * self._weight), v.dtype)
+        return np.asarray(v - self._projected(v, step), v.dtype)
 
     def _conjugate_value(self, p: Array) -> float:
-        return indicator(in_simplex(p, self._weight))
+        return self._indicator(p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return np.asarray(onto_simplex(double(v), self._weight), v.dtype)
+        return np.asarray(self._projected(v), v.dtype)
 
     def _scaled(self, factor: float) -> Function:
-        return Max(factor * self._weight)
+        return Max(factor * self._weight, self._axis)
 
 
-class Simplex(Builtin):
-    """The indicator of {x ≥ 0, Σ x = total}, over all the entries, with f*(p) = total·max p."""
+class Simplex(Simplices):
+    """The indicator of {x ≥ 0, Σ x = total}, over all the entries, with f*(p) = total·max p.
 
-    def __init__(self, total: float = 1.0) -> None:
-        self._total = double(as_number(total, "total", ends="[)"))
+    With `axis`, each line along it lies in such a simplex.
+    """
 
-    def _check(self, shape: Shape, dtype: DType) -> None:
-        require_real(self, dtype)
+    def __init__(self, total: float = 1.0, axis: Axis = None) -> None:
+        super().__init__(double(as_number(total, "total", ends="[)")), axis)
+
+    def _shown(self) -> dict[str, object]:
+        return {"total": self._weight, "axis": self._axis}
 
     def _value(self, x: Array) -> float:
-        return indicator(in_simplex(x, self._total))
+        return self._indicator(x)
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return np.asarray(onto_simplex(double(v), self._total), v.dtype)
+        return np.asarray(self._projected(v), v.dtype)
 
     def _conjugate_value(self, p: Array) -> float:
-        return np.max(self._total * double(p))
+        return self._support(p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return np.asarray(v - onto_simplex(double(v), step * self._total), v.dtype)
+        return np.asarray(v - self._projected(v, step), v.dtype)
 
     def _scaled(self, factor: float) -> Function:
         return self

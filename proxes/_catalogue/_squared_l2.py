@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, dot
+from operators._runtime import Scalar, Shape, dot
 from proxes._base import Function
 from proxes._calculus._curvature import curved
+from proxes._calculus._reals import as_pairs
 from proxes._catalogue._linear import Zero
 from proxes._kernels._elementwise import Elementwise
-from proxes._parameters import parameter
+from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
 
@@ -23,7 +24,7 @@ class SquaredL2(Elementwise):
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
         weight = parameter(weight, "weight", least=0)
         self._declared = Traits(finite=True, hessian=weight)
-        self._adopt(weight=weight, center=parameter(center, "center"))
+        self._adopt(weight=weight, center=target(center, "center", weight))
         weights = np.asarray(weight)
         self.strong_convexity, self.lipschitz = float(weights.min()), float(weights.max())
 
@@ -50,6 +51,11 @@ class SquaredL2(Elementwise):
     @staticmethod
     def scalar_conjugate_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
         return (v - step * center) * (weight / (weight + step))
+
+    def _on_pairs(self, shape: Shape) -> Function:
+        (_, weight), (_, center) = self._params
+        weight = weight[..., None] if np.ndim(weight) else weight
+        return SquaredL2(weight, as_pairs(np.asarray(center)))
 
     def _plus(self, other: Function) -> Function | None:
         return self if type(other) is Zero else curved(other, self, **dict(self._params))

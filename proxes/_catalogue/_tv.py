@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Gradient
-from operators._catalogue._gradient import as_spacing
+from operators._catalogue._gradient import as_spacing, is_periodic
 from operators._runtime import Array, DType, Shape, as_axes
 from proxes._base import Function, Pair, Step
 from proxes._calculus._composite import Assembled, Composite
@@ -21,7 +21,7 @@ from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import ExactSolver, IterativeProx
 from proxes._numerics import indicator
-from proxes._parameters import parameter
+from proxes._parameters import Parameter, parameter
 from proxes._prox import Prox
 from proxes._traits import Traits
 
@@ -29,10 +29,11 @@ from proxes._traits import Traits
 class TV(Assembled):
     """Total variation: Σ weight·‖(Dx)ᵢ‖₂ over the samples i, or ‖(Dx)ᵢ‖₁ if not `isotropic`.
 
-    D is `Gradient(x.shape, axes, spacing)`, and `weight` is a number or an array like x.
+    D is `Gradient(x.shape, axes, spacing, boundary)`, and `weight` is a number or an array like x.
+    Along a single axis it may also have one entry for each of the n − 1 differences.
 
-    Along a single axis, the prox of real data is exact and takes linear time, and f* is the
-    indicator of the p whose running sums stay within weight/spacing and end at 0. Otherwise
+    There, unless it is periodic, the prox of real data is exact and takes linear time, and f* is
+    the indicator of the p whose running sums stay within weight/spacing and end at 0. Otherwise
     f* has no closed form, and an inner solver finds the prox and proves its precision (see
     `inexact_prox`). Unless x is a vector, the solve of an objective moves D into its operator.
     """
@@ -43,48 +44,66 @@ class TV(Assembled):
         isotropic: bool = True,
         axes: int | Iterable[int] | None = None,
         spacing: ArrayLike | None = None,
+        boundary: str = "neumann",
     ) -> None:
         self._weight, self._isotropic = parameter(weight, "weight", least=0), bool(isotropic)
         self._axes = tuple(axes) if isinstance(axes, Iterable) else axes
         self._spacing = as_spacing(spacing)
-        self._norm = L21(self._weight) if isotropic else L1(self._weight)
+        self._boundary, self._is_periodic = boundary, is_periodic(boundary)
+
+    def _shown(self) -> dict[str, object]:
+        return super()._shown() | {"spacing": None if np.all(self._spacing == 1) else self._spacing}
+
+    def _weights(self, shape: Shape) -> Parameter:
+        """Return the weight, with a 0 for the last sample if there is one for each difference."""
+        weight, (axis, *others) = self._weight, as_axes(self._axes, len(shape))
+        axis += np.ndim(weight) - len(shape)
+        if others or axis < 0 or self._is_periodic:
+            return weight
+        count = shape[axis - weight.ndim] - 1
+        ends = [(0, int(a == axis)) for a in range(weight.ndim)]
+        return np.pad(weight, ends) if weight.shape[axis] == count > 1 else weight
+
+    def _norm(self, shape: Shape) -> Function:
+        return (L21 if self._isotropic else L1)(self._weights(shape))
 
     def _check(self, shape: Shape, dtype: DType) -> None:
-        self._norm._check(self._differences(shape).out_shape, dtype)
+        self._norm(shape)._check(self._differences(shape).out_shape, dtype)
 
     def _differences(self, shape: Shape) -> Gradient:
-        return Gradient(shape, self._axes, self._spacing)
+        return Gradient(shape, self._axes, self._spacing, self._boundary)
 
     def _as_norm(self, shape: Shape) -> Function:
         """Return the same function, written as a norm of the differences."""
-        return Composite(self._norm, self._differences(shape))
+        return Composite(self._norm(shape), self._differences(shape))
 
     def _value(self, x: Array) -> float:
-        return self._norm(self._differences(x.shape) @ x)
+        return self._norm(x.shape)(self._differences(x.shape) @ x)
 
     def _terms(self, shape: Shape) -> list[Pair]:
         # A split needs iterations in proportion to the length of a flat run, which on a signal can
         # be very long. The lines of an image are short, and there the fused split is cheaper.
-        if len(shape) == 1:
+        if len(shape) == 1 and not self._is_periodic:
             return [(TV(self._weight, self._isotropic, 0, self._spacing), None)]
-        return [(self._norm, self._differences(shape))]
+        return [(self._norm(shape), self._differences(shape))]
 
     def _scaled(self, factor: float) -> Function:
-        return TV(factor * self._weight, self._isotropic, self._axes, self._spacing)
+        return TV(factor * self._weight, self._isotropic, self._axes, self._spacing, self._boundary)
 
     def _describe(self) -> Traits:
-        iterative = self._axes is None or np.size(self._axes) != 1
+        iterative = self._axes is None or np.size(self._axes) != 1 or self._is_periodic
         return Traits(finite=True, iterative=iterative, has_conjugate=not iterative)
 
     def _lines(self, shape: Shape) -> Lines | None:
         """Return f as a sum over lines, if it has just one axis."""
         axis, *others = as_axes(self._axes, len(shape))
-        if others:
+        if others or self._is_periodic:
             return None
-        return Lines(np.broadcast_to(self._weight / self._spacing, (1, *shape))[0], axis)
+        return Lines(np.broadcast_to(self._weights(shape) / self._spacing, (1, *shape))[0], axis)
 
     def _is_direct(self, shape: Shape, dtype: DType, metric: Metric) -> bool:
-        return len(as_axes(self._axes, len(shape))) == 1 and dtype.kind == "f" and metric.is_scalar
+        is_line = len(as_axes(self._axes, len(shape))) == 1 and not self._is_periodic
+        return is_line and dtype.kind == "f" and metric.is_scalar
 
     def _prox(self, v: Array, step: Step) -> Array:
         if v.dtype.kind == "f" and (lines := self._lines(v.shape)):
@@ -117,4 +136,4 @@ class TV(Assembled):
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         if self._is_direct(shape, dtype, metric):
             return ExactSolver(self, shape, dtype, metric)
-        return DualSolver((Zero(), self._norm, self._differences(shape)), dtype, metric)
+        return DualSolver((Zero(), self._norm(shape), self._differences(shape)), dtype, metric)

@@ -43,6 +43,7 @@ class Elementwise(Pointwise):
         super().__init_subclass__()
         if _methods.redefines(cls):
             cls._plus, cls._scaled = Function._plus, Pointwise._scaled  # type: ignore[method-assign]
+            cls._on_pairs = Function._on_pairs  # type: ignore[method-assign]
 
     def __init__(self, **parameters: ArrayLike | None) -> None:
         names = _methods.parameter_order(type(self), list(parameters))
@@ -60,6 +61,9 @@ class Elementwise(Pointwise):
         if not type(self).__module__.startswith(("proxes.", "splitting.")):
             self._version = _methods.version(type(self))
             _methods.formulas(type(self), self._version)
+
+    def _shown(self) -> dict[str, object]:
+        return dict(self._params)
 
     @property
     def _complex(self) -> bool:  # type: ignore[override]

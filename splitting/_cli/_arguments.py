@@ -9,6 +9,7 @@ from typing import Any
 
 import splitting
 from operators._runtime import as_count, as_number
+from splitting.algorithms._registry import canonical
 from splitting.problems._imaging import NOISES
 from splitting.problems._regularizers import REGULARIZERS
 
@@ -76,7 +77,14 @@ def _model(add: Callable[..., Any], task: str) -> None:
 
 def _solver(add: Callable[..., Any]) -> None:
     names = splitting.available_algorithms()
-    add("--algorithm", choices=names, default="auto", metavar="NAME", help="default: auto")
+    add(
+        "--algorithm",
+        type=canonical,
+        choices=names,
+        default="auto",
+        metavar="NAME",
+        help="default: auto",
+    )
     add("--tol", type=_amount, default=1e-3, help="relative gap or residual; default: %(default)g")
     add("--max-iter", type=_count, default=10_000, metavar="N", help="default: %(default)s")
     add("--max-time", type=_amount, metavar="SECONDS", help="default: no limit")

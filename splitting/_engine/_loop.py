@@ -22,6 +22,7 @@ from splitting._planning._auto import Choice
 from splitting._planning._forms import Form
 from splitting._result import Result
 from splitting._state import Snapshot, State
+from splitting._stopping._fixed_point import FixedPoint
 from splitting._stopping._monitor import Monitor
 from splitting.algorithms import ADMM
 
@@ -83,7 +84,8 @@ class Run:
         else:
             self._start()
         self.first_strategy = self.strategy
-        self.monitor = Monitor(state, work, settings.check_every, settings.warm)
+        monitor = FixedPoint if work.has_denoiser else Monitor
+        self.monitor = monitor(state, work, settings.check_every, settings.warm)
         self.averages = Averages(state) if settings.average else None
 
     def _start(self) -> None:

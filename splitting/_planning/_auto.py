@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from splitting._problem import Problem, terms_of
-from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDAL, Halpern, Strategy
+from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDA, PDAL, CondatVu, Halpern, Strategy
 from splitting.algorithms._direct import DirectProx
 from splitting.algorithms._nested import Nested, dear_blocks
 from splitting.algorithms._working_set import WorkingSet
@@ -20,10 +20,13 @@ class Choice(NamedTuple):
 
 def choose(problem: Problem) -> Choice:
     """Choose the start, for a problem whose terms with a prox are already stacked."""
+    f, blocks, _ = terms_of(problem)
+    if any(term.traits.is_denoiser for term in (f, *blocks)):
+        fixed = PDA() if problem.smooth is None else CondatVu()
+        return Choice(fixed, "a term is a denoiser, whose strength must not change with the steps")
     if problem.smooth is not None:
         strategy = FISTA() if problem.g.lipschitz is not None else PD3O()
         return Choice(strategy, "a term has only a gradient")
-    f, blocks, _ = terms_of(problem)
     if any(term.traits.iterative for term in (f, *blocks)):
         return Choice(IPGRPDAL(), "a prox is iterative")
     if direct := DirectProx.of(f, blocks):
@@ -31,6 +34,9 @@ def choose(problem: Problem) -> Choice:
     if WorkingSet.suits(problem):
         return Choice(WorkingSet(), "f holds most entries at 0, and the matrix is large")
     if dear := dear_blocks(blocks):
+        if any(blocks[i].operator._density() is not None for i in dear):
+            reason = "one operator costs far more than the others, and has a metric for its samples"
+            return Choice(Nested(tuple(dear), smooth=False), reason)
         # FISTA's step is bound by the largest curvature, so that must be the usual one.
         bounds = [(blocks[i].h.strong_convexity, blocks[i].h.lipschitz) for i in dear]
         smooth = all(least == most for least, most in bounds)

@@ -67,4 +67,5 @@ def _is_by_entry(work: Workspace) -> bool:
 
 
 def _applies(work: Workspace) -> bool:
-    return work.problem.smooth is None and not any(term.traits.iterative for term in work.terms)
+    is_iterative = any(term.traits.iterative for term in work.terms)
+    return work.problem.smooth is None and not (is_iterative or work.has_denoiser)

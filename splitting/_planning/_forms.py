@@ -10,16 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from operators import Identity, Stack
-from operators._runtime import Array, Shape
+from operators._runtime import Array, DType, Shape
 from proxes import Function, SeparableSum, Zero
 from proxes._calculus._composite import Composite
-from proxes._calculus._separable_sum import unstacked
+from proxes._calculus._separable_sum import stacked, unstacked
 from proxes._calculus._split import split
 from proxes._calculus._terms import Term, terms_in
+from splitting._planning._denoisers import recognised
 from splitting._problem import Problem, shape_of, terms_of
 
 
-def from_objective(objective: Function, shape: Shape | None, gradients: bool) -> Problem:
+def from_objective(
+    objective: Function, shape: Shape | None, dtype: DType, gradients: bool
+) -> Problem:
     """Split a sum of terms. With `gradients`, smooth terms stay out of the operator."""
     shape = shape_of(objective) if shape is None or _has_operator(objective) else shape
     objective._check(shape, np.dtype(np.float64))
@@ -31,8 +34,18 @@ def from_objective(objective: Function, shape: Shape | None, gradients: bool) ->
         if not has_prox or (gradients and not term.is_plain and h.lipschitz is not None):
             smooth.append(h if term.is_plain else Composite(h, term.operator))
         else:
-            terms.append(term)
+            terms.append(Term(recognised(term, dtype), term.operator))
     return Problem(*split(terms, shape), functools.reduce(operator.add, smooth) if smooth else None)
+
+
+def with_denoisers(problem: Problem, dtype: DType) -> Problem:
+    """Return the problem with its denoisers marked."""
+    f, blocks, _ = terms_of(problem)
+    first, *others = marked = [recognised(term, dtype) for term in (f, *blocks)]
+    if all(h is term.h for h, term in zip(marked, (f, *blocks), strict=True)):
+        return problem
+    pairs = [(g, block.operator) for g, block in zip(others, blocks, strict=True)]
+    return Problem(first, *stacked(pairs), problem.smooth)
 
 
 def _has_operator(objective: Function) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
@@ -14,14 +14,18 @@ from operators._runtime import (
     as_array,
     epsilon,
     kinds_of,
+    mending,
+    precision_of,
     require_shape,
+    solving_in,
     work_array,
     working_dtype,
 )
 from proxes import Function
 from proxes._calculus._terms import terms_in
 from splitting._planning._auto import Choice, choose
-from splitting._planning._forms import Form, from_objective, restacked
+from splitting._planning._forms import Form, from_objective, restacked, with_denoisers
+from splitting._planning._readings import over_real_x, shaped_like
 from splitting._problem import Problem, require_fit, terms_of
 from splitting.algorithms import Strategy
 
@@ -30,8 +34,10 @@ from splitting.algorithms import Strategy
 class Plan:
     """All that is settled before the first iteration."""
 
-    #: What the user wrote, split into f, g and A if it was an objective.
-    problem: Problem
+    #: What the user wrote, for the shape of x0.
+    written: Problem | Function
+    #: The same in real arithmetic if x is real, and split into f, g and A if it was an objective.
+    given: Form
     form: Form
     #: The strategy, with no reason if the user named it.
     choice: Choice
@@ -39,6 +45,16 @@ class Plan:
     start: tuple[Array, Array]
     #: The operator of `problem`, with the working dtype and the two spaces.
     A: Prepared
+
+    @property
+    def problem(self) -> Problem:
+        """The problem of which `form` is a form."""
+        return self.given.problem
+
+    @property
+    def whole_form(self) -> Form:
+        """`form`, with its y restored all the way to the user's."""
+        return replace(self.form, restore=lambda y: self.given.restore(self.form.restore(y)))
 
 
 def make_plan(
@@ -52,25 +68,41 @@ def make_plan(
     x = None if x0 is None else as_array(x0, "x0")
     y = None if y0 is None else as_array(y0, "y0")
     smooth = strategy._takes_smooth_by if strategy else "either"
-    if isinstance(problem, Function):
-        gradients = smooth == "gradient"
-        problem = from_objective(problem, None if x is None else x.shape, gradients)
-    elif not isinstance(problem, Problem):
+    if not isinstance(problem, Problem | Function):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
-    dtype = working_dtype(_kinds(problem) | kinds_of(x) | kinds_of(y))
+    written = problem if x is None else shaped_like(problem, x.shape)
+    kinds = _kinds(written) | kinds_of(x) | precision_of(kinds_of(y))
+    with solving_in(likely := working_dtype(kinds)):
+        if isinstance(written, Function):
+            shape = None if x is None else x.shape
+            given = Form(own := from_objective(written, shape, likely, smooth == "gradient"))
+        else:
+            own = with_denoisers(written, likely)
+            given = over_real_x(own, _kinds(own) | precision_of(kinds))
+    problem, is_real = given.problem, given.problem is not own
+    slopes = precision_of(kinds_of(y)) if is_real else kinds_of(y)
+    dtype = working_dtype(_kinds(problem) | kinds_of(x) | slopes)
     require_fit(problem, dtype)
-    shape, x = tuple(problem.A.in_shape), problem._guess if x is None else x
-    x = work_array(shape, dtype, None if x is None else require_shape(x, shape, "x0"))
-    y = None if y is None else require_shape(y, tuple(problem.A.out_shape), "y0").astype(dtype)
+    shape, x = tuple(problem.A.in_shape), own._guess if x is None else x
+    if x is not None and x.shape != shape:
+        raise ValueError(
+            f"x0 has shape {x.shape}, but shape {shape} is needed{mending(x.shape, shape)}"
+        )
+    x = work_array(shape, dtype, x)
+    if y is not None:
+        y = given.extend(x, require_shape(y, tuple(own.A.out_shape), "y0")).astype(dtype)
     form = _form(problem, strategy, stacks_smooth=smooth == "prox", resplit=y is None)
     if check_adjoint:
         _check_adjoints(form.problem, dtype)
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
-    choice = Choice(strategy, "") if strategy else choose(form.problem)
-    return Plan(problem, form, choice, (x, y), Prepared(problem.A, dtype))
+    with solving_in(dtype):
+        choice = Choice(strategy, "") if strategy else choose(form.problem)
+    return Plan(written, given, form, choice, (x, y), Prepared(problem.A, dtype))
 
 
-def _kinds(problem: Problem) -> Kinds:
+def _kinds(problem: Problem | Function) -> Kinds:
+    if isinstance(problem, Function):
+        return problem._traits.kinds
     parts = problem.f, problem.g, problem.smooth, problem.A
     return frozenset().union(*(part._traits.kinds for part in parts if part))
 
@@ -81,6 +113,9 @@ def _form(problem: Problem, strategy: Strategy | None, stacks_smooth: bool, resp
     for name, term in [("f", f), *(("g", block) for block in blocks)]:
         if not term.traits.has_prox:
             raise TypeError(f"{name} needs a prox(v, step) method, and {term.h!r} has none")
+    for term in smooth:
+        if not (term.traits.has_value or term.traits.has_prox):
+            raise TypeError(f"{term.h!r} needs a __call__(x) method that returns its value")
     proxable = all(term.traits.has_closed_prox for term in smooth)
     if strategy is None:
         return restacked(problem, smooth=proxable, iterative=resplit)

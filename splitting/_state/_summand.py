@@ -105,8 +105,10 @@ class Summand(Term):
         return 1.0 if self.is_plain else self.B.gain
 
     def value(self, point: Array) -> float:
-        """Return h(point), or inf if that is not known."""
-        return float(self._value(point)) if self.traits.has_value else math.inf
+        """Return h(point), or inf if that is not known. A denoiser adds nothing."""
+        if self.traits.has_value:
+            return float(self._value(point))
+        return 0.0 if self.traits.is_denoiser else math.inf
 
     def gradient(self, point: Array) -> Array:
         """Return ∇h(point)."""
@@ -160,7 +162,7 @@ class Summand(Term):
         It is None if it is not known.
         """
         zero = np.zeros(self.shape, np.result_type(self._dtype, np.float64))
-        if not self.traits.has_closed_prox:
+        if not self.traits.has_closed_prox or self.traits.is_denoiser:
             return None, False
         if self.hessian:
             slope = self.h.gradient(zero)

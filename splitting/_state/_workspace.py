@@ -39,6 +39,7 @@ class Workspace:
         #: f, the blocks of g, and the smooth terms; and where each block lies in the flat y.
         self.terms = summands(problem, self.X, dtype)
         self.layout = Layout(B.out_shape for _, B in blocks_of(problem))
+        self.has_denoiser = any(term.traits.is_denoiser for term in self.terms)
         #: A built-in strategy's record of its own variables.
         self.variables: object = None
         #: The iterate after the last change of σ/τ. The rates hold from there, so averages restart.

@@ -14,8 +14,8 @@ from splitting._stopping._runaway import Runaway
 #: Bounds on the iterations between two tests.
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
 #: Before this iteration, the history is too short to show a stall.
-_EARLIEST_STALL = 100
-_MESSAGES = {
+EARLIEST_STALL = 100
+MESSAGES = {
     "max_iter": "max_iter was reached",
     "max_time": "max_time was reached",
     "callback": "the callback asked to stop",
@@ -58,9 +58,8 @@ class Monitor:
 
     def test(self, seconds: float) -> str | None:
         """Measure the iterate, and return a status if the solve should end."""
-        k, tol, every = self._state.iteration, self._work.tol, self._every
-        self._record(seconds, thorough=tol > 0)
-        self.due = (k // every + 1) * every if every else k + self._pause()
+        k, tol = self._state.iteration, self._work.tol
+        self._measure(seconds)
         if math.isnan(self.reading.objective):
             return "diverged"
         if not tol:
@@ -69,7 +68,7 @@ class Monitor:
             return "converged"
         if status := self.runaway.check(self.history):
             return status
-        return "precision" if k >= _EARLIEST_STALL and self._is_stalled() else None
+        return "precision" if k >= EARLIEST_STALL and self._is_stalled() else None
 
     def forecast(self) -> float:
         """Return the iterations to `tol`, if the least error goes on falling as it has of late."""
@@ -97,9 +96,9 @@ class Monitor:
             self._record(seconds, thorough=status != "interrupted" or not self._work.inexact)
         reading = self.reading
         if math.isnan(reading.objective):
-            return "diverged", _MESSAGES["diverged"]
+            return "diverged", MESSAGES["diverged"]
         if status in _SUSPICIONS or (status == "interrupted" and math.isnan(reading.error)):
-            return status, _MESSAGES[status]
+            return status, MESSAGES[status]
         measure = "residual" if math.isnan(reading.gap) else "duality gap"
         reached = f"the relative {measure} is {reading.error:.2g}"
         if reading.error == 0 and reading.gap != 0:
@@ -110,7 +109,7 @@ class Monitor:
                 self.reading = replace(reading, gap=self.gauge.late_gap(reading))
                 self.history.amend("gap", self.reading.gap)
             return "converged", reached
-        message = _MESSAGES[status]
+        message = MESSAGES[status]
         if status == "precision" and self._work.eps > 1e-10:
             message += ", or work in float64"
         suspicion = self.runaway.suspicion(self.history) if limited else None
@@ -130,6 +129,11 @@ class Monitor:
         elif now["error"] < 10 * tol:
             pause = 0.08 * k
         return min(max(_SHORTEST_PAUSE, int(min(pause, self._patience * k))), _LONGEST_PAUSE)
+
+    def _measure(self, seconds: float) -> None:
+        k, every = self._state.iteration, self._every
+        self._record(seconds, thorough=self._work.tol > 0)
+        self.due = (k // every + 1) * every if every else k + self._pause()
 
     def _record(self, seconds: float, thorough: bool) -> None:
         self.reading = self.gauge.read(thorough)

@@ -15,6 +15,7 @@ from splitting.algorithms._pda import PDA
 from splitting.algorithms._pdal import PDAL
 from splitting.algorithms._registry import available_algorithms, register_algorithm
 from splitting.algorithms._smooth import PD3O, CondatVu
+from splitting.algorithms._spdhg import SPDHG
 from splitting.algorithms._strategy import Strategy
 
 register_algorithm("pda", PDA)
@@ -33,6 +34,7 @@ register_algorithm("condat-vu", CondatVu)
 register_algorithm("pd3o", PD3O)
 register_algorithm("admm", ADMM)
 register_algorithm("douglas-rachford", DouglasRachford)
+register_algorithm("spdhg", SPDHG)
 
 __all__ = [
     "ADMM",
@@ -44,6 +46,7 @@ __all__ = [
     "PD3O",
     "PDA",
     "PDAL",
+    "SPDHG",
     "AcceleratedIPGRPDAL",
     "AcceleratedPDA",
     "AcceleratedPDAL",

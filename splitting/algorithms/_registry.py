@@ -4,11 +4,23 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import unicodedata
 from collections.abc import Callable
 
 from splitting.algorithms._strategy import NAMES, Strategy
 
 _ALGORITHMS: dict[str, Callable[..., Strategy]] = {}
+#: Other names under which the algorithms are known.
+_ALIASES = {
+    "pdhg": "pda",
+    "chambolle-pock": "pda",
+    "cp": "pda",
+    "primal-dual": "pda",
+    "malitsky-pock": "pdal",
+    "vu-condat": "condat-vu",
+    "dr": "douglas-rachford",
+    "drs": "douglas-rachford",
+}
 
 
 def register_algorithm(name: str, strategy: Callable[..., Strategy]) -> None:
@@ -34,6 +46,17 @@ def available_algorithms() -> list[str]:
     return ["auto", *_ALGORITHMS]
 
 
+def canonical(name: str) -> str:
+    """Return the registered name that this one spells, in any case and punctuation; or itself."""
+
+    def letters(text: str) -> str:
+        return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
+
+    spellings = _ALIASES | {known: known for known in reversed(available_algorithms())}
+    found = {letters(spelling): known for spelling, known in spellings.items()}
+    return name if name in _ALGORITHMS else found.get(letters(name), name)
+
+
 def summaries() -> dict[str, str]:
     """Return the first sentence of each algorithm's docstring, by name."""
     texts = {}
@@ -49,6 +72,8 @@ def configured(algorithm: str | Strategy, options: dict[str, object]) -> Strateg
         if options and not dataclasses.is_dataclass(algorithm):
             raise TypeError(f"{', '.join(options)} must be given to {algorithm.name} itself")
         return dataclasses.replace(algorithm, **options) if options else algorithm  # type: ignore[type-var]
+    if isinstance(algorithm, str) and algorithm != "auto":
+        algorithm = canonical(algorithm)
     if algorithm == "auto":
         if options:
             raise TypeError(

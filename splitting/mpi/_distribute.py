@@ -73,7 +73,7 @@ class Distributor:
         if type(A) in (Identity, Diagonal, Mask):
             return WithinSlabs(A, self.space), 0 if type(A) is Mask else axis
         fits = tuple(A.in_shape) == self.own and axis == 0
-        if (type(A) is Gradient or type(A) is Convolution) and fits:
+        if (type(A) is Gradient or (type(A) is Convolution and A.out_shape == self.own)) and fits:
             return OnSlabs(A._window(), self.own, self.whole, self.space), int(type(A) is Gradient)
         raise ValueError(
             f"{A!r} cannot be split into slabs. Gradient, Convolution, Identity, Diagonal and Mask "

@@ -27,6 +27,7 @@ from operators._runtime import (
     Tile,
     load,
     loop,
+    settled,
     store,
 )
 from splitting.mpi._spaces import MPI, Partitioned
@@ -152,7 +153,7 @@ class WithinSlabs(Derived):
 
     def __init__(self, A: LinearOperator, space: Partitioned) -> None:
         super().__init__(A)
-        kinds = frozenset().union(*space.ranks.comm.allgather(self._declared.kinds))
+        kinds = frozenset().union(*space.ranks.comm.allgather(settled(self._declared.kinds)))
         self._declared = Traits(kinds, space, space, between=(space.largest(A.norm()),) * 2)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:

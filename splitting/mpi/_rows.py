@@ -8,7 +8,7 @@ from typing import Any
 from operators import LinearOperator
 from operators._algebra._combinations import Derived
 from operators._base import Traits
-from operators._runtime import Action, Array, DType
+from operators._runtime import Action, Array, DType, settled
 from proxes._calculus._separable_sum import stacked
 from splitting._problem import Problem, blocks_of
 from splitting.mpi._functions import Spread, not_separable
@@ -44,7 +44,7 @@ class Rows(Derived):
     def __init__(self, A: LinearOperator, whole: Replicated, parts: Partitioned) -> None:
         super().__init__(A)
         self._ranks, own = parts.ranks, self._declared
-        everyone = parts.ranks.comm.allgather((own.kinds, own.trusted, own.bound))
+        everyone = parts.ranks.comm.allgather((settled(own.kinds), own.trusted, own.bound))
         kinds, trusted, bounds = zip(*everyone, strict=True)
         self._declared = Traits(
             frozenset().union(*kinds),

@@ -85,6 +85,8 @@ def deblur(
         raise ValueError(f"kernel has {taps.ndim} axes, but the data have {wanted} to blur{hint}")
     if noise == "poisson" and (taps.size and taps.min() < 0):
         raise ValueError("kernel must not be negative with Poisson noise")
+    if boundary == "valid":
+        raise ValueError("boundary must keep the shape; for 'valid', write the objective with it")
     K = Convolution(taps if axis is None else np.expand_dims(taps, axis), b.shape, boundary)
     gain = float(taps.sum()) if taps.min() >= 0 and taps.any() else 1.0
     terms = [(_misfit(noise, b), K), *_box(low, high)]

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
 from operators._runtime import as_array, require_shape
 from proxes import L1, SquaredL2
+from proxes._calculus._composite import for_columns
 from splitting._problem import Problem
 
 
@@ -16,8 +18,13 @@ def lasso(A: Any, b: ArrayLike, weight: ArrayLike) -> Problem:
     """Return min ½‖Ax − b‖² + Σ weight·|x|, for a matrix or operator A.
 
     `weight` is a number, or one for each entry of x. There is no intercept, and scikit-learn's
-    `alpha` is weight/len(b).
+    `alpha` is weight/len(b). If b has columns, x has a solution for each.
     """
     A = named_operator(A, "A")
-    b = require_shape(as_array(b, "b"), tuple(A.out_shape), "b")
-    return Problem(L1(weight), SquaredL2(center=b), A)
+    b = as_array(b, "b")
+    fit, f = SquaredL2(center=b), L1(weight)
+    B = for_columns(fit, A)
+    require_shape(b, tuple(B.out_shape), "b")
+    if B is not A and np.ndim(weight) == 1:  # one for each feature
+        f = L1(np.asarray(weight)[:, None])
+    return Problem(f, fit, B)

@@ -20,6 +20,7 @@ from operators._runtime import (
     as_shape,
     epsilon,
     kinds_of,
+    settled,
     working_dtype,
 )
 from proxes import Function
@@ -56,7 +57,7 @@ def check_function(
     """
     f, shape = as_function(f, "f"), as_shape(shape)
     traits = f._traits
-    kind = working_dtype(kinds_of(as_dtype(dtype)) | (traits.kinds & COMPLEX))
+    kind = working_dtype(kinds_of(as_dtype(dtype)) | (settled(traits.kinds) & COMPLEX))
     f._check(shape, kind)
     if not traits.has_prox and f.lipschitz is None:
         raise AssertionError(f"{f!r} needs a prox(v, step) method, or gradient and lipschitz")

@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from operators import LinearOperator, as_operator
-from operators._runtime import COMPLEX, LOCAL, Array, DType, as_number, kinds_of, working_dtype
+from operators._runtime import (
+    COMPLEX,
+    LOCAL,
+    Array,
+    DType,
+    as_number,
+    kinds_of,
+    settled,
+    working_dtype,
+)
 from splitting.testing._search import Broken, inner, mapped, norm, search
 from splitting.testing._strategies import arrays, as_dtype
 
@@ -34,7 +43,7 @@ def check_operator(
         examples, seed: how many cases to draw, and which.
     """
     A = as_operator(A)
-    own = A._traits.kinds
+    own = settled(A._traits.kinds)
     kinds = own if dtype is None else kinds_of(as_dtype(dtype)) | (own & COMPLEX)
     if rtol is None:
         rtol = 2e-5 if "single" in kinds | own else 1e-10

@@ -1,7 +1,9 @@
 import importlib
 
+import numpy as np
 import pytest
 from PIL import Image
+from sklearn.linear_model import MultiTaskLasso
 
 
 @pytest.fixture
@@ -46,3 +48,36 @@ def test_neither_player_can_gain(run):
 
 def test_robust_pca_is_exact(run):
     assert run("robust_pca", n=40, rank=1)[1] < 1e-4
+
+
+def test_sparse_view_ct_beats_filtered_back_projection(run):
+    _, psnr = run("ct", size=65, views=20)
+    assert psnr["TV"] > psnr["filtered back-projection"] + 5
+
+
+def test_radial_mri_beats_gridding(run):
+    _, psnr = run("radial_mri", size=48, spokes=16)
+    assert psnr["TV"] > psnr["gridding"] + 10 > 25
+
+
+def test_the_multi_task_path_agrees_with_scikit_learn(run):
+    last, (A, B, weights, results) = run("multitask", count=8)
+    theirs = MultiTaskLasso(weights[-1] / len(A), fit_intercept=False, tol=1e-10, max_iter=10**5)
+    np.testing.assert_allclose(last.x, theirs.fit(A, B).coef_.T, atol=5e-3)
+    assert not results[0].x.any()
+
+
+def test_segmentation_mends_noisy_labels(run):
+    result, right = run("segmentation", size=96)
+    np.testing.assert_allclose(result.x.sum(0), 1)
+    assert right["with TV"] > right["nearest colour"] + 0.02
+
+
+def test_plug_and_play_deblurs(run):
+    result, psnr = run("plug_and_play", size=64)
+    assert result.status == "fixed_point" and psnr["plug-and-play"] > psnr["blurred"] + 2
+
+
+def test_the_weight_from_the_dual_point_meets_the_noise(run):
+    _, residuals = run("discrepancy", size=32)
+    assert residuals[6] == pytest.approx(1, abs=0.01) and residuals == sorted(residuals)[::-1]

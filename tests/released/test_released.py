@@ -21,9 +21,10 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: pat
 def test_the_surface_only_grows(release):
     now, lines = surface.lines(), (release / "surface.txt").read_text("utf-8").splitlines()
     pairs = (line.split(": ", 1) for line in lines)
-    assert not [
-        (name, old, now.get(name)) for name, old in pairs if surface.breaks(old, now.get(name))
-    ]
+    changed = [(name, old, now.get(name)) for name, old in pairs]
+    # A class may come to need fewer methods of its subclasses.
+    eased = [row for row in changed if row[0].endswith(" requires") and row[2] == "-"]
+    assert not [row for row in changed if surface.breaks(*row[1:]) and row not in eased]
 
 
 @pytest.mark.parametrize(

@@ -243,7 +243,12 @@ CALLS = {
     "as_operator": lambda u: products(u, sp.as_operator(u.matrix(M))),
     "as_operator: algebra": algebra,
     "as_operator: matvec": foreign,
+    "Along": lambda u: products(u, sp.Along(u.matrix(M), (4, 2))),
     "BlockMatrix": blockwise,
+    "Broadcast": lambda u: products(u, sp.Broadcast(3, (2, 3))),
+    "NUFFT": lambda u: products(u, sp.NUFFT(4, u(V[:, None]))),
+    "Radon": lambda u: products(u, sp.Radon((2, 3), u(V))),
+    "Reshape": lambda u: products(u, sp.Reshape((2, 3), 6)),
     "Convolution": lambda u: products(u, sp.Convolution(u(X), (3, 4))),
     "Convolution: separable": lambda u: sp.Convolution(u([[1, 2], [2, 4]]), (2, 3)) @ u(X),
     "DCT": lambda u: products(u, sp.DCT((2, 3))),
@@ -327,7 +332,7 @@ CALLS = {
 CALLS |= {
     name: catalogued(name, *arguments)
     for names, arguments in [
-        ("NonNegative Zero Nuclear NuclearBall SpectralBall SpectralNorm", ()),
+        ("NonNegative Real Zero Nuclear NuclearBall SpectralBall SpectralNorm", ()),
         ("Max SecondOrderCone Simplex SumLargest", ()),
         ("Hinge Linear LogBarrier Logistic NegativeEntropy Point SquaredHinge", (Y,)),
         ("HalfSpace Hyperplane TV", (Y,)),

@@ -207,7 +207,7 @@ def test_colour_channels_and_unit_axes_stay_apart(rng):
         (lambda: sp.solve(LASSO, y0=np.full(20, np.nan)), ValueError, "y0 must be finite"),
         (lambda: sp.solve(A), TypeError, "problem must be"),
         (lambda: sp.Problem(sp.L1, sp.L1(), A), TypeError, "f must be a Function"),
-        (lambda: sp.Problem(None, sp.L1(center=b[:, None]), A), ValueError, r"\(20, 1\).*\(20,\)"),
+        (lambda: sp.Problem(None, sp.L1(center=b.reshape(4, 5)), A), ValueError, "Reshape"),
         (lambda: sp.L1(center=b) @ A.T, ValueError, r"\(20,\).*\(30,\)"),
         (lambda: sp.Problem(None, None, A, smooth=sp.L1()), ValueError, "smooth needs a gradient"),
         (lambda: sp.L1(center=[np.inf]), ValueError, "center must be finite"),

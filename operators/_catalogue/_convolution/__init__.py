@@ -13,7 +13,17 @@ from operators._base import Builtin, Traits, Window
 from operators._catalogue._convolution._boundary import BOUNDARIES, margins, sources
 from operators._catalogue._convolution._padded import Direct, Fourier
 from operators._catalogue._convolution._separable import factors_of, separable
-from operators._runtime import COMPLEX, Action, Array, DType, as_array, as_shape, kinds_of
+from operators._runtime import (
+    COMPLEX,
+    Action,
+    Array,
+    Chain,
+    DType,
+    Plain,
+    as_array,
+    as_shape,
+    kinds_of,
+)
 
 # Multiplications a sample above which the FFT is faster.
 _FFT_COST = 160
@@ -23,6 +33,7 @@ class Convolution(Builtin):
     """x ↦ kernel ∗ x on arrays of this shape, equal to `scipy.ndimage.convolve`.
 
     `boundary` is SciPy's mode: "reflect", "wrap", "constant" (zeros), "nearest" or "mirror".
+    With "valid" only the samples that need no padding are kept, as by `scipy.signal.convolve`.
     The kernel has as many axes as the array; give it length 1 along an axis to leave alone, such
     as colour. Box kernels use running sums, separable ones a pass for each axis, and other kernels
     a direct sum or, when large, the FFT. The result has the precision of x.
@@ -38,10 +49,16 @@ class Convolution(Builtin):
                 f"kernel has shape {kernel.shape}, but arrays of shape {self.in_shape} need a "
                 f"non-empty one with {len(self.in_shape)} axes (kernel[..., None] skips one)"
             )
-        if boundary not in BOUNDARIES:
-            raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {boundary!r}")
+        if boundary not in (names := [*BOUNDARIES, "valid"]):
+            raise ValueError(f"boundary must be one of {', '.join(names)}, not {boundary!r}")
+        if boundary == "valid":
+            self.out_shape = tuple(
+                n - k + 1 for n, k in zip(self.in_shape, kernel.shape, strict=True)
+            )
+            if min(self.out_shape) < 1:
+                raise ValueError(f"kernel of shape {kernel.shape} has no valid place in {shape}")
         self._kernel = kernel.astype(np.result_type(kernel, np.float64))
-        self._boundary = BOUNDARIES[boundary]
+        self._boundary = BOUNDARIES.get(boundary, "constant")
         gain = abs(self._kernel.sum()) if self._boundary != "constant" else 0.0  # of a flat image
         self._declared = Traits(kinds_of(kernel) & COMPLEX, between=(float(gain), self._schur()))
         self._factors = factors_of(kernel)
@@ -51,6 +68,16 @@ class Convolution(Builtin):
             self._path = "direct" if np.count_nonzero(kernel) <= _FFT_COST else "fft"
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        whole = self._on_all(dtype, adjoint, scale)
+        if self.out_shape == self.in_shape:
+            return whole
+        reach, shapes = [margins(k) for k in self._kernel.shape], (self.in_shape, self.out_shape)
+        if adjoint:
+            return Chain(whole, Plain(lambda y: np.pad(y, reach), shapes[::-1], dtype, 1.0))
+        kept = tuple(slice(a, n - b) for (a, b), n in zip(reach, self.in_shape, strict=True))
+        return Chain(Plain(lambda y: y[kept], shapes, dtype, 1.0), whole)
+
+    def _on_all(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         if self._path == "separable":
             assert self._factors is not None
             return separable(self._factors, self.in_shape, self._boundary, adjoint, scale, dtype)

@@ -84,6 +84,7 @@ class Prober:
 
     def __init__(self, dtype: DType) -> None:
         self._complex, self._weights = dtype.kind == "c", _noise(2 * _RUN)[::-2]
+        self._dtype = dtype
         #: The share by which data may differ and still count as the same.
         self._slack = max(4 * epsilon(dtype), 1e-11)
         #: Each function answers once. It is kept with its rows, so that its id stays its own.
@@ -122,7 +123,10 @@ class Prober:
         shapes = tuple(A.in_shape), tuple(A.out_shape)
         yield self._text(str([[int(n) for n in shape] for shape in shapes]))
         for apply, shape in zip((A.forward, A.adjoint), shapes, strict=True):
-            image = np.asarray(apply(self._point(shape)))
+            try:
+                image = np.asarray(apply(self._point(shape)))
+            except (TypeError, ValueError, RuntimeError):  # it takes only the working dtype
+                image = np.asarray(apply(self._point(shape).astype(self._dtype)))
             yield self._rows(image, self._slack * _typical(image))
 
     def function(self, f: Function, shape: Shape) -> Iterator[Array]:
@@ -144,7 +148,9 @@ class Prober:
                 yield from self.function(h, inner)
                 continue
             point = self._point(inner)
-            for scale, steps in _STEPS.items():
+            # A denoiser's window may grow with the step.
+            has_value = type(h).__call__ is not Function.__call__
+            for scale, steps in _STEPS.items() if has_value else [(1.0, (1.0,))]:
                 yield from self._answers(h, scale * point, abs(scale), steps)
 
     def option(self, value: Any) -> Iterator[Array]:

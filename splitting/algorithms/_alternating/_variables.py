@@ -69,7 +69,7 @@ class Alternating(Variables):
         work.memory["penalty"] = self.penalty
         #: The accelerations: while the penalties adapt, and from then on.
         self._ways = [self._way(way or first, alpha) for first in (self._best_way(), "anchor")]
-        self._updates = _UPDATES if rho else 0
+        self._updates = _UPDATES if rho or work.has_denoiser else 0
         #: The last ‖d‖, that of w at the start of the epoch, and the iteration of the last test.
         self._last, self._size, self._tested = 0.0, 0.0, s.iteration + 50
         #: The iterations of the epoch, and the lengths of its first and last d.

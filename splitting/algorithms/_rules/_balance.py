@@ -48,7 +48,8 @@ class Balance:
         self._first = self.residual = 0.0
         #: The squares of what pulled at x and at y at the end of the last epoch.
         self._pulls = [math.inf, math.inf]
-        self._updates = self._heard = 0
+        # The step sets a denoiser's strength, and so the answer.
+        self._updates, self._heard = _UPDATES * work.has_denoiser, 0
         self._slices = work.layout.slices if len(weights) > 1 else [slice(None)]
         self._T = [work.T.block(at) for at in self._slices] if len(weights) > 1 else [work.T]
 

@@ -1,10 +1,13 @@
-"""Diagonal metrics that even out the rows and columns of an explicit matrix."""
+"""Diagonal metrics that even out the rows and columns of a matrix, or samples of k-space."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from operators import Diagonal
+from operators._algebra._equilibration import Factors
 from operators._algebra._prepared import Prepared
 from operators._runtime import Array
 from proxes._inexact._metric import Metric
@@ -21,7 +24,7 @@ def equilibrate(work: Workspace) -> list[Prepared]:
     """
     f, operators = work.terms[0], [block.operator for block in work.blocks]
     scalable = any(term.traits.entrywise for term in (f, *work.blocks))
-    if not scalable or (factors := work.factors) is None:
+    if not scalable or (factors := work.factors or _by_density(work)) is None:
         return [block.B for block in work.blocks]
     columns, *rows = map(_relative, (factors.columns, *factors.rows))
     work.S, work.T = Metric(columns**-2), Metric(np.concatenate(rows) ** -2)
@@ -31,6 +34,16 @@ def equilibrate(work: Workspace) -> list[Prepared]:
         Prepared(A if r.min() == r.max() else Diagonal(r.reshape(A.out_shape)) @ A, work.dtype)
         for A, r in zip(operators, rows, strict=True)
     ]
+
+
+def _by_density(work: Workspace) -> Factors | None:
+    """Return factors for the rows of operators that know how crowded their samples are."""
+    found = [block.operator._density() if block.traits.entrywise else None for block in work.blocks]
+    if all(density is None for density in found):
+        return None
+    sizes = (at.stop - at.start for at in work.layout.slices)
+    rows = [np.ones(m) if d is None else d**-0.5 for m, d in zip(sizes, found, strict=True)]
+    return Factors(np.ones(math.prod(work.A.in_shape)), rows)
 
 
 def _relative(factors: Array) -> Array:

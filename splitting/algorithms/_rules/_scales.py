@@ -23,7 +23,9 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
     The minimisers of f and of each gᵢ suggest a length R for x. If the objective changes by F over
     such a length, its slopes are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
     """
-    X, dtype = work.X, np.result_type(start, np.float64)
+    # Our own operators can spare single precision its overflows. A user's may take no other dtype.
+    is_ours = all(term.B.traits.trusted for term in work.terms)
+    X, dtype = work.X, np.result_type(start, np.float64) if is_ours else work.dtype
     terms = work.terms if dtype == work.dtype else summands(work.problem, X, dtype)
     S, T = (M if M.is_diagonal else Metric(M.mean) for M in (work.S, work.T))
     metrics = [S, *(T.block(at).inverse for at in work.layout.slices)]
@@ -41,7 +43,7 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
         levels.append((_value_near(term, zero), term.value(point), 0.0))
         if size := length(term.space, M, point):
             towards = np.zeros_like(origin)
-            term.pull(M.apply(point.ravel()), towards)
+            term.pull(np.asarray(M.apply(point.ravel()), dtype), towards)
             pulled = length(X, S.inverse, towards)
             if pulled and size**2 / pulled > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
                 guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / pulled) ** 2
@@ -52,7 +54,7 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
 
     rises = [0.0]
     for term, M, (at_zero, least, slope) in zip(terms, metrics, levels, strict=True):
-        image = term.image(guess)
+        image = term.image(np.asarray(guess, dtype))
         there = slope * length(term.space, M, image) if slope else _value_near(term, image) - least
         rise = max(filter(math.isfinite, (0.0, at_zero - least, there)))
         # If both points are its minimiser but for round-off, only its value shows a term's size.

@@ -8,7 +8,9 @@ import scipy.ndimage
 import scipy.sparse
 
 import splitting as sp
+from operators._algebra._pairs import AsPairs
 from splitting._problem import blocks_of
+from splitting.testing import check_operator
 from tests.support import assert_adjoint, dense
 
 RNG = np.random.default_rng(0)
@@ -38,6 +40,15 @@ OPERATORS = {
     "block expression": D @ U - W,
     "matrix of a block": M @ sp.blocks(2, 4)[1],
     "sampled spectrum": 3j * sp.Mask(MASK) @ sp.FFT(MASK.shape),
+    "reshape": sp.Reshape((2, 3), (3, 1, 2)),
+    "reshaped": sp.Reshape(3, (3, 1)) @ M @ sp.Reshape((2, 2), 4),
+    "matrix along": sp.Along(1j * M, (2, 4, 3), 1),
+    "gradient along": sp.Along(sp.Gradient((2, 3)), (2, 3, 2)),
+    "broadcast": sp.Broadcast((3, 1), (2, 3, 2)),
+    "valid": sp.Convolution(M, (4, 7), "valid"),
+    "parallel beams": sp.Radon((4, 5), np.arange(8) * np.pi / 4),
+    "fans": sp.Radon((2, 1, 3), [0.3, 2], 5, source_distance=4, detector_distance=1, offset=0.2),
+    "pairs": AsPairs(sp.as_operator(M + 1j * M[::-1])),
     "declared": sp.TightFrame(2 * Q).H,
 }
 
@@ -55,6 +66,11 @@ def test_claims_agree_with_the_dense_matrix(A):
             np.testing.assert_allclose(B @ B.conj().T, nu * np.eye(len(B)), atol=1e-14 * nu)
     if (stored := A._matrix()) is not None:
         np.testing.assert_allclose(scipy.sparse.csr_array(stored).toarray(), matrix, atol=1e-14)
+
+
+@pytest.mark.parametrize("A", OPERATORS.values(), ids=OPERATORS)
+def test_passes_the_kit(A):
+    check_operator(A, examples=2)
 
 
 def test_values_agree_with_other_libraries(rng):

@@ -7,6 +7,7 @@ import splitting as sp
 from benchmarks import tomography
 from benchmarks.fits import regressions
 from benchmarks.suite import UNITS, cases
+from benchmarks.timing import quietly
 
 CASES = cases(n=10)
 
@@ -101,10 +102,9 @@ def test_nothing_is_factored_that_would_not_fit(rng, monkeypatch):
 
 @pytest.mark.parametrize("fit", [sp.SquaredL2, sp.Huber])
 def test_a_dear_operator_keeps_tv_as_an_inexact_prox(fit, rng, tmp_path):
-    matrix = tomography.projector(48, 60, 70)
+    A = tomography.foreign(tomography.projector(48, 100, 70))
     image = np.kron(rng.random((4, 4)), np.ones((12, 12)))
-    b = matrix @ image.ravel() + 0.3 * rng.standard_normal(matrix.shape[0])
-    A = tomography.Counted(matrix, image.shape)
+    b = A @ image + 0.3 * rng.standard_normal(A.out_shape)
     objective = fit(center=b) @ A + sp.TV(2.0) + sp.NonNegative()
     result, plain = sp.solve(objective, tol=1e-3), sp.solve(objective, "pdal", tol=1e-3)
     assert result.algorithm.endswith("with an inexact prox")
@@ -118,9 +118,10 @@ def test_a_dear_operator_keeps_tv_as_an_inexact_prox(fit, rng, tmp_path):
     np.testing.assert_array_equal(quietly(objective, max_iter=165, **saved).x, whole.x)
 
 
-def test_ct_needs_at_most_250_projections():
-    matrix, objective = tomography.scan()
-    assert tomography.uses(matrix, objective, 1525.0196)[1] <= 250  # from "pdal" at tol = 1e-7
+@pytest.mark.parametrize(("name", "most"), [("auto", 250), ("spdhg", 120)])
+def test_ct_needs_few_projections(name, most):
+    optimum = 1534.0490  # from "pdal" at tol = 1e-7
+    assert tomography.uses(tomography.projector(), optimum, name, [1e-3])[0] <= most
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

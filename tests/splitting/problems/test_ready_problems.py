@@ -163,7 +163,7 @@ def test_lasso(rng):
         (lambda: inpaint(IMAGE, mask=HOLES.T), "mask"),
         (lambda: inpaint(IMAGE * np.nan), "no known sample"),
         (lambda: inpaint([1, np.inf, np.nan]), "inf"),
-        (lambda: lasso(np.eye(3), np.ones((3, 1)), 1), "b has shape"),
+        (lambda: lasso(np.eye(3), np.ones((1, 3)), 1), "b has shape"),
         (lambda: denoise(IMAGE, 1).image(COLOUR), "shape"),
     ],
 )

@@ -1,0 +1,180 @@
+"""Operators that give others the shapes that a problem needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from operators._algebra._combinations import Composition, Derived
+from operators._base import Builtin, LinearOperator, Subset, Traits, algebra
+from operators._catalogue._diagonal import Identity
+from operators._catalogue._matrix import StoredMatrix
+from operators._runtime import Action, Array, DType, Matrix, Plain, Shape, as_axes, as_shape
+
+#: The most entries that `Along` spells out, so that a solve can scale and factor it.
+_MOST_ENTRIES = 4_000_000
+
+
+class Reshaped(Derived):
+    """A, on arrays of other shapes with the same entries in C order."""
+
+    def __init__(self, A: LinearOperator, in_shape: Shape, out_shape: Shape) -> None:
+        super().__init__(A)
+        for name, old, new in ("in", A.in_shape, in_shape), ("out", A.out_shape, out_shape):
+            if math.prod(old) != math.prod(new):
+                raise ValueError(f"{name}_shape {new} must have {math.prod(old)} entries")
+        own = self._declared
+        self._declared = replace(
+            own,
+            in_layout=own.in_layout if in_shape == self.in_shape else None,
+            out_layout=own.out_layout if out_shape == self.out_shape else None,
+        )
+        self._A, self.in_shape, self.out_shape = A, in_shape, out_shape
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        return self._A._action(dtype, adjoint, scale)
+
+    def _matrix(self) -> Matrix | None:
+        return self._A._matrix()
+
+    def _step_norm(self) -> float:
+        return self._A._step_norm()
+
+    def _measure_norm(self) -> tuple[float, float]:
+        return self._A._norm_range
+
+    def _density(self) -> Array | None:
+        return self._A._density()
+
+    def _subsets(self, count: int | None) -> list[Subset]:
+        return [
+            Subset(entries, Reshaped(B, self.in_shape, tuple(B.out_shape)))
+            for entries, B in self._A._subsets(count)
+        ]
+
+    def __repr__(self) -> str:
+        return f"{type(self._A).__name__}({self.in_shape} → {self.out_shape})"
+
+
+class Reshape(Reshaped):
+    """x ↦ x.reshape(out_shape), for arrays of `in_shape`. In a product it costs nothing."""
+
+    def __init__(self, in_shape: int | Iterable[int], out_shape: int | Iterable[int]) -> None:
+        old = as_shape(in_shape, "in_shape")
+        super().__init__(Identity(old), old, as_shape(out_shape, "out_shape"))
+
+    __repr__ = LinearOperator.__repr__
+
+
+def _composed(A: LinearOperator, B: LinearOperator) -> LinearOperator:
+    if tuple(A.in_shape) == tuple(B.out_shape) and Reshape in (type(A), type(B)):
+        return Reshaped(B if type(A) is Reshape else A, tuple(B.in_shape), tuple(A.out_shape))
+    return Composition(A, B)
+
+
+class Along(Derived):
+    """A on each line along `axis` of an array of this shape. For a matrix and axis 0, X ↦ AX.
+
+    An A whose input has several axes takes that many from `axis` on, such as each frame of a film.
+    The norm is that of A.
+    """
+
+    def __init__(self, A: object, shape: int | Iterable[int], axis: int = 0) -> None:
+        super().__init__(A := algebra.as_operator(A))
+        shape, (axis,) = as_shape(shape), as_axes(axis, len(as_shape(shape)), "axis")
+        before, after = shape[:axis], shape[axis + len(A.in_shape) :]
+        if (*before, *A.in_shape, *after) != shape:
+            raise ValueError(f"{A!r} takes {A.in_shape}, which shape {shape} lacks at axis {axis}")
+        self._A, self._outer, self._inner = A, math.prod(before), math.prod(after)
+        self.in_shape, self.out_shape = shape, (*before, *A.out_shape, *after)
+        work = self._declared.work * self._outer * self._inner
+        self._declared = replace(self._declared, in_layout=None, out_layout=None, work=work)
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        A, outer, inner = self._A, self._outer, self._inner
+        if isinstance(A, StoredMatrix) and not A._overridden:
+            M = (A.entries.conj().T if adjoint else A.entries).astype(dtype, copy=False)
+            return _Matmul(M, outer, inner, scale)
+        return _EachLine(A._action(dtype, adjoint, scale), outer, inner)
+
+    def _matrix(self) -> Matrix | None:
+        import scipy.sparse
+
+        M, lines = self._A._matrix(), self._outer * self._inner
+        if M is None or lines == 1 or M.size * lines > _MOST_ENTRIES:
+            return M if lines == 1 else None
+        before, after = (
+            scipy.sparse.eye_array(n, dtype=M.dtype) for n in (self._outer, self._inner)
+        )
+        block = scipy.sparse.kron(scipy.sparse.csr_array(M, copy=True), after, format="csr")
+        return scipy.sparse.csr_array(scipy.sparse.kron(before, block, format="csr"))
+
+    def _step_norm(self) -> float:
+        return self._A._step_norm()
+
+    def _measure_norm(self) -> tuple[float, float]:
+        return self._A._norm_range
+
+    def _density(self) -> Array | None:
+        own = self._A._density()
+        return None if own is None else np.tile(np.repeat(own, self._inner), self._outer)
+
+
+class _Matmul(Action):
+    """A stored matrix on all lines at once."""
+
+    def __init__(self, M: Matrix, outer: int, inner: int, scale: complex) -> None:
+        super().__init__(outer * M.shape[0] * inner, M.dtype)
+        self._M, self._lines, self._scale = M, (outer, -1, inner), scale
+
+    def into(self, x: Array, out: Array) -> None:
+        lines = x.reshape(self._lines).swapaxes(0, 1)
+        image = self._M @ lines.reshape(len(lines), -1)
+        target = out.reshape(self._lines).swapaxes(0, 1)
+        np.multiply(image.reshape(target.shape), self._scale, out=target)
+
+
+class _EachLine(Action):
+    def __init__(self, action: Action, outer: int, inner: int) -> None:
+        super().__init__(outer * action.size * inner, action.dtype)
+        self._action, self._lines = action, (outer, -1, inner)
+
+    def into(self, x: Array, out: Array) -> None:
+        lines, images = x.reshape(self._lines), out.reshape(self._lines)
+        for i, j in np.ndindex(lines.shape[::2]):
+            images[i, :, j] = self._action.value(np.ascontiguousarray(lines[i, :, j]))
+
+
+class Broadcast(Builtin):
+    """x ↦ numpy.broadcast_to(x, out_shape). The adjoint sums the copies, and A*A = copies·I."""
+
+    def __init__(self, in_shape: int | Iterable[int], out_shape: int | Iterable[int]) -> None:
+        self.in_shape = old = as_shape(in_shape, "in_shape")
+        self.out_shape = new = as_shape(out_shape, "out_shape")
+        lengths = (1,) * (len(new) - len(old)) + old
+        if len(lengths) > len(new) or any(
+            n not in (1, m) for n, m in zip(lengths, new, strict=True)
+        ):
+            raise ValueError(f"in_shape {old} does not broadcast to out_shape {new}")
+        self._axes = tuple(axis for axis, n in enumerate(lengths) if n == 1)
+        copies = math.prod(new) / math.prod(old)
+        self._declared = Traits(frames=(float(copies == 1), copies))
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        old, new = self.in_shape, self.out_shape
+        if adjoint:
+            return Plain(lambda y: y.sum(self._axes).reshape(old), (new, old), dtype, scale)
+        return Plain(lambda x: np.broadcast_to(x, new), (old, new), dtype, scale)
+
+    def _matrix(self) -> Matrix | None:
+        import scipy.sparse
+
+        n, m = math.prod(self.in_shape), math.prod(self.out_shape)
+        columns = np.broadcast_to(np.arange(n).reshape(self.in_shape), self.out_shape).flatten()
+        return scipy.sparse.csr_array((np.ones(m), columns, np.arange(m + 1)), (m, n))
+
+
+algebra.composition = _composed

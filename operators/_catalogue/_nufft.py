@@ -1,0 +1,100 @@
+"""The Fourier transform at arbitrary frequencies."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._base import Builtin, Traits
+from operators._runtime import (
+    COMPLEX,
+    Action,
+    Array,
+    DType,
+    Shape,
+    as_number,
+    as_real,
+    as_shape,
+    require,
+)
+
+
+class NUFFT(Builtin):
+    """(Ax)ⱼ = Σₙ xₙ·exp(−i⟨pointsⱼ, n − N//2⟩)/√size, over a grid of shape N. It needs finufft.
+
+    `points` has a last axis of d ≤ 3 frequencies in radians a sample, with the period 2π. They
+    belong to the last d axes of `shape`; any axes before those, such as coils, are a batch. The
+    result has the batch's axes, and then the other axes of `points`.
+
+    `eps` is the relative accuracy, as far as the precision of x allows. The adjoint is exact.
+    """
+
+    def __init__(self, shape: int | Iterable[int], points: ArrayLike, eps: float = 1e-6) -> None:
+        require("finufft", "nufft")
+        self.in_shape, points = as_shape(shape), as_real(points, "points").astype(float)
+        if points.ndim < 2 or not points.size or points.shape[-1] > min(len(self.in_shape), 3):
+            raise ValueError(
+                f"points has shape {points.shape}, but needs a last axis with a frequency for "
+                f"each of the last 1 to {min(len(self.in_shape), 3)} axes of shape {self.in_shape}"
+            )
+        d, self._eps = points.shape[-1], as_number(eps, "eps", 0, 1)
+        self._grid, self.out_shape = self.in_shape[-d:], (*self.in_shape[:-d], *points.shape[:-1])
+        self._points = (points.reshape(-1, d).T + math.pi) % (2 * math.pi) - math.pi
+        self._batch = math.prod(self.in_shape[:-d])
+        work = 2**d * 10 * math.prod(self.in_shape) + 6**d * math.prod(self.out_shape)
+        self._declared = Traits(COMPLEX, work=float(work))
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        scale /= math.sqrt(math.prod(self._grid))
+        return _Plan(self._grid, self._points, self._batch, self._eps, dtype, adjoint, scale)
+
+    def _density(self) -> Array:
+        return np.tile(self._overlaps, self._batch)
+
+    @functools.cached_property
+    def _overlaps(self) -> Array:
+        """Σₖ |⟨aⱼ, aₖ⟩|² for each row aⱼ, the diagonal of Ong, Uecker and Lustig (2020).
+
+        Each term is Fejér's kernel, the transform of a triangle on a grid twice as large.
+        """
+        grid, double = tuple(2 * n for n in self._grid), np.dtype(complex)
+        triangles = (1 - np.abs(np.arange(-n, n)) / n for n in self._grid)
+        window = functools.reduce(np.multiply.outer, triangles).ravel() / math.prod(self._grid)
+        spread, sample = (_Plan(grid, self._points, 1, 1e-6, double, a, 1.0) for a in (True, False))
+        return np.maximum(sample.value(window * spread.value(np.ones(sample.size, double))).real, 1)
+
+
+class _Plan(Action):
+    def __init__(
+        self,
+        grid: Shape,
+        points: Array,
+        batch: int,
+        eps: float,
+        dtype: DType,
+        adjoint: bool,
+        scale: complex,
+    ) -> None:
+        shapes = (batch, *grid), (batch, points.shape[1])
+        self._shapes, self._scale = shapes[::-1] if adjoint else shapes, scale
+        super().__init__(math.prod(self._shapes[1]), dtype)
+        # Both directions take one kernel, so that they are adjoint. On one thread sums repeat.
+        self._plan = require("finufft", "nufft").Plan(
+            1 if adjoint else 2,
+            grid,
+            batch,
+            max(eps, float(np.finfo(dtype).eps) * max(10, *grid)),
+            1 if adjoint else -1,
+            dtype.name,
+            upsampfac=2.0,
+            nthreads=1,
+        )
+        self._plan.setpts(*np.array(points, np.finfo(dtype).dtype, order="C"))
+
+    def into(self, x: Array, out: Array) -> None:
+        image = self._plan.execute(np.asarray(x, self.dtype).reshape(self._shapes[0]))
+        np.multiply(image.ravel(), self._scale, out=out)

@@ -1,0 +1,113 @@
+"""The projector of computed tomography."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators._base import Builtin, Subset, Traits
+from operators._catalogue._radon._joseph import BackProjection, Projection, Rays, traced
+from operators._runtime import Action, Array, DType, as_count, as_number, as_real, as_shape
+
+#: Subsets for "spdhg" have at least this many angles, and there are at most this many of them.
+_FEWEST_ANGLES, _MOST_SUBSETS = 2, 30
+#: The kernels index with 32 bits.
+_LONGEST_SIDE = 32_000
+
+
+class Radon(Builtin):
+    """Line integrals of an image, or of each slice `x[k]` of a volume, in units of a pixel.
+
+    With (u, v) to the right and up from the middle of the image, parallel beams give
+
+        (Ax)[a, d] = ∫ x along u·cos θₐ + v·sin θₐ = (d − (detectors − 1)/2 − offset)·spacing
+
+    for the `angles` θ in radians. That is the transpose of scikit-image's `radon`. A fan starts at
+    `source_distance`·(sin θ, −cos θ), and meets a flat detector `detector_distance` beyond the
+    middle. `spacing` is the width of a cell, and `offset` says by how many cells the axis of
+    rotation misses the middle of the detector. By default the detector sees the whole image.
+
+    A ray interpolates linearly in each row or column that it crosses (Joseph, 1982). The adjoint
+    is exact, and no matrix is stored.
+    """
+
+    def __init__(
+        self,
+        shape: Iterable[int],
+        angles: ArrayLike,
+        detectors: int | None = None,
+        *,
+        spacing: float = 1.0,
+        offset: float = 0.0,
+        source_distance: float | None = None,
+        detector_distance: float = 0.0,
+    ) -> None:
+        self.in_shape, angles = as_shape(shape), as_real(angles, "angles")
+        if len(self.in_shape) < 2:
+            raise ValueError(f"shape must be that of an image or of slices, not {self.in_shape}")
+        if max(self.in_shape[-2:]) > _LONGEST_SIDE:
+            raise ValueError(f"shape must have sides of at most {_LONGEST_SIDE:,} pixels")
+        if angles.ndim != 1 or not angles.size:
+            raise ValueError(f"angles must be a non-empty vector, not of shape {angles.shape}")
+        spacing, offset = as_number(spacing, "spacing"), as_number(offset, "offset", -math.inf)
+        behind = as_number(detector_distance, "detector_distance", ends="[)")
+        reach = math.hypot(*self.in_shape[-2:]) / 2
+        if source_distance is None and behind:
+            raise ValueError("detector_distance belongs to a fan: give source_distance too")
+        source = math.inf
+        if source_distance is not None:
+            source = as_number(source_distance, "source_distance, outside the image,", reach)
+            reach *= (source + behind) / math.sqrt(source**2 - reach**2)
+        if detectors is None:
+            detectors = math.ceil(2 * (reach / spacing + abs(offset)))
+        count = as_count(detectors, "detectors", 1)
+        self._cells = (np.arange(count) - (count - 1) / 2 - offset) * spacing
+        self._distances = source, behind
+        self._take(angles.astype(float))
+
+    def _take(self, angles: Array) -> None:
+        self._angles = angles
+        self.out_shape = (*self.in_shape[:-2], angles.size, self._cells.size)
+        self._declared = Traits(work=float(angles.size * math.prod(self.in_shape)))
+
+    @functools.cached_property
+    def _rays(self) -> Rays:
+        (source, behind), s = self._distances, self._cells
+        # A fan's ray is the parallel one of another angle and distance from the middle.
+        tilt = np.arctan(s / (source + behind))
+        s = s if math.isinf(source) else source * np.sin(tilt)
+        return traced(self.in_shape[-2:], self._angles[:, None] - tilt, s)
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        action = BackProjection if adjoint else Projection
+        return action(self._rays, math.prod(self.in_shape[:-2]), dtype, scale)
+
+    def _step_norm(self) -> float:
+        return self._schur
+
+    @functools.cached_property
+    def _schur(self) -> float:
+        """‖A‖² ≤ max A*A1, since no entry is negative. It is tight, and costs two products."""
+        image = np.ones(math.prod(self.in_shape[-2:]))
+        for action in (Projection, BackProjection):
+            image = action(self._rays, 1, image.dtype, 1.0).value(image)
+        return math.sqrt(image.max()) * (1 + 1e-12)
+
+    def _subsets(self, count: int | None) -> list[Subset]:
+        """Deal the angles out in turn, so that each subset sees the image from all sides."""
+        views = self._angles.size
+        count = min(count or min(views // _FEWEST_ANGLES, _MOST_SUBSETS), views)
+        entries = np.arange(math.prod(self.out_shape)).reshape(self.out_shape)
+        order, subsets = np.argsort(self._angles % math.pi, kind="stable"), []
+        for first in range(count):
+            part, own = copy.copy(self), order[first::count]
+            for cached in ("_rays", "_schur", "_traits", "_norm_range"):
+                vars(part).pop(cached, None)
+            part._take(self._angles[own])
+            subsets.append(Subset(entries[..., own, :].ravel(), part))
+        return subsets

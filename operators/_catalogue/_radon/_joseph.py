@@ -1,0 +1,127 @@
+"""Joseph's projector. A steep ray walks the rows of the image, and a flat one its columns.
+
+Both walk *lines* of a work array: the image and its transpose, with a border of zeros. A ray
+meets line i at the place start + i·slope, between two entries.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._runtime import Action, Arguments, Array, DType, Kernel, Shape, load, store
+
+#: The lines that one work item of the adjoint owns. They stay in the first-level cache.
+_BAND = 32
+#: Zeros before and after each line. The second makes a place on the very edge harmless.
+_BEFORE, _AFTER = 2, 3
+
+
+class Rays(NamedTuple):
+    """For each ray: its flat place in line 0, the change from line to line, and its length in one.
+
+    It meets the lines of range(first, stop).
+    """
+
+    shape: Shape
+    starts: Array
+    slopes: Array
+    lengths: Array
+    firsts: Array
+    stops: Array
+
+
+def traced(shape: Shape, angles: Array, distances: Array) -> Rays:
+    """Return the rays u·cos θ + v·sin θ = s. The lines of columns follow those of rows."""
+    cos, sin, s = (
+        a.ravel() for a in np.broadcast_arrays(np.cos(angles), np.sin(angles), distances)
+    )
+    (rows, columns), steep = shape, np.abs(cos) >= np.abs(sin)
+    count, width = np.where(steep, rows, columns), np.where(steep, columns, rows)
+    along, across = np.where(steep, cos, -sin), np.where(steep, sin, -cos)
+    slope = across / along
+    start = s / along + (width - 1) / 2 - slope * (count - 1) / 2
+    # Only places from −1 to `width` touch the image.
+    safe = np.where(np.abs(slope) < 1e-12, 1e-12, slope)
+    ends = np.sort([(-1 - start) / safe, (width - start) / safe], axis=0)
+    first, stop = np.clip(np.ceil(ends), 0, count).astype(np.int32)
+    pitch, skipped = max(shape) + _BEFORE + _AFTER, np.where(steep, 0, rows).astype(np.int32)
+    start += _BEFORE - skipped * slope
+    return Rays(shape, start, slope + pitch, 1 / np.abs(along), first + skipped, stop + skipped)
+
+
+class _Joseph(Action):
+    def __init__(self, size: int, rays: Rays, slices: int, dtype: DType, scale: complex) -> None:
+        super().__init__(slices * size, dtype)
+        (rows, columns), self._slices, self._args = rays.shape, slices, (scale, *rays[1:])
+        lines = np.zeros(
+            (rows + columns, max(rays.shape) + _BEFORE + _AFTER), np.result_type(dtype, float)
+        )
+        self._lines, self._count = lines.ravel(), len(lines)
+        self._rows = lines[:rows, _BEFORE : _BEFORE + columns]
+        self._columns = lines[rows:, _BEFORE : _BEFORE + rows].T
+        self._work = int((rays.stops - rays.firsts).sum())
+
+
+class Projection(_Joseph):
+    """The integrals along the rays, for each slice."""
+
+    def __init__(self, rays: Rays, slices: int, dtype: DType, scale: complex) -> None:
+        super().__init__(rays.starts.size, rays, slices, dtype, scale)
+
+    def into(self, x: Array, out: Array) -> None:
+        images, sinograms = x.reshape(-1, *self._rows.shape), out.reshape(self._slices, -1)
+        for image, sinogram in zip(images, sinograms, strict=True):
+            self._rows[...] = self._columns[...] = image
+            _project(sinogram.size, self._work, self._lines, sinogram, *self._args)
+
+
+class BackProjection(_Joseph):
+    """Its adjoint. Each thread owns bands of lines, so that no two write to one entry."""
+
+    def __init__(self, rays: Rays, slices: int, dtype: DType, scale: complex) -> None:
+        super().__init__(rays.shape[0] * rays.shape[1], rays, slices, dtype, scale)
+
+    def into(self, x: Array, out: Array) -> None:
+        images, sinograms = out.reshape(-1, *self._rows.shape), x.reshape(self._slices, -1)
+        for image, sinogram in zip(images, sinograms, strict=True):
+            self._lines[:] = 0
+            _spread(-(-self._count // _BAND), self._work, self._lines, sinogram, *self._args)
+            np.add(self._rows, self._columns, out=image)
+
+
+@Kernel
+def _project(lo: int, hi: int, args: Arguments) -> float:
+    lines, sinogram, scale, starts, slopes, lengths, firsts, stops = args
+    for ray in range(lo, hi):
+        start, slope, total = load(starts, ray), load(slopes, ray), 0.0
+        for i in range(load(firsts, ray), load(stops, ray)):
+            place = start + i * slope
+            j = np.int32(place)
+            left = load(lines, j)
+            total += left + (place - j) * (load(lines, j + 1) - left)
+        store(sinogram, ray, scale * load(lengths, ray) * total)
+    return 0.0
+
+
+@Kernel
+def _spread(lo: int, hi: int, args: Arguments) -> float:
+    lines, sinogram, scale, starts, slopes, lengths, firsts, stops = args
+    lefts, shares = np.empty(_BAND, np.int32), np.empty(_BAND)
+    for band in range(lo, hi):
+        for ray in range(sinogram.size):
+            start, slope = load(starts, ray), load(slopes, ray)
+            value = scale * load(lengths, ray) * load(sinogram, ray)
+            first = max(load(firsts, ray), band * _BAND)
+            count = min(load(stops, ray), (band + 1) * _BAND) - first
+            for i in range(count):  # apart from the stores, this loop vectorises
+                place = start + np.int32(first + i) * slope
+                j = np.int32(place)
+                store(lefts, i, j)
+                store(shares, i, place - j)
+            for i in range(count):
+                j, right = load(lefts, i), load(shares, i) * value
+                store(lines, j, load(lines, j) + (value - right))
+                store(lines, j + 1, load(lines, j + 1) + right)
+    return 0.0

@@ -1,0 +1,57 @@
+"""Noticing a denoiser whose `__call__` only fills the place of a value."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from operators._runtime import LOCAL, Array, DType
+from proxes import Function
+from proxes._base import Step
+from proxes._calculus._terms import Term
+from proxes._numerics import length
+
+
+class _Denoiser(Function):
+    """The prox of f alone."""
+
+    def __init__(self, f: Function) -> None:
+        self._f = f
+        self._traits = replace(f._traits, has_value=False)
+
+    def __call__(self, x: Array) -> float:
+        return self._f(x)
+
+    def prox(self, v: Array, step: Step) -> Array:
+        return self._f.prox(v, step)
+
+    def __repr__(self) -> str:
+        return repr(self._f)
+
+
+def recognised(term: Term, dtype: DType) -> Function:
+    """Return the term's function, marked as a denoiser if its values cannot be those of its prox.
+
+    A prox that moves a point must lower its value. An indicator written with the value 0 breaks
+    that too, but does not move the point a second time.
+    """
+    h, traits = term.h, term.traits
+    is_plain_users = not (traits.builtin or traits.separable or traits.has_conjugate)
+    if (
+        not (is_plain_users and traits.has_value and traits.has_closed_prox)
+        or term.B.Y is not LOCAL
+    ):
+        return h
+    v = np.abs(LOCAL.random(term.shape, dtype)).astype(dtype)
+    try:
+        if (value := h(v.copy())) and not math.isnan(value):
+            return h
+        once = np.array(h.prox(v.copy(), 1.0))
+        moves = length(once - h.prox(once.copy(), 1.0)) > 1e-3 * length(v - once) > 0
+    except NotImplementedError:
+        return _Denoiser(h)
+    except (ArithmeticError, ValueError):  # it need not survive such an argument
+        return h
+    return _Denoiser(h) if moves else h

@@ -1,0 +1,78 @@
+"""Reading what a user wrote as it was meant: the shape of x, and a real x under complex data."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+
+import numpy as np
+
+from operators import Identity, LinearOperator, as_operator
+from operators._algebra._pairs import AsPairs
+from operators._runtime import Array, Kinds, Layout, Shape
+from proxes import Function
+from proxes._base import Pair
+from proxes._calculus._composite import Composite, Sum
+from proxes._calculus._reals import as_complex, as_pairs, over_reals
+from proxes._calculus._separable_sum import stacked
+from proxes._calculus._shifts import Offset
+from splitting._planning._forms import Form
+from splitting._problem import Problem, blocks_of, terms_of
+
+
+def shaped_like(written: Problem | Function, shape: Shape) -> Problem | Function:
+    """Let operators on vectors take an x of this shape, so that terms such as TV see its axes."""
+    size = (math.prod(shape),)
+
+    def is_flat(A: LinearOperator) -> bool:
+        return tuple(A.in_shape) == size and A._traits.in_layout is None
+
+    def shaped(f: Function) -> Function:
+        if type(f) is Sum:
+            return functools.reduce(operator.add, map(shaped, f._parts))
+        if type(f) is Offset:
+            return shaped(f._f) + f._k
+        if type(f) is Composite and is_flat(f._B):
+            return Composite(f._r, as_operator(f._B, shape))
+        return f @ as_operator(Identity(size), shape) if f._traits.shape == size else f
+
+    if len(shape) < 2:
+        return written
+    if isinstance(written, Function):
+        return shaped(written) if written._traits.shape == size else written
+    if not is_flat(written.A):
+        return written
+    g, A = stacked([(g, as_operator(A, shape)) for g, A in blocks_of(written)])
+    return Problem(shaped(written.f), g, A, written.smooth and shaped(written.smooth))
+
+
+def over_real_x(problem: Problem, kinds: Kinds) -> Form:
+    """Return the problem in real arithmetic, if it is complex but a term makes x real."""
+    f, blocks, smooth = terms_of(problem)
+    pairs = [(t.h, None if t.is_plain else t.operator) for t in (f, *blocks, *smooth)]
+    if (real := over_reals(pairs, f.shape, kinds)) is None:
+        return Form(problem)
+
+    def joined(terms: list[Pair]) -> Function:
+        return functools.reduce(operator.add, (Composite(h, B) if B else h for h, B in terms))
+
+    ours, rest = real[1 : 1 + len(blocks)], real[1 + len(blocks) :]
+    g, A = stacked([(h, B or Identity(f.shape)) for h, B in ours])
+    given, own = (
+        Layout(b.shape for b in blocks),
+        Layout(B.out_shape if B else f.shape for _, B in ours),
+    )
+    paired = [isinstance(B, AsPairs) for _, B in ours]
+
+    def extend(x: Array, y: Array) -> Array:
+        parts = zip(paired, given.split(y.ravel()), strict=True)
+        flat = np.concatenate([as_pairs(u) if pair else u.real for pair, u in parts], axis=None)
+        return flat.reshape(A.out_shape)
+
+    def restore(y: Array) -> Array:
+        parts = zip(paired, own.split(y.ravel()), strict=True)
+        flat = np.concatenate([as_complex(u) if pair else u for pair, u in parts], axis=None)
+        return flat.reshape(problem.A.out_shape)
+
+    return Form(Problem(joined(real[:1]), g, A, joined(rest) if rest else None), extend, restore)

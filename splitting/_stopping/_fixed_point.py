@@ -1,0 +1,60 @@
+"""Stopping when a term is a denoiser. There is no objective, so only a fixed point is sought."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from splitting._stopping._gauge import Reading
+from splitting._stopping._monitor import EARLIEST_STALL, MESSAGES, Monitor
+from splitting._stopping._residuals import own_steps, ratio
+
+_MESSAGES = MESSAGES | {
+    "fixed_point": "x is a fixed point, which need not minimise anything",
+    "stalled": "the iterates do not settle, as with many denoisers: raise tol",
+}
+
+
+class FixedPoint(Monitor):
+    """Measures how far each prox moves its Bx, given the slope that the other terms leave it."""
+
+    def test(self, seconds: float) -> str | None:
+        self._measure(seconds)
+        if math.isnan(error := self.reading.error):
+            return "diverged"
+        if not self._work.tol:
+            return None
+        if error <= self._work.tol:
+            return "fixed_point"
+        if self._state.iteration < EARLIEST_STALL:
+            return None
+        before, since = self.history.least("error")
+        return "stalled" if since >= 0.9 * before else None
+
+    def close(self, status: str, seconds: float) -> tuple[str, str]:
+        rows = self.history.rows
+        if not rows or rows[-1][0] != self._state.iteration:
+            self._record(seconds, thorough=True)
+        if math.isnan(error := self.reading.error):
+            return "diverged", _MESSAGES["diverged"]
+        if status in ("max_iter", "max_time") and self._work.tol and error <= self._work.tol:
+            status = "fixed_point"
+        return status, f"{_MESSAGES[status]}; the relative fixed-point residual is {error:.2g}"
+
+    def _record(self, seconds: float, thorough: bool) -> None:
+        self.reading = Reading(math.nan, self._residual())
+        self.history.add(self._state, self._work, seconds, self.reading)
+
+    def _residual(self) -> float:
+        """Return ‖Bx − prox(Bx + t·y)‖ over ‖Bx‖, for all terms, in the metric of the steps t."""
+        s, work, moves, sizes = self._state, self._work, [], []
+        if not math.isfinite(work.X.norm(s.x) + work.Y.norm(s.y)):
+            return math.nan
+        slopes = self.gauge.slopes(s.x, s.y)
+        for term, y, step in zip(work.terms, slopes, own_steps(s, work), strict=False):
+            image, root = term.image(s.x), np.sqrt(step)
+            z = term.prox(np.asarray(image + step * y, image.dtype), step)[0]
+            moves.append(term.space.norm((image - z) / root))
+            sizes.append(term.space.norm(image / root))
+        return ratio(math.hypot(*moves), math.hypot(*sizes))

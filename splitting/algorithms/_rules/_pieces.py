@@ -1,0 +1,73 @@
+"""The pieces of g(Ax) that a stochastic method takes one at a time."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from operators import Diagonal, LinearOperator
+from operators._algebra._prepared import Prepared
+from operators._runtime import Array, Product
+from proxes import Function
+from proxes._inexact._metric import Metric
+from proxes._kernels._pointwise import is_fusable
+from proxes._prox import Prox
+from splitting._state import Workspace
+from splitting.algorithms._rules._equilibrate import equilibrate
+
+
+@dataclasses.dataclass
+class Piece:
+    """gᵢ(Aᵢx) for some `entries` of y, all in one `block`, with the prox of gᵢ*."""
+
+    block: int
+    entries: slice | Array
+    A: Prepared
+    prox: Prox
+    #: ‖Aᵢ‖ in the metrics of the two proxes.
+    norm: float
+    chance: float = 1.0
+
+    def image(self, x: Array) -> Product:
+        """Stand for Aᵢx."""
+        return Product(self.A.forward, x)
+
+
+def pieces_of(work: Workspace, subsets: int | None) -> tuple[list[Piece], list[Piece]]:
+    """Set the metrics. Return the pieces that are cheap beside the others, and those others."""
+    pieces = list(_pieces(work, subsets))
+    work.inexact = [*work.f.inexact, *(leaf for piece in pieces for leaf in piece.prox.inexact)]
+    drawn = [piece for piece in pieces if work.agree(not piece.A.forward.cheap)] or pieces
+    for piece in drawn:
+        piece.chance = 1 / len(drawn)
+    return [piece for piece in pieces if not any(piece is other for other in drawn)], drawn
+
+
+def _pieces(work: Workspace, count: int | None) -> Iterator[Piece]:
+    rows = zip(work.blocks, equilibrate(work), work.layout.slices, strict=True)
+    for i, (block, scaled, at) in enumerate(rows):
+        h, T = block.h, work.T.block(at)
+        if not (is_fusable(h) and (subsets := block.operator._subsets(count))):
+            yield Piece(i, at, block.B, block.bind(T, conjugate=True), scaled.norm)
+            continue
+        for entries, B in subsets:
+            own = T if T.is_scalar else Metric(T.values[entries])
+            yield _piece(work, i, at.start + entries, h._restricted(block.shape, entries), B, own)
+
+
+def _piece(
+    work: Workspace, block: int, entries: Array, h: Function, B: LinearOperator, T: Metric
+) -> Piece:
+    scaled, factor = B, 1.0
+    if T.is_scalar:
+        factor /= T.values**0.5
+    else:
+        scaled = Diagonal(np.reshape(T.values**-0.5, B.out_shape)) @ scaled
+    if work.S.is_scalar:
+        factor /= work.S.values**0.5
+    else:
+        scaled = scaled @ Diagonal(np.reshape(work.S.values**-0.5, B.in_shape))
+    prox = h._bind(entries.shape, work.dtype, T, conjugate=True)
+    return Piece(block, entries, Prepared(B, work.dtype), prox, factor * Prepared(scaled).norm)

@@ -1,0 +1,62 @@
+"""`NUFFT` against its defining sum."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from radial_mri import scan
+
+import splitting as sp
+from splitting.testing import check_operator
+
+
+def matrix(grid, points):
+    places = np.indices(grid).reshape(len(grid), -1).T - np.array(grid) // 2
+    return np.exp(-1j * points.reshape(-1, len(grid)) @ places.T) / math.sqrt(math.prod(grid))
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("batch", [(), (2, 3)])
+@pytest.mark.parametrize("grid", [(9,), (6, 5), (3, 4, 5), (1, 4)])
+def test_it_is_the_sum(grid, batch, dtype, rng):
+    points = rng.uniform(-12, 12, (4, 5, len(grid)))
+    A = pickle.loads(pickle.dumps(sp.NUFFT(batch + grid, points, eps=1e-11)))
+    x = (rng.standard_normal((*A.in_shape, 2)) @ [1, 1j]).astype(dtype)
+    exact = (x.reshape(*batch, -1) @ matrix(grid, points).T).reshape(*batch, 4, 5)
+    assert (A @ x).dtype == dtype
+    np.testing.assert_allclose(A @ x, exact, atol=3e-5 if dtype == np.complex64 else 1e-9)
+    check_operator(sp.NUFFT(A.in_shape, points, eps=1e-3), dtype, examples=2)
+
+
+def test_on_the_grid_it_is_the_centred_fft(rng):
+    x, k = rng.random(8), 2 * np.pi * np.fft.fftfreq(8)
+    exact = np.fft.fft(np.fft.ifftshift(x), norm="ortho")
+    np.testing.assert_allclose(sp.NUFFT(8, k[:, None]) @ x, exact, atol=1e-5)
+
+
+def test_the_metric_sums_the_overlaps_of_the_rows(rng):
+    points = rng.standard_normal((30, 2))
+    F, A = matrix((6, 5), points), 2 * sp.Along(sp.NUFFT((6, 5), points), (6, 5, 2))
+    overlaps = (abs(F @ F.conj().T) ** 2).sum(1)
+    np.testing.assert_allclose(A._density(), np.repeat(overlaps, 2), rtol=1e-4)
+
+
+@pytest.mark.parametrize("real", [0, sp.Real()], ids=["complex", "real"])
+def test_auto_uses_the_metric_in_single_precision(real):
+    image, S, points = scan(32, 12, coils=2)
+    S, image = S.astype(np.complex64), abs(image).astype(np.float32)
+    A = sp.NUFFT(S.shape, points) @ sp.Diagonal(S) @ sp.Broadcast(image.shape, S.shape)
+    hidden, values = sp.FunctionOperator(A.forward, A.adjoint, A.in_shape, A.out_shape), []
+    for B in A, hidden:
+        objective = sp.SquaredL2(center=A @ image) @ B + sp.TV(1e-3) + real
+        x = sp.solve(objective, tol=0, max_iter=60).x
+        assert x.dtype == (np.float32 if real else np.complex64)
+        values.append(objective(x))
+    assert values[0] < 0.9 * values[1]
+
+
+@pytest.mark.parametrize("points", [np.zeros(5), np.zeros((5, 3)), np.full((5, 2), np.nan)])
+def test_bad_points_are_named(points):
+    with pytest.raises(ValueError, match="points"):
+        sp.NUFFT((4, 4), points)

@@ -1,0 +1,90 @@
+"""`Radon` against the closed-form projections of ellipses, and against scikit-image."""
+
+import numpy as np
+import pytest
+from skimage.transform import radon
+
+import splitting as sp
+from splitting.testing import check_operator
+
+SHAPE, ANGLES = (90, 120), np.r_[np.linspace(0, 2 * np.pi, 24, endpoint=False), -0.3, 7.0]
+#: Density, centre, half-axes and turn, with u to the right and v up.
+ELLIPSES = [(1.0, 5 + 3j, 45, 30, 0.3), (-0.6, 20 + 10j, 8, 14, 1.0), (0.8, -22 - 9j, 10, 5, -0.5)]
+
+
+def picture(fine=6):
+    i, j = ((np.arange(n * fine) + 0.5) / fine - n / 2 for n in SHAPE)
+    image = 0
+    for density, centre, a, b, turn in ELLIPSES:
+        z = (j - 1j * i[:, None] - centre) * np.exp(-1j * turn)
+        image = image + density * (np.hypot(z.real / a, z.imag / b) <= 1)
+    return image.reshape(SHAPE[0], fine, SHAPE[1], fine).mean((1, 3))
+
+
+def chords(points, directions):
+    """The integrals along the lines through these points of the complex plane."""
+    total = 0
+    for density, centre, a, b, turn in ELLIPSES:
+        p, d = (z * np.exp(-1j * turn) for z in (points - centre, directions / abs(directions)))
+        p, d = (z.real / a + 1j * z.imag / b for z in (p, d))
+        half = (p * d.conj()).real ** 2 - abs(d) ** 2 * (abs(p) ** 2 - 1)
+        total = total + density * 2 * np.sqrt(np.maximum(half, 0)) / abs(d) ** 2
+    return total
+
+
+@pytest.mark.parametrize(("spacing", "offset"), [(1.0, 0.0), (1.7, -3.25), (0.6, 10.0)])
+@pytest.mark.parametrize("fan", [None, (100.0, 0.0), (150.0, 80.0)])
+def test_the_projections_of_ellipses(fan, spacing, offset):
+    geometry = dict(zip(("source_distance", "detector_distance"), fan or (), strict=False))
+    A = sp.Radon(SHAPE, ANGLES, spacing=spacing, offset=offset, **geometry)
+    count, turn = A.out_shape[1], np.exp(1j * ANGLES)[:, None]
+    cells = (np.arange(count) - (count - 1) / 2 - offset) * spacing
+    directions = turn * (cells + 1j * sum(fan) if fan else 1j)
+    exact = chords(turn * (-1j * fan[0] if fan else cells), directions)
+    assert np.linalg.norm(A @ picture() - exact) < 0.012 * np.linalg.norm(exact)
+    assert (A @ np.ones(SHAPE))[:, [0, -1]].max() < 4  # the detector reaches the corners
+
+
+def test_it_is_the_transpose_of_scikit_images():
+    image = picture()[:89, 15:104]  # with an odd side, both turn about the middle
+    theirs = radon(image, np.degrees(ANGLES), circle=False).T
+    ours = sp.Radon(image.shape, ANGLES, theirs.shape[1], offset=0.5 * (1 - theirs.shape[1] % 2))
+    assert sp.Radon(image.shape, ANGLES).out_shape == theirs.shape
+    assert np.linalg.norm(ours @ image - theirs) < 0.01 * np.linalg.norm(theirs)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex128])
+def test_large_volumes_pass_the_kit(dtype):
+    check_operator(sp.Radon((2, 70, 45), ANGLES, source_distance=50), dtype, examples=2)
+
+
+def test_a_volume_is_projected_slice_by_slice(rng):
+    x = rng.random((3, 8, 9), np.float32)
+    whole = sp.Radon(x.shape, ANGLES) @ x
+    assert whole.dtype == np.float32
+    np.testing.assert_array_equal(whole, [sp.Radon((8, 9), ANGLES) @ image for image in x])
+
+
+def test_subsets_share_out_the_sinogram(rng):
+    A, x = 2 * sp.Radon((2, 6, 5), rng.random(11) * 6) @ sp.DCT((2, 6, 5)), rng.random((2, 6, 5))
+    joined = np.zeros(A.out_shape).ravel()
+    for entries, B in A._subsets(4):
+        joined[entries] += (B @ x).ravel()
+    np.testing.assert_allclose(joined, (A @ x).ravel())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "match"),
+    [
+        ({"shape": 8}, "shape"),
+        ({"angles": []}, "angles"),
+        ({"angles": [np.nan]}, "angles"),
+        ({"detectors": 0}, "detectors"),
+        ({"spacing": 0}, "spacing"),
+        ({"source_distance": 5}, "outside the image"),
+        ({"detector_distance": 5}, "source_distance too"),
+    ],
+)
+def test_a_bad_geometry_is_named(arguments, match):
+    with pytest.raises(ValueError, match=match):
+        sp.Radon(**{"shape": (8, 8), "angles": [0.0]} | arguments)
