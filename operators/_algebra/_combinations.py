@@ -35,10 +35,10 @@ class Derived(Builtin):
         return stored if len(stored) == len(self._parts) else []
 
 
-class Multiple(Derived):
-    """What c·A and A* share: the norm is that of A, times |factor|."""
+class Recast(Derived):
+    """factor·A, perhaps on arrays that are laid out anew. By default all else is that of A."""
 
-    def __init__(self, factor: complex, A: LinearOperator) -> None:
+    def __init__(self, A: LinearOperator, factor: complex = 1.0) -> None:
         super().__init__(A)
         self.factor, self.A = factor, A
 
@@ -46,22 +46,37 @@ class Multiple(Derived):
         factor = self.factor.conjugate() if adjoint else self.factor
         return self._actions(dtype, adjoint, scale * factor)[0]
 
+    def _matrix(self) -> Matrix | None:
+        stored = next(iter(self._matrices()), None)
+        return stored if stored is None or self.factor == 1 else self.factor * stored
+
     def _step_norm(self) -> float:
         return abs(self.factor) * self._step_norms()[0]
 
     def _measure_norm(self) -> tuple[float, float]:
         return _times(abs(self.factor), self.A._norm_range)
 
+    def _density(self) -> Array | None:
+        return self.A._density()
+
+    def _subsets(self, count: int | None) -> list[Subset]:
+        own = [(entries, self._recast(B)) for entries, B in self.A._subsets(count)]
+        return [Subset(entries, B) for entries, B in own if B]
+
+    def _recast(self, B: LinearOperator) -> LinearOperator | None:
+        """Do the same to some rows of A, or return None if they are no rows of the result."""
+        return None
+
 
 def _times(factor: float, bounds: tuple[float, float]) -> tuple[float, float]:
     return factor * bounds[0], factor and factor * bounds[1]
 
 
-class Adjoint(Multiple):
+class Adjoint(Recast):
     """A*."""
 
     def __init__(self, A: LinearOperator) -> None:
-        super().__init__(1.0, A)
+        super().__init__(A)
         self.in_shape, self.out_shape, own = self.out_shape, self.in_shape, self._declared
         self._declared = replace(
             own,
@@ -82,14 +97,17 @@ class Adjoint(Multiple):
     def _matrix(self) -> Matrix | None:
         return stored[0].conj().T if (stored := self._matrices()) else None
 
+    def _density(self) -> Array | None:
+        return None
 
-class Scaled(Multiple):
+
+class Scaled(Recast):
     """c·A."""
 
     def __init__(self, factor: complex, A: LinearOperator) -> None:
         if not cmath.isfinite(factor):
             raise ValueError(f"the factor of an operator must be finite, not {factor}")
-        super().__init__(complex(factor) if factor.imag else float(factor.real), A)
+        super().__init__(A, complex(factor) if factor.imag else float(factor.real))
         own, square = self._declared, abs(factor) * abs(factor)
         self._declared = replace(
             own,
@@ -98,14 +116,8 @@ class Scaled(Multiple):
             between=_times(abs(factor), own.known_norm or own.between),
         )
 
-    def _matrix(self) -> Matrix | None:
-        return self.factor * stored[0] if (stored := self._matrices()) else None
-
-    def _density(self) -> Array | None:
-        return self.A._density()
-
-    def _subsets(self, count: int | None) -> list[Subset]:
-        return [Subset(entries, self.factor * B) for entries, B in self.A._subsets(count)]
+    def _recast(self, B: LinearOperator) -> LinearOperator:
+        return self.factor * B
 
     def __repr__(self) -> str:
         return f"{self.factor:g}·{self.A!r}"

@@ -11,7 +11,7 @@ import numpy as np
 from operators._algebra._shaping import Reshaped
 from operators._base import LinearOperator, Traits, algebra
 from operators._catalogue._matrix import DenseMatrix, SparseMatrix
-from operators._runtime import Array, Shape, as_array, as_shape, kinds_of
+from operators._runtime import Array, Shape, Unknown, as_array, as_shape, kinds_of
 
 
 class FunctionOperator(LinearOperator):
@@ -96,14 +96,15 @@ def _from_products(obj: Any, name: str) -> LinearOperator:
     out_shape = as_shape(getattr(obj, "dimsd", obj.shape[0]))
     if getattr(obj, "forceflat", None):
         in_shape, out_shape = as_shape(obj.shape[1]), as_shape(obj.shape[0])
+    forward = functools.partial(_on_flat, obj, "matvec", out_shape)
     operator = FunctionOperator(
-        functools.partial(_on_flat, obj, "matvec", out_shape),
+        forward,
         functools.partial(_on_flat, obj, "rmatvec", in_shape),
         in_shape,
         out_shape,
     )
     if getattr(obj, "dtype", None) is not None:
-        kinds = operator._traits.kinds | kinds_of(np.dtype(obj.dtype))
+        kinds = kinds_of(np.dtype(obj.dtype)) | {Unknown(forward, in_shape)}
         operator._traits = Traits(kinds - {"double"}, trusted=False)
     return operator
 

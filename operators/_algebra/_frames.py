@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from operators._algebra._combinations import Derived
+from operators._algebra._combinations import Recast
 from operators._algebra._convert import as_operator
 from operators._algebra._prepared import Prepared
-from operators._runtime import Action, Chain, DType, Matrix, Space, epsilon
+from operators._runtime import Action, Chain, Space, epsilon
 
 
-class TightFrame(Derived):
+class TightFrame(Recast):
     """A, declared to satisfy AA* = νI or A*A = νI for some ν > 0.
 
     ν is measured and the claim is tested, on a random vector. Then ‖A‖ = √ν. If AA* = νI,
@@ -30,12 +30,6 @@ class TightFrame(Derived):
         self._declared = replace(self._declared, frames=frames)
         if not any(frames):
             raise ValueError(f"A is no tight frame: neither AA* nor A*A is νI for {A!r}")
-
-    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        return self._actions(dtype, adjoint, scale)[0]
-
-    def _matrix(self) -> Matrix | None:
-        return next(iter(self._matrices()), None)
 
 
 def _measured(gram: Action, space: Space) -> float:

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from operators._algebra._combinations import Derived
-from operators._base import LinearOperator
+from operators._algebra._combinations import Recast
+from operators._base import LinearOperator, algebra
 from operators._runtime import Action, Array, DType, Matrix, precision_of
 
 
-class AsPairs(Derived):
+class AsPairs(Recast):
     """x ↦ (Re Ax, Im Ax) along a new last axis, for real x. The adjoint is Re A*(y₀ + iy₁)."""
 
     def __init__(self, A: LinearOperator) -> None:
         super().__init__(A)
-        own, self._A, self.out_shape = self._declared, A, (*A.out_shape, 2)
+        own, self.out_shape = self._declared, (*A.out_shape, 2)
         self._declared = replace(
             own,
             kinds=precision_of(own.kinds),
@@ -28,13 +28,13 @@ class AsPairs(Derived):
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         if dtype.kind == "c":
             raise TypeError("x must be real, since a term of the objective is real only")
-        action = self._A._action(np.result_type(dtype, np.complex64), adjoint, scale)
+        action = super()._prepare(np.result_type(dtype, np.complex64), adjoint, scale)
         return _RealPart(action.size, dtype, action) if adjoint else _Pairs(dtype, action)
 
     def _matrix(self) -> Matrix | None:
         import scipy.sparse
 
-        if (M := self._A._matrix()) is None:
+        if (M := super()._matrix()) is None:
             return None
         order = np.arange(2 * M.shape[0]).reshape(2, -1).T.ravel()
         if isinstance(M, np.ndarray):
@@ -42,11 +42,14 @@ class AsPairs(Derived):
         M = scipy.sparse.csr_array(M, copy=True)
         return scipy.sparse.vstack([M.real, M.imag], format="csr")[order]
 
+    def _measure_norm(self) -> tuple[float, float]:
+        return algebra.estimate_norm(self)  # a real x may not reach that of A
+
     def _density(self) -> Array | None:
-        return None if (own := self._A._density()) is None else np.repeat(own, 2)
+        return None if (own := super()._density()) is None else np.repeat(own, 2)
 
     def __repr__(self) -> str:
-        return repr(self._A)
+        return repr(self.A)
 
 
 class _Pairs(Action):

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from operators._base import LinearOperator, algebra
-from operators._runtime import Action, DType, Matrix, combine, epsilon, own_dtype
+from operators._runtime import Action, Array, DType, Matrix, combine, epsilon, own_dtype
 
 # From a random start, k Lanczos steps miss the top eigenvalue by a share ε with probability at
 # most 1.65·√n·exp(−(2k−1)·√ε) (Kuczyński and Woźniakowski, 1992). Here ε = 2%, or 1% of the norm,
@@ -51,6 +51,11 @@ class Prepared:
     def matrix(self) -> Matrix | None:
         """The entries, or None if they are not stored."""
         return self.operator._matrix()
+
+    @functools.cached_property
+    def density(self) -> Array | None:
+        """How crowded each flat entry of the output is, if the operator knows."""
+        return self.operator._density()
 
     @functools.cached_property
     def norm(self) -> float:

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from operators._algebra._combinations import Composition, Derived
-from operators._base import Builtin, LinearOperator, Subset, Traits, algebra
+from operators._algebra._combinations import Composition, Recast
+from operators._base import Builtin, LinearOperator, Traits, algebra
 from operators._catalogue._diagonal import Identity
 from operators._catalogue._matrix import StoredMatrix
 from operators._runtime import Action, Array, DType, Matrix, Plain, Shape, as_axes, as_shape
@@ -18,7 +18,7 @@ from operators._runtime import Action, Array, DType, Matrix, Plain, Shape, as_ax
 _MOST_ENTRIES = 4_000_000
 
 
-class Reshaped(Derived):
+class Reshaped(Recast):
     """A, on arrays of other shapes with the same entries in C order."""
 
     def __init__(self, A: LinearOperator, in_shape: Shape, out_shape: Shape) -> None:
@@ -32,31 +32,13 @@ class Reshaped(Derived):
             in_layout=own.in_layout if in_shape == self.in_shape else None,
             out_layout=own.out_layout if out_shape == self.out_shape else None,
         )
-        self._A, self.in_shape, self.out_shape = A, in_shape, out_shape
+        self.in_shape, self.out_shape = in_shape, out_shape
 
-    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        return self._A._action(dtype, adjoint, scale)
-
-    def _matrix(self) -> Matrix | None:
-        return self._A._matrix()
-
-    def _step_norm(self) -> float:
-        return self._A._step_norm()
-
-    def _measure_norm(self) -> tuple[float, float]:
-        return self._A._norm_range
-
-    def _density(self) -> Array | None:
-        return self._A._density()
-
-    def _subsets(self, count: int | None) -> list[Subset]:
-        return [
-            Subset(entries, Reshaped(B, self.in_shape, tuple(B.out_shape)))
-            for entries, B in self._A._subsets(count)
-        ]
+    def _recast(self, B: LinearOperator) -> LinearOperator:
+        return Reshaped(B, self.in_shape, tuple(B.out_shape))
 
     def __repr__(self) -> str:
-        return f"{type(self._A).__name__}({self.in_shape} → {self.out_shape})"
+        return f"{type(self.A).__name__}({self.in_shape} → {self.out_shape})"
 
 
 class Reshape(Reshaped):
@@ -75,7 +57,7 @@ def _composed(A: LinearOperator, B: LinearOperator) -> LinearOperator:
     return Composition(A, B)
 
 
-class Along(Derived):
+class Along(Recast):
     """A on each line along `axis` of an array of this shape. For a matrix and axis 0, X ↦ AX.
 
     An A whose input has several axes takes that many from `axis` on, such as each frame of a film.
@@ -88,22 +70,22 @@ class Along(Derived):
         before, after = shape[:axis], shape[axis + len(A.in_shape) :]
         if (*before, *A.in_shape, *after) != shape:
             raise ValueError(f"{A!r} takes {A.in_shape}, which shape {shape} lacks at axis {axis}")
-        self._A, self._outer, self._inner = A, math.prod(before), math.prod(after)
+        self._outer, self._inner = math.prod(before), math.prod(after)
         self.in_shape, self.out_shape = shape, (*before, *A.out_shape, *after)
         work = self._declared.work * self._outer * self._inner
         self._declared = replace(self._declared, in_layout=None, out_layout=None, work=work)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        A, outer, inner = self._A, self._outer, self._inner
-        if isinstance(A, StoredMatrix) and not A._overridden:
+        A, outer, inner = self.A, self._outer, self._inner
+        if isinstance(A, StoredMatrix):
             M = (A.entries.conj().T if adjoint else A.entries).astype(dtype, copy=False)
             return _Matmul(M, outer, inner, scale)
-        return _EachLine(A._action(dtype, adjoint, scale), outer, inner)
+        return _EachLine(super()._prepare(dtype, adjoint, scale), outer, inner)
 
     def _matrix(self) -> Matrix | None:
         import scipy.sparse
 
-        M, lines = self._A._matrix(), self._outer * self._inner
+        M, lines = super()._matrix(), self._outer * self._inner
         if M is None or lines == 1 or M.size * lines > _MOST_ENTRIES:
             return M if lines == 1 else None
         before, after = (
@@ -112,14 +94,8 @@ class Along(Derived):
         block = scipy.sparse.kron(scipy.sparse.csr_array(M, copy=True), after, format="csr")
         return scipy.sparse.csr_array(scipy.sparse.kron(before, block, format="csr"))
 
-    def _step_norm(self) -> float:
-        return self._A._step_norm()
-
-    def _measure_norm(self) -> tuple[float, float]:
-        return self._A._norm_range
-
     def _density(self) -> Array | None:
-        own = self._A._density()
+        own = super()._density()
         return None if own is None else np.tile(np.repeat(own, self._inner), self._outer)
 
 

@@ -18,7 +18,7 @@ from proxes._calculus._framed import closed_composition
 from proxes._calculus._reals import over_reals
 from proxes._calculus._separable_sum import as_function
 from proxes._calculus._split import merged, split
-from proxes._calculus._terms import as_terms
+from proxes._calculus._terms import Term, as_terms
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
@@ -127,51 +127,50 @@ class Composite(Reducible):
     """x ↦ r(Bx). It has a closed-form prox if B is diagonal or BB* = νI."""
 
     def __init__(self, r: Function, B: LinearOperator) -> None:
-        self._r, self._B = r, B
+        self.r, self.B = r, B
+        term = Term(r, B)
         try:
-            r._check(tuple(B.out_shape), np.dtype(np.float64))
+            r._check(term.shape, np.dtype(np.float64))
         except ValueError as error:
-            raise ValueError(
-                f"{error}{mending(tuple(B.out_shape), r._traits.shape or ())}"
-            ) from None
-        own, operator = of_sum([r._traits]), B._traits
+            raise ValueError(f"{error}{mending(term.shape, term.traits.shape or ())}") from None
+        own, operator = of_sum([term.traits]), term.B.traits
         self._declared = replace(own, shape=tuple(B.in_shape), kinds=own.kinds | operator.kinds)
         self._least_gain = operator.frames[1]
 
     @functools.cached_property
     def _single(self) -> Function | None:
-        return closed_composition(self._r._reduced, self._B)
+        return closed_composition(self.r._reduced, self.B)
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
-        modulus = self._r.strong_convexity
+        modulus = self.r.strong_convexity
         if modulus and self._single:
             return self._single.strong_convexity
         return modulus * self._least_gain
 
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
-        return self._r.lipschitz and self._r.lipschitz * self._B.norm() ** 2
+        return self.r.lipschitz and self.r.lipschitz * self.B.norm() ** 2
 
     def _value(self, x: Array) -> float:
         # The closed form knows how far round-off can carry its own prox outside a domain.
         return self._single(x) if not self._traits.finite and self._single else super()._value(x)
 
     def _terms(self, shape: Shape) -> list[Pair]:
-        terms = self._r._terms(tuple(self._B.out_shape))
-        if type(self._B) is Identity:
+        terms = self.r._terms(tuple(self.B.out_shape))
+        if type(self.B) is Identity:
             return terms
-        return [(h, self._B if C is None else C @ self._B) for h, C in terms]
+        return [(h, self.B if C is None else C @ self.B) for h, C in terms]
 
     def _on_reals(self, shape: Shape) -> Function | None:
-        return self._r._on_reals(shape) if type(self._B) is Identity else None
+        return self.r._on_reals(shape) if type(self.B) is Identity else None
 
     def _scaled(self, factor: float) -> Function:
-        return Composite(factor * self._r, self._B)
+        return Composite(factor * self.r, self.B)
 
     def __repr__(self) -> str:
-        outer = f"({self._r!r})" if isinstance(self._r, Sum) else repr(self._r)
-        return f"{outer} @ {self._B!r}"
+        outer = f"({self.r!r})" if isinstance(self.r, Sum) else repr(self.r)
+        return f"{outer} @ {self.B!r}"
 
 
 def compose(r: Function, A: object) -> Function:
@@ -193,14 +192,14 @@ class Sum(Reducible):
     """f + h. It has a closed-form prox when its terms merge into one function."""
 
     def __init__(self, f: Function, h: Function) -> None:
-        self._parts: list[Function] = [
-            part for g in (f, h) for part in (g._parts if isinstance(g, Sum) else [g])
+        self.parts: list[Function] = [
+            part for g in (f, h) for part in (g.parts if isinstance(g, Sum) else [g])
         ]
-        traits = [g._traits for g in self._parts]
+        traits = [g._traits for g in self.parts]
         # A parameter may broadcast, so the largest shape is the best witness; an operator is exact.
         witnesses = [
             (isinstance(g, Composite), len(own.shape), own.shape)
-            for g, own in zip(self._parts, traits, strict=True)
+            for g, own in zip(self.parts, traits, strict=True)
             if own.shape
         ]
         exact, _, shape = max(witnesses, default=(False, 0, ()))
@@ -215,7 +214,7 @@ class Sum(Reducible):
         if shape is None or kinds == precision_of(kinds):
             return None
         try:
-            return over_reals([term for f in self._parts for term in f._terms(shape)], shape, kinds)
+            return over_reals(as_terms(self._of_parts(shape), shape), kinds)
         except ValueError:  # parameters that disagree: `_check` says which does not fit
             return None
 
@@ -227,39 +226,42 @@ class Sum(Reducible):
     def _single(self) -> Function | None:
         if self._real_terms:
             return None
-        first, *others = merged([f._reduced for f in self._parts])
+        first, *others = merged([f._reduced for f in self.parts])
         return None if others else first
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
-        return sum(f.strong_convexity for f in self._parts)
+        return sum(f.strong_convexity for f in self.parts)
 
     @property
     def lipschitz(self) -> float | None:  # type: ignore[override]
-        known = [L for f in self._parts if (L := f.lipschitz) is not None]
-        return sum(known) if len(known) == len(self._parts) else None
+        known = [L for f in self.parts if (L := f.lipschitz) is not None]
+        return sum(known) if len(known) == len(self.parts) else None
 
     def _check(self, shape: Shape, dtype: DType) -> None:
-        for f in self._parts:
-            if isinstance(f, Composite) and (takes := f._traits.shape or ()) != shape:
+        for f in self.parts:
+            if isinstance(f, Composite) and (takes := tuple(f.B.in_shape)) != shape:
                 raise ValueError(f"{f!r} takes shape {takes}, not {shape}{mending(shape, takes)}")
             f._check(shape, dtype)
 
     def _terms(self, shape: Shape) -> list[Pair]:
-        return self._real_terms or [term for f in self._parts for term in f._terms(shape)]
+        return self._real_terms or self._of_parts(shape)
+
+    def _of_parts(self, shape: Shape) -> list[Pair]:
+        return [term for f in self.parts for term in f._terms(shape)]
 
     def _on_reals(self, shape: Shape) -> Function | None:
         if self._real_terms:
             return self
-        parts = [(f._on_reals(shape), f) for f in self._parts]
+        parts = [(f._on_reals(shape), f) for f in self.parts]
         is_real = any(real for real, _ in parts)
         return functools.reduce(Sum, (real or f for real, f in parts)) if is_real else None
 
     def _value(self, x: Array) -> float:
-        return sum(f(x) for f in self._parts)
+        return sum(f(x) for f in self.parts)
 
     def _scaled(self, factor: float) -> Function:
-        return functools.reduce(Sum, (factor * f for f in self._parts))
+        return functools.reduce(Sum, (factor * f for f in self.parts))
 
     def __repr__(self) -> str:
-        return " + ".join(map(repr, self._parts))
+        return " + ".join(map(repr, self.parts))

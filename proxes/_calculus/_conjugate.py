@@ -44,7 +44,7 @@ class Conjugate(Wrapper):
         return self._f.conjugate_value(x)
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return self._f._conjugate_prox(v, step)
+        return super()._conjugate_prox(v, step)
 
     def _gradient(self, x: Array) -> Array:
         return self._f._conjugate_gradient(x) if self.lipschitz else super()._gradient(x)

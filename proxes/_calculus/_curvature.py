@@ -108,6 +108,9 @@ class Curved(Wrapper):
         # A value that refuses its own prox proves nothing, and inf is the only safe bound then.
         return inner(p, x) - value - self._square(x) if math.isfinite(value) else math.inf
 
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return v - step * self.prox(v / step, 1 / step)
+
     def _dual_scale(self, p: Array) -> float:
         return 1.0
 
@@ -145,14 +148,14 @@ class Envelope(Wrapper):
         return (self._mu / total) * v + (step / total) * self._f.prox(v.copy(), total)
 
     def _gradient(self, x: Array) -> Array:
-        return self._f._conjugate_prox(x / self._mu, 1 / self._mu)
+        return super()._conjugate_prox(x / self._mu, 1 / self._mu)
 
     def _conjugate_value(self, p: Array) -> float:
         return self._f.conjugate_value(p) + self._mu / 2 * length(p) ** 2
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         share = 1 / (1 + step * self._mu)
-        return self._f._conjugate_prox((share * v).astype(v.dtype), share * step)
+        return super()._conjugate_prox((share * v).astype(v.dtype), share * step)
 
     def __repr__(self) -> str:
         return f"{self._f!r}.envelope({self._mu:g})"

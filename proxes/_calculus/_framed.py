@@ -93,7 +93,7 @@ class Framed(Wrapper):
         return value_near(self._f.conjugate(), y, rounding(p) / math.sqrt(np.min(self._nu)))
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        y = self._f._conjugate_prox((self._A @ v) / self._nu, step / self._nu)
+        y = super()._conjugate_prox((self._A @ v) / self._nu, step / self._nu)
         return self._A.adjoint(y).astype(v.dtype, copy=False)
 
     def _dual_scale(self, p: Array) -> float:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from operators import Identity
 from operators._algebra._pairs import AsPairs
 from operators._runtime import Array, DType, Kinds, Shape, precision_of, working_dtype
 from proxes._base import Function, Pair, Step
+from proxes._calculus._terms import Term
 from proxes._calculus._wrapper import Wrapper
 
 
@@ -23,22 +23,20 @@ def as_complex(pairs: Array) -> Array:
     return pairs[..., 0] + 1j * pairs[..., 1]
 
 
-def over_reals(terms: list[Pair], shape: Shape, kinds: Kinds) -> list[Pair] | None:
+def over_reals(terms: list[Term], kinds: Kinds) -> list[Pair] | None:
     """Return the terms for a real x, if one asks for that while these kinds make others complex."""
     if working_dtype(kinds).kind != "c":
         return None
-    plain = {id(h): h._on_reals(shape) for h, B in terms if B is None}
-    if not any(plain.values()):
+    on_reals = [term.h._on_reals(term.shape) if term.is_plain else None for term in terms]
+    if not any(on_reals):
         return None
     real: list[Pair] = []
-    for h, B in terms:
-        own = h._traits.kinds | (B._traits.kinds if B else frozenset())
-        if working_dtype(own | precision_of(kinds)).kind != "c":
-            real.append((h if B else plain[id(h)] or h, B))
-            continue
-        B = B or Identity(shape)
-        h._check(tuple(B.out_shape), np.dtype(complex))
-        real.append((h._on_pairs(tuple(B.out_shape)), AsPairs(B)))
+    for term, h in zip(terms, on_reals, strict=True):
+        own = term.traits.kinds | term.B.traits.kinds | precision_of(kinds)
+        if working_dtype(own).kind == "c":
+            real.append((term.h._on_pairs(term.shape), AsPairs(term.operator)))
+        else:
+            real.append((h or term.h, None if term.is_plain else term.operator))
     return real
 
 
@@ -53,7 +51,7 @@ class Paired(Wrapper):
         )
 
     def _check(self, shape: Shape, dtype: DType) -> None:
-        self._f._check(shape[:-1], np.dtype(complex))
+        super()._check(shape[:-1], np.dtype(complex))
 
     def _value(self, x: Array) -> float:
         return self._f(as_complex(x))
@@ -68,7 +66,7 @@ class Paired(Wrapper):
         return self._f.conjugate_value(as_complex(p))
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return as_pairs(self._f._conjugate_prox(as_complex(v), step))
+        return as_pairs(super()._conjugate_prox(as_complex(v), step))
 
     def _dual_scale(self, p: Array) -> float:
         return super()._dual_scale(as_complex(p))

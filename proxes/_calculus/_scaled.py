@@ -45,7 +45,7 @@ class Scaled(Wrapper):
         return self._c * self._f.conjugate_value(p / self._c)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return self._c * self._f._conjugate_prox(v / self._c, step / self._c)
+        return self._c * super()._conjugate_prox(v / self._c, step / self._c)
 
     def _dual_scale(self, p: Array) -> float:
         return super()._dual_scale(p / self._c)

@@ -58,7 +58,7 @@ class Translated(Wrapper):
         return self._f.conjugate_value(p) + inner(self._c, p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return self._f._conjugate_prox((v - step * self._c).astype(v.dtype), step)
+        return super()._conjugate_prox((v - step * self._c).astype(v.dtype), step)
 
     def _terms(self, shape: Shape) -> list[Pair]:
         terms = self._f._terms(shape)
@@ -114,7 +114,7 @@ class Tilted(Wrapper):
         return value_near(self._f.conjugate(), p - self._c, rounding(p, self._c))
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return (self._c + self._f._conjugate_prox(v - self._c, step)).astype(v.dtype)
+        return (self._c + super()._conjugate_prox(v - self._c, step)).astype(v.dtype)
 
     def _dual_scale(self, p: Array) -> float:
         return Function._dual_scale(self, p)
@@ -130,28 +130,28 @@ class Offset(Revalued):
 
     def __init__(self, f: Function, k: float) -> None:
         super().__init__(f)
-        self._k = k
+        self.f, self.k = f, k
         self._declared = replace(self._declared, constant=self._declared.constant + k)
 
     def _value(self, x: Array) -> float:
-        return self._f(x) + self._k
+        return self._f(x) + self.k
 
     def _conjugate_value(self, p: Array) -> float:
-        return self._f.conjugate_value(p) - self._k
+        return self._f.conjugate_value(p) - self.k
 
     def _terms(self, shape: Shape) -> list[Pair]:
         (h, B), *others = self._f._terms(shape)
-        return [(Offset(h, self._k), B), *others]
+        return [(Offset(h, self.k), B), *others]
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         return solver_of(self._f, shape, dtype, metric)
 
     def _scaled(self, factor: float) -> Function:
-        return Offset(factor * self._f, factor * self._k)
+        return Offset(factor * self._f, factor * self.k)
 
     def _plus(self, other: Function) -> Function | None:
         total = self._f._plus(other) or other._plus(self._f)
-        return total and Offset(total, self._k)
+        return total and Offset(total, self.k)
 
     def __repr__(self) -> str:
-        return f"({self._f!r} + {self._k:g})"
+        return f"({self._f!r} + {self.k:g})"

@@ -18,7 +18,7 @@ from proxes._traits import Traits
 
 
 class Wrapper(Builtin):
-    """A function made from f and some parameters, by default with the traits of f."""
+    """A function made from f and some parameters, by default with its traits and its dual side."""
 
     #: Whether it differs from f only by a shift and an affine function.
     _bends_alike = False
@@ -50,6 +50,9 @@ class Wrapper(Builtin):
         for name, value in self._parameters.items():
             require_fit(value, shape, name)
 
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return self._f._conjugate_prox(v, step)
+
     def _dual_scale(self, p: Array) -> float:
         return self._f._dual_scale(p)
 
@@ -62,9 +65,6 @@ class Revalued(Wrapper):
 
     def _gradient(self, x: Array) -> Array:
         return self._f.gradient(x)
-
-    def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return self._f._conjugate_prox(v, step)
 
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False

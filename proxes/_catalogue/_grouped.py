@@ -29,10 +29,11 @@ class Grouped(Builtin):
 
     def __init__(self, profile: Pointwise, axis: int | Iterable[int] | None) -> None:
         self._axis = tuple(axis) if isinstance(axis, Iterable) else axis
-        self._take(profile)
-        self._given, self._factor = profile._shown(), 1.0
+        self._given = profile._shown()
+        self._take(profile, 1.0)
 
-    def _take(self, profile: Pointwise) -> None:
+    def _take(self, profile: Pointwise, factor: float) -> None:
+        self._factor = factor
         self._profile, self._declared = profile, Traits(finite=profile._traits.finite, curved=True)
         self.strong_convexity, self.lipschitz = profile.strong_convexity, profile.lipschitz
 
@@ -118,8 +119,7 @@ class Grouped(Builtin):
     def _scaled(self, factor: float) -> Function:
         scaled, profile = copy.copy(self), factor * self._profile
         assert isinstance(profile, Pointwise)
-        scaled._take(profile)
-        scaled._factor = factor * self._factor
+        scaled._take(profile, factor * self._factor)
         return scaled
 
 

@@ -28,6 +28,7 @@ from operators._runtime import (
 )
 from proxes._base import Function, Pair, Step
 from proxes._calculus._composite import Assembled
+from proxes._calculus._terms import Term
 from proxes._catalogue._dense import dense, stays_sparse
 from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._hessian import Hessian
@@ -70,7 +71,8 @@ class LeastSquares(Assembled):
             b = require_shape(as_array(b, "b", copy=True), tuple(self._A.out_shape), "b")
         self._b = b
         self._square = SquaredL2(self._weight, self._b)
-        kinds = self._square._traits.kinds | self._A._traits.kinds
+        term = Term(self._square, self._A)
+        kinds = term.traits.kinds | term.B.traits.kinds
         self._declared = Traits(tuple(self._A.in_shape), kinds, finite=True)
 
     @property
@@ -94,7 +96,7 @@ class LeastSquares(Assembled):
 
     @functools.cached_property
     def _stored(self) -> Matrix | None:
-        return self._A._matrix()
+        return Prepared(self._A).matrix
 
     @functools.cached_property
     def _sparse(self) -> Hessian | None:

@@ -34,7 +34,7 @@ def choose(problem: Problem) -> Choice:
     if WorkingSet.suits(problem):
         return Choice(WorkingSet(), "f holds most entries at 0, and the matrix is large")
     if dear := dear_blocks(blocks):
-        if any(blocks[i].operator._density() is not None for i in dear):
+        if any(blocks[i].B.density is not None for i in dear):
             reason = "one operator costs far more than the others, and has a metric for its samples"
             return Choice(Nested(tuple(dear), smooth=False), reason)
         # FISTA's step is bound by the largest curvature, so that must be the usual one.

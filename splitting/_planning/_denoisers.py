@@ -15,11 +15,11 @@ from proxes._numerics import length
 
 
 class _Denoiser(Function):
-    """The prox of f alone."""
+    """The prox of a term's function, whose values do not count."""
 
-    def __init__(self, f: Function) -> None:
-        self._f = f
-        self._traits = replace(f._traits, has_value=False)
+    def __init__(self, term: Term) -> None:
+        self._f = term.h
+        self._traits = replace(term.traits, has_value=False)
 
     def __call__(self, x: Array) -> float:
         return self._f(x)
@@ -51,7 +51,7 @@ def recognised(term: Term, dtype: DType) -> Function:
         once = np.array(h.prox(v.copy(), 1.0))
         moves = length(once - h.prox(once.copy(), 1.0)) > 1e-3 * length(v - once) > 0
     except NotImplementedError:
-        return _Denoiser(h)
+        return _Denoiser(term)
     except (ArithmeticError, ValueError):  # it need not survive such an argument
         return h
-    return _Denoiser(h) if moves else h
+    return _Denoiser(term) if moves else h

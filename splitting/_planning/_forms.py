@@ -12,7 +12,7 @@ import numpy as np
 from operators import Identity, Stack
 from operators._runtime import Array, DType, Shape
 from proxes import Function, SeparableSum, Zero
-from proxes._calculus._composite import Composite
+from proxes._calculus._composite import Composite, Sum
 from proxes._calculus._separable_sum import stacked, unstacked
 from proxes._calculus._split import split
 from proxes._calculus._terms import Term, terms_in
@@ -49,7 +49,10 @@ def with_denoisers(problem: Problem, dtype: DType) -> Problem:
 
 
 def _has_operator(objective: Function) -> bool:
-    return any(isinstance(f, Composite) for f in getattr(objective, "_parts", [objective]))
+    return any(
+        isinstance(f, Composite)
+        for f in (objective.parts if isinstance(objective, Sum) else [objective])
+    )
 
 
 @dataclass(frozen=True)

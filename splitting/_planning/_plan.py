@@ -101,9 +101,11 @@ def make_plan(
 
 
 def _kinds(problem: Problem | Function) -> Kinds:
-    if isinstance(problem, Function):
-        return problem._traits.kinds
-    parts = problem.f, problem.g, problem.smooth, problem.A
+    parts = (
+        (problem.f, problem.g, problem.smooth, problem.A)
+        if isinstance(problem, Problem)
+        else (problem,)
+    )
     return frozenset().union(*(part._traits.kinds for part in parts if part))
 
 

@@ -30,17 +30,17 @@ def shaped_like(written: Problem | Function, shape: Shape) -> Problem | Function
 
     def shaped(f: Function) -> Function:
         if type(f) is Sum:
-            return functools.reduce(operator.add, map(shaped, f._parts))
+            return functools.reduce(operator.add, map(shaped, f.parts))
         if type(f) is Offset:
-            return shaped(f._f) + f._k
-        if type(f) is Composite and is_flat(f._B):
-            return Composite(f._r, as_operator(f._B, shape))
+            return shaped(f.f) + f.k
+        if type(f) is Composite and is_flat(f.B):
+            return Composite(f.r, as_operator(f.B, shape))
         return f @ as_operator(Identity(size), shape) if f._traits.shape == size else f
 
     if len(shape) < 2:
         return written
     if isinstance(written, Function):
-        return shaped(written) if written._traits.shape == size else written
+        return shaped(written)
     if not is_flat(written.A):
         return written
     g, A = stacked([(g, as_operator(A, shape)) for g, A in blocks_of(written)])
@@ -50,8 +50,7 @@ def shaped_like(written: Problem | Function, shape: Shape) -> Problem | Function
 def over_real_x(problem: Problem, kinds: Kinds) -> Form:
     """Return the problem in real arithmetic, if it is complex but a term makes x real."""
     f, blocks, smooth = terms_of(problem)
-    pairs = [(t.h, None if t.is_plain else t.operator) for t in (f, *blocks, *smooth)]
-    if (real := over_reals(pairs, f.shape, kinds)) is None:
+    if (real := over_reals([f, *blocks, *smooth], kinds)) is None:
         return Form(problem)
 
     def joined(terms: list[Pair]) -> Function:

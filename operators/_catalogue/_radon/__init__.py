@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import math
 from collections.abc import Iterable
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from operators._base import Builtin, Subset, Traits
 from operators._catalogue._radon._joseph import BackProjection, Projection, Rays, traced
-from operators._runtime import Action, Array, DType, as_count, as_number, as_real, as_shape
+from operators._runtime import Action, DType, as_count, as_number, as_real, as_shape
 
 #: Subsets for "spdhg" have at least this many angles, and there are at most this many of them.
 _FEWEST_ANGLES, _MOST_SUBSETS = 2, 30
@@ -67,13 +66,18 @@ class Radon(Builtin):
             detectors = math.ceil(2 * (reach / spacing + abs(offset)))
         count = as_count(detectors, "detectors", 1)
         self._cells = (np.arange(count) - (count - 1) / 2 - offset) * spacing
-        self._distances = source, behind
-        self._take(angles.astype(float))
-
-    def _take(self, angles: Array) -> None:
-        self._angles = angles
-        self.out_shape = (*self.in_shape[:-2], angles.size, self._cells.size)
+        self._angles, self._distances = angles.astype(float), (source, behind)
+        self.out_shape = (*self.in_shape[:-2], angles.size, count)
         self._declared = Traits(work=float(angles.size * math.prod(self.in_shape)))
+        self._at = functools.partial(
+            Radon,
+            self.in_shape,
+            detectors=count,
+            spacing=spacing,
+            offset=offset,
+            source_distance=source_distance,
+            detector_distance=behind,
+        )
 
     @functools.cached_property
     def _rays(self) -> Rays:
@@ -103,11 +107,6 @@ class Radon(Builtin):
         views = self._angles.size
         count = min(count or min(views // _FEWEST_ANGLES, _MOST_SUBSETS), views)
         entries = np.arange(math.prod(self.out_shape)).reshape(self.out_shape)
-        order, subsets = np.argsort(self._angles % math.pi, kind="stable"), []
-        for first in range(count):
-            part, own = copy.copy(self), order[first::count]
-            for cached in ("_rays", "_schur", "_traits", "_norm_range"):
-                vars(part).pop(cached, None)
-            part._take(self._angles[own])
-            subsets.append(Subset(entries[..., own, :].ravel(), part))
-        return subsets
+        order = np.argsort(self._angles % math.pi, kind="stable")
+        dealt = (order[first::count] for first in range(count))
+        return [Subset(entries[..., own, :].ravel(), self._at(self._angles[own])) for own in dealt]

@@ -43,7 +43,7 @@ class Minimiser:
     def use(self, penalties: list[float | Array], tether: float | Array) -> None:
         """Take the R of each copy, and a damping of the steps. Factors are made when needed."""
         weights, self._penalties, self._solve = self.weights(penalties), penalties, None
-        self._weights = weights._replace(diagonal=weights.diagonal + tether)
+        self._weights = Weights(weights.rows, weights.diagonal + tether)
 
     def move(self, force: Array) -> None:
         """Take the step, given y + R(Bx − z) at the present x."""

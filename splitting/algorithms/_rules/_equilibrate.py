@@ -38,7 +38,7 @@ def equilibrate(work: Workspace) -> list[Prepared]:
 
 def _by_density(work: Workspace) -> Factors | None:
     """Return factors for the rows of operators that know how crowded their samples are."""
-    found = [block.operator._density() if block.traits.entrywise else None for block in work.blocks]
+    found = [block.B.density if block.traits.entrywise else None for block in work.blocks]
     if all(density is None for density in found):
         return None
     sizes = (at.stop - at.start for at in work.layout.slices)

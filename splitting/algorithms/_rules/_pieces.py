@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from operators import Diagonal, LinearOperator
+from operators import Diagonal, LinearOperator, as_operator
 from operators._algebra._prepared import Prepared
 from operators._runtime import Array, Product
 from proxes import Function
 from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import is_fusable
 from proxes._prox import Prox
-from splitting._state import Workspace
+from splitting._state import Summand, Workspace
 from splitting.algorithms._rules._equilibrate import equilibrate
 
 
@@ -69,5 +69,6 @@ def _piece(
         factor /= work.S.values**0.5
     else:
         scaled = scaled @ Diagonal(np.reshape(work.S.values**-0.5, B.in_shape))
-    prox = h._bind(entries.shape, work.dtype, T, conjugate=True)
-    return Piece(block, entries, Prepared(B, work.dtype), prox, factor * Prepared(scaled).norm)
+    term = Summand(h, as_operator(B, out_shape=entries.size), work.X, work.dtype)
+    prox = term.bind(T, conjugate=True)
+    return Piece(block, entries, term.B, prox, factor * Prepared(scaled).norm)

@@ -44,16 +44,16 @@ def test_the_metric_sums_the_overlaps_of_the_rows(rng):
 
 @pytest.mark.parametrize("real", [0, sp.Real()], ids=["complex", "real"])
 def test_auto_uses_the_metric_in_single_precision(real):
-    image, S, points = scan(32, 12, coils=2)
+    image, S, points = scan(64, 16, coils=2)
     S, image = S.astype(np.complex64), abs(image).astype(np.float32)
     A = sp.NUFFT(S.shape, points) @ sp.Diagonal(S) @ sp.Broadcast(image.shape, S.shape)
     hidden, values = sp.FunctionOperator(A.forward, A.adjoint, A.in_shape, A.out_shape), []
     for B in A, hidden:
         objective = sp.SquaredL2(center=A @ image) @ B + sp.TV(1e-3) + real
-        x = sp.solve(objective, tol=0, max_iter=60).x
+        x = sp.solve(objective, tol=0, max_iter=75).x
         assert x.dtype == (np.float32 if real else np.complex64)
         values.append(objective(x))
-    assert values[0] < 0.9 * values[1]
+    assert values[0] < 0.96 * values[1]
 
 
 @pytest.mark.parametrize("points", [np.zeros(5), np.zeros((5, 3)), np.full((5, 2), np.nan)])

@@ -71,7 +71,7 @@ def rows(folder):
         return sp.Problem(sp.TV(0.02), sp.SquaredL2(center=b[at]), rays)
 
     assert_agrees(mpi.split_rows(scan(mine)), scan(slice(None)), slice(None), "auto", 1e-5)
-    with pytest.raises(ValueError, match="L2.* is not known to be a sum over the rows"):
+    with pytest.raises(ValueError, match=r"L2.* is not known to be a sum over the rows"):
         mpi.split_rows(sp.Problem(sp.L1(), sp.L2(center=b[mine]), A[mine]))
 
 
