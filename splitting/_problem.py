@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators import Identity, LinearOperator, Stack
+from operators import Identity, LinearOperator, Stack, as_operator
 from operators._algebra._convert import named_operator
 from operators._runtime import DType, Shape, as_array, mending
 from proxes import Function, Zero
-from proxes._calculus._composite import for_columns
-from proxes._calculus._separable_sum import as_function, unstacked
+from proxes._calculus._composite import shaped
+from proxes._calculus._flat import AS_IMAGE, for_columns, is_image_of, may_await_x0
+from proxes._calculus._separable_sum import as_function, stacked, unstacked
 from proxes._calculus._terms import Term, terms_in
 
 
@@ -39,7 +40,7 @@ class Problem:
         if A is None:
             A = Identity(shape_of(f, g, smooth))
         A = _as_stack(A)
-        A = for_columns(g, A) if isinstance(g, Function) else A
+        A = for_columns(g._traits.shape, A) if isinstance(g, Function) else A
         traits = A._traits
         f = as_function(Zero() if f is None else f, "f", traits.in_layout)
         g = as_function(Zero() if g is None else g, "g", traits.out_layout)
@@ -49,7 +50,7 @@ class Problem:
                 raise ValueError(f"smooth needs a gradient and its lipschitz; {smooth!r} has none")
         for name, value in (("f", f), ("g", g), ("A", A), ("smooth", smooth)):
             object.__setattr__(self, name, value)
-        require_fit(self, np.dtype(np.float64))
+        require_fit(self, np.dtype(np.float64), final=False)
 
     @classmethod
     def saddle(cls, f: object, g: object, A: object) -> Problem:
@@ -61,7 +62,16 @@ class Problem:
     def objective(self, x: ArrayLike) -> float:
         """Return f(x) + g(Ax) + smooth(x)."""
         x = as_array(x, "x", copy=True)  # a user's function may work in place
-        return float(self.g(self.A @ x) + self.f(x) + (self.smooth(x) if self.smooth else 0.0))
+        p = reshaped(self, x.shape)
+        return float(p.g(p.A @ x) + p.f(x) + (p.smooth(x) if p.smooth else 0.0))
+
+
+def reshaped(problem: Problem, shape: Shape) -> Problem:
+    """Let an operator on vectors take an x of this shape, so that terms such as TV see its axes."""
+    if not is_image_of(shape, tuple(problem.A.in_shape)):
+        return problem
+    g, A = stacked([(g, as_operator(A, shape)) for g, A in blocks_of(problem)])
+    return Problem(shaped(problem.f, shape), g, A, problem.smooth and shaped(problem.smooth, shape))
 
 
 def blocks_of(problem: Problem) -> list[tuple[Function, LinearOperator]]:
@@ -84,14 +94,20 @@ def terms_of(problem: Problem) -> Terms:
     return Terms(f, [Term(g, A) for g, A in blocks_of(problem)], smooth)
 
 
-def require_fit(problem: Problem, dtype: DType) -> None:
-    """Refuse functions that do not take what A gives them, in this dtype."""
+def require_fit(problem: Problem, dtype: DType, final: bool = True) -> None:
+    """Refuse functions that do not take what A gives them, in this dtype. x0 may yet shape x."""
     for name, side in (("f", "in_shape"), ("g", "out_shape"), ("smooth", "in_shape")):
         if function := getattr(problem, name):
             shape, own = tuple(getattr(problem.A, side)), function._traits.shape
             try:
                 function._check(shape, dtype)
             except ValueError as error:
+                if name != "g" and may_await_x0(own, shape):
+                    if final:
+                        raise ValueError(
+                            f"{name} does not match A.{side}: {error}{AS_IMAGE}"
+                        ) from None
+                    continue
                 hint = own and (mending(shape, own) if name == "g" else mending(own, shape))
                 raise ValueError(f"{name} does not match A.{side}: {error}{hint or ''}") from None
 

@@ -27,7 +27,7 @@ class AsPairs(Recast):
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         if dtype.kind == "c":
-            raise TypeError("x must be real, since a term of the objective is real only")
+            raise TypeError("x and x0 must be real, since a term of the objective is real only")
         action = super()._prepare(np.result_type(dtype, np.complex64), adjoint, scale)
         return _RealPart(action.size, dtype, action) if adjoint else _Pairs(dtype, action)
 

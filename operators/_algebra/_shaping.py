@@ -46,6 +46,8 @@ class Reshape(Reshaped):
 
     def __init__(self, in_shape: int | Iterable[int], out_shape: int | Iterable[int]) -> None:
         old = as_shape(in_shape, "in_shape")
+        if isinstance(out_shape, int | tuple | list) and -1 in np.ravel(out_shape):
+            out_shape = np.broadcast_to(0, old).reshape(out_shape).shape
         super().__init__(Identity(old), old, as_shape(out_shape, "out_shape"))
 
     __repr__ = LinearOperator.__repr__

@@ -36,6 +36,7 @@ class NUFFT(Builtin):
     def __init__(self, shape: int | Iterable[int], points: ArrayLike, eps: float = 1e-6) -> None:
         require("finufft", "nufft")
         self.in_shape, points = as_shape(shape), as_real(points, "points").astype(float)
+        points = points[:, None] if points.ndim == len(self.in_shape) == 1 else points
         if points.ndim < 2 or not points.size or points.shape[-1] > min(len(self.in_shape), 3):
             raise ValueError(
                 f"points has shape {points.shape}, but needs a last axis with a frequency for "

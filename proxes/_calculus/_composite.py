@@ -9,14 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from operators import Along, Identity, LinearOperator
+from operators import Identity, LinearOperator, as_operator
 from operators._algebra._convert import named_operator
 from operators._runtime import Array, DType, Shape, epsilon, mending, precision_of
 from proxes._base import Function, Pair, Step
 from proxes._builtin import Builtin
+from proxes._calculus._flat import for_columns, is_image_of, may_await_x0
 from proxes._calculus._framed import closed_composition
 from proxes._calculus._reals import over_reals
 from proxes._calculus._separable_sum import as_function
+from proxes._calculus._shifts import Offset
 from proxes._calculus._split import merged, split
 from proxes._calculus._terms import Term, as_terms
 from proxes._inexact._dual_solver import DualSolver
@@ -177,15 +179,7 @@ def compose(r: Function, A: object) -> Function:
     """Return r∘A."""
     B = named_operator(A, "the operator in f @ A")
     r = as_function(r, "f", B._traits.out_layout)
-    return Composite(r, for_columns(r, B))
-
-
-def for_columns(g: Function, A: LinearOperator) -> LinearOperator:
-    """Return A, or A on each column if it gives a vector and the data of g are such columns."""
-    wanted, is_flat = g._traits.shape or (), len(A.in_shape) == len(A.out_shape) == 1
-    if is_flat and len(wanted) == 2 and wanted[0] == A.out_shape[0]:
-        return Along(A, (*A.in_shape, wanted[1]))
-    return A
+    return Composite(r, for_columns(r._traits.shape, B))
 
 
 class Sum(Reducible):
@@ -205,7 +199,9 @@ class Sum(Reducible):
         exact, _, shape = max(witnesses, default=(False, 0, ()))
         self._declared = replace(of_sum(traits), shape=shape or None)
         if exact:
-            self._check(shape, np.dtype(np.float64))
+            pairs = zip(self.parts, traits, strict=True)
+            known = [g for g, own in pairs if not may_await_x0(own.shape, shape)]
+            _check_all([g for g in self.parts if g in known or isinstance(g, Composite)], shape)
 
     @functools.cached_property
     def _real_terms(self) -> list[Pair] | None:
@@ -239,16 +235,22 @@ class Sum(Reducible):
         return sum(known) if len(known) == len(self.parts) else None
 
     def _check(self, shape: Shape, dtype: DType) -> None:
-        for f in self.parts:
-            if isinstance(f, Composite) and (takes := tuple(f.B.in_shape)) != shape:
-                raise ValueError(f"{f!r} takes shape {takes}, not {shape}{mending(shape, takes)}")
-            f._check(shape, dtype)
+        _check_all(self._fitted(shape), shape, dtype)
+
+    def _fitted(self, shape: Shape) -> list[Function]:
+        is_image = is_image_of(shape, self._declared.shape)
+        return [shaped(f, shape) for f in self.parts] if is_image else self.parts
 
     def _terms(self, shape: Shape) -> list[Pair]:
+        if is_image_of(shape, self._declared.shape):
+            return (
+                over_reals(as_terms(terms := self._of_parts(shape), shape), self._declared.kinds)
+                or terms
+            )
         return self._real_terms or self._of_parts(shape)
 
     def _of_parts(self, shape: Shape) -> list[Pair]:
-        return [term for f in self.parts for term in f._terms(shape)]
+        return [term for f in self._fitted(shape) for term in f._terms(shape)]
 
     def _on_reals(self, shape: Shape) -> Function | None:
         if self._real_terms:
@@ -258,10 +260,29 @@ class Sum(Reducible):
         return functools.reduce(Sum, (real or f for real, f in parts)) if is_real else None
 
     def _value(self, x: Array) -> float:
-        return sum(f(x) for f in self.parts)
+        return sum(f(x) for f in self._fitted(x.shape))
 
     def _scaled(self, factor: float) -> Function:
         return functools.reduce(Sum, (factor * f for f in self.parts))
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+def _check_all(parts: list[Function], shape: Shape, dtype: DType | None = None) -> None:
+    for f in parts:
+        if isinstance(f, Composite) and (takes := tuple(f.B.in_shape)) != shape:
+            raise ValueError(f"{f!r} takes shape {takes}, not {shape}{mending(shape, takes)}")
+        f._check(shape, np.dtype(np.float64) if dtype is None else dtype)
+
+
+def shaped(f: Function, shape: Shape) -> Function:
+    """Return f for an x of this shape. Its terms that need a vector get x in C order."""
+    if type(f) is Sum:
+        return functools.reduce(Sum, (shaped(part, shape) for part in f.parts))
+    if type(f) is Offset:
+        return shaped(f.f, shape) + f.k
+    if not is_image_of(shape, flat := f._traits.shape):
+        return f
+    r, B = (f.r, f.B) if type(f) is Composite else (f, Identity(flat or ()))
+    return Composite(r, as_operator(B, shape))

@@ -28,6 +28,7 @@ from operators._runtime import (
 )
 from proxes._base import Function, Pair, Step
 from proxes._calculus._composite import Assembled
+from proxes._calculus._flat import for_columns
 from proxes._calculus._terms import Term
 from proxes._catalogue._dense import dense, stays_sparse
 from proxes._catalogue._squared_l2 import SquaredL2
@@ -68,7 +69,9 @@ class LeastSquares(Assembled):
             raise TypeError("LeastSquares needs A; without an operator it is SquaredL2")
         self._A = named_operator(A, "A")
         if b is not None:
-            b = require_shape(as_array(b, "b", copy=True), tuple(self._A.out_shape), "b")
+            b = as_array(b, "b", copy=True)
+            self._A = for_columns(b.shape, self._A)
+            require_shape(b, tuple(self._A.out_shape), "b")
         self._b = b
         self._square = SquaredL2(self._weight, self._b)
         term = Term(self._square, self._A)

@@ -31,6 +31,7 @@ class _Denoiser(Function):
         return repr(self._f)
 
 
+@np.errstate(all="ignore")
 def recognised(term: Term, dtype: DType) -> Function:
     """Return the term's function, marked as a denoiser if its values cannot be those of its prox.
 
@@ -49,6 +50,8 @@ def recognised(term: Term, dtype: DType) -> Function:
         if (value := h(v.copy())) and not math.isnan(value):
             return h
         once = np.array(h.prox(v.copy(), 1.0))
+        if (value := h(once.copy())) and not math.isnan(value):  # v was outside the domain
+            return h
         moves = length(once - h.prox(once.copy(), 1.0)) > 1e-3 * length(v - once) > 0
     except NotImplementedError:
         return _Denoiser(term)

@@ -13,6 +13,7 @@ from operators import Identity, Stack
 from operators._runtime import Array, DType, Shape
 from proxes import Function, SeparableSum, Zero
 from proxes._calculus._composite import Composite, Sum
+from proxes._calculus._flat import AS_IMAGE
 from proxes._calculus._separable_sum import stacked, unstacked
 from proxes._calculus._split import split
 from proxes._calculus._terms import Term, terms_in
@@ -25,7 +26,11 @@ def from_objective(
 ) -> Problem:
     """Split a sum of terms. With `gradients`, smooth terms stay out of the operator."""
     shape = shape_of(objective) if shape is None or _has_operator(objective) else shape
-    objective._check(shape, np.dtype(np.float64))
+    try:
+        objective._check(shape, np.dtype(np.float64))
+    except ValueError as error:
+        is_flat = len(shape) == 1 and _has_operator(objective)
+        raise ValueError(f"{error}{AS_IMAGE * is_flat}") from None
     terms, smooth = [], []
     for term in terms_in(objective, shape):
         h, has_prox = term.h, term.traits.has_prox

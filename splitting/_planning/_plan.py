@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._algebra._prepared import Prepared
@@ -22,11 +23,12 @@ from operators._runtime import (
     working_dtype,
 )
 from proxes import Function
+from proxes._calculus._composite import shaped
 from proxes._calculus._terms import terms_in
 from splitting._planning._auto import Choice, choose
 from splitting._planning._forms import Form, from_objective, restacked, with_denoisers
-from splitting._planning._readings import over_real_x, shaped_like
-from splitting._problem import Problem, require_fit, terms_of
+from splitting._planning._real_x import over_real_x
+from splitting._problem import Problem, require_fit, reshaped, terms_of
 from splitting.algorithms import Strategy
 
 
@@ -70,19 +72,27 @@ def make_plan(
     smooth = strategy._takes_smooth_by if strategy else "either"
     if not isinstance(problem, Problem | Function):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
-    written = problem if x is None else shaped_like(problem, x.shape)
+    written = problem
+    if x is not None and x.ndim > 1:
+        written = (
+            reshaped(problem, x.shape) if isinstance(problem, Problem) else shaped(problem, x.shape)
+        )
     kinds = _kinds(written) | kinds_of(x) | precision_of(kinds_of(y))
     with solving_in(likely := working_dtype(kinds)):
         if isinstance(written, Function):
             shape = None if x is None else x.shape
             given = Form(own := from_objective(written, shape, likely, smooth == "gradient"))
         else:
+            require_fit(written, np.dtype(np.float64))
             own = with_denoisers(written, likely)
             given = over_real_x(own, _kinds(own) | precision_of(kinds))
     problem, is_real = given.problem, given.problem is not own
     slopes = precision_of(kinds_of(y)) if is_real else kinds_of(y)
     dtype = working_dtype(_kinds(problem) | kinds_of(x) | slopes)
-    require_fit(problem, dtype)
+    try:
+        require_fit(problem, dtype)
+    except TypeError as error:
+        raise TypeError(f"{error}{'; x0 is complex' * ('complex' in kinds_of(x))}") from None
     shape, x = tuple(problem.A.in_shape), own._guess if x is None else x
     if x is not None and x.shape != shape:
         raise ValueError(

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from operators._runtime import Array
 from splitting._stopping._gauge import Reading
 from splitting._stopping._monitor import EARLIEST_STALL, MESSAGES, Monitor
 from splitting._stopping._residuals import own_steps, ratio
@@ -19,6 +20,10 @@ _MESSAGES = MESSAGES | {
 class FixedPoint(Monitor):
     """Measures how far each prox moves its Bx, given the slope that the other terms leave it."""
 
+    _saved = ("due", "table", "_x")
+    #: x at the last test.
+    _x: Array | None = None
+
     def test(self, seconds: float) -> str | None:
         self._measure(seconds)
         if math.isnan(error := self.reading.error):
@@ -27,10 +32,17 @@ class FixedPoint(Monitor):
             return None
         if error <= self._work.tol:
             return "fixed_point"
-        if self._state.iteration < EARLIEST_STALL:
-            return None
-        before, since = self.history.least("error")
-        return "stalled" if since >= 0.9 * before else None
+        return "stalled" if self._is_restless() else None
+
+    def _is_restless(self) -> bool:
+        """Say whether the residual has long stopped falling, and x is on its way to nowhere."""
+        s, then, X = self._state, self.history.at(0.999), self._work.X
+        way = math.inf if self._x is None else X.distance(s.x, self._x)
+        self._x = s.x.copy()
+        before, since = self.history.least("error", 0.25)
+        # A steady drift would cover about the residual in each iteration.
+        drift = (s.iteration - then["iteration"]) * self.reading.error * X.norm(s.x)
+        return s.iteration >= 2 * EARLIEST_STALL and since >= 0.9 * before and way < 0.1 * drift
 
     def close(self, status: str, seconds: float) -> tuple[str, str]:
         rows = self.history.rows

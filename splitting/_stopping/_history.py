@@ -66,9 +66,9 @@ class History:
         columns = zip(_PUBLIC, self.table().T, strict=False)
         return {name: c.astype(int if name in _COUNTS else float) for name, c in columns}
 
-    def least(self, name: str) -> tuple[float, float]:
-        """Return the least entry of a column in the first half of the run, and in the second."""
+    def least(self, name: str, share: float = 0.5) -> tuple[float, float]:
+        """Return the least entry of a column in the first share of the run, and in the rest."""
         table = self.table()
-        values, early = table[:, COLUMNS.index(name)], table[:, 0] <= self.at(0.5)["iteration"]
+        values, early = table[:, COLUMNS.index(name)], table[:, 0] <= self.at(share)["iteration"]
         values = np.nan_to_num(values, nan=np.inf, posinf=np.inf)
         return float(values[early].min()), float(values[~early].min(initial=np.inf))

@@ -34,7 +34,7 @@ _SUSPICIONS = {
 class Monitor:
     """Tests the iterates now and then, and says when a solve is over."""
 
-    _saved = ("gauge", "runaway", "due", "table")
+    _saved: tuple[str, ...] = ("gauge", "runaway", "due", "table")
 
     def __init__(self, state: Iterates, work: Workspace, every: int | None, warm: bool) -> None:
         self._state, self._work, self._every, self.gauge = state, work, every, Gauge(state, work)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from operators._algebra._convert import named_operator
 from operators._runtime import as_array, require_shape
 from proxes import L1, SquaredL2
-from proxes._calculus._composite import for_columns
+from proxes._calculus._flat import for_columns
 from splitting._problem import Problem
 
 
@@ -23,7 +23,7 @@ def lasso(A: Any, b: ArrayLike, weight: ArrayLike) -> Problem:
     A = named_operator(A, "A")
     b = as_array(b, "b")
     fit, f = SquaredL2(center=b), L1(weight)
-    B = for_columns(fit, A)
+    B = for_columns(b.shape, A)
     require_shape(b, tuple(B.out_shape), "b")
     if B is not A and np.ndim(weight) == 1:  # one for each feature
         f = L1(np.asarray(weight)[:, None])

@@ -38,6 +38,8 @@ class Search(Ratio):
         """Yield the steps first, μ·first, μ²·first, …, and count the backtracks."""
         if s.iteration % 16 == 1:  # it only sets the level of round-off
             self.y_norm = length(self.work.Y, self.work.T, s.y)
+        if self.work.has_denoiser:  # the step sets its strength, and so must come to rest
+            first = min(first, s.tau)
         tau = min(first, _CAP / (math.sqrt(self.beta) * self.gain))
         while True:
             yield tau

@@ -78,8 +78,8 @@ def test_in_a_solve(rng, form):
 def test_refusals():
     with pytest.raises(TypeError, match="needs A"):
         sp.LeastSquares(b=[1.0])
-    with pytest.raises(ValueError, match=r"b has shape \(3, 1\), but shape \(3,\)"):
-        sp.LeastSquares(A=np.ones((3, 2)), b=np.ones((3, 1)))
+    with pytest.raises(ValueError, match=r"b has shape \(1, 3\), but shape \(3,\)"):
+        sp.LeastSquares(A=np.ones((3, 2)), b=np.ones((1, 3)))
     with pytest.raises(ValueError, match="weight must lie in"):
         sp.LeastSquares(-1, np.ones((3, 2)))
     with pytest.raises(ValueError, match=r"takes shape \(2,\)"):

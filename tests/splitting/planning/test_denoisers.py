@@ -43,7 +43,7 @@ def test_auto_keeps_its_steps_and_finds_the_fixed_point(denoiser):
         np.testing.assert_allclose(result.x.ravel(), x, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["auto", "halpern", "admm", "condat-vu"])
+@pytest.mark.parametrize("name", ["auto", "pdal", "halpern", "admm", "condat-vu"])
 def test_beside_a_constraint(name, tmp_path):
     objective = FIT @ K + sp.Box(0, 0.4) + Blur()
     result = sp.solve(objective, name, tol=1e-4, checkpoint=tmp_path / "run.npz")
@@ -71,3 +71,27 @@ def test_a_set_that_is_written_with_the_value_0_stays_a_set():
             return np.clip(v, 0, 0.4)
 
     assert sp.solve(FIT @ K + Lazy(), tol=1e-4).status == "converged"
+
+
+def test_a_function_that_is_nan_outside_its_domain_is_no_denoiser():
+    class Barrier(sp.Function):
+        def __call__(self, x):
+            return -np.log(1 - x).sum()
+
+        def prox(self, v, step):
+            return 1 - (1 - v + np.sqrt((1 - v) ** 2 + 4 * step)) / 2
+
+    same = sp.LogBarrier().translate(-1.0) @ -sp.Identity(b.shape)
+    found = sp.solve(FIT @ K + Barrier()).objective
+    assert found == pytest.approx(sp.solve(FIT @ K + same).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["auto", "admm"])
+def test_a_plateau_on_the_way_is_no_stall(name):
+    class Threshold(sp.Function):
+        def prox(self, v, step):
+            return v - np.clip(v, -0.05 * step, 0.05 * step)
+
+    rng = np.random.default_rng(3)
+    A, c = rng.normal(size=(30, 60)), rng.normal(size=30)
+    assert sp.solve(sp.SquaredL2(center=c) @ A + Threshold(), name).status == "fixed_point"

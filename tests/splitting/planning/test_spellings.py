@@ -55,6 +55,20 @@ def test_x0_gives_a_flat_matrix_an_image():
         assert sp.solve(written).objective != pytest.approx(best, rel=1e-2)  # TV of a vector
 
 
+@pytest.mark.parametrize(
+    "prior", [sp.TV(axes=1), sp.Nuclear(), sp.L1(center=np.eye(3, 4)), sp.Real()]
+)
+def test_terms_that_need_the_image_wait_for_x0(prior):
+    fit = sp.SquaredL2(center=b * (1 + 1j * isinstance(prior, sp.Real)))
+    best = sp.solve(fit @ sp.as_operator(A, (3, 4)) + prior + sp.TV(0.1)).objective
+    objective, problem = fit @ A + prior + sp.TV(0.1), sp.Problem(prior + sp.TV(0.1), fit, A)
+    for written, value in (objective, objective), (problem, problem.objective):
+        assert value(sp.solve(written, x0=np.zeros((3, 4))).x) == pytest.approx(best, rel=3e-6)
+        if not isinstance(prior, sp.Real):
+            with pytest.raises(ValueError, match="give solve an x0"):
+                sp.solve(written)
+
+
 def test_arithmetic():
     x, c = np.array([1.0, -2]), np.array([3.0, 1])
     assert (sp.L1() - sp.Linear(c))(x) == 2

@@ -1,50 +1,22 @@
-"""Reading what a user wrote as it was meant: the shape of x, and a real x under complex data."""
+"""A `Problem` whose data are complex and whose x is real."""
 
 from __future__ import annotations
 
 import functools
-import math
 import operator
 
 import numpy as np
 
-from operators import Identity, LinearOperator, as_operator
+from operators import Identity
 from operators._algebra._pairs import AsPairs
-from operators._runtime import Array, Kinds, Layout, Shape
+from operators._runtime import Array, Kinds, Layout
 from proxes import Function
 from proxes._base import Pair
-from proxes._calculus._composite import Composite, Sum
+from proxes._calculus._composite import Composite
 from proxes._calculus._reals import as_complex, as_pairs, over_reals
 from proxes._calculus._separable_sum import stacked
-from proxes._calculus._shifts import Offset
 from splitting._planning._forms import Form
-from splitting._problem import Problem, blocks_of, terms_of
-
-
-def shaped_like(written: Problem | Function, shape: Shape) -> Problem | Function:
-    """Let operators on vectors take an x of this shape, so that terms such as TV see its axes."""
-    size = (math.prod(shape),)
-
-    def is_flat(A: LinearOperator) -> bool:
-        return tuple(A.in_shape) == size and A._traits.in_layout is None
-
-    def shaped(f: Function) -> Function:
-        if type(f) is Sum:
-            return functools.reduce(operator.add, map(shaped, f.parts))
-        if type(f) is Offset:
-            return shaped(f.f) + f.k
-        if type(f) is Composite and is_flat(f.B):
-            return Composite(f.r, as_operator(f.B, shape))
-        return f @ as_operator(Identity(size), shape) if f._traits.shape == size else f
-
-    if len(shape) < 2:
-        return written
-    if isinstance(written, Function):
-        return shaped(written)
-    if not is_flat(written.A):
-        return written
-    g, A = stacked([(g, as_operator(A, shape)) for g, A in blocks_of(written)])
-    return Problem(shaped(written.f), g, A, written.smooth and shaped(written.smooth))
+from splitting._problem import Problem, terms_of
 
 
 def over_real_x(problem: Problem, kinds: Kinds) -> Form:
