@@ -13,7 +13,8 @@ from proxes._parameters import Parameter
 
 def double(x: ArrayLike) -> Array:
     """Return x in double precision, without a copy if it is so already."""
-    return np.asarray(x, np.complex128 if np.iscomplexobj(x) else np.float64)
+    x = np.asarray(x)
+    return x.astype(np.complex128 if x.dtype.kind == "c" else np.float64, copy=False)
 
 
 def double_copy(x: Array) -> Array:
@@ -28,7 +29,7 @@ def hermitian(x: Array) -> Array:
 
 def inner(u: Parameter, v: Parameter) -> float:
     """Return Re Σ conj(u)·v, with broadcasting."""
-    return float(np.sum((np.conj(double(u)) * v).real))
+    return float((double(u).conj() * v).real.sum())
 
 
 def length(x: Parameter) -> float:

@@ -20,7 +20,7 @@ _HIGH = 8
 _LOW = 1 / 4
 _PASSES = 8
 #: With at most this many places, a dense matrix costs less than the calls on a sparse one.
-_SMALL = 10_000
+_SMALL = 25_000
 
 
 class Rows(NamedTuple):

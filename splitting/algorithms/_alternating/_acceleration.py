@@ -83,7 +83,8 @@ class Anderson(Relaxation):
             changes, products = self._changes[:kept], self._copies.products
             self._gram[row, :kept] = self._gram[:kept, row] = products(changes, changes[row])
             gram = self._gram[:kept, :kept].copy()
-            gram.flat[:: kept + 1] += 1e-10 * gram.trace() + _DAMPING * length**2 + 1e-300
+            diagonal = gram.ravel()[:: kept + 1]
+            diagonal += 1e-10 * sum(diagonal.tolist()) + _DAMPING * length**2 + 1e-300
             shares = _solve_positive(gram, products(changes, scaled))
             w -= shares.astype(w.real.dtype, copy=False) @ self._moves[:kept]
 

@@ -78,6 +78,9 @@ class Minimiser:
     def _follow(self) -> None:
         x = self.x.reshape(self._work.A.in_shape)
         for term, at in self._copies.parts:
-            self.images[at] = term.image(x).ravel()
+            if term.is_plain:
+                self.images[at] = self.x
+            else:
+                term.B.forward.into(self.x, self.images[at])
         for i in self.gradients:
             self.gradients[i] = self._work.terms[i].gradient(self._work.terms[i].image(x))

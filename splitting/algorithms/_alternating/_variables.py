@@ -88,11 +88,14 @@ class Alternating(Variables):
 
     def report(self, s: Iterates) -> None:
         """Show f's copy as x, since it lies in the domain, and each block's slope as y."""
-        copies, slopes = self.copies, self.minimiser.gradients.copy()
-        slopes.update(zip(copies.indices, (self.y[at] for at in copies.slices), strict=True))
+        copies, y, blocks = self.copies, s.y.ravel(), self.work.layout.slices
         s.x.ravel()[:] = self.z[copies.slices[0]] if 0 in copies.indices else self.minimiser.x
-        for i, at in enumerate(self.work.layout.slices, 1):
-            s.y.ravel()[at] = slopes[i].ravel()
+        for i, at in zip(copies.indices, copies.slices, strict=True):
+            if i:
+                y[blocks[i - 1]] = self.y[at]
+        for i, gradient in self.minimiser.gradients.items():
+            if i:
+                y[blocks[i - 1]] = gradient.ravel()
 
     def advance(self, s: Iterates, d: Array) -> None:
         """Move w along d, or else end the epoch."""
