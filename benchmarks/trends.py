@@ -20,6 +20,7 @@ def trend_filter(size, order):
 
 def main():
     head("order", "samples", "iterations", "time", "a sample and iteration", "bytes a sample")
+    sp.solve(trend_filter(10**4, 1))  # imports
     for order in (1, 2, 3, 4):
         for size in (10**4, 10**5):
             objective = trend_filter(size, order)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 
@@ -19,17 +20,32 @@ _DAMPINGS = 1e-15, 1e-13, 1e-10, 1e-7, 1e-4
 
 def _cholesky(H: Array, diagonal: Array, strict: bool, banded: bool = False) -> Solve:
     """Factor H, of which `diagonal` is a view, with the least damping that round-off allows."""
-    import scipy.linalg
-
-    names = ("pbtrf", "pbtrs") if banded else ("potrf", "potrs")
-    factor, solve = scipy.linalg.get_lapack_funcs(names, (H,))
     own = diagonal.real.copy()
     for share in _DAMPINGS[:1] if strict else _DAMPINGS:
         diagonal[:] = own + damped(own, share)
-        L, failed = factor(H, lower=True)
-        if not failed:
-            return lambda r: solve(L, r, lower=True)[0]
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return _band_factors(H) if banded else _full_factors(H)
     raise np.linalg.LinAlgError("the system is not positive semidefinite")
+
+
+def _full_factors(H: Array) -> Solve:
+    # NumPy and SciPy each bring a BLAS, whose threads would spin against each other. So the
+    # factorisation is NumPy's, like the products around it. SciPy's trsv starts no threads.
+    import scipy.linalg
+
+    U = np.linalg.cholesky(H).conj().T
+    trsv = scipy.linalg.get_blas_funcs("trsv", (U,))
+    return lambda r: trsv(U, trsv(U, r, trans=2), overwrite_x=True)
+
+
+def _band_factors(band: Array) -> Solve:
+    import scipy.linalg
+
+    factor, solve = scipy.linalg.get_lapack_funcs(("pbtrf", "pbtrs"), (band,))
+    L, failed = factor(band, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError
+    return lambda r: solve(L, r, lower=True)[0]
 
 
 def _dense(M: Matrix) -> Array:

@@ -86,7 +86,7 @@ class Anderson(Relaxation):
             diagonal = gram.ravel()[:: kept + 1]
             diagonal += 1e-10 * sum(diagonal.tolist()) + _DAMPING * length**2 + 1e-300
             shares = _solve_positive(gram, products(changes, scaled))
-            w -= shares.astype(w.real.dtype, copy=False) @ self._moves[:kept]
+            self._copies.subtract(w, shares, self._moves[:kept])
 
 
 @functools.cache

@@ -7,11 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operators._runtime import LOCAL, Array, Layout
+from operators._runtime import LOCAL, Array, Layout, combine
 from proxes._base import Step
 from proxes._inexact._metric import EUCLIDEAN
 from proxes._kernels._pointwise import is_fusable
 from splitting._state import Workspace
+
+#: On longer arrays BLAS would start threads, which spin against those of the kernels.
+_SHORT = 2**15
 
 
 class Copies:
@@ -58,9 +61,17 @@ class Copies:
 
     def products(self, rows: Array, v: Array) -> Array:
         """Return the inner product of each row with v."""
-        if self._is_local:
+        if self._is_local and v.size < _SHORT:
             return (rows @ v.conj()).real.astype(float, copy=False)
         return np.array([sum(t.space.inner(u[at], v[at]) for t, at in self.parts) for u in rows])
+
+    def subtract(self, w: Array, shares: Array, rows: Array) -> None:
+        """Take these multiples of the rows from w."""
+        if w.size < _SHORT:
+            w -= shares.astype(w.real.dtype, copy=False) @ rows
+            return
+        for share, row in zip(shares, rows, strict=True):
+            combine(w, 1.0, w, -share, row)
 
     def norm(self, v: Array) -> float:
         """Return the norm of all the copies."""
