@@ -168,7 +168,7 @@ class Summand(Term):
             slope = self.h.gradient(zero)
             point = self.hessian.preimage(-slope.ravel(), 1e-13 * self.space.norm(slope))
             return (slope, True) if point is None else (point.reshape(self.shape), False)
-        if self.traits.has_conjugate and self.value(zero) + self.conjugate_value(zero) == 0:
+        if self.traits.has_conjugate and self.at_zero == self.least:
             return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
         try:
             far = self.prox(zero.copy(), 1e18)[0]
@@ -179,6 +179,11 @@ class Summand(Term):
         if reach <= 2 * before < math.inf:
             return far, False
         return (far / 1e18, True) if 50 * before < reach < math.inf else (None, False)
+
+    @functools.cached_property
+    def at_zero(self) -> float:
+        """h(0)."""
+        return self.value(self.zero())
 
     @functools.cached_property
     def least(self) -> float:

@@ -61,7 +61,7 @@ class Gauge:
     @functools.cached_property
     def size(self) -> float:
         """The size of the summands at x = 0."""
-        return sum(filter(math.isfinite, (abs(t.value(t.zero())) for t in self.terms)))
+        return sum(filter(math.isfinite, (abs(t.at_zero) for t in self.terms)))
 
     @functools.cached_property
     def small(self) -> float:

@@ -30,24 +30,27 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
     S, T = (M if M.is_diagonal else Metric(M.mean) for M in (work.S, work.T))
     metrics = [S, *(T.block(at).inverse for at in work.layout.slices)]
     metrics += [EUCLIDEAN] * (len(terms) - len(metrics))
-    origin = np.zeros(start.shape, dtype)
     # Only numbers are kept of each term, since its arrays may be several times as large as x.
-    guess, reach, levels = origin, 0.0, []
+    guess, reach, levels = start, 0.0, []
     for term, M in zip(terms, metrics, strict=True):
-        zero = term.zero()
         point, falls = term.minimiser()
-        point = zero if point is None else point
+        size = 0.0 if point is None else length(term.space, M.inverse if falls else M, point)
         if falls:
-            levels.append((term.value(zero), math.nan, length(term.space, M.inverse, point)))
+            levels.append((term.at_zero, math.nan, size))
             continue
-        levels.append((_value_near(term, zero), term.value(point), 0.0))
-        if size := length(term.space, M, point):
-            towards = np.zeros_like(origin)
+        at_zero = term.at_zero if math.isfinite(term.at_zero) else _value_near(term, term.zero())
+        levels.append(
+            (at_zero, term.at_zero if point is None or not size else term.value(point), 0.0)
+        )
+        if point is not None and size:
+            towards = np.zeros(start.shape, dtype)
             term.pull(np.asarray(M.apply(point.ravel()), dtype), towards)
             pulled = length(X, S.inverse, towards)
             if pulled and size**2 / pulled > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
                 guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / pulled) ** 2
                 reach = size**2 / pulled
+            del towards
+    del point
     if not reach:
         guess = start.astype(dtype) if X.norm(start) else X.random(start.shape, dtype)
         reach = length(X, S, guess)
@@ -61,7 +64,7 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
         rises.append(abs(least) if rise < 1e-9 * abs(least) < math.inf else rise)
     change = max(rises)
     # On the way to the optimum, no term rises by more than all of them can fall from x = 0.
-    at_origin = sum(term.value(term.zero()) for term in terms)
+    at_origin = sum(term.at_zero for term in terms)
     if (room := at_origin - sum(least for _, least, _ in levels)) > 1e-9 * abs(at_origin):
         change = min(change, room)
     return [(change / reach**2 or max(norms)) / norm for norm in norms]
