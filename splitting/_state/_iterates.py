@@ -76,9 +76,7 @@ class Variables:
     @classmethod
     def of(cls, s: Iterates) -> Self:
         """Return the record that `start` has made for this state."""
-        variables = s._work.variables
-        assert isinstance(variables, cls)
-        return variables
+        return s._work.variables  # type: ignore[return-value]
 
     @property
     def _saved(self) -> tuple[str, ...]:

@@ -159,17 +159,17 @@ class Summand(Term):
     def minimiser(self) -> tuple[Array | None, bool]:
         """Return a minimiser of h or, with True, the slope at which h falls without end.
 
-        It is None if it is not known.
+        It is None if it is not known, or is 0: that is cheaper to see than a prox.
         """
-        zero = np.zeros(self.shape, np.result_type(self._dtype, np.float64))
         if not self.traits.has_closed_prox or self.traits.is_denoiser:
             return None, False
+        if not self.hessian and self.traits.has_conjugate and self.at_zero == self.least:
+            return None, False
+        zero = np.zeros(self.shape, np.result_type(self._dtype, np.float64))
         if self.hessian:
             slope = self.h.gradient(zero)
             point = self.hessian.preimage(-slope.ravel(), 1e-13 * self.space.norm(slope))
             return (slope, True) if point is None else (point.reshape(self.shape), False)
-        if self.traits.has_conjugate and self.at_zero == self.least:
-            return zero, False  # 0 ∈ ∂h(0), which is cheaper to see than a prox
         try:
             far = self.prox(zero.copy(), 1e18)[0]
             reach = self.space.norm(far)
