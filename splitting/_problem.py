@@ -12,9 +12,9 @@ from operators import Identity, LinearOperator, Stack, as_operator
 from operators._algebra._convert import named_operator
 from operators._runtime import DType, Shape, as_array, mending
 from proxes import Function, Zero
-from proxes._calculus._composite import shaped
 from proxes._calculus._flat import AS_IMAGE, for_columns, is_image_of, may_await_x0
 from proxes._calculus._separable_sum import as_function, stacked, unstacked
+from proxes._calculus._sum import shaped
 from proxes._calculus._terms import Term, terms_in
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from proxes._base import calculus
-from proxes._calculus._composite import Sum, compose
+from proxes._calculus._composite import compose
 from proxes._calculus._conjugate import Conjugate
 from proxes._calculus._curvature import enveloped
 from proxes._calculus._reals import Paired
 from proxes._calculus._scaled import Scaled
 from proxes._calculus._shifts import Offset, translated
+from proxes._calculus._sum import Sum
 from proxes._catalogue._linear import Zero, negated
 from proxes._inexact._metric_solver import default_solver
 from proxes._inexact._solvers import IterativeProx

@@ -12,10 +12,11 @@ import numpy as np
 from operators import Identity, Stack
 from operators._runtime import Array, DType, Shape
 from proxes import Function, SeparableSum, Zero
-from proxes._calculus._composite import Composite, Sum
+from proxes._calculus._composite import Composite
 from proxes._calculus._flat import AS_IMAGE
 from proxes._calculus._separable_sum import stacked, unstacked
 from proxes._calculus._split import split
+from proxes._calculus._sum import Sum
 from proxes._calculus._terms import Term, terms_in
 from splitting._planning._denoisers import recognised
 from splitting._problem import Problem, shape_of, terms_of

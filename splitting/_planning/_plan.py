@@ -12,6 +12,7 @@ from operators._runtime import (
     Array,
     DType,
     Kinds,
+    Shape,
     as_array,
     epsilon,
     kinds_of,
@@ -23,7 +24,7 @@ from operators._runtime import (
     working_dtype,
 )
 from proxes import Function
-from proxes._calculus._composite import shaped
+from proxes._calculus._sum import shaped
 from proxes._calculus._terms import terms_in
 from splitting._planning._auto import Choice, choose
 from splitting._planning._forms import Form, from_objective, restacked, with_denoisers
@@ -72,20 +73,8 @@ def make_plan(
     smooth = strategy._takes_smooth_by if strategy else "either"
     if not isinstance(problem, Problem | Function):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
-    written = problem
-    if x is not None and x.ndim > 1:
-        written = (
-            reshaped(problem, x.shape) if isinstance(problem, Problem) else shaped(problem, x.shape)
-        )
-    kinds = _kinds(written) | kinds_of(x) | precision_of(kinds_of(y))
-    with solving_in(likely := working_dtype(kinds)):
-        if isinstance(written, Function):
-            shape = None if x is None else x.shape
-            given = Form(own := from_objective(written, shape, likely, smooth == "gradient"))
-        else:
-            require_fit(written, np.dtype(np.float64))
-            own = with_denoisers(written, likely)
-            given = over_real_x(own, _kinds(own) | precision_of(kinds))
+    written = problem if x is None or x.ndim < 2 else _shaped(problem, x.shape)
+    own, given = _as_problem(written, x, precision_of(kinds_of(y)), smooth == "gradient")
     problem, is_real = given.problem, given.problem is not own
     slopes = precision_of(kinds_of(y)) if is_real else kinds_of(y)
     dtype = working_dtype(_kinds(problem) | kinds_of(x) | slopes)
@@ -108,6 +97,24 @@ def make_plan(
     with solving_in(dtype):
         choice = Choice(strategy, "") if strategy else choose(form.problem)
     return Plan(written, given, form, choice, (x, y), Prepared(problem.A, dtype))
+
+
+def _shaped(written: Problem | Function, shape: Shape) -> Problem | Function:
+    return reshaped(written, shape) if isinstance(written, Problem) else shaped(written, shape)
+
+
+def _as_problem(
+    written: Problem | Function, x: Array | None, precision: Kinds, gradients: bool
+) -> tuple[Problem, Form]:
+    """Return the problem with its denoisers marked, and its form for a real x if it needs one."""
+    kinds = _kinds(written) | kinds_of(x) | precision
+    with solving_in(dtype := working_dtype(kinds)):
+        if isinstance(written, Function):
+            own = from_objective(written, None if x is None else x.shape, dtype, gradients)
+            return own, Form(own)
+        require_fit(written, np.dtype(np.float64))
+        own = with_denoisers(written, dtype)
+        return own, over_real_x(own, _kinds(own) | precision_of(kinds))
 
 
 def _kinds(problem: Problem | Function) -> Kinds:

@@ -87,6 +87,11 @@ CASES = {
     "own-subclass": {"problem": _DENOISE, "algorithm": Counting()},
     "float32": {"problem": sp.SquaredL2(center=IMAGE.astype("f4")) + sp.TV(0.1)},
     "complex": {"problem": sp.SquaredL2(center=IMAGE + 1j * IMAGE[::-1]) + sp.TV(0.1)},
+    "admm": {"problem": _SCALED, "algorithm": "admm"},
+    "spdhg": {"problem": _SCALED, "algorithm": "spdhg", "subsets": 2},
+    "real-image": {
+        "problem": sp.Problem(sp.Box(0, 1), sp.L1(center=1j * IMAGE + 0.3), sp.FFT(IMAGE.shape))
+    },
 }
 
 
