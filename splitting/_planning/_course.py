@@ -56,7 +56,7 @@ def _cheaper(work: Workspace, iterations: float) -> str | None:
     method = normal_equations(work, curved=True, most_work=budget / factorisations)
     cost = steps * iteration_cost(products + method.cost.solve, size)
     cost += factorisations * method.cost.factor
-    fits = method.cost.memory + _ARRAYS * size * work.dtype.itemsize <= memory_limit()
+    fits = method.cost.memory + _ARRAYS * size * method.system.double.itemsize <= memory_limit()
     return None if work.agree(not (method.is_direct and fits and cost <= budget)) else method.name
 
 

@@ -89,13 +89,13 @@ class Workspace:
         return self.inner_other + sum(prox.solver.iterations for prox in self.inexact)
 
     def in_double(self) -> Workspace:
-        """Return a twin in double precision if all parts are ours and stored, or else this one."""
+        """Return a twin in double precision if all parts are ours, or else this one."""
         dtype = np.result_type(self.dtype, np.float64)
         ours = (
             t.traits.has_closed_prox and (t.traits.builtin or is_fusable(t.h)) for t in self.terms
         )
-        stored = (t.is_plain or t.B.matrix is not None for t in self.terms)
-        if dtype == self.dtype or self.agree(not (all(ours) and all(stored))):
+        trusted = (t.B.traits.trusted for t in self.terms)
+        if dtype == self.dtype or self.agree(not (all(ours) and all(trusted))):
             return self
         twin = Workspace(self.problem, dtype, self.tol)
         twin.memory = self.memory

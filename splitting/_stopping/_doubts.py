@@ -1,4 +1,4 @@
-"""Three ways in which small residuals can mislead. Each is asked only of a point that would pass.
+"""Four ways in which small residuals can mislead. Each is asked only of a point that would pass.
 
 Each returns a relative error, or 0 if it sees nothing.
 """
@@ -75,3 +75,14 @@ def unpriced(places: list[Place], slopes: list[Array], steps: list[Step], iterat
             norm = place.term.space.norm
             worst = max(worst, min(ratio(iteration * norm(place.excess / step), norm(y)), 1.0))
     return worst if worst > _UNBALANCED else 0.0
+
+
+def beside_the_spread(places: list[Place]) -> float:
+    """Return the largest violation over the spread of its term's entries, which has no offset."""
+    worst = 0.0
+    for place in places:
+        if place.excess is not None:
+            space, z = place.term.space, place.inside
+            mean = space.inner(z, np.ones_like(z)) / space.total(z.size)
+            worst = max(worst, min(ratio(space.norm(place.excess), space.norm(z - mean)), 1.0))
+    return worst

@@ -190,6 +190,8 @@ class _Test:
             return self._relative(max(above - self.objective, 0.0))
         steps = own_steps(self._gauge.state, self._work)
         unpriced = _doubts.unpriced(self._places, self._slopes, steps, self._iteration)
+        if self._is_zero(abs(self.objective)):  # then nothing puts a price on the violation
+            unpriced = max(unpriced, _doubts.beside_the_spread(self._places))
         return max(unpriced, self._relative(self._distance(self.objective)))
 
     def _by_repair(self, primal: float, dual: float, bound: float) -> tuple[float, float]:

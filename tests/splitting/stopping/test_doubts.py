@@ -59,6 +59,12 @@ def test_a_ball_about_offset_data(offset):
     assert not quietly(fit(1.0, b + offset), tol=1e-4, max_iter=1000).converged
 
 
+@pytest.mark.parametrize("ball", [sp.L2Ball, sp.LInfBall])
+def test_an_offset_and_an_objective_of_0_do_not_hide_that_there_is_no_solution(ball):
+    objective = ball(1.0, b + 1e8) @ aslinearoperator(ONES) + sp.L1(np.r_[np.ones(8), 0])
+    assert quietly(objective, max_iter=2000).status in ("infeasible", "max_iter")
+
+
 def test_a_small_optimum_in_single_precision_is_not_taken_for_zero():
     data = np.repeat([0, 1.0, 0.3, 2], 10) + 1e5
     signal = sp.L1(center=data.astype("f4")) + sp.L1(2.0) @ sp.Gradient(40)
