@@ -56,7 +56,7 @@ class Relay:
         if self.is_warm and (f := terms_of(plan.form.problem).f).traits.has_closed_prox:
             x = plan.start[0]  # it may be returned as it is, so it must lie in the domain
             x[...] = x if f.traits.finite else f.h.prox(x.copy(), SHORT_STEP)
-        if self.is_warm and _is_worse(plan.form.problem, plan.start[0], cold[0]):
+        if self.is_warm and self._jumps() and _is_worse(plan.form.problem, plan.start[0], cold[0]):
             self.is_warm, self.memory, self._choice, self._solutions = False, {}, None, []
             return dataclasses.replace(plan, start=cold)
         return dataclasses.replace(plan, choice=self._choice or plan.choice)
@@ -70,6 +70,13 @@ class Relay:
         self._solutions = [*self._solutions[-1:], solution]
         if run.changed:
             self._choice = Choice(run.strategy, f"earlier on the path {run.reason}")
+
+    def _jumps(self) -> bool:
+        """Say whether the weight may be far from the last one."""
+        old, new = self._solutions[-1].weight, self.weight
+        if not (isinstance(old, numbers.Real) and isinstance(new, numbers.Real)):
+            return True
+        return not abs(float(new) - float(old)) < min(abs(float(old)), abs(float(new)))
 
     def _ahead(self) -> float:
         """Return how far the weight lies beyond the last, in units of the step before."""

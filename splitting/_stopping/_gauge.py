@@ -188,11 +188,14 @@ class _Test:
         if repair.moves_points:
             above = repair.point(self._x).objective if repair.is_due(self._iteration) else math.inf
             return self._relative(max(above - self.objective, 0.0))
+        # An objective of 0 puts no price on the violation. If it is 0 all around, none is needed.
+        is_zero = self._is_zero(abs(self.objective))
+        spread = _doubts.beside_the_spread(self._places) if is_zero else 0.0
+        if is_zero and not self.noise:
+            return spread
         steps = own_steps(self._gauge.state, self._work)
         unpriced = _doubts.unpriced(self._places, self._slopes, steps, self._iteration)
-        if self._is_zero(abs(self.objective)):  # then nothing puts a price on the violation
-            unpriced = max(unpriced, _doubts.beside_the_spread(self._places))
-        return max(unpriced, self._relative(self._distance(self.objective)))
+        return max(spread, unpriced, self._relative(self._distance(self.objective)))
 
     def _by_repair(self, primal: float, dual: float, bound: float) -> tuple[float, float]:
         """Return the error and the bound from a repaired dual point, once that may reach tol."""

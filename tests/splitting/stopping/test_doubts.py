@@ -65,6 +65,13 @@ def test_an_offset_and_an_objective_of_0_do_not_hide_that_there_is_no_solution(b
     assert quietly(objective, max_iter=2000).status in ("infeasible", "max_iter")
 
 
+def test_a_problem_of_constraints_alone_ends_at_tol():
+    K = sp.Convolution(np.full((3, 3), 1 / 9), (32, 32))
+    blurred = K @ np.random.default_rng(0).random((32, 32))
+    result = sp.solve(sp.Box(0, 1) + sp.Point(blurred) @ K, tol=1e-3, max_iter=2000)
+    assert 0 < np.linalg.norm(K @ result.x - blurred) < 1e-3 * np.linalg.norm(blurred - 0.5)
+
+
 def test_a_small_optimum_in_single_precision_is_not_taken_for_zero():
     data = np.repeat([0, 1.0, 0.3, 2], 10) + 1e5
     signal = sp.L1(center=data.astype("f4")) + sp.L1(2.0) @ sp.Gradient(40)
