@@ -1,5 +1,7 @@
 """A path of 20 weights against 20 cold solves, and one warm start against a cold one."""
 
+import functools
+
 import numpy as np
 from sklearn.datasets import load_diabetes
 from sklearn.preprocessing import PolynomialFeatures
@@ -33,20 +35,23 @@ def main():
         "lasso on raw quadratic features": lasso(A, progress, free),
         "TV deblurring 128²": deblurring(),
     }
+    cases = [(name, *family, 1e-6) for name, family in families.items()]
+    cases.append(("the same at tol = 1e-4", *deblurring(), 1e-4))
     head("20 weights", "cold", "path", "time", "iterations", "iterations from x0 and y0")
-    for name, (build, weights) in families.items():
+    for name, build, weights, tol in cases:
+        solve = functools.partial(sp.solve, tol=tol)
         jobs = {
-            "cold": lambda b=build, w=weights: [sp.solve(b(weight)) for weight in w],
-            "path": lambda b=build, w=weights: sp.path(b, w),
+            "cold": lambda b=build, w=weights, solve=solve: [solve(b(weight)) for weight in w],
+            "path": functools.partial(sp.path, build, weights, tol=tol),
         }
         cold, path = (job() for job in jobs.values())
         pairs = zip(weights[1:], cold, strict=False)
-        warm = [cold[0], *(sp.solve(build(weight), x0=r.x, y0=r.y) for weight, r in pairs)]
+        warm = [cold[0], *(solve(build(weight), x0=r.x, y0=r.y) for weight, r in pairs)]
         for one, other in zip(cold, path, strict=True):
             assert other.converged
-            assert abs(other.objective / one.objective - 1) < 3e-6
+            assert abs(other.objective / one.objective - 1) < 3 * tol
         seconds, counts = (
-            medians(jobs, 3),
+            medians(jobs, 5),
             [sum(r.iterations for r in rs) for rs in (cold, path, warm)],
         )
         ratios = seconds["path"] / seconds["cold"], counts[1] / counts[0], counts[2] / counts[0]
