@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from operators._runtime import Array, Scalar, Shape, as_array, as_real
 
 #: A number, or an array that gives each entry its own value.
 Parameter: TypeAlias = Scalar | Array
+Axis: TypeAlias = int | Iterable[int] | None
 
 
 def parameter(
@@ -58,6 +60,11 @@ def target(
 def as_bound(value: ArrayLike | None, name: str, absent: float) -> Any:
     """Return a real parameter that may be infinite. None means `absent`."""
     return parameter(absent if value is None else value, name, least=-math.inf, finite=False)
+
+
+def kept(axis: Axis) -> int | Shape | None:
+    """Return an `axis` argument in a form that can be read again."""
+    return tuple(axis) if isinstance(axis, Iterable) else axis
 
 
 def require_fit(value: object, shape: Shape, name: str) -> None:

@@ -102,14 +102,12 @@ def require_fit(problem: Problem, dtype: DType, final: bool = True) -> None:
             try:
                 function._check(shape, dtype)
             except ValueError as error:
-                if name != "g" and may_await_x0(own, shape):
-                    if final:
-                        raise ValueError(
-                            f"{name} does not match A.{side}: {error}{AS_IMAGE}"
-                        ) from None
+                awaits = name != "g" and may_await_x0(own, shape)
+                if awaits and not final:
                     continue
                 hint = own and (mending(shape, own) if name == "g" else mending(own, shape))
-                raise ValueError(f"{name} does not match A.{side}: {error}{hint or ''}") from None
+                end = AS_IMAGE if awaits else hint or ""
+                raise ValueError(f"{name} does not match A.{side}: {error}{end}") from None
 
 
 def shape_of(*functions: object) -> Shape:

@@ -113,7 +113,7 @@ def solve(
             else:
                 from splitting._engine._checkpoint import Checkpoint
 
-                keeper = Checkpoint(checkpoint, every, plan.written, strategy, plan)
+                keeper = Checkpoint(checkpoint, every, strategy, plan)
                 run = keeper.begin(set_up, resume)
         result = run.finish(keeper)
     if relay:

@@ -88,6 +88,10 @@ class Prepared:
             work = n * min(reach, _FARTHEST) + 4 * (m + n)
         return self.Y.largest(work + _CALL)
 
+    def anywhere(self, flag: bool) -> bool:
+        """Say whether any process that shares the operator raises this flag."""
+        return self.X.total(self.Y.total(float(flag))) > 0
+
     def adjoint_mismatch(self) -> float:
         """Return |⟨Ax, y⟩ − ⟨x, A*y⟩| for random x and y, relative to the size of such products."""
         X, Y = self.X, self.Y

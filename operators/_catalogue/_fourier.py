@@ -32,7 +32,7 @@ class FFT(Spectrum):
     """The unitary discrete Fourier transform along `axes` (default: all).
 
     It equals `numpy.fft.fftn(x, norm="ortho")`, with frequency 0 first. A problem that contains it
-    is solved over complex x.
+    is solved over complex x, unless a term such as `Real` makes x real.
     """
 
     _declared = Traits(COMPLEX, frames=(1.0, 1.0))

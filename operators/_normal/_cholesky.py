@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from operators._normal._system import LEAST_PIVOT, Cost, Method, Solve, System, Weights, damped
-from operators._runtime import Array, Matrix, Sparse
+from operators._runtime import Array, Matrix, Sparse, as_dense
 
 #: The work of a multiplication inside BLAS, and that of a few calls of NumPy or of sparse SciPy.
 _BLAS, _CALLS, _SPARSE_CALLS = 0.05, 3e4, 3e5
@@ -46,10 +46,6 @@ def _band_factors(band: Array) -> Solve:
     if failed:
         raise np.linalg.LinAlgError
     return lambda r: solve(L, r, lower=True)[0]
-
-
-def _dense(M: Matrix) -> Array:
-    return M if isinstance(M, np.ndarray) else M.toarray()
 
 
 def _rows(M: Sparse) -> Sparse:
@@ -102,12 +98,12 @@ class Dense(Method):
     @functools.cached_property
     def _P(self) -> Array:
         assert self.system.P is not None
-        return _dense(self.system.P)
+        return as_dense(self.system.P)
 
     @functools.cached_property
     def _matrices(self) -> list[Matrix | None]:
         stored = (B.matrix for B in self.system.blocks)
-        return [M if M is None else _dense(M) if _is_dense(M) else _rows(M) for M in stored]
+        return [M if M is None else as_dense(M) if _is_dense(M) else _rows(M) for M in stored]
 
     def _gram(self, i: int, R: Array) -> Array:
         system, M = self.system, self._matrices[i]
@@ -117,7 +113,7 @@ class Dense(Method):
             return np.stack([B.adjoint.value(image).copy() for image in images], axis=1)
         roots = np.sqrt(R)[:, None]
         M = roots * M if isinstance(M, np.ndarray) else M.multiply(roots).tocsr()
-        return _dense((M.conj() if M.dtype.kind == "c" else M).T @ M)
+        return as_dense((M.conj() if M.dtype.kind == "c" else M).T @ M)
 
 
 class Wide(Method):
@@ -133,7 +129,7 @@ class Wide(Method):
 
     @functools.cached_property
     def _B(self) -> Array:
-        return np.vstack([_dense(M) for M in self.system.matrices or ()])
+        return np.vstack([as_dense(M) for M in self.system.matrices or ()])
 
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
         least = damped(self.system.diagonal(weights), LEAST_PIVOT * self.system.size)

@@ -50,5 +50,5 @@ from operators._runtime._kinds import (
 )
 from operators._runtime._layout import Layout
 from operators._runtime._space import LOCAL, TILE, Space, combine
-from operators._runtime._sparse import Matrix, Sparse, as_sparse, read_only
+from operators._runtime._sparse import Matrix, Sparse, as_dense, as_sparse, read_only
 from operators._runtime._threads import Governor

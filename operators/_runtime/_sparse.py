@@ -52,6 +52,11 @@ def as_sparse(matrix: Sparse, name: str) -> Sparse:
     return clean
 
 
+def as_dense(M: Matrix) -> Array:
+    """Return a matrix as an array."""
+    return M if isinstance(M, np.ndarray) else M.toarray()
+
+
 def read_only(array: Array) -> Array:
     """Return a view through which nothing can write."""
     view = array.view()

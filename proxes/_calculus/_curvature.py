@@ -109,7 +109,7 @@ class Curved(Wrapper):
         return inner(p, x) - value - self._square(x) if math.isfinite(value) else math.inf
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return v - step * self.prox(v / step, 1 / step)
+        return Function._conjugate_prox(self, v, step)
 
     def _dual_scale(self, p: Array) -> float:
         return 1.0

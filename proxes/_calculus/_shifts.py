@@ -130,7 +130,7 @@ class Offset(Revalued):
 
     def __init__(self, f: Function, k: float) -> None:
         super().__init__(f)
-        self.f, self.k = f, k
+        self.k = k
         self._declared = replace(self._declared, constant=self._declared.constant + k)
 
     def _value(self, x: Array) -> float:

@@ -121,7 +121,7 @@ def shaped(f: Function, shape: Shape) -> Function:
     if type(f) is Sum:
         return functools.reduce(Sum, (shaped(part, shape) for part in f.parts))
     if type(f) is Offset:
-        return shaped(f.f, shape) + f.k
+        return shaped(f._f, shape) + f.k
     if not is_image_of(shape, flat := f._traits.shape):
         return f
     if type(f) is Composite:

@@ -8,7 +8,7 @@ from typing import TypeGuard
 import numpy as np
 
 from operators._algebra._prepared import Prepared
-from operators._runtime import Array, Matrix, Sparse, epsilon
+from operators._runtime import Array, Matrix, Sparse, as_dense, epsilon
 from proxes._numerics import double
 
 #: The most entries that an operator is expanded to: 0.8 GB.
@@ -24,7 +24,7 @@ def stays_sparse(M: Matrix) -> TypeGuard[Sparse]:
 
 def dense(M: Matrix) -> Array:
     """Return a matrix as an array in double precision."""
-    return double(M if isinstance(M, np.ndarray) else M.toarray())
+    return double(as_dense(M))
 
 
 def entries_of(A: Prepared, name: str, instead: str) -> Matrix:

@@ -98,8 +98,8 @@ class Ball(Builtin):
         self._declared = replace(self._declared, shape=shape, kinds=kinds_of(self._center))
 
     def _shown(self) -> dict[str, object]:
-        own = vars(self._support)
-        return {"radius": own["_weight"], "center": self._center, "axis": own.get("_axis")}
+        own = self._support._shown()
+        return {"radius": own["weight"], "center": self._center, "axis": own.get("axis")}
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._support._check(shape, dtype)

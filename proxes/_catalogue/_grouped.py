@@ -16,6 +16,7 @@ from proxes._catalogue._l1 import L1
 from proxes._inexact._metric import Metric
 from proxes._kernels._fused import FusedProx, group_norms
 from proxes._kernels._pointwise import Pointwise
+from proxes._parameters import kept
 from proxes._prox import Prox
 from proxes._traits import Traits
 
@@ -28,7 +29,7 @@ class Grouped(Builtin):
     """
 
     def __init__(self, profile: Pointwise, axis: int | Iterable[int] | None) -> None:
-        self._axis = tuple(axis) if isinstance(axis, Iterable) else axis
+        self._axis = kept(axis)
         self._given = profile._shown()
         self._take(profile, 1.0)
 

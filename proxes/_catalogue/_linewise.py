@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -12,14 +10,8 @@ from operators._runtime import Array, DType, Shape, as_axes
 from proxes._catalogue._gauge import Norm
 from proxes._catalogue._projections import onto_simplices
 from proxes._numerics import ratio, with_moduli
+from proxes._parameters import Axis, kept
 from proxes._traits import Traits
-
-Axis: TypeAlias = int | Iterable[int] | None
-
-
-def kept(axis: Axis) -> int | Shape | None:
-    """Return an `axis` argument in a form that can be read again."""
-    return tuple(axis) if isinstance(axis, Iterable) else axis
 
 
 def axes_of(axis: Axis, shape: Shape) -> Shape | None:

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from operators._runtime import Array, as_number
 from proxes._catalogue._gauge import Ball, Norm
-from proxes._catalogue._linewise import Axis, LineL2, LineLInf
+from proxes._catalogue._linewise import LineL2, LineLInf
 from proxes._catalogue._projections import onto_ellipsoid, onto_l1_ball
 from proxes._numerics import length, ratio
+from proxes._parameters import Axis
 from proxes._traits import Traits
 
 

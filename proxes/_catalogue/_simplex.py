@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, Shape, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._catalogue._linewise import Axis, axes_of, kept, onto_lines
+from proxes._catalogue._linewise import axes_of, onto_lines
 from proxes._catalogue._projections import onto_simplex
 from proxes._numerics import double, indicator, require_real, slack
-from proxes._parameters import parameter, require_fit
+from proxes._parameters import Axis, kept, parameter, require_fit
 from proxes._traits import Traits
 
 

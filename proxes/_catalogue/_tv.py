@@ -21,7 +21,7 @@ from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import ExactSolver, IterativeProx
 from proxes._numerics import indicator
-from proxes._parameters import Parameter, parameter
+from proxes._parameters import Parameter, kept, parameter
 from proxes._prox import Prox
 from proxes._traits import Traits
 
@@ -47,7 +47,7 @@ class TV(Assembled):
         boundary: str = "neumann",
     ) -> None:
         self._weight, self._isotropic = parameter(weight, "weight", least=0), bool(isotropic)
-        self._axes = tuple(axes) if isinstance(axes, Iterable) else axes
+        self._axes = kept(axes)
         self._spacing = as_spacing(spacing)
         self._boundary, self._is_periodic = boundary, is_periodic(boundary)
 

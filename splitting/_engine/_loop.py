@@ -75,8 +75,6 @@ class Run:
         self.state = state = State(form.problem, *start, settings.tol)
         self.work = work = state._work
         work.memory = {} if settings.memory is None else settings.memory
-        #: Whether "auto" may still change course.
-        self._is_free = bool(choice.reason)
         (self.strategy, self.reason), self._has_started = choice, False
         if settings.memory is not None and settings.warm and (better := corrected(work, state.x)):
             # The first test may well pass, and then the strategy's set-up would be wasted.
@@ -88,15 +86,18 @@ class Run:
         self.monitor = monitor(state, work, settings.check_every, settings.warm)
         self.averages = Averages(state) if settings.average else None
 
+    @property
+    def _is_free(self) -> bool:
+        """Whether "auto" may still change course."""
+        return bool(self.reason) and not isinstance(self.strategy, ADMM)
+
     def _start(self) -> None:
-        self._is_free &= not isinstance(self.strategy, ADMM)
         early = _course.at_the_start(self.work, self.strategy) if self._is_free else None
         self._follow(early or Choice(self.strategy, self.reason))
 
     def _follow(self, choice: Choice) -> None:
         self._has_started = True
         self.strategy, self.reason = choice
-        self._is_free &= not isinstance(self.strategy, ADMM)
         self.strategy.start(self.state)
         for prox in self.work.inexact:
             prox.rule = functools.partial(self.strategy._precision, self.state, self.settings.tol)

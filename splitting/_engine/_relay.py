@@ -42,7 +42,7 @@ class Relay:
 
     def prepared(self, plan: Plan) -> Plan:
         """Return the plan with a better start. Forget what no longer holds."""
-        if _anywhere(plan, (structure := _structure(plan)) != self._structure):
+        if plan.A.anywhere((structure := _structure(plan)) != self._structure):
             self._structure, self.memory, self._choice = structure, {}, None
         self.is_warm, cold = True, (plan.start[0].copy(), plan.start[1].copy())
         for name, start in zip("xy", plan.start, strict=True):
@@ -52,7 +52,7 @@ class Relay:
             if fitting[-1:] == [True]:
                 ahead = self._ahead() if fitting == [True, True] else 0.0
                 combine(start, 1 + ahead, known[-1], -ahead, known[0 if ahead else -1])
-        self.is_warm = not _anywhere(plan, not self.is_warm)
+        self.is_warm = not plan.A.anywhere(not self.is_warm)
         if self.is_warm and (f := terms_of(plan.form.problem).f).traits.has_closed_prox:
             x = plan.start[0]  # it may be returned as it is, so it must lie in the domain
             x[...] = x if f.traits.finite else f.h.prox(x.copy(), SHORT_STEP)
@@ -86,10 +86,6 @@ class Relay:
             return 0.0
         ahead = (real[2] - real[1]) / (real[1] - real[0])
         return ahead if -1 <= ahead <= _FARTHEST else 0.0
-
-
-def _anywhere(plan: Plan, flag: bool) -> bool:
-    return plan.A.X.largest(plan.A.Y.largest(flag)) > 0
 
 
 def _is_worse(problem: Problem, x: Array, cold: Array) -> bool:

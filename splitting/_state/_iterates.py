@@ -76,7 +76,9 @@ class Variables:
     @classmethod
     def of(cls, s: Iterates) -> Self:
         """Return the record that `start` has made for this state."""
-        return s._work.variables  # type: ignore[return-value]
+        variables = s._work.variables
+        assert isinstance(variables, cls)
+        return variables
 
     @property
     def _saved(self) -> tuple[str, ...]:

@@ -33,6 +33,8 @@ class Workspace:
         self.A = A = Prepared(problem.A, dtype)
         #: Where the inner products of x and of y are taken, and the actions of A and A*.
         self.X, self.Y, self.forward, self.adjoint = A.X, A.Y, A.forward, A.adjoint
+        #: Says whether any process of the solve raises a flag.
+        self.agree = A.anywhere
         #: The metrics of the two proxes. A strategy may set them before it first uses `f` or `g`.
         self.S: Metric = EUCLIDEAN
         self.T: Metric = EUCLIDEAN
@@ -106,7 +108,3 @@ class Workspace:
         if name not in self.memory:
             self.memory[name] = make()
         return cast(T, self.memory[name])
-
-    def agree(self, flag: bool) -> bool:
-        """Say whether any process of the solve raises this flag."""
-        return self.X.total(self.Y.total(float(flag))) > 0

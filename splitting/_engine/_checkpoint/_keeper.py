@@ -20,33 +20,32 @@ from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._transfer import Transfer
 from splitting._engine._loop import Run
 from splitting._planning._plan import Plan
-from splitting._problem import Problem
 from splitting.algorithms import Strategy
 
 
 class Checkpoint:
     """One process's file for one solve.
 
-    `written` and `strategy` are as the user gave them, with None for "auto".
+    `strategy` is as the user gave it, with None for "auto".
     """
 
     def __init__(
         self,
         path: str | os.PathLike[str],
         every: float,
-        written: Problem | Function,
         strategy: Strategy | None,
         plan: Plan,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
         self._spaces = X, Y = plan.A.X, plan.A.Y
+        self._anywhere = plan.A.anywhere
         given, label = Path(path), X.label or Y.label
         # Absolute, since a callback may change the working directory.
         self._path = (given.with_stem(f"{given.stem}.{label}") if label else given).absolute()
         self._every, self._due, self._exists = every, math.inf, False
         self._plan, self._probe = plan, Prober(plan.A.dtype)
-        objective = written if isinstance(written, Function) else None
+        objective = plan.written if isinstance(plan.written, Function) else None
         self._identity = Identity(
             strategy.name if strategy else "auto",
             plan.A.dtype.name,
@@ -137,9 +136,6 @@ class Checkpoint:
             raise
         if self._anywhere(False):
             raise FileError("another process cannot use its checkpoint")
-
-    def _anywhere(self, flag: bool) -> bool:
-        return self._total(float(flag)) > 0
 
     def _total(self, share: float) -> float:
         return self._spaces[0].total(self._spaces[1].total(share))
