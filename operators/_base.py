@@ -18,6 +18,7 @@ from operators._runtime import (
     Action,
     Array,
     DType,
+    Fixed,
     Kinds,
     Layout,
     Matrix,
@@ -231,7 +232,7 @@ class LinearOperator(ABC):
 _SHORTCUTS = ("_action", "_step_norm", "_matrix", "_density", "_subsets", "_measure_norm")
 
 
-class Builtin(LinearOperator):
+class Builtin(LinearOperator, Fixed):
     """An operator of ours: it supplies `_prepare`, and `forward` and `adjoint` follow from that."""
 
     #: The traits as the class or its constructor states them.
@@ -240,6 +241,7 @@ class Builtin(LinearOperator):
     _overridden = False
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # A user's override must not be bypassed by the fast path, nor inherit its guarantees.
         if "_prepare" not in vars(cls) and {"forward", "adjoint"} & vars(cls).keys():
             for hook in _SHORTCUTS:

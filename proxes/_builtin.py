@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, DType, Shape, as_number
+from operators._runtime import Array, DType, Fixed, Shape, as_number
 from proxes._base import Function, Step
 from proxes._inexact._metric import Metric
 from proxes._overrides import corrected, respect_overrides
@@ -20,7 +20,7 @@ from proxes._shown import call
 from proxes._traits import Traits
 
 
-class Builtin(Function):
+class Builtin(Function, Fixed):
     """A function of ours. The public methods check their arguments and pass them on, clean."""
 
     #: The traits that the class or its constructor states, from which `_describe` starts.
@@ -29,6 +29,7 @@ class Builtin(Function):
     _overridden: frozenset[str] = frozenset()
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         cls._overridden = respect_overrides(cls, Builtin)
 
     def __call__(self, x: ArrayLike) -> float:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, Scalar, Shape, as_array, as_real
+from operators._runtime import Array, Scalar, Shape, as_array, as_real, with_masks
 
 #: A number, or an array that gives each entry its own value.
 Parameter: TypeAlias = Scalar | Array
@@ -49,6 +49,7 @@ def target(
 ) -> Any:
     """Return the data of a loss. Where the weight is 0 they may be missing: NaN, inf or masked."""
     if value is not None and not np.all(weight):
+        value = with_masks(value)
         data = as_array(np.ma.getdata(value), name, finite=False)
         missing = ~np.isfinite(data) | np.ma.getmask(value)
         with contextlib.suppress(ValueError):  # shapes that disagree are named elsewhere

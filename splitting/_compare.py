@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from numba.core.event import install_timer
 from numpy.typing import ArrayLike
 
-from operators._runtime import require
+from operators._runtime import compile_timer, require
 from proxes import Function
 from splitting._plot import FIGURE, draw
 from splitting._problem import Problem
@@ -121,7 +120,7 @@ def _labelled(names: Any) -> dict[str, str | Strategy]:
 def _without_compiling(run: Callable[[], Result]) -> Result:
     """Run again if a kernel that the trial did not reach took a noticeable share of the time."""
     compiling: list[float] = []
-    with install_timer("numba:compiler_lock", compiling.append):
+    with compile_timer(compiling.append):
         result = run()
     disturbed = sum(compiling) > 0.01 * result.seconds
     return run() if disturbed and result.status != "interrupted" else result

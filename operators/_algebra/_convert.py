@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
+from operators._algebra._foreign import products
 from operators._algebra._shaping import Reshaped
 from operators._base import LinearOperator, Traits, algebra
 from operators._catalogue._matrix import DenseMatrix, SparseMatrix
-from operators._runtime import Array, Shape, Unknown, as_array, as_shape, kinds_of
+from operators._runtime import Array, Fixed, Unknown, as_array, as_shape, kinds_of
 
 
-class FunctionOperator(LinearOperator):
+class FunctionOperator(LinearOperator, Fixed):
     """The operator x ↦ forward(x), whose adjoint is y ↦ adjoint(y)."""
 
     def __init__(
@@ -96,13 +96,8 @@ def _from_products(obj: Any, name: str) -> LinearOperator:
     out_shape = as_shape(getattr(obj, "dimsd", obj.shape[0]))
     if getattr(obj, "forceflat", None):
         in_shape, out_shape = as_shape(obj.shape[1]), as_shape(obj.shape[0])
-    forward = functools.partial(_on_flat, obj, "matvec", out_shape)
-    operator = FunctionOperator(
-        forward,
-        functools.partial(_on_flat, obj, "rmatvec", in_shape),
-        in_shape,
-        out_shape,
-    )
+    forward, adjoint = products(obj, in_shape, out_shape)
+    operator = FunctionOperator(forward, adjoint, in_shape, out_shape)
     if getattr(obj, "dtype", None) is not None:
         kinds = kinds_of(np.dtype(obj.dtype)) | {Unknown(forward, in_shape)}
         operator._traits = Traits(kinds - {"double"}, trusted=False)
@@ -111,10 +106,6 @@ def _from_products(obj: Any, name: str) -> LinearOperator:
 
 def _from_sigpy(linop: Any) -> LinearOperator:
     return FunctionOperator(linop.apply, linop.H.apply, linop.ishape, linop.oshape)
-
-
-def _on_flat(obj: object, method: str, shape: Shape, x: Array) -> Array:
-    return np.asarray(getattr(obj, method)(np.ravel(x))).reshape(shape)
 
 
 algebra.as_operator = as_operator

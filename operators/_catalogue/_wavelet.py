@@ -32,7 +32,7 @@ class Wavelet(Builtin):
         self._axes = as_axes(axes, len(self.in_shape))
         if wavelet not in pywt.wavelist(kind="discrete"):
             raise ValueError(f"wavelet must be a name such as 'haar' or 'db4', not {wavelet!r}")
-        self._taps = _orthonormal(np.array(pywt.Wavelet(wavelet).rec_lo), wavelet)
+        self._taps = _orthonormal(np.array(pywt.Wavelet(wavelet).filter_bank), wavelet)
         shortest = min(self.in_shape[axis] for axis in self._axes)
         if level is None:
             level = max(pywt.dwt_max_level(shortest, len(self._taps)), 1)
@@ -78,10 +78,12 @@ class Wavelet(Builtin):
         return c[tuple(map(slice, self.in_shape))]
 
 
-def _orthonormal(taps: Array, name: str) -> Array:
+def _orthonormal(bank: Array, name: str) -> Array:
     """Make a filter orthonormal to its even shifts by a Newton step: some tables lack digits."""
+    analysis, _, taps, _ = bank
     shifts = np.array([np.eye(len(taps), k=k) for k in range(0, len(taps), 2)])
     defect = shifts @ taps @ taps - np.eye(len(shifts))[0]
-    if np.abs(defect).max() > 1e-9:
+    # One filter of a biorthogonal pair may be orthonormal, as Haar's is in "bior1.3".
+    if max(np.abs(defect).max(), np.abs(analysis[::-1] - taps).max()) > 1e-9:
         raise ValueError(f"wavelet must be orthogonal (haar, dbN, symN or coifN), not {name!r}")
     return taps - np.linalg.lstsq(shifts @ taps + taps @ shifts, defect, rcond=1e-6)[0]

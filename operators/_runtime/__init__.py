@@ -28,13 +28,20 @@ from operators._runtime._arrays import (
     mending,
     require_finite,
     require_shape,
+    require_unmasked,
     unwrapped,
+    with_masks,
     work_array,
     work_like,
 )
-from operators._runtime._elements import Scalar, dot, load, optional, store
+from operators._runtime._compiler._elements import Scalar, dot, load, optional, store
+from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
+from operators._runtime._compiler._frozen import Freezer
+from operators._runtime._compiler._jit import Arguments, Kernel, compiled, loop, scalar
+from operators._runtime._compiler._numba import compile_errors, compile_timer, is_compiling
+from operators._runtime._compiler._threads import Governor
 from operators._runtime._extras import require
-from operators._runtime._jit import Arguments, Kernel, compiled, fingerprint, loop, scalar
+from operators._runtime._fixed import Fixed
 from operators._runtime._kinds import (
     COMPLEX,
     NO_DATA,
@@ -49,6 +56,6 @@ from operators._runtime._kinds import (
     working_dtype,
 )
 from operators._runtime._layout import Layout
+from operators._runtime._members import with_members
 from operators._runtime._space import LOCAL, TILE, Space, combine
 from operators._runtime._sparse import Matrix, Sparse, as_dense, as_sparse, read_only
-from operators._runtime._threads import Governor

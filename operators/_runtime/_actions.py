@@ -19,8 +19,8 @@ from typing import TypeAlias
 import numpy as np
 
 from operators._runtime._arrays import Array, DType, Shape, work_array
-from operators._runtime._elements import dot, load, store
-from operators._runtime._jit import Arguments, Kernel, loop
+from operators._runtime._compiler._elements import dot, load, store
+from operators._runtime._compiler._jit import Arguments, Kernel, loop
 from operators._runtime._space import LOCAL, TILE, combine
 
 Tile: TypeAlias = tuple[int, int, int, int, int, int]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import operator
+from collections import deque
 from collections.abc import Iterable
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +20,8 @@ T = TypeVar("T")
 
 def as_array(value: ArrayLike, name: str, *, finite: bool = True, copy: bool = False) -> Array:
     """Return `value` as a C-ordered, native, floating array. Values are cast, never rescaled."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries: fill them, or leave them out with Mask")
+    if type(value) is not np.ndarray:
+        require_unmasked(value, name)
     try:
         array = np.asarray(value)
         if array.dtype == object and value is not None:
@@ -38,6 +39,29 @@ def as_array(value: ArrayLike, name: str, *, finite: bool = True, copy: bool = F
     if finite:
         require_finite(array, name)
     return array
+
+
+def _holds_masks(value: object) -> bool:
+    if isinstance(value, np.ma.MaskedArray):
+        return bool(np.ma.is_masked(value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.ravel().tolist()
+    if not isinstance(value, list | tuple | deque) or set(map(type, value)) <= {float, int}:
+        return False
+    return any(map(_holds_masks, value))
+
+
+def require_unmasked(value: object, name: str) -> None:
+    """Refuse masked entries, in lists too. NumPy would use the numbers that lie under them."""
+    if _holds_masks(value):
+        raise ValueError(f"{name} has masked entries: fill them, or leave them out with Mask")
+
+
+def with_masks(value: Any) -> Any:
+    """Return nested lists of masked arrays as one masked array, and anything else as it is."""
+    if isinstance(value, np.ma.MaskedArray) or not _holds_masks(value):
+        return value
+    return np.ma.stack([with_masks(item) for item in value])
 
 
 def as_real(value: ArrayLike, name: str, *, finite: bool = True) -> Array:

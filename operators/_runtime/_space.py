@@ -9,8 +9,8 @@ from typing import SupportsIndex
 import numpy as np
 
 from operators._runtime._arrays import Array, DType, Shape
-from operators._runtime._elements import dot, load, store
-from operators._runtime._jit import Arguments, Kernel
+from operators._runtime._compiler._elements import dot, load, store
+from operators._runtime._compiler._jit import Arguments, Kernel
 
 #: Elements that a kernel handles at a time: a few such runs fit in the first-level cache.
 TILE = 1024

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from operators._runtime._arrays import Array, as_array, kinds_of, require_finite, working_dtype
-from operators._runtime._elements import dot, load
-from operators._runtime._jit import Arguments, Kernel
+from operators._runtime._compiler._elements import dot, load
+from operators._runtime._compiler._jit import Arguments, Kernel
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray

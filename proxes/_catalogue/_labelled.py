@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, DType, Shape
+from operators._runtime import Array, DType, Shape, require_unmasked
 from proxes._catalogue._gauge import Norm
 from proxes._numerics import double, ratio, with_moduli
 from proxes._parameters import parameter, require_fit, spread
@@ -29,6 +29,7 @@ class SparseGroupLasso(Norm):
         super().__init__()
         if labels is None:
             raise TypeError(f"{self!r} needs labels, which name the group of each entry")
+        require_unmasked(labels, "labels")
         labels = np.asarray(labels)
         if labels.ndim == 0 or np.any(labels != labels):
             raise ValueError("labels must be an array without NaN")

@@ -2,50 +2,149 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from operators._runtime import Array
-from proxes._base import Function, Step
+from operators import Reshape, as_operator
+from operators._runtime import Array, Shape, with_members
+from proxes._base import Function, Pair, Step
 from proxes._builtin import Builtin
+from proxes._calculus._composite import Assembled
 from proxes._calculus._wrapper import rounding
+from proxes._catalogue._affine import AffineSet
+from proxes._catalogue._entrywise_sets import Point
+from proxes._catalogue._linear import Linear
+from proxes._catalogue._quadratic import Quadratic
+from proxes._catalogue._squared_l2 import SquaredL2
+from proxes._catalogue._tv import TV
 from proxes._numerics import double_copy, length
+from proxes._traits import Traits
+
+#: Their `__call__` is not the function whose prox they take.
+_WITHOUT_VALUE = {"_AdjointOperator", "_ChainOperator"}
+#: A point that their prox leaves in place need not be a minimum.
+_NOT_CONVEX = {
+    *("L0", "L0Ball", "L01Ball", "L10Ball", "SCAD", "Log", "Log1", "ETP", "Geman", "RED"),
+    *("QuadraticEnvelopeCard", "QuadraticEnvelopeCardIndicator", "QuadraticEnvelopeRankL2"),
+    "RelaxedMumfordShah",
+}
 
 
 def from_pyproximal(f: Any) -> Function:
-    """Return a convex `ProxOperator` of PyProximal as a `Function`.
+    """Return a `ProxOperator` of PyProximal as a `Function`.
 
-    It is handed flat arrays, and the True and False of an indicator become 0 and inf. Its prox is
-    taken as exact, and its conjugate has no value.
+    It is handed flat arrays, and the True and False of an indicator become 0 and inf, inside
+    stacks and sums too. `f.H` becomes the conjugate. `TV`, `AffineSet`, and `L2` or `Quadratic`
+    of an operator stop their inner solvers early, so ours stand in for them. Any other prox is
+    taken as exact. With a chain, or a function that is not convex, a solve seeks a fixed point.
     """
     if isinstance(f, type) or not all(callable(getattr(f, m, None)) for m in ("prox", "proxdual")):
         raise TypeError(f"f must be a ProxOperator of PyProximal, not {f!r}")
-    return PyProximal(f)
+    if _name(f) == "_AdjointOperator":
+        return from_pyproximal(f.f).conjugate()
+    return _stand_in(f) or PyProximal(f)
+
+
+def _name(f: object) -> str:
+    """Return the name of a class of PyProximal's own, and nothing for a user's."""
+    return type(f).__name__ if type(f).__module__.startswith("pyproximal.") else ""
+
+
+def _stand_in(f: Any) -> Function | None:
+    name = _name(f)
+    if name == "TV":
+        return _Shaped(TV(f.sigma), tuple(f.dims), name)
+    if name not in ("AffineSet", "L2", "Quadratic") or f.Op is None or f.b is None:
+        return None
+    A = as_operator(f.Op, f.Op.shape[1], f.Op.shape[0])
+    if name == "AffineSet":
+        try:
+            return _Shaped(AffineSet(A, np.ravel(f.b)), A.in_shape, name)
+        except ValueError:  # too large to factor
+            return _Shaped(Point(np.ravel(f.b)) @ A, A.in_shape, name)
+    if f.Op.explicit:  # its matrix is factored
+        return None
+    if name == "Quadratic":
+        return _Shaped(Quadratic(A, np.ravel(f.b)) + f.c, A.in_shape, name)
+    fit = SquaredL2(f.sigma, np.ravel(f.b)) @ A
+    return _Shaped(fit if f.q is None else fit + Linear(f.alpha * f.q), A.in_shape, name)
+
+
+class _Shaped(Assembled):
+    """A function of ours, for arrays of any shape that has the right number of entries."""
+
+    def __init__(self, f: Function, shape: Shape, name: str) -> None:
+        self._f, self._shape, self._name = f, shape, name
+        self._declared = Traits(kinds=f._traits.kinds, finite=f._traits.finite)
+
+    def _terms(self, shape: Shape) -> list[Pair]:
+        return [(self._f, None if shape == self._shape else Reshape(shape, self._shape))]
+
+    def __repr__(self) -> str:
+        return f"pyproximal.{self._name}"
+
+
+class _Member:
+    """Takes the place of a `ProxOperator` inside another, which would add its booleans up.
+
+    An indicator has the value `outside` off its set. It lists itself and its members in `everyone`.
+    """
+
+    def __init__(self, f: Any, outside: float, everyone: list[_Member]) -> None:
+        self.name, self.ours, self._outside = _name(f), _stand_in(f), outside
+        inner = functools.partial(_Member, outside=outside, everyone=everyone)
+        is_open = self.name and not self.ours  # a user's class knows what its members return
+        self._f = with_members(f, "proxdual", inner) if is_open else f
+        self.hasgrad = getattr(f, "hasgrad", False)
+        everyone.append(self)
+
+    def __call__(self, x: Array) -> float:
+        if self.ours:
+            return self._outside if (value := self.ours(x)) == math.inf else value
+        if isinstance(value := self._f(x), bool | np.bool_):
+            return 0.0 if value else self._outside
+        return float(np.real(value))
+
+    def prox(self, x: Array, tau: Step) -> Array:
+        return (self.ours or self._f).prox(x, tau)
+
+    def proxdual(self, x: Array, tau: Step) -> Array:
+        return self.ours.conjugate().prox(x, tau) if self.ours else self._f.proxdual(x, tau)
 
 
 class PyProximal(Builtin):
     """A `ProxOperator`."""
 
     def __init__(self, f: Any) -> None:
-        self._f = f
+        members: list[_Member] = []
+        self._f, self._strict, self._lenient = f, _Member(f, math.inf, members), _Member(f, 0.0, [])
+        self._names = {member.name for member in members}
+        self._proximal = self._strict if any(member.ours for member in members) else f
+        # Without `hasgrad`, a member's `grad` is that of its Moreau envelope.
+        self._has_gradient = all(member.hasgrad for member in members)
+
+    def _describe(self) -> Traits:
+        is_convex_function = self._names.isdisjoint(_WITHOUT_VALUE | _NOT_CONVEX)
+        return replace(super()._describe(), has_value=is_convex_function)
 
     def _value(self, x: Array) -> float:
-        value = self._f(x.flatten())
-        if not isinstance(value, bool | np.bool_):
-            return float(np.real(value))
-        if value or not np.isfinite(x).all():
-            return 0.0 if value else math.inf
+        if self._names & _WITHOUT_VALUE:
+            raise NotImplementedError(f"{self!r} has no value: it holds a chain or a conjugate")
+        if (value := self._strict(x.flatten())) != math.inf or not np.isfinite(x).all():
+            return value
         # Some of its membership tests refuse their own projections, by round-off.
-        return 0.0 if length(self._prox(double_copy(x), 1.0) - x) <= rounding(x) else math.inf
+        is_near = length(self._prox(double_copy(x), 1e-30) - x) <= rounding(x)
+        return self._lenient(x.flatten()) if is_near else math.inf
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return np.array(self._f.prox(v.flatten(), step)).reshape(v.shape)
+        return np.array(self._proximal.prox(v.flatten(), step)).reshape(v.shape)
 
     def _gradient(self, x: Array) -> Array:
-        # Without `hasgrad`, its `grad` is that of the Moreau envelope.
-        if not getattr(self._f, "hasgrad", False):
+        if not self._has_gradient or self._names & _WITHOUT_VALUE:
             return super()._gradient(x)
         return np.reshape(self._f.grad(x.flatten()), x.shape)
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import COMPLEX, DType, Shape, kinds_of
+from operators._runtime import COMPLEX, DType, Fingerprint, Shape, kinds_of
 from proxes._base import Function
 from proxes._kernels import _methods
 from proxes._kernels._fused import Formula
@@ -37,7 +37,7 @@ class Elementwise(Pointwise):
     _data: ClassVar[tuple[str, ...] | None] = None
 
     #: Tells apart the values of the constants that a user's methods have been compiled with.
-    _version = ""
+    _version: Fingerprint | None = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import functools
 import inspect
-import types
 from typing import Any
 
-import numba
 import numpy as np
 
-from operators._runtime import Array, fingerprint, scalar
+from operators._runtime import Array, Fingerprint, Freezer, compile_errors, fingerprint, scalar
 from proxes._kernels._fused import Formula, Map, anywhere, map_kernel
 
 #: Each scalar method, and the methods whose replacement outdates it.
@@ -67,31 +65,34 @@ def parameter_order(kind: type, given: list[str]) -> list[str]:
     return order or []
 
 
-def version(kind: type) -> str:
+def version(kind: type) -> Fingerprint:
     """Hash the methods with the constants and helpers that they read."""
-    return fingerprint(tuple(_methods(kind).values()))
+    methods = _methods(kind)
+    for name, method in methods.items():
+        if not inspect.isfunction(method):
+            raise TypeError(f"{kind.__name__}.scalar_{name} must be a Python function")
+    return fingerprint(*methods.values())
 
 
 @functools.cache
-def _compiled(kind: type, version: str) -> dict[str, Any]:
-    return {
-        name: scalar(_frozen(method)) if version else _shared(method)
-        for name, method in _methods(kind).items()
-    }
+def _compiled(kind: type, wanted: Fingerprint | None) -> dict[str, Any]:
+    if wanted is None:
+        return {name: _shared(method) for name, method in _methods(kind).items()}
+    # They differ only for a function that another process has pickled.
+    if (present := version(kind)).constants != wanted.constants:
+        raise ValueError(
+            f"the global constants that {kind.__name__} reads had other values in the process "
+            "that pickled it: pass them to its constructor as parameters"
+        )
+    freezer = Freezer(present.digest)
+    return {name: scalar(freezer.function(method)) for name, method in _methods(kind).items()}
 
 
 _shared = functools.cache(scalar)
 
 
-def _frozen(function: Map) -> Map:
-    """Copy a function with its constants. Kernels compile lazily, and must all see the same."""
-    cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
-    scope = dict(function.__globals__)
-    return types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
-
-
 @functools.cache
-def formulas(kind: type, version: str) -> tuple[Formula, Formula]:
+def formulas(kind: type, version: Fingerprint | None) -> tuple[Formula, Formula]:
     """Return φ and φ*."""
     methods = _compiled(kind, version)
     method, prox = methods.get, methods["prox"]
@@ -108,14 +109,14 @@ def _by_moreau(prox: Map) -> Map:
 
 
 @functools.cache
-def require_compilable(kind: type, version: str, types: tuple[type, ...]) -> None:
+def require_compilable(kind: type, version: Fingerprint | None, types: tuple[type, ...]) -> None:
     """Compile each method alone, for an entry and parameters of these types."""
     entry, *params = (number(1) for number in types)
     for name, method in _compiled(kind, version).items():
         result: Array = np.empty(0, float if name.endswith("value") else types[0])
         try:
             map_kernel(method)(0, 0, result, entry, *[1.0] * name.endswith("prox"), *params)
-        except (numba.core.errors.NumbaError, numba.core.errors.UnsupportedBytecodeError) as error:
+        except compile_errors() as error:
             raise TypeError(
                 f"Numba cannot compile {kind.__name__}.scalar_{name} for {types[0].__name__} "
                 "entries. It must return one number, and may use arithmetic, math, NumPy's scalar "

@@ -6,7 +6,7 @@ import _thread
 import signal
 import threading
 
-from numba.core.compiler_lock import global_compiler_lock
+from operators._runtime import is_compiling
 
 #: Seconds that an iteration gets to end by itself.
 _GRACE = 0.5
@@ -53,7 +53,7 @@ class Interrupt:
             thread.start()
             self._insisting = thread
         # LLVM's callbacks would swallow the exception, and leave the compiler broken.
-        elif not global_compiler_lock.is_locked():
+        elif not is_compiling():
             self._close()
             raise KeyboardInterrupt
 

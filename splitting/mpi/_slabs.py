@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, Shape, as_shape, require_shape
+from operators._runtime import Array, Shape, as_shape, require_shape, require_unmasked
 from proxes import Function
 from splitting._disk import atomic_write
 from splitting._planning._forms import restacked
@@ -55,6 +55,7 @@ class Slabs:
         """Write every rank's slab into one .npy file, which appears only when it is whole."""
         comm = self._ranks.comm
         with self._ranks.together(), contextlib.ExitStack() as stack:
+            require_unmasked(slab, "slab")
             slab = require_shape(np.ascontiguousarray(slab), self.local_shape, "slab")
             if len(dtypes := set(comm.allgather(slab.dtype))) > 1 or slab.dtype.hasobject:
                 raise TypeError(f"slabs must have one numeric dtype, not {dtypes}")

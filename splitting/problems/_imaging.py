@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Convolution
-from operators._runtime import Array, as_axes, as_number, as_real
+from operators._runtime import Array, as_axes, as_number, as_real, with_masks
 from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
 from proxes._base import Pair
 from proxes._parameters import as_bound, require_fit
@@ -112,6 +112,7 @@ def inpaint(
     The mask may leave out `channel_axis`. A weight of 0 stands for the limit: min R(x), with the
     known samples kept as they are. The other arguments are as in `denoise`.
     """
+    data = with_masks(data)
     b, axis = _intake(np.ma.getdata(data), channel_axis, holes=True)
     weight = _weight(weight)
     R = Regularizer(regularizer, weight or 1.0, axis, spacing, delta, ratio)

@@ -1,8 +1,5 @@
 import math
-import os
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -38,31 +35,6 @@ def test_a_constant_is_fixed_at_construction(monkeypatch):
     before = Ramp(weight=1.0, knee=0.0)
     monkeypatch.setitem(globals(), "SLOPE", 3.0)
     assert (before([2.0]), Ramp(weight=1.0, knee=0.0)([2.0])) == (2, 6)
-
-
-SCRIPT = """
-import numba, splitting as sp
-
-POWER = {constant}
-
-@numba.njit
-def helper(x):
-    return {factor} * x**POWER
-
-class Mine(sp.Elementwise):
-    scalar_value = staticmethod(lambda x: helper(x))
-    scalar_prox = staticmethod(lambda v, step: v)
-
-print(Mine()([3.0]))
-"""
-
-
-def test_edits_to_a_script_are_never_served_stale_code(tmp_path):
-    script, environment = tmp_path / "mine.py", os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    for constant, factor in ((2, 1), (4, 1), (4, 2)):
-        script.write_text(SCRIPT.format(constant=constant, factor=factor))
-        printed = subprocess.check_output([sys.executable, script], env=environment)
-        assert float(printed) == factor * 3**constant
 
 
 def plain_helper(v):

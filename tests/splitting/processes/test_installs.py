@@ -57,7 +57,7 @@ def test_a_wheel_installed_read_only_with_no_writable_home(source, tmp_path, pyt
         (folder / "__pycache__").touch()
     (home := tmp_path / "home").touch()
     python(SOLVE, PYTHONPATH=site, HOME=home, XDG_CACHE_HOME=None, NUMBA_CACHE_DIR=None)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
     environment = os.environ | {"PYTHONPATH": str(site)}
     assert sp.__version__ in call(site / "bin" / "splitting", "--version", env=environment)
 

@@ -12,7 +12,7 @@ import numba
 #: Below this many elements, waking the threads costs more than they save.
 THREADED_SIZE = 2**15
 
-usable: bool = numba.config.NUMBA_NUM_THREADS > 1
+usable: bool = numba.config.NUMBA_NUM_THREADS > 1 and not numba.config.DISABLE_JIT
 #: Numba's fallback threading layer aborts if two Python threads enter it: the second runs serially.
 pool = threading.Lock()
 

@@ -7,20 +7,21 @@ its share of a sum. Factories build bodies as closures over other `jitable` func
 from __future__ import annotations
 
 import functools
-import hashlib
 import math
 import types
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from operators._runtime import _threads
-from operators._runtime._elements import borrowed
-from operators._runtime._fanout import fan_out, parallel_loop
+from operators._runtime._compiler import _threads
+from operators._runtime._compiler._cache import CodeFiles
+from operators._runtime._compiler._elements import borrowed
+from operators._runtime._compiler._fanout import fan_out, run_chunks
+from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
+from operators._runtime._compiler._numba import c_callback, use_cache
 
 F = TypeVar("F", bound=Callable[..., object])
 #: The arrays, numbers and tuples that a kernel is called with. Numba infers their types.
@@ -28,9 +29,9 @@ Arguments: TypeAlias = tuple[Any, ...]
 
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
 _LOOP_FLAGS = {"reassoc", "contract", "nsz"}
-# Intrinsics have no bytecode to fingerprint.
-_INTRINSICS = b"".join(
-    Path(__file__).with_name(n).read_bytes() for n in ("_elements.py", "_fanout.py")
+#: For NUMBA_DISABLE_JIT: `math` as it acts when compiled, giving NaN and inf instead of errors.
+_QUIET_MATH = types.SimpleNamespace(
+    **vars(math) | {name: getattr(np, name) for name in ("sqrt", "exp", "expm1", "log", "log1p")}
 )
 
 
@@ -46,7 +47,7 @@ def loop(function: F) -> F:
 
 def compiled(function: F) -> F:
     """Compile a serial routine that Python calls directly."""
-    return _dispatcher(_renamed(function, fingerprint(function), {}), fastmath=False)
+    return _dispatcher(function, fingerprint(function), {}, fastmath=False)
 
 
 class Kernel:
@@ -62,7 +63,7 @@ class Kernel:
         chunks = min(items, 1 << ((size.bit_length() - 15) // 2 or 1))
         if _threads.usable and _threads.pool.acquire(False):
             try:
-                return self._entry(0, items, chunks, parallel_loop().address, args)
+                return self._entry(0, items, chunks, _parallel_loop().address, args)
             finally:
                 _threads.pool.release()
         total = 0.0
@@ -72,10 +73,11 @@ class Kernel:
 
     @functools.cached_property
     def _entry(self) -> Callable[..., float]:
+        if numba.config.DISABLE_JIT:
+            return functools.partial(_interpret, self._body)
         # Inlined, since Numba optimises and assembles a callee again for each level of calls.
-        body = numba.njit(inline="always")(self._body)
-        entry = _renamed(_enter, fingerprint((self._body, _enter)), {"BODY": body})
-        return _dispatcher(entry, fastmath=_LOOP_FLAGS)
+        names = {"BODY": numba.njit(inline="always")(self._body)}
+        return _dispatcher(_enter, fingerprint(self._body, _enter), names, fastmath=_LOOP_FLAGS)
 
 
 BODY: Any = None  # stands for the body in each kernel's copy of these globals
@@ -87,62 +89,47 @@ def _enter(lo: int, hi: int, chunks: int, threads: int, args: Arguments) -> floa
     return BODY(lo, hi, borrowed(args))
 
 
-def _dispatcher(function: F, **options: object) -> F:
+@np.errstate(all="ignore")
+def _interpret(body: Callable[..., float], lo: int, hi: int, *rest: Any) -> float:
+    """Stand in for `_enter`. NumPy's numbers, unlike Python's, divide by 0 as a kernel does."""
+    args = tuple(np.float64(arg) if type(arg) is float else arg for arg in rest[-1])
+    return float(body(lo, hi, args))
+
+
+@functools.cache
+def _parallel_loop() -> Any:
+    """Return the compiled loop, whose `address` is for `fan_out`."""
+    numba.get_num_threads()  # starts the pool, to which cached code is linked
+    function = _renamed(run_chunks, fingerprint(run_chunks).digest, {})
+    callback = c_callback(function, [numba.int64] * 4, parallel=True, error_model="numpy")
+    use_cache(callback, function, CodeFiles)
+    callback.compile()
+    return callback
+
+
+def _dispatcher(function: F, mark: Fingerprint, names: dict[str, object], **options: object) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**options)(function)
+    function = _renamed(function, mark.digest, names)
+    dispatcher = numba.njit(**options)(function)
+    if mark.lasting and not numba.config.DISABLE_JIT:
+        use_cache(dispatcher, function, CodeFiles)
+    return dispatcher
 
 
 def _register(function: F, **options: object) -> F:
     # Cached machine code is linked by name: two closures of one factory must not share one.
-    function = _renamed(function, fingerprint(function), {})
+    if numba.config.DISABLE_JIT and function.__globals__.get("math") is math:
+        return _renamed(function, "", {"math": _QUIET_MATH})
+    function = _renamed(function, fingerprint(function).digest, {})
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 def _renamed(function: Callable[..., object], digest: str, names: dict[str, object]) -> Any:
     """Copy a function under a name of its own, which also names its cache files."""
     scope = function.__globals__ if not names else function.__globals__ | names
-    name = f"{function.__name__.strip('<_>')}_{digest[:16]}"
+    name = f"{function.__name__.strip('<_>')}_{digest}"
     copy = types.FunctionType(
         function.__code__, scope, name, function.__defaults__, function.__closure__
     )
     copy.__qualname__ = name
     return copy
-
-
-def fingerprint(function: object) -> str:
-    """Hash a function with all that it uses. Numba itself watches only the caller's file."""
-    digest = hashlib.sha1(_INTRINSICS)
-    seen: set[int] = set()
-
-    def visit(value: object, scope: dict[str, object]) -> None:
-        value = getattr(value, "py_func", value)
-        if isinstance(value, types.FunctionType):
-            if id(value) not in seen:
-                seen.add(id(value))
-                digest.update(str(value.__module__).encode())  # loading a cache imports it
-                visit(value.__code__, value.__globals__)
-                visit(value.__defaults__, scope)
-                visit(tuple(cell.cell_contents for cell in value.__closure__ or ()), scope)
-        elif isinstance(value, types.CodeType):
-            digest.update(value.co_code + " ".join(value.co_names).encode())
-            visit(value.co_consts, scope)
-            for used in (scope[name] for name in value.co_names if name in scope):
-                visit(used, scope)
-                # A user's constants and helpers may be read as module.name.
-                if isinstance(used, types.ModuleType) and used not in (math, np, numba):
-                    visit(tuple(vars(used).get(name) for name in value.co_names), scope)
-        elif isinstance(value, tuple):
-            for item in value:
-                visit(item, scope)
-        elif isinstance(value, np.ndarray):
-            digest.update(value.tobytes())
-        elif isinstance(value, int | float | complex | str | np.number | None):
-            digest.update(repr(value).encode() + b",")
-        else:
-            digest.update(getattr(value, "__name__", type(value).__name__).encode())
-
-    visit(function, {})
-    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""From Python functions to kernels: compiling, the disk cache, and threads."""

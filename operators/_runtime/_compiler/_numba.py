@@ -1,0 +1,157 @@
+"""All our uses of the parts of Numba that it does not promise to keep.
+
+`tests/operators/runtime/test_numba.py` names the one that a new release has dropped.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numba
+from llvmlite import ir
+from numba import types
+
+#: Numba's target context, which emits the code of an intrinsic.
+Target: TypeAlias = Any
+#: What an intrinsic returns: its signature, and the function that emits its code.
+Lowering: TypeAlias = tuple[object, Callable[..., ir.Value]]
+
+
+class Files(Protocol):
+    """Where the compiled forms of one function are kept."""
+
+    def load(self, key: object) -> object: ...
+
+    def save(self, key: object, code: object) -> None: ...
+
+
+def use_cache(compiler: Any, function: object, files: Callable[[str, str], Files]) -> None:
+    """Have a dispatcher or C callback keep its code in files(folder, stem), if there is a place."""
+    with contextlib.suppress(Exception):  # without a cache, each process compiles for itself
+        compiler._cache = _Cache(function, files)
+
+
+class _Cache:
+    """Numba's choice of a folder and its serialising, with our files. A fault is only a miss."""
+
+    def __init__(self, function: object, files: Callable[[str, str], Files]) -> None:
+        self._inner = inner = numba.core.caching.FunctionCache(function)
+        self.cache_path = inner.cache_path
+        inner._cache_file = files(inner.cache_path, inner._impl.filename_base)
+
+    def load_overload(self, signature: object, target: Target) -> object:
+        with contextlib.suppress(Exception):
+            return self._inner.load_overload(signature, target)
+        return None
+
+    def save_overload(self, signature: object, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            if not result.library.has_dynamic_globals:  # Numba would warn, and not save it either
+                self._inner.save_overload(signature, result)
+
+
+def pickled(code: object) -> bytes:
+    """Serialise compiled code, for `pickle.loads`."""
+    return numba.core.serialize.dumps(code)
+
+
+def c_callback(function: object, arguments: Sequence[types.Type], **options: object) -> Any:
+    """Return a `numba.cfunc` that gives a double. Its `compile` has yet to be called."""
+    from numba.core import ccallback
+
+    return ccallback.CFunc(function, (tuple(arguments), types.float64), {}, options)
+
+
+def is_compiling() -> bool:
+    """Say whether any thread is inside the compiler."""
+    return numba.core.compiler_lock.global_compiler_lock.is_locked()
+
+
+def compile_errors() -> tuple[type[Exception], ...]:
+    """Return what Numba raises for code that it cannot compile."""
+    return numba.core.errors.NumbaError, numba.core.errors.UnsupportedBytecodeError
+
+
+def compile_timer(report: Callable[[float], object]) -> contextlib.AbstractContextManager[object]:
+    """Return a context that reports the seconds spent on compiling inside it, if any."""
+    return numba.core.event.install_timer("numba:compiler_lock", report)
+
+
+class Recipe(NamedTuple):
+    """How a helper under `numba.njit` or `numba.vectorize` was made."""
+
+    function: Any
+    options: dict[str, object]
+    #: The only signatures that it takes; none if it compiles on demand.
+    signatures: list[object]
+    is_ufunc: bool
+
+
+def recipe_of(value: Any) -> Recipe | None:
+    """Return the recipe of such a helper, and None for anything else."""
+    if numba.extending.is_jitted(value):
+        signatures = [] if value._can_compile else value.nopython_signatures
+        options = value.targetoptions | {"locals": value.locals}
+        return Recipe(value.py_func, options, signatures, False)
+    if type(value).__name__ == "DUFunc":
+        inner = value._dispatcher
+        signatures = [result.signature for result in inner.overloads.values()] * value._frozen
+        return Recipe(inner.py_func, dict(value.targetoptions), signatures, True)
+    return None
+
+
+def pointer(target: Target, builder: ir.IRBuilder, kind: types.Type, array: Any, at: Any) -> Any:
+    """Emit the address of an array's flat entry."""
+    return builder.gep(target.make_array(kind)(target, builder, array).data, [at])
+
+
+def uncounted(target: Target, builder: ir.IRBuilder, kind: types.Type, array: Any) -> Any:
+    """Emit the same array without its reference count."""
+    fields = target.make_array(kind)(target, builder, array)
+    fields.meminfo = fields.meminfo.type(None)
+    return fields._getvalue()
+
+
+def cast(target: Target, builder: ir.IRBuilder, value: Any, old: object, new: object) -> Any:
+    """Emit a conversion between two of Numba's types."""
+    return target.cast(builder, value, old, new)
+
+
+def packed(target: Target, builder: ir.IRBuilder, kind: types.Type, items: list[Any]) -> Any:
+    """Emit a tuple."""
+    return target.make_tuple(builder, kind, items)
+
+
+def nothing(target: Target) -> Any:
+    """Emit None."""
+    return target.get_dummy_value()
+
+
+def on_stack(builder: ir.IRBuilder, value: Any) -> Any:
+    """Emit a variable that holds this value, and return its address."""
+    return numba.core.cgutils.alloca_once_value(builder, value)
+
+
+class Outcome(NamedTuple):
+    """What a compiled function gave back. Its `fault` is two values: a code, and an exception."""
+
+    value: Any
+    failed: Any
+    fault: tuple[Any, Any]
+
+
+def call(
+    target: Target, builder: ir.IRBuilder, function: Any, kinds: Sequence[object], args: Any
+) -> Outcome:
+    """Emit a call of a compiled function that gives a double."""
+    status, value = target.call_conv.call_function(builder, function, types.float64, kinds, args)
+    return Outcome(value, status.is_error, (status.code, status.excinfoptr))
+
+
+def reraise(target: Target, builder: ir.IRBuilder, code: Any, exception: Any) -> None:
+    """Emit a return with the `fault` of an outcome, unless its code is 0."""
+    status = target.call_conv._get_return_status(builder, code, exception)
+    with builder.if_then(status.is_error, likely=False):
+        target.call_conv.return_status_propagate(builder, status)
