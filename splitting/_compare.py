@@ -11,10 +11,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime import compile_timer, require
+from operators._runtime import Space, compile_timer, require
 from proxes import Function
 from splitting._plot import FIGURE, draw
-from splitting._problem import Problem
+from splitting._problem import Problem, space_of
 from splitting._result import ConvergenceWarning, Result
 from splitting._solve import solve
 from splitting.algorithms import Strategy, available_algorithms
@@ -88,7 +88,7 @@ def compare(
                 if trial.status == "interrupted":
                     break
                 timed = functools.partial(run, algorithm, max_iter=max_iter, max_time=max_time)
-                results[label] = _without_compiling(timed)
+                results[label] = _without_compiling(timed, space_of(problem))
                 if results[label].status == "interrupted":
                     break
         except KeyboardInterrupt:
@@ -117,10 +117,10 @@ def _labelled(names: Any) -> dict[str, str | Strategy]:
     return entries
 
 
-def _without_compiling(run: Callable[[], Result]) -> Result:
+def _without_compiling(run: Callable[[], Result], space: Space) -> Result:
     """Run again if a kernel that the trial did not reach took a noticeable share of the time."""
     compiling: list[float] = []
     with compile_timer(compiling.append):
         result = run()
-    disturbed = sum(compiling) > 0.01 * result.seconds
+    disturbed = any(space.everyone(sum(compiling) > 0.01 * result.seconds))
     return run() if disturbed and result.status != "interrupted" else result

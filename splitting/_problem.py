@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack, as_operator
 from operators._algebra._convert import named_operator
-from operators._runtime import DType, Shape, as_array, mending
+from operators._runtime import LOCAL, DType, Shape, Space, as_array, mending
 from proxes import Function, Zero
 from proxes._calculus._flat import AS_IMAGE, for_columns, is_image_of, may_await_x0
 from proxes._calculus._separable_sum import as_function, stacked, unstacked
@@ -64,6 +64,15 @@ class Problem:
         x = as_array(x, "x", copy=True)  # a user's function may work in place
         p = reshaped(self, x.shape)
         return float(p.g(p.A @ x) + p.f(x) + (p.smooth(x) if p.smooth else 0.0))
+
+    def _among(self, space: Space) -> Problem:
+        """Return the problem as one of several slabs, with defaults that suit the data of all."""
+        return self
+
+
+def space_of(problem: object) -> Space:
+    """Return the space that spans all the processes of a solve."""
+    return problem.A._traits.range if isinstance(problem, Problem) else LOCAL
 
 
 def reshaped(problem: Problem, shape: Shape) -> Problem:

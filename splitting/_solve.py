@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import os
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._runtime import (
+    Space,
     as_count,
     as_number,
     solving_in,
@@ -22,11 +24,11 @@ from proxes import Function
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._loop import Run, Settings
 from splitting._engine._relay import Relay
-from splitting._planning._plan import make_plan
-from splitting._problem import Problem
+from splitting._planning._plan import Plan, make_plan
+from splitting._problem import Problem, space_of
 from splitting._result import ConvergenceWarning, Result
 from splitting.algorithms import Strategy
-from splitting.algorithms._registry import configured
+from splitting.algorithms._registry import configured, options_of
 
 
 def solve(
@@ -75,38 +77,62 @@ def solve(
     Ctrl-C ends the solve and returns the last iterate, with the status "interrupted".
     """
     started = time.perf_counter()
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    settings = Settings(
-        tol=0.0 if tol is None else as_number(tol, "tol", ends="[)"),
-        max_iter=as_count(max_iter, "max_iter"),
-        max_time=None if max_time is None else as_number(max_time, "max_time", ends="[]"),
-        callback=callback,
-        progress=progress,
-        check_every=None if check_every is None else as_count(check_every, "check_every", 1),
-        average=average,
-        warm=x0 is not None and y0 is not None,
-    )
-    every = as_number(checkpoint_every, "checkpoint_every", ends="[]")
-    if not isinstance(resume, bool | np.bool_):
-        raise TypeError("resume must be True or False: the file is given as checkpoint")
-    relay = algorithm if isinstance(algorithm, Relay) else None
-    strategy = configured(relay.algorithm if relay else algorithm, options)
-    plan = make_plan(problem, strategy, x0, y0, check_adjoint)
-    if tol is None:
-        settings = dataclasses.replace(settings, tol=1e-4 if plan.A.dtype.char in "fF" else 1e-6)
-    if relay:
-        plan = relay.prepared(plan)
-        settings = dataclasses.replace(
-            settings, memory=relay.memory, warm=settings.warm or relay.is_warm
+    with _in_step(space := space_of(problem)):
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+        settings = Settings(
+            tol=0.0 if tol is None else as_number(tol, "tol", ends="[)"),
+            max_iter=as_count(max_iter, "max_iter"),
+            max_time=None if max_time is None else as_number(max_time, "max_time", ends="[]"),
+            callback=callback,
+            progress=progress,
+            check_every=None if check_every is None else as_count(check_every, "check_every", 1),
+            average=average,
+            warm=x0 is not None and y0 is not None,
         )
+        every = as_number(checkpoint_every, "checkpoint_every", ends="[]")
+        if not isinstance(resume, bool | np.bool_):
+            raise TypeError("resume must be True or False: the file is given as checkpoint")
+        relay = algorithm if isinstance(algorithm, Relay) else None
+        strategy = configured(relay.algorithm if relay else algorithm, options)
+        others = {
+            "check_adjoint": check_adjoint,
+            "resume": resume,
+            "whether tol is given": tol is not None,
+            "whether y0 is given": y0 is not None,
+            "whether checkpoint is given": checkpoint is not None,
+        }
+        space.require_alike(lambda: _choices(strategy, settings) | others)
+        plan = make_plan(problem, strategy, x0, y0, check_adjoint)
+        if tol is None:
+            single = plan.A.dtype.char in "fF"
+            settings = dataclasses.replace(settings, tol=1e-4 if single else 1e-6)
+        if relay:
+            plan = relay.prepared(plan)
+            settings = dataclasses.replace(
+                settings, memory=relay.memory, warm=settings.warm or relay.is_warm
+            )
+        run, result = _run(plan, settings, strategy, checkpoint, every, resume)
+    if relay:
+        relay.keep(run, result.status)
+    fell_short = settings.tol and not result.converged and result.status != "callback"
+    if fell_short or result.status in ("diverged", "interrupted"):
+        text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
+        warnings.warn(text, ConvergenceWarning, stacklevel=3 if relay else 2)
+    return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
+
+
+def _run(
+    plan: Plan,
+    settings: Settings,
+    strategy: Strategy | None,
+    checkpoint: str | os.PathLike[str] | None,
+    every: float,
+    resume: bool,
+) -> tuple[Run, Result]:
     set_up = functools.partial(Run, plan.whole_form, plan.choice, settings=settings)
     # Overflow and NaN are reported once, by the status.
-    with (
-        np.errstate(over="ignore", invalid="ignore", divide="ignore"),
-        plan.A.Y.together(),
-        solving_in(plan.A.dtype),
-    ):
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"), solving_in(plan.A.dtype):
         with Interrupt():
             if checkpoint is None:
                 keeper, run = None, set_up(plan.start)
@@ -115,11 +141,26 @@ def solve(
 
                 keeper = Checkpoint(checkpoint, every, strategy, plan)
                 run = keeper.begin(set_up, resume)
-        result = run.finish(keeper)
-    if relay:
-        relay.keep(run, result.status)
-    fell_short = settings.tol and not result.converged and result.status != "callback"
-    if fell_short or result.status in ("diverged", "interrupted"):
-        text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=3 if relay else 2)
-    return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
+        return run, run.finish(keeper)
+
+
+@contextlib.contextmanager
+def _in_step(space: Space) -> Iterator[None]:
+    """Keep an error or a Ctrl-C in one of several processes from leaving the others waiting."""
+    with space.together(), Interrupt(patient=True) if space.label else contextlib.nullcontext():
+        yield
+
+
+def _choices(strategy: Strategy | None, settings: Settings) -> dict[str, object]:
+    """Return what all processes must have been given alike. Each has its own part of a metric."""
+    options = {
+        name: value if isinstance(value, int | float | str) and name.islower() else "one"
+        for name, value in options_of(strategy).items()
+    }
+    names = "tol", "max_iter", "check_every", "average"
+    return {
+        "algorithm": strategy.name if strategy else "auto",
+        **options,
+        **{name: getattr(settings, name) for name in names},
+        "whether x0 and y0 are both given": settings.warm,
+    }

@@ -88,6 +88,15 @@ class Prepared:
             work = n * min(reach, _FARTHEST) + 4 * (m + n)
         return self.Y.largest(work + _CALL)
 
+    @functools.cached_property
+    def is_matrix(self) -> bool:
+        """Whether A(ix) = iAx. A user's map of complex arrays may be linear over the reals only."""
+        if self.traits.trusted or self.dtype.kind != "c":
+            return True
+        x = self.X.random(self.in_shape, self.dtype).ravel()
+        turned = 1j * self.forward.value(x)
+        return self.Y.distance(self.forward.value(1j * x), turned) <= 1e-3 * self.Y.norm(turned)
+
     def anywhere(self, flag: bool) -> bool:
         """Say whether any process that shares the operator raises this flag."""
         return self.X.total(self.Y.total(float(flag))) > 0

@@ -54,7 +54,8 @@ def best_method(system: System, most_work: float = math.inf) -> Method:
     def least() -> float:
         return min((method.cost.total for method in found), default=math.inf)
 
-    if system.X.total(1.0) > 1:  # x is spread over processes
+    if system.X.total(1.0) > 1 or not all(B.is_matrix for B in system.blocks):
+        # x is spread over processes, or only products describe the system.
         return Jacobi(system)
     stored, spectral = system.matrices, None
     offer(Dense(system))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import SupportsIndex
+from collections.abc import Callable
+from typing import SupportsIndex, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from operators._runtime._compiler._jit import Arguments, Kernel
 
 #: Elements that a kernel handles at a time: a few such runs fit in the first-level cache.
 TILE = 1024
+
+T = TypeVar("T")
 
 
 class Space:
@@ -35,6 +38,16 @@ class Space:
     def largest(self, value: float) -> float:
         """Return the largest of every process's value."""
         return value
+
+    def everyone(self, value: T) -> list[T]:
+        """Return every process's value."""
+        return [value]
+
+    def unify(self, array: Array) -> None:
+        """If each process holds the whole array, give all of them that of the first."""
+
+    def require_alike(self, facts: Callable[[], dict[str, object]]) -> None:
+        """Refuse, in every process, the named facts in which the processes differ."""
 
     def together(self) -> contextlib.AbstractContextManager[None]:
         """Return a context in which an error in one process cannot leave the others waiting."""

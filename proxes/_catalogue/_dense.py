@@ -34,6 +34,8 @@ def entries_of(A: Prepared, name: str, instead: str) -> Matrix:
         return M.tocsr().astype(np.result_type(M.dtype, float)) if stays_sparse(M) else dense(M)
     if m * n > _LARGEST:
         raise ValueError(f"{name} is too large to factor as a {m}×{n} matrix: use {instead}")
+    if not A.is_matrix:
+        raise ValueError(f"{name} is linear over the reals only, and has no matrix: use {instead}")
     units = (np.eye(1, m, i).reshape(A.out_shape) for i in range(m))
     return double([np.ravel(A.operator.H @ unit) for unit in units]).conj()
 

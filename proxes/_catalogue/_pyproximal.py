@@ -69,7 +69,10 @@ def _stand_in(f: Any) -> Function | None:
     if f.Op.explicit:  # its matrix is factored
         return None
     if name == "Quadratic":
-        return _Shaped(Quadratic(A, np.ravel(f.b)) + f.c, A.in_shape, name)
+        try:
+            return _Shaped(Quadratic(A, np.ravel(f.b)) + f.c, A.in_shape, name)
+        except ValueError:  # too large to factor, or not convex
+            return None
     fit = SquaredL2(f.sigma, np.ravel(f.b)) @ A
     return _Shaped(fit if f.q is None else fit + Linear(f.alpha * f.q), A.in_shape, name)
 

@@ -17,15 +17,22 @@ class Interrupt:
 
     KeyboardInterrupt follows after the grace period, at a second Ctrl-C, or when the context ends.
     Outside the main thread, or where the program has its own handler, nothing changes.
+
+    A `patient` one raises only at a second Ctrl-C, since processes must stop at the same place.
+    It stands in for the contexts inside it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, patient: bool = False) -> None:
+        self._patient = patient
         self.pending = self._installed = self._closing = False
         self._insisting: threading.Thread | None = None
         self._closed = threading.Event()
 
     def __enter__(self) -> Interrupt:
         main = threading.current_thread() is threading.main_thread()
+        outer = getattr(signal.getsignal(signal.SIGINT), "__self__", None)
+        if main and isinstance(outer, Interrupt) and outer._patient:
+            return outer
         if main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             self._installed = True
             signal.signal(signal.SIGINT, self._handle)
@@ -33,7 +40,7 @@ class Interrupt:
 
     def __exit__(self, error: object, *_: object) -> None:
         self._close()
-        if self.pending and not error:
+        if self.pending and not (error or self._patient):
             raise KeyboardInterrupt
 
     def _close(self) -> None:
@@ -49,9 +56,10 @@ class Interrupt:
             return
         if not self.pending:
             self.pending = True
-            thread = threading.Thread(target=self._insist, args=[threading.get_ident()])
-            thread.start()
-            self._insisting = thread
+            if not self._patient:
+                thread = threading.Thread(target=self._insist, args=[threading.get_ident()])
+                thread.start()
+                self._insisting = thread
         # LLVM's callbacks would swallow the exception, and leave the compiler broken.
         elif not is_compiling():
             self._close()

@@ -132,9 +132,11 @@ class Run:
         if settings.progress:
             bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
         try:
-            with bar as show, Interrupt() as interrupt, self.work.Y.together():
+            with bar as show, Interrupt() as interrupt:
                 status = self._iterate(governor, show, interrupt, checkpoint)
         except KeyboardInterrupt:
+            if self.work.Y.label:  # the other processes are somewhere else
+                raise
             status = "interrupted"
         finally:
             governor.restore()
@@ -152,6 +154,7 @@ class Run:
         state, monitor, agree = self.state, self.monitor, self.work.agree
         settings = self.settings
         snapshot = Snapshot(state, self.work, self._form.restore)
+        callback, anyone_calls = settings.callback, agree(settings.callback is not None)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
             if state.iteration >= monitor.due and self._may_test() and not agree(interrupt.pending):
@@ -184,8 +187,8 @@ class Run:
             self._whole = True
             if show:
                 show(state.iteration, monitor.reading)
-            if settings.callback:
-                answer = settings.callback(snapshot)
+            if anyone_calls:
+                answer = callback(snapshot) if callback is not None else None
                 if agree(isinstance(answer, bool | np.bool_) and bool(answer)):
                     return "callback"
 

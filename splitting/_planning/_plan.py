@@ -29,7 +29,7 @@ from proxes._calculus._terms import terms_in
 from splitting._planning._auto import Choice, choose
 from splitting._planning._forms import Form, from_objective, restacked, with_denoisers
 from splitting._planning._real_x import over_real_x
-from splitting._problem import Problem, require_fit, reshaped, terms_of
+from splitting._problem import Problem, require_fit, reshaped, space_of, terms_of
 from splitting.algorithms import Strategy
 
 
@@ -88,6 +88,8 @@ def make_plan(
             f"x0 has shape {x.shape}, but shape {shape} is needed{mending(x.shape, shape)}"
         )
     x = work_array(shape, dtype, x)
+    space_of(problem).require_alike(lambda: {"the dtype of the solve": dtype.name})
+    problem.A._traits.domain.unify(x)
     if y is not None:
         y = given.extend(x, require_shape(y, tuple(own.A.out_shape), "y0")).astype(dtype)
     form = _form(problem, strategy, stacks_smooth=smooth == "prox", resplit=y is None)

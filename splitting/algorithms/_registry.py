@@ -92,3 +92,15 @@ def configured(algorithm: str | Strategy, options: dict[str, object]) -> Strateg
                 f"{algorithm} has no option {unknown}; it has {', '.join(known) or 'none'}"
             )
     return factory(**options)
+
+
+def options_of(strategy: object) -> dict[str, object]:
+    """Return the options that are not at their defaults, so that a release can add some."""
+    if not dataclasses.is_dataclass(strategy):
+        return {name: v for name, v in getattr(strategy, "__dict__", {}).items() if name[0] != "_"}
+    pairs = ((field, getattr(strategy, field.name)) for field in dataclasses.fields(strategy))
+    return {
+        field.name: value
+        for field, value in pairs
+        if not (isinstance(value, int | float | str | None) and value == field.default)
+    }

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import zlib
 from dataclasses import dataclass
+
+import numpy as np
 
 from operators import Convolution, Diagonal, Gradient, Identity, LinearOperator, Mask
 from operators._algebra._combinations import Composition, Scaled
@@ -14,19 +18,45 @@ from proxes._calculus._split import split
 from proxes._calculus._terms import Term, terms_in
 from proxes._catalogue._grouped import Grouped
 from splitting._problem import Problem, blocks_of
-from splitting.mpi._functions import Spread, SpreadTerms, not_separable
+from splitting.mpi._functions import Spread, SpreadTerms, require_separable
 from splitting.mpi._halo import OnSlabs, WithinSlabs
 from splitting.mpi._spaces import Partitioned
 
 
-def as_problem(objective: Function, shape: Shape) -> Problem:
+def as_problem(objective: Function, shape: Shape, space: Partitioned) -> Problem:
     """Split an objective into parts that are sums over entries, wherever it has such parts."""
     terms: list[Term] = []
     for term in terms_in(objective, shape):
         # The direct prox of a signal's TV would need the whole signal.
         h = term.h._as_norm(term.shape) if isinstance(term.h, TV) else None
         terms += Term(h, term.operator).opened() if h else [term]
-    return Problem(*split(terms, shape, frames=False))
+    problem = Problem(*split(terms, shape, frames=False))
+    if len(set(space.everyone(_outline(problem)))) == 1:
+        return problem
+    # The data have decided, as a zero in a diagonal does. So nothing is merged.
+    space.require_alike(lambda: {"the objective's operators": [_form(t.operator) for t in terms]})
+    plain = [i for i, term in enumerate(terms) if term.is_plain]
+    chosen = space.everyone(min(plain, key=lambda i: terms[i].traits.finite, default=None))[0]
+    rest = [(term.h, term.operator) for i, term in enumerate(terms) if i != chosen]
+    return Problem(None if chosen is None else terms[chosen].h, *stacked(rest))
+
+
+def _outline(problem: Problem) -> str:
+    return ", ".join(_form(A) for _, A in blocks_of(problem))
+
+
+def _form(A: LinearOperator) -> str:
+    """Describe what must be alike in an operator on all ranks: all but each slab's own entries."""
+    if type(A) is Scaled:
+        return f"{A.factor}·{_form(A.A)}"
+    if type(A) is Composition:
+        return f"{_form(A.outer)} @ {_form(A.inner)}"
+    if type(A) is Gradient or type(A) is Convolution:
+        build = A._window().build
+        assert isinstance(build, functools.partial)
+        arguments = [np.asarray(a).tolist() for a in (*build.args, *build.keywords.values())]
+        return f"{type(A).__name__} #{zlib.crc32(repr(arguments).encode()):08x}"
+    return type(A).__name__
 
 
 @dataclass(frozen=True)
@@ -40,6 +70,7 @@ class Distributor:
 
     def problem(self, problem: Problem) -> Problem:
         """Return the distributed problem."""
+        self.space.require_alike(lambda: {"the operator": _outline(problem)})
         blocks = [self._term(g, A, 0) for g, A in blocks_of(problem)]
         return Problem(self._function(problem.f, self.own, 0), *stacked(blocks))
 
@@ -49,16 +80,15 @@ class Distributor:
 
     def _function(self, f: Function, shape: Shape, axis: int) -> Function:
         traits = f._traits
-        if isinstance(f, TV) or (isinstance(f, Assembled) and traits.iterative):
-            parts = as_problem(f, shape)
+        has_terms = isinstance(f, TV) or (isinstance(f, Assembled) and traits.iterative)
+        if any(self.space.everyone(has_terms)):
+            parts = as_problem(f, shape, self.space)
             terms = [self._term(g, A, axis) for g, A in blocks_of(parts)]
             plain = self._function(parts.f, shape, axis)
             return SpreadTerms([(plain, None), *terms], self.space, repr(f))
         within = isinstance(f, Grouped) and axis not in f._axes(shape)
-        if not (
-            traits.separable or within or (self.assume_separable and not isinstance(f, Grouped))
-        ):
-            raise not_separable(f, "the slabs")
+        vouched = self.assume_separable and not isinstance(f, Grouped)
+        require_separable(f, traits.separable or within or vouched, self.space, "the slabs")
         return Spread(f, self.space)
 
     def _operator(self, A: LinearOperator, axis: int) -> tuple[LinearOperator, int]:

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
-from operators._runtime import LOCAL, Array, DType, Product, Shape, Space
+from operators._runtime import LOCAL, Array, DType, Product, Shape, Space, settled
 from proxes import Function
 from proxes._base import Pair
 from proxes._calculus._composite import Assembled
 from proxes._calculus._wrapper import Revalued
+from proxes._hessian import Hessian
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import IterativeProx, solver_of
 from proxes._prox import Prox
 from proxes._traits import of_sum
 from splitting.mpi._spaces import Replicated
+
+_ON_ALL = "separable", "finite", "curved", "has_prox", "has_value", "has_conjugate", "builtin"
 
 
 class Spread(Revalued):
@@ -24,15 +28,19 @@ class Spread(Revalued):
     def __init__(self, f: Function, space: Replicated) -> None:
         super().__init__(f)
         self._space, own = space, self._declared
-        everyone = space.ranks.comm.allgather(
-            (replace(own, space=LOCAL), f.strong_convexity, f.lipschitz)
-        )
-        traits, self._convexities, self._constants = zip(*everyone, strict=True)
+        # A Hessian stays here. Only its kind is sent: none, a diagonal or a matrix.
+        bend = own.hessian is not None and (isinstance(own.hessian, Hessian) + 1)
+        sent = replace(own, space=LOCAL, hessian=None, kinds=settled(own.kinds))
+        everyone = space.everyone((sent, bend, f.strong_convexity, f.lipschitz))
+        traits, bends, self._convexities, self._constants = zip(*everyone, strict=True)
+        # Every choice rests on traits, so a function has only those that it has on all ranks.
+        common: dict[str, Any] = {n: all(getattr(rank, n) for rank in traits) for n in _ON_ALL}
         self._declared = replace(
             own,
+            **common,
             kinds=of_sum(traits).kinds,
             iterative=any(rank.iterative for rank in traits),
-            has_conjugate=all(rank.has_conjugate for rank in traits),
+            hessian=own.hessian if len(set(bends)) == 1 else None,
             space=space,
             constant=space.total(own.constant),
         )
@@ -50,7 +58,8 @@ class Spread(Revalued):
 
     def _value_of(self, product: Product, shape: Shape) -> float | None:
         value = self._f._value_of(product, shape)
-        return None if value is None else self._space.total(value)
+        is_known = not self._space.largest(value is None)
+        return self._space.total(value) if is_known and value is not None else None
 
     def _conjugate_value(self, p: Array) -> float:
         return self._space.total(self._f.conjugate_value(p))
@@ -61,7 +70,7 @@ class Spread(Revalued):
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
     ) -> Prox:
-        if self._traits.iterative:
+        if self._traits.iterative or self._space.largest(not self._f._absorbs(metric)):
             return IterativeProx(self, shape, dtype, metric, conjugate)
         return super()._bind(shape, dtype, metric, conjugate)
 
@@ -98,9 +107,10 @@ class SpreadTerms(Assembled):
         return self._name
 
 
-def not_separable(f: Function, split: str) -> ValueError:
-    """Return the refusal of a function that couples entries on different ranks."""
-    return ValueError(
-        f"{f!r} is not known to be a sum over {split}, so its prox would need other ranks' data. "
-        "If it is such a sum, pass assume_separable=True"
-    )
+def require_separable(f: Function, is_sum: bool, space: Space, split: str) -> None:
+    """Refuse, on every rank, a function that on one of them may couple the ranks' entries."""
+    for name in filter(None, space.everyone(None if is_sum else repr(f))):
+        raise ValueError(
+            f"{name} is not known to be a sum over {split}, so its prox would need other ranks' "
+            "data. If it is such a sum, pass assume_separable=True"
+        )

@@ -30,7 +30,8 @@ from operators._runtime import (
     settled,
     store,
 )
-from splitting.mpi._spaces import MPI, Partitioned
+from splitting.mpi._ranks import MPI
+from splitting.mpi._spaces import Partitioned
 
 
 class OnSlabs(Derived):
@@ -41,7 +42,7 @@ class OnSlabs(Derived):
         self.build, whole = build, build(shape)
         super().__init__(build(own))
         self._declared = replace(whole._traits, domain=space, range=space)
-        self.comm = space.ranks.comm
+        self.ranks = space.ranks
         rank, size = space.ranks.rank, space.ranks.size
         self.reach = reach if size > 1 else 0
         if shape[0] // size < self.reach:
@@ -88,8 +89,8 @@ class _Edges:
         x = x.reshape(self._in)
         before, after = self._ghosts
         previous, following = A.neighbours
-        A.comm.Sendrecv(np.ascontiguousarray(x[:, -h:]), following, 0, before, previous, 0)
-        A.comm.Sendrecv(np.ascontiguousarray(x[:, :h]), previous, 1, after, following, 1)
+        A.ranks.shift(x[:, -h:], following, before, previous)
+        A.ranks.shift(x[:, :h], previous, after, following)
         missing = max(2 * h - x.shape[1], 0)  # a thin slab's window reaches the far neighbour
         if before.size:
             window = self._apply(0, before, x[:, : 2 * h], after[:, :missing])
@@ -153,7 +154,7 @@ class WithinSlabs(Derived):
 
     def __init__(self, A: LinearOperator, space: Partitioned) -> None:
         super().__init__(A)
-        kinds = frozenset().union(*space.ranks.comm.allgather(settled(self._declared.kinds)))
+        kinds = frozenset().union(*space.everyone(settled(self._declared.kinds)))
         self._declared = Traits(kinds, space, space, between=(space.largest(A.norm()),) * 2)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from operators import LinearOperator
+from operators import Identity, LinearOperator
 from operators._algebra._combinations import Derived
 from operators._base import Traits
-from operators._runtime import Action, Array, DType, settled
+from operators._runtime import Action, Array, DType, Shape, settled, working_dtype
+from proxes import Function
 from proxes._calculus._separable_sum import stacked
+from splitting._engine._checkpoint._fingerprint import Prober, differences
 from splitting._problem import Problem, blocks_of
-from splitting.mpi._functions import Spread, not_separable
-from splitting.mpi._spaces import MPI, Partitioned, Ranks, Replicated, ranks_of
+from splitting.mpi._functions import Spread, require_separable
+from splitting.mpi._ranks import Ranks, ranks_of
+from splitting.mpi._spaces import Partitioned, Replicated
 
 
 def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = False) -> Problem:
@@ -32,10 +35,23 @@ def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = F
             raise ValueError(f"ranks differ in (the shape of x, the number of blocks): {shapes}")
         whole, parts = Replicated(ranks), Partitioned(ranks)
         for g, _ in own:
-            if not (g._traits.separable or assume_separable):
-                raise not_separable(g, "the rows")
+            require_separable(g, g._traits.separable or assume_separable, parts, "the rows")
+        _require_one_function(problem.f, shapes[0][0], whole)
         blocks = [(Spread(g, parts), Rows(A, whole, parts)) for g, A in own]
         return Problem(Spread(problem.f, whole), *stacked(blocks))
+
+
+def _require_one_function(f: Function, shape: Shape, whole: Replicated) -> None:
+    """Refuse an f that differs, as when its weight comes from each rank's own rows."""
+    if whole.ranks.size > 1:
+        own = Prober(working_dtype(f._traits.kinds)).primal(Problem(f, None, Identity(shape)))
+        name, first = whole.ranks.comm.bcast((repr(f), own))
+        for rank, other in enumerate(whole.everyone(differences(first, own) and repr(f))):
+            if other:
+                raise ValueError(
+                    f"f must be the same on all ranks, but {name} on rank 0 and {other} on rank "
+                    f"{rank} differ"
+                )
 
 
 class Rows(Derived):
@@ -44,7 +60,7 @@ class Rows(Derived):
     def __init__(self, A: LinearOperator, whole: Replicated, parts: Partitioned) -> None:
         super().__init__(A)
         self._ranks, own = parts.ranks, self._declared
-        everyone = parts.ranks.comm.allgather((settled(own.kinds), own.trusted, own.bound))
+        everyone = parts.everyone((settled(own.kinds), own.trusted, own.bound))
         kinds, trusted, bounds = zip(*everyone, strict=True)
         self._declared = Traits(
             frozenset().union(*kinds),
@@ -63,8 +79,8 @@ class Rows(Derived):
 class _Summed(Action):
     def __init__(self, own: Action, ranks: Ranks) -> None:
         super().__init__(own.size, own.dtype)
-        self._own, self._comm = own, ranks.comm
+        self._own, self._ranks = own, ranks
 
     def into(self, x: Array, out: Array) -> None:
         self._own.into(x, out)
-        self._comm.Allreduce(MPI.IN_PLACE, out)
+        self._ranks.add_up(out)

@@ -18,7 +18,8 @@ from splitting._disk import atomic_write
 from splitting._planning._forms import restacked
 from splitting._problem import Problem
 from splitting.mpi._distribute import Distributor, as_problem
-from splitting.mpi._spaces import Partitioned, ranks_of
+from splitting.mpi._ranks import ranks_of
+from splitting.mpi._spaces import Partitioned
 
 
 class Slabs:
@@ -29,19 +30,23 @@ class Slabs:
     """
 
     def __init__(self, shape: int | Iterable[int], comm: Any = None) -> None:
-        self.shape: Shape = as_shape(shape)
         self._ranks = ranks = ranks_of(comm)
-        if len(shapes := set(ranks.comm.allgather(self.shape))) > 1:
-            raise ValueError(f"shape must be that of the whole array on every rank, not {shapes}")
-        if not self.shape or self.shape[0] < ranks.size:
-            raise ValueError(f"shape {self.shape} has fewer planes than the {ranks.size} ranks")
+        with ranks.together():
+            self.shape: Shape = as_shape(shape)
+            if len(shapes := set(ranks.comm.allgather(self.shape))) > 1:
+                raise ValueError(
+                    f"shape must be that of the whole array on every rank, not {shapes}"
+                )
+            if not self.shape or self.shape[0] < ranks.size:
+                raise ValueError(f"shape {self.shape} has fewer planes than the {ranks.size} ranks")
         self.rows = slice(*(self.shape[0] * r // ranks.size for r in (ranks.rank, ranks.rank + 1)))
         self.local_shape: Shape = (self.rows.stop - self.rows.start, *self.shape[1:])
 
     @classmethod
     def of_file(cls, path: str | os.PathLike[str], comm: Any = None) -> Slabs:
         """Return the slabs of the array in a .npy file. Only its header is read."""
-        return cls(np.lib.format.open_memmap(path, "r").shape, comm)
+        with ranks_of(comm).together():
+            return cls(np.lib.format.open_memmap(path, "r").shape, comm)
 
     def load(self, path: str | os.PathLike[str]) -> Array:
         """Read this rank's slab of a .npy file."""
@@ -84,19 +89,22 @@ class Slabs:
         sums along the first axis; `assume_separable` vouches for a function of your own. In the
         result of a solve, x and y are this rank's parts, and all else holds for the whole.
         """
-        with self._ranks.together():
+        space = Partitioned(self._ranks)
+        with space.together():
+            space.require_alike(
+                lambda: {"whether problem is a Function": isinstance(problem, Function)}
+            )
             if isinstance(problem, Function):
-                problem = as_problem(problem, self.local_shape)
+                problem = as_problem(problem, self.local_shape, space)
             if not isinstance(problem, Problem):
                 raise TypeError(f"problem must be a Problem or a Function, not {problem!r}")
+            problem = problem._among(space)
             if tuple(problem.A.in_shape) != self.local_shape:
                 raise ValueError(
                     f"problem has x of shape {problem.A.in_shape}, but this rank's slab has shape "
                     f"{self.local_shape}"
                 )
-            distributor = Distributor(
-                self.local_shape, self.shape, Partitioned(self._ranks), assume_separable
-            )
+            distributor = Distributor(self.local_shape, self.shape, space, assume_separable)
             whole = distributor.problem(restacked(problem, smooth=True, iterative=False).problem)
         object.__setattr__(whole, "_guess", problem._guess)
         return whole

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
 from proxes._base import Pair
 from proxes._parameters import as_bound, require_fit
 from splitting.problems._regularizers import Regularizer
-from splitting.problems._restoration import Restoration
+from splitting.problems._restoration import Restoration, from_ranges
 
 NOISES = ("gaussian", "impulse", "poisson")
 Bounds: TypeAlias = tuple[ArrayLike | None, ArrayLike | None] | None
@@ -54,7 +55,7 @@ def denoise(
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
     low, high = _bounds(bounds, b, noise)
     terms = [(_misfit(noise, b), None), *([] if bounds is None else _box(low, high))]
-    return R.problem(terms, _clip(b, low, high), float(np.ptp(b)))
+    return from_ranges(partial(_fitting, R, terms, _clip(b, low, high), 1.0), _range(b))
 
 
 def deblur(
@@ -90,7 +91,7 @@ def deblur(
     K = Convolution(taps if axis is None else np.expand_dims(taps, axis), b.shape, boundary)
     gain = float(taps.sum()) if taps.min() >= 0 and taps.any() else 1.0
     terms = [(_misfit(noise, b), K), *_box(low, high)]
-    return R.problem(terms, _clip(b / gain, low, high), float(np.ptp(b)) / gain)
+    return from_ranges(partial(_fitting, R, terms, _clip(b / gain, low, high), gain), _range(b))
 
 
 def inpaint(
@@ -123,15 +124,32 @@ def inpaint(
     low, high = _bounds(bounds, b, noise)
     misfit = _misfit(noise, b, (~missing).astype(b.dtype))
     start = _clip(b, low, high)
-    if regularizer != "tgv":
-        # Clipping to the data's range raises no term, so these bounds keep a minimiser.
-        # They make the duality gap finite.
-        least, most = min(start.min(), np.min(high)), max(start.max(), np.max(low))
-        low, high = np.maximum(low, least), np.minimum(high, most)
-    if not weight:
+    hull = min(start.min(), np.min(high)), max(start.max(), np.max(low))
+    fit: list[Pair] = [(misfit, None)] if weight else []
+    build = partial(_filling, R, fit, start, (low, high), missing)
+    return from_ranges(build, _range(b), (-math.inf, math.inf) if regularizer == "tgv" else hull)
+
+
+def _range(b: Array) -> tuple[float, float]:
+    return float(b.min()), float(b.max())
+
+
+def _fitting(
+    R: Regularizer, terms: list[Pair], start: Array, gain: float, ranges: Array
+) -> Restoration:
+    return R.problem(terms, start, float(start.dtype.type(np.ptp(ranges[0]))) / gain)
+
+
+def _filling(
+    R: Regularizer, fit: list[Pair], start: Array, bounds: Any, missing: Array, ranges: Array
+) -> Restoration:
+    # Clipping to the data's range raises no term but TGV, so these bounds keep a minimiser.
+    # They make the duality gap finite.
+    least, most = ranges[1].astype(np.result_type(start, *bounds))
+    low, high = np.maximum(bounds[0], least), np.minimum(bounds[1], most)
+    if not fit:
         low, high = np.where(missing, low, start), np.where(missing, high, start)
-    terms = [*([(misfit, None)] if weight else []), *_box(low, high)]
-    return R.problem(terms, start, float(np.ptp(b)))
+    return _fitting(R, [*fit, *_box(low, high)], start, 1.0, ranges)
 
 
 def _intake(data: ArrayLike, channel_axis: Any, holes: bool = False) -> tuple[Array, int | None]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import LinearOperator
-from operators._runtime import Array, as_array, require_shape
+from operators._runtime import Array, Space, as_array, require_shape
 from proxes import Function
 from splitting._problem import Problem
 from splitting._result import Result
@@ -16,6 +19,9 @@ class Restoration(Problem):
 
     `denoise`, `deblur` and `inpaint` make these. `problem.image(result)` is the restored image.
     """
+
+    #: What builds it from ranges of the data, and the (least, largest) that it was built from.
+    _recipe: tuple[Callable[[Array], Restoration], Array] | None = None
 
     def __init__(
         self, f: Function | list[Function], g: object, A: LinearOperator, start: Array
@@ -32,3 +38,17 @@ class Restoration(Problem):
         require_shape(x, tuple(self.A.in_shape), "the result's x")
         layout = self.A._traits.in_layout
         return layout.split(x)[0] if layout else x
+
+    def _among(self, space: Space) -> Problem:
+        if self._recipe is None:
+            return self
+        build, own = self._recipe
+        ranges = np.array(space.everyone(own))
+        return build(np.stack([ranges[..., 0].min(0), ranges[..., 1].max(0)], -1))
+
+
+def from_ranges(build: Callable[[Array], Restoration], *ranges: tuple[float, float]) -> Restoration:
+    """Return build(ranges), in a way that lets slabs of one array widen them to those of all."""
+    problem = build(own := np.array(ranges, float))
+    object.__setattr__(problem, "_recipe", (build, own))
+    return problem

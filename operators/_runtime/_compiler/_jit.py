@@ -119,7 +119,7 @@ def _dispatcher(function: F, mark: Fingerprint, names: dict[str, object], **opti
 def _register(function: F, **options: object) -> F:
     # Cached machine code is linked by name: two closures of one factory must not share one.
     if numba.config.DISABLE_JIT and function.__globals__.get("math") is math:
-        return _renamed(function, "", {"math": _QUIET_MATH})
+        function.__globals__["math"] = _QUIET_MATH
     function = _renamed(function, fingerprint(function).digest, {})
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 

@@ -25,8 +25,8 @@ def write(path: Path, header: Header, arrays: dict[str, Array], overwrite: bool)
         np.savez(stream, **entries)
 
 
-def read(path: Path) -> tuple[Header, dict[str, Array]]:
-    """Return the header and the arrays. The archive's checksums show any damage."""
+def read(path: Path, whole: bool = True) -> tuple[Header, dict[str, Array]]:
+    """Return the header and, if `whole`, the arrays. The archive's checksums show any damage."""
     with open(path, "rb") as stream:
         # The header comes first, so its name shows even in a truncated archive.
         start = stream.read(64)
@@ -37,7 +37,8 @@ def read(path: Path) -> tuple[Header, dict[str, Array]]:
             with np.load(stream, allow_pickle=False) as archive:
                 header = json.loads(archive[_HEADER].tobytes())
                 if header["version"] <= VERSION:
-                    return header, {name: archive[name] for name in archive if name != _HEADER}
+                    names = [name for name in archive if whole and name != _HEADER]
+                    return header, {name: archive[name] for name in names}
         except MemoryError:
             raise
         except Exception as error:  # zipfile and NumPy raise many types on bad bytes

@@ -23,6 +23,8 @@ from proxes import Function, SeparableSum
 from proxes._calculus._terms import terms_in
 from proxes._inexact._metric import Metric
 from splitting._problem import Problem
+from splitting.algorithms._registry import options_of
+from splitting.algorithms._rules._schedule import Scheduled
 
 #: Rows (sum, allowance) for each named thing.
 Prints: TypeAlias = dict[str, Array]
@@ -49,18 +51,6 @@ def matches(wanted: list[Array], stored: list[Array]) -> list[int | None]:
 
 def _same(a: Array, b: Array) -> bool:
     return a.shape == b.shape and bool((abs(a - b)[:, 0] <= np.maximum(a, b)[:, 1]).all())
-
-
-def options_of(strategy: object) -> dict[str, object]:
-    """Return the options that are not at their defaults, so that a release can add some."""
-    if not dataclasses.is_dataclass(strategy):
-        return {name: v for name, v in getattr(strategy, "__dict__", {}).items() if name[0] != "_"}
-    pairs = ((field, getattr(strategy, field.name)) for field in dataclasses.fields(strategy))
-    return {
-        field.name: value
-        for field, value in pairs
-        if not (isinstance(value, int | float | str | None) and value == field.default)
-    }
 
 
 def _noise(size: int) -> Array:
@@ -93,11 +83,18 @@ class Prober:
     def parts(self, problem: Problem) -> Prints:
         """Return the fingerprints of A, f, g and smooth."""
         A, g = self.operator(problem.A), self.function(problem.g, tuple(problem.A.out_shape))
-        return {"A": _joined(A)} | self._primal(problem) | {"g": _joined(g)}
+        return {"A": _joined(A)} | self.primal(problem) | {"g": _joined(g)}
 
     def options(self, strategy: object) -> Prints:
         """Return the fingerprints of a strategy's options."""
         return {f"option {n}": _joined(self.option(v)) for n, v in options_of(strategy).items()}
+
+    def schedules(self, strategy: object) -> Prints:
+        """Return the fingerprint of `errors`, by its values. `options` has only its name."""
+        if not (isinstance(strategy, Scheduled) and (errors := strategy.errors)):
+            return {}
+        steps = (*range(1, 33), *(2**n for n in range(6, 21)))
+        return {"option errors": _joined(self._rows(_error(errors, k)) for k in steps)}
 
     def term(self, h: Function, B: LinearOperator) -> Array:
         """Return the fingerprint of h(Bx)."""
@@ -109,13 +106,14 @@ class Prober:
 
     def basis(self, problem: Problem, S: Metric, T: Metric) -> Prints:
         """Return the fingerprints of f, smooth and the two metrics."""
-        prints = self._primal(problem)
+        prints = self.primal(problem)
         for name, metric, shape in (("S", S, problem.A.in_shape), ("T", T, problem.A.out_shape)):
             point = self._point((1 if metric.is_scalar else math.prod(shape),))
             prints[name] = self._rows(metric.apply(point))
         return prints
 
-    def _primal(self, problem: Problem) -> Prints:
+    def primal(self, problem: Problem) -> Prints:
+        """Return the fingerprints of f and smooth."""
         named, shape = {"f": problem.f, "smooth": problem.smooth}, tuple(problem.A.in_shape)
         return {name: _joined(self.function(f, shape)) for name, f in named.items() if f}
 
@@ -215,6 +213,13 @@ def _typical(answer: Array) -> float:
     """Return the mean size of the entries, or 0 if that is not finite."""
     size = float(np.abs(answer).mean())
     return size if math.isfinite(size) else 0.0
+
+
+def _error(errors: Callable[[int], float], k: int) -> float:
+    try:
+        return float(errors(k))
+    except (ArithmeticError, LookupError, ValueError):  # it may be a table for a shorter run
+        return math.nan
 
 
 def _attempt(method: Callable[..., ArrayLike], *args: object) -> Array:

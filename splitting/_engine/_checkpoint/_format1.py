@@ -65,7 +65,7 @@ def identity(header: Header, arrays: dict[str, Array]) -> Identity:
     """Return which solve the file belongs to."""
     prints = folder(arrays, "fingerprint")
     options = {name: prints.pop(name) for name in list(prints) if name.startswith("option ")}
-    return Identity(header["algorithm"], header["dtype"], options, prints, [])
+    return Identity(header["algorithm"], header["dtype"], options, prints, [], {})
 
 
 def recognised(

@@ -16,6 +16,7 @@ from splitting._disk import FileError, check_place, refusing
 from splitting._engine._checkpoint import _archive, _format1
 from splitting._engine._checkpoint._fingerprint import Prober, differences, matches
 from splitting._engine._checkpoint._record import Identity, Record, decode, encode
+from splitting._engine._checkpoint._shelf import Shelf
 from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._transfer import Transfer
 from splitting._engine._loop import Run
@@ -38,11 +39,9 @@ class Checkpoint:
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
-        self._spaces = X, Y = plan.A.X, plan.A.Y
-        self._anywhere = plan.A.anywhere
-        given, label = Path(path), X.label or Y.label
-        # Absolute, since a callback may change the working directory.
-        self._path = (given.with_stem(f"{given.stem}.{label}") if label else given).absolute()
+        self._spaces, self._anywhere = (plan.A.X, plan.A.Y), plan.A.anywhere
+        self._shelf = Shelf(Path(path), plan.A.Y)
+        self._path = self._shelf.path
         self._every, self._due, self._exists = every, math.inf, False
         self._plan, self._probe = plan, Prober(plan.A.dtype)
         objective = plan.written if isinstance(plan.written, Function) else None
@@ -52,6 +51,7 @@ class Checkpoint:
             self._probe.options(strategy),
             self._probe.parts(plan.problem),
             self._probe.terms(objective, plan.A.in_shape) if objective else [],
+            self._probe.schedules(strategy),
         )
         self._found = self._read(objective)
 
@@ -65,12 +65,14 @@ class Checkpoint:
         plan, found = self._plan, self._found if resume else None
         self._found = None  # its arrays are as large as the run's
         refusal = f"cannot resume from {str(self._path)!r}"
-        iteration = found.iteration if found else -1
-        if self._anywhere(iteration != self._total(iteration) / self._total(1.0)):
+        if resume and not self._shelf.is_whole:
             raise FileError(
-                f"{refusal}: the processes' files are from different iterations; "
+                f"{refusal}: the processes' files are from different saves; "
                 "resume=False starts afresh"
             )
+        if resume and not found and (counts := self._shelf.other_counts()):
+            text = f"{refusal}: it was saved by {counts[0]} processes. This run starts afresh"
+            warnings.warn(text, stacklevel=4)
         slopes = Slopes(plan.problem, plan.form, self._probe)
         self._transfer = transfer = Transfer(
             set_up, plan.start, slopes, self._probe, self._anywhere
@@ -88,7 +90,7 @@ class Checkpoint:
         if math.isfinite(X.norm(state.x) + Y.norm(state.y)):
             header, arrays = encode(self._transfer.record(self._identity))
             try:
-                _archive.write(self._path, header, arrays, overwrite=self._exists)
+                self._shelf.write(header, arrays, overwrite=self._exists)
                 self._exists = True
             except OSError as error:  # a full disk must not cost the solve too
                 text = f"cannot write the checkpoint {str(self._path)!r}: {error.strerror or error}"
@@ -98,12 +100,12 @@ class Checkpoint:
     def _read(self, objective: Function | None) -> Record | None:
         """Return what the file holds, if there is one. Refuse one from another solve."""
         ours, record, version = self._identity, None, 0
-        saved = ours
+        saved, latest = ours, self._shelf.latest()
         with self._together():
             check_place(self._path, (), overwrite=True)
-            self._exists = self._path.exists()
-            if self._exists:
-                header, arrays = _archive.read(self._path)
+            self._exists = latest is not None
+            if latest:
+                header, arrays = _archive.read(latest)
                 version = header["version"]
                 record = None if version == 1 else decode(header, arrays)
                 saved = record.identity if record else _format1.identity(header, arrays)
@@ -119,8 +121,11 @@ class Checkpoint:
             same_terms = 0 < len(ours.terms) == len(saved.terms)
             same_terms = same_terms and None not in matches(ours.terms, saved.terms)
             parts = [] if split or same_terms else differences(saved.parts, ours.parts)
-            if parts := parts + differences(saved.options, ours.options):
+            options = differences(saved.options, ours.options)
+            parts += options or differences(saved.schedules or ours.schedules, ours.schedules)
+            if parts:
                 raise FileError(f"it is from another problem, with a different {', '.join(parts)}")
+        self._shelf.settle(latest)
         if split and not self._anywhere(version != 1):
             return _format1.migrated(header, arrays, split, self._probe)
         return record
@@ -136,6 +141,3 @@ class Checkpoint:
             raise
         if self._anywhere(False):
             raise FileError("another process cannot use its checkpoint")
-
-    def _total(self, share: float) -> float:
-        return self._spaces[0].total(self._spaces[1].total(share))

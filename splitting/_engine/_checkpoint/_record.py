@@ -25,6 +25,8 @@ class Identity(NamedTuple):
     parts: Prints
     #: An objective's terms, as written. A `Problem` has none.
     terms: list[Array]
+    #: The values of options that are functions. A file may lack them.
+    schedules: Prints
 
 
 class Mean(NamedTuple):
@@ -80,6 +82,7 @@ def encode(record: Record) -> tuple[Header, dict[str, Array]]:
         "history": record.history,
         "option": identity.options,
         "part": identity.parts,
+        "schedule": identity.schedules,
         "term": {str(i): rows for i, rows in enumerate(identity.terms)},
         "slope": {str(i): term.rows for i, term in enumerate(record.terms)},
         "basis": internals.basis,
@@ -111,7 +114,14 @@ def decode(header: Header, arrays: dict[str, Array]) -> Record:
     leaves = {path: arrays[place] for path, place in internal["places"].items()}
     tree = Tree(internal["root"], leaves, internal["homes"])
     return Record(
-        identity=Identity(header["algorithm"], header["dtype"], options, parts, [*terms.values()]),
+        identity=Identity(
+            header["algorithm"],
+            header["dtype"],
+            options,
+            parts,
+            [*terms.values()],
+            folder(arrays, "schedule"),
+        ),
         x=arrays["state/x"],
         y=arrays["state/y"],
         terms=[Term(arrays[f"slope/{i}"], size) for i, size in enumerate(header["slope_sizes"])],

@@ -147,3 +147,16 @@ def test_a_full_disk_costs_neither_the_solve_nor_the_last_checkpoint(tmp_path, m
 def test_bad_arguments(bad):
     with pytest.raises((TypeError, ValueError), match=next(iter(bad))):
         sp.solve(SMALL, **bad)
+
+
+def test_another_schedule_of_errors_is_refused(tmp_path):
+    def run(errors, steps):
+        problem = sp.Problem(sp.L1(0.1), sp.SquaredL2(center=[1.0, 2.0]))
+        options = {"tol": 0, "max_iter": steps, "checkpoint": tmp_path / "run.npz"}
+        return sp.solve(problem, "ip-grpdal", errors=errors, **options)
+
+    run(lambda k: 1 / k**2, 3)
+    for other in (lambda k: 2 / k**2, lambda k: 1 / k**3, lambda k: max(1 / k**2, 1e-9)):
+        with pytest.raises(ValueError, match="a different option errors"):
+            run(other, 5)
+    assert run(lambda k: k**-2.0, 0).iterations == 3

@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 import splitting as sp
 from splitting import mpi
+from splitting.mpi import _ranks
 
 WORLD = MPI.COMM_WORLD
 NAMES = ["pda", "pdal", "grpdal", "ip-grpdal", "auto"]
@@ -160,30 +161,9 @@ def files(folder):
     np.testing.assert_array_equal(np.load(folder / "out.npy"), 2 * volume)
 
 
-def small_problem():
-    return mpi.split_rows(sp.Problem(sp.L1(0.1), sp.SquaredL2(center=np.ones(2)), np.eye(2)))
-
-
-def fails_in_a_solve(folder):
-    def callback(state):
-        if WORLD.rank == 1 and state.iteration == 5:
-            raise RuntimeError("the disk is full")
-
-    try:
-        sp.solve(small_problem(), tol=0, callback=callback)
-    except RuntimeError:
-        print("caught, which must not leave the other rank waiting")
-
-
-def fails_before_a_solve(folder):
-    problem = small_problem()
-    if WORLD.rank == 1:
-        raise RuntimeError("the disk is full")
-    sp.solve(problem)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("error", sp.ConvergenceWarning)
+    _ranks.LONGEST = 11  # so that messages are cut, as those beyond 2³¹ entries must be
     for check in sys.argv[2:]:
         globals()[check](Path(sys.argv[1]))
     if WORLD.rank == 0:

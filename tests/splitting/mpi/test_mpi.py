@@ -4,9 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 PROGRAM = Path(__file__).with_name("ranks.py")
+FAULTS = Path(__file__).with_name("faults.py")
 EXAMPLES = Path(__file__).parents[3] / "examples"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 SERIAL = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -31,13 +33,39 @@ def test_one_two_and_three_ranks_agree_with_the_serial_solve(tmp_path):
         assert "all done" in job.stdout
 
 
-@pytest.mark.parametrize("check", ["fails_in_a_solve", "fails_before_a_solve"])
-def test_an_exception_on_one_rank_ends_the_job_with_its_message(check, tmp_path):
-    job = launch(2, PROGRAM, tmp_path, check)
+def test_ranks_with_unlike_data_choose_alike(tmp_path):
+    job = launch(3, Path(__file__).with_name("unlike.py"), tmp_path)
+    assert job.returncode == 0, job.stderr
+    assert "all done" in job.stdout
+
+
+@pytest.mark.parametrize(
+    "stage", ["start", "split", "check", "set-up", "step", "callback", "save", "exit", "finalize"]
+)
+def test_a_fault_on_one_rank_of_three_ends_the_job_with_a_message(stage, tmp_path):
+    job = launch(3, FAULTS, tmp_path, "fail", stage)
     assert job.returncode != 0
-    assert "rank 1 ends the job" in job.stderr
-    assert "the disk is full" in job.stderr
+    assert "ends the job" in job.stderr
+    assert ("rank 1 has left" if stage in ("exit", "finalize") else "injected") in job.stderr
     assert "TIMED OUT" not in (job.stdout + job.stderr).upper()
+
+
+def test_a_kill_at_any_stage_of_a_save_leaves_a_checkpoint(tmp_path):
+    # Each job resumes what the kill of the one before has left.
+    for stage, resumed in [("write", 0), ("rename", 3), ("written", 7), ("never", 11)]:
+        job = launch(3, FAULTS, tmp_path, "kill", stage)
+        assert (job.returncode == 0) == (stage == "never"), job.stderr
+        assert f"resumed at {resumed}\n" in job.stdout
+    np.testing.assert_array_equal(*np.load(tmp_path / "x.npy"))
+    assert not list(tmp_path.glob("*.next.*"))
+    job = launch(2, FAULTS, tmp_path, "kill", "never")
+    assert "it was saved by 3 processes" in job.stderr
+
+
+def test_what_all_ranks_survive(tmp_path):
+    job = launch(3, FAULTS, tmp_path, "survive", "")
+    assert job.returncode == 0, job.stderr
+    assert "all done" in job.stdout
 
 
 @pytest.mark.parametrize("name", ["mpi_rows", "mpi_slabs"])
