@@ -1,141 +1,95 @@
-"""Run a command: check everything, solve, write, and report."""
+"""Run a command on one file or many, and turn each failure into a line and an exit code."""
 
 from __future__ import annotations
 
 import argparse
-import json
-import math
 import os
-import sys
 import warnings
+from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
-import splitting
-from operators._runtime import require
-from splitting import _plot
-from splitting._cli import _files
-from splitting._cli._arguments import parser
-from splitting._cli._task import Task
-from splitting._disk import EXISTS, atomic_write, check_place, refusing
-from splitting._result import ConvergenceWarning, Result
+from splitting._cli import _batch
+from splitting._cli._arguments import parse
+from splitting._cli._files import ShortOfMemory
+from splitting._cli._job import Job, restore
+from splitting._cli._report import BAD_INPUT, FAILED, INTERRUPTED, NOT_CONVERGED, note, show
+from splitting._result import ConvergenceWarning
 from splitting.algorithms._registry import summaries
 
-FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+#: A file of more samples that does not fit counts as a bad input.
+_VAST = 2**28
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    args = parser().parse_args(argv)
+    args = parse(argv)
     if args.command == "algorithms":
-        _print(_algorithms())
+        show(_algorithms())
         return 0
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the summary says it
-            warnings.showwarning = lambda message, *_, **__: _note(str(message))
-            return _restore(args)
-    except ValueError as error:
-        code, text = BAD_INPUT, str(error)
-    except (ImportError, OSError) as error:
-        code, text = FAILED, str(error)
-    except MemoryError:
-        code, text = FAILED, "there is not enough memory"
-    except KeyboardInterrupt:
+        if args.resume and not args.checkpoint:
+            raise ValueError("--resume needs --checkpoint FILE")
+        if args.output_dir is not None:
+            return _many(_batch.jobs(args), args)
+        if args.format or args.skip_existing:
+            raise ValueError("--format and --skip-existing need --output-dir FOLDER")
+        return _one(Job(args.input, args.output, args.plot, args.checkpoint), args)
+    except (ValueError, ImportError, OSError, MemoryError, KeyboardInterrupt) as error:
+        return _fail(error, args)
+
+
+def _one(job: Job, args: argparse.Namespace) -> int:
+    lead = f"{job.input}: " if args.output_dir else ""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the summary says it
+        warnings.showwarning = lambda message, *_, **__: note(f"{lead}{message}")
+        outcome = restore(job, args, lambda text: note(lead + text))
+    named = {"input": job.input} if args.output_dir else {}
+    show(named | outcome.record() if args.json else lead + outcome.summary())
+    return outcome.code
+
+
+def _many(jobs: list[Job], args: argparse.Namespace) -> int:
+    codes: Counter[int | None] = Counter()
+    for job in jobs:
+        try:
+            if args.skip_existing and os.path.isfile(job.input) and os.path.isfile(job.output):
+                record = {"input": job.input, "status": "skipped", "output": job.output}
+                show(record if args.json else f"{job.input}: {job.output}: skipped, as it exists")
+                codes[None] += 1
+            else:
+                codes[_one(job, args)] += 1
+        except (Exception, KeyboardInterrupt) as error:  # No fault in one file stops the others.
+            codes[_fail(error, args, job.input)] += 1
+        if codes[INTERRUPTED]:
+            break
+    counts = {
+        "done": codes[0],
+        "skipped": codes[None],
+        "not converged": codes[NOT_CONVERGED],
+        "failed": codes[FAILED] + codes[BAD_INPUT],
+        "interrupted": codes[INTERRUPTED],
+        "not begun": len(jobs) - codes.total(),
+    }
+    note(", ".join(f"{count:,} {word}" for word, count in counts.items() if count))
+    return next((c for c in (INTERRUPTED, FAILED, BAD_INPUT, NOT_CONVERGED) if codes[c]), 0)
+
+
+def _fail(error: BaseException, args: argparse.Namespace, source: str | None = None) -> int:
+    code, text = BAD_INPUT if isinstance(error, ValueError) else FAILED, str(error)
+    if isinstance(error, ShortOfMemory):
+        text, samples = error.args
+        code = BAD_INPUT if samples > _VAST else FAILED
+    elif isinstance(error, MemoryError):
+        text = "there is not enough memory"
+    elif isinstance(error, KeyboardInterrupt):
         code, text = INTERRUPTED, "interrupted"
-    _note(f"error: {text}")
+    elif not isinstance(error, ValueError | ImportError | OSError):
+        text = repr(error)
+    note(f"{source}: error: {text}" if source else f"error: {text}")
     if args.json:
-        _print(json.dumps({"status": "error", "message": text}))
+        show(({"input": source} if source else {}) | {"status": "error", "message": text})
     return code
-
-
-def _restore(args: argparse.Namespace) -> int:
-    picture = _files.read(args.input)
-    notes = _check_targets(args, picture)
-    task = Task(picture, args)
-    for note in notes:
-        _note(note)
-    if task.noise:
-        level = task.noise.level
-        seen = f"{level:.0%} outliers" if args.noise == "impulse" else f"noise of {level:.3g}"
-        _note(f"using --weight {task.weight:g}, for an estimated {seen}")
-    result = splitting.solve(
-        task.problem,
-        args.algorithm,
-        tol=args.tol,
-        max_iter=args.max_iter,
-        max_time=args.max_time,
-        progress=sys.stderr.isatty(),
-        checkpoint=args.checkpoint,
-        checkpoint_every=args.checkpoint_every,
-        resume=args.resume is not False,
-    )
-    done = result.converged or (not args.tol and result.status == "max_iter")
-    # An unfinished output would stand in the way of the command that resumes.
-    paused = args.checkpoint and result.status in ("max_iter", "max_time", "interrupted")
-    written = done or (result.status != "diverged" and (args.overwrite or not paused))
-    if written:
-        samples = task.samples(result)
-        late = _files.write(args.output, samples, like=picture, overwrite=args.overwrite)
-        for note in late[len(notes) :]:
-            _note(note)
-        notes = late
-        if args.plot:
-            _draw(args, result)
-    if paused and not done:
-        _note(f"the same --checkpoint {args.checkpoint!r} resumes this run")
-    output = args.output if written else None
-    _print(_record(task, result, output, notes) if args.json else _summary(task, result, output))
-    return 0 if done else INTERRUPTED if result.status == "interrupted" else NOT_CONVERGED
-
-
-def _check_targets(args: argparse.Namespace, picture: _files.Picture) -> list[str]:
-    """Refuse whatever could not be written, and return the notes on the output's format."""
-    inputs = [path for path in (args.input, args.kernel, args.mask) if path]
-    targets = [os.path.realpath(path) for path in (args.output, args.plot, args.checkpoint) if path]
-    if len(set(targets)) < len(targets):
-        raise ValueError("OUTPUT, --plot and --checkpoint must be different files")
-    if args.resume and not args.checkpoint:
-        raise ValueError("--resume needs --checkpoint FILE")
-    try:
-        if args.plot:
-            with refusing("write", args.plot):
-                check_place(args.plot, inputs, args.overwrite)
-                if Path(args.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
-                    raise _files.FileError("its ending is not one of .png, .pdf, .svg")
-            require("matplotlib.figure", "plots")
-        return _files.check_target(
-            args.output, like=picture, inputs=inputs, overwrite=args.overwrite
-        )
-    except _files.FileError as error:
-        hint = " (--overwrite replaces it)" * str(error).endswith(EXISTS)
-        raise ValueError(f"{error}{hint}") from None
-
-
-def _draw(args: argparse.Namespace, result: Result) -> None:
-    figure = require("matplotlib.figure", "plots").Figure(**_plot.FIGURE)
-    _plot.draw(figure, {result.algorithm: result})
-    with atomic_write(args.plot, overwrite=args.overwrite) as stream:
-        figure.savefig(stream, format=Path(args.plot).suffix[1:].lower())
-
-
-def _summary(task: Task, result: Result, output: str | None) -> str:
-    return (
-        f"{output or 'nothing written'}: weight {task.weight:g}, {result.algorithm}, "
-        f"{result.iterations:,} iterations, {result.seconds:.3g} s, "
-        f"{result.status} ({result.message})"
-    )
-
-
-def _record(task: Task, result: Result, output: str | None, notes: list[str]) -> str:
-    names = "status converged message algorithm iterations seconds objective gap"
-    record: dict[str, Any] = {name: getattr(result, name) for name in names.split()}
-    record |= {"weight": task.weight, "noise_estimate": task.noise and task.noise.level}
-    record |= {"output": output, "notes": notes}
-    # JSON has no NaN.
-    lost = [name for name, v in record.items() if isinstance(v, float) and not math.isfinite(v)]
-    return json.dumps(record | dict.fromkeys(lost))
 
 
 def _algorithms() -> str:
@@ -143,13 +97,3 @@ def _algorithms() -> str:
     texts |= summaries()
     width = max(map(len, texts))
     return "\n".join(f"{name:<{width}}  {text}" for name, text in texts.items())
-
-
-def _note(text: str) -> None:
-    print(f"splitting: {text}", file=sys.stderr)
-
-
-def _print(text: str) -> None:
-    """Print, whatever characters the terminal lacks or a file's name holds."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -23,6 +23,8 @@ _RULES = {
     ("impulse", False): (0.63, 1.1, 0.24, 0.0),
     ("impulse", True): (0.95, 3.0, 0.07, 1.8),
 }
+#: Fitted on the same pictures, as JPEG files of quality 50 to 95.
+_COMPRESSED = 1.15
 
 
 class Noise(NamedTuple):
@@ -34,12 +36,29 @@ class Noise(NamedTuple):
     mean: float
 
 
-def estimate(data: Array, model: str) -> Noise:
+def estimate(data: Array, model: str, lossy: bool = False) -> Noise:
     """Measure the noise in data where NaN marks the missing samples."""
     known = data[np.isfinite(data)]
     contrast, mean = float(known.std(dtype=float)), float(known.mean(dtype=float))
     level = _outliers(data, known) if model == "impulse" else _deviation(data, known)
+    if lossy and model != "impulse" and data.ndim > 2:
+        level = max(level, _coarse_deviation(data))
     return Noise(level, contrast, mean)
+
+
+def _coarse_deviation(data: Array) -> float:
+    """Measure the noise in blocks of 2×2, since JPEG has wiped out the finest details."""
+    two, four = _binned_deviation(data, 2), _binned_deviation(data, 4)
+    # Noise is as strong at the next scale, but texture is stronger there, and is discounted.
+    return _COMPRESSED * two * min(1.0, two / four) if four else 0.0
+
+
+def _binned_deviation(data: Array, side: int) -> float:
+    rows, columns = (n // side for n in data.shape[-2:])
+    cut = data[..., : rows * side, : columns * side]
+    means = cut.reshape(*data.shape[:-2], rows, side, columns, side).mean((-3, -1))
+    known = means[np.isfinite(means)]
+    return side * _deviation(means, known) if known.size else 0.0
 
 
 def _deviation(data: Array, known: Array) -> float:

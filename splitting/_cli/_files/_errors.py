@@ -7,6 +7,10 @@ from contextlib import contextmanager
 from splitting._disk import FileError
 
 
+class ShortOfMemory(MemoryError):
+    """The work was not begun, because it would not fit. The arguments are why, and the samples."""
+
+
 @contextmanager
 def decoding(name: str) -> Iterator[None]:
     """Keep a decoder quiet, and report an error that it raises or only logs as damage."""
@@ -23,7 +27,7 @@ def decoding(name: str) -> Iterator[None]:
         logger.addFilter(intercept)
     try:
         yield
-    except FileError:
+    except (FileError, ShortOfMemory):
         raise
     except MemoryError as error:
         raise FileError("there is not enough memory to decode it") from error

@@ -11,21 +11,35 @@ from splitting._disk import FileError
 
 
 @dataclass(frozen=True)
+class Request:
+    """How a file is to be read. All but `admit` concern text."""
+
+    # Is shown the outline of the picture before it is decoded, and may raise.
+    admit: Callable[[Picture], None] = lambda outline: None
+    delimiter: str | None = None
+    decimal: str | None = None
+    skip_rows: int = 0
+    columns: tuple[str, ...] = ()
+    matrix: bool = False
+
+
+@dataclass(frozen=True)
 class Format:
     """One file format."""
 
     name: str
     endings: tuple[str, ...]
-    signatures: tuple[bytes, ...]
+    signature: bytes  # A regular expression for the start of the file.
     modules: tuple[str, ...]
     keeps: tuple[str, ...]  # The optional fields of a Picture that it stores.
     # Refuses a shape that does not fit. Returns the unsigned depth that the samples must be
     # converted to, or None if they are stored as they are.
     fit: Callable[[Picture], int | None]
-    decode: Callable[[BinaryIO], Picture]
+    decode: Callable[[BinaryIO, Request], Picture]
     encode: Callable[[BinaryIO, Picture], None]
     lossy: bool = False
-    max_dpi: float = math.inf
+    dpi: tuple[float, float] = (0, math.inf)  # The least and the most that it stores well.
+    remarks: Callable[[Picture], list[str]] = lambda picture: []  # Notes of its own.
 
     def load(self) -> None:
         """Import the libraries, so that a missing one is named before any work."""

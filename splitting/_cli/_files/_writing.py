@@ -1,13 +1,14 @@
 """Checking a target before the solve, and writing to it afterwards."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splitting._cli._files._catalogue import FORMATS
+from splitting._cli._files._catalogue import ENDINGS, FORMATS
 from splitting._cli._files._conversion import plan
 from splitting._cli._files._format import Format
 from splitting._cli._files._picture import Picture, check_dtype
@@ -31,23 +32,32 @@ def check_target(
 
 
 def write(
-    path: str | os.PathLike[str], data: ArrayLike, *, like: Picture, overwrite: bool = False
+    path: str | os.PathLike[str],
+    data: ArrayLike,
+    *,
+    like: Picture,
+    more: Sequence[ArrayLike] = (),
+    overwrite: bool = False,
 ) -> list[str]:
     """Write `data`, which has the shape and units of `like.data`, whole or not at all.
 
+    `more` is the same for `like.more`.
     Returns the notes of `check_target`, followed by one on clipping if there was any.
     """
     with refusing("write", path):
         check_place(path, (), overwrite)
         form = _format_of(path)
-        data = np.asarray(data)
-        check_dtype(data.dtype)
-        if data.shape != like.data.shape:
-            raise FileError(f"data has shape {data.shape}, but the picture has {like.data.shape}")
-        picture, notes = plan(like, form).apply(data)
+        notes, stored = plan(like, form).notes, []
+        for image, values in zip(like.images, map(np.asarray, (data, *more)), strict=True):
+            check_dtype(values.dtype)
+            if values.shape != image.data.shape:
+                raise FileError(f"data has shape {values.shape}, not {image.data.shape}")
+            picture, late = plan(image, form).apply(values)
+            stored.append(picture)
+            notes += late
         try:
             with atomic_write(path, overwrite=overwrite) as stream:
-                form.encode(stream, picture)
+                form.encode(stream, replace(stored[0], more=tuple(stored[1:])))
         except FileExistsError as error:
             raise FileError(EXISTS) from error
         return notes
@@ -59,5 +69,4 @@ def _format_of(path: str | os.PathLike[str]) -> Format:
         if ending in form.endings:
             form.load()
             return form
-    known = ", ".join(ending for form in FORMATS for ending in form.endings)
-    raise FileError(f"its ending is not one of {known}")
+    raise FileError(f"its ending is not one of {', '.join(ENDINGS)}")

@@ -11,7 +11,10 @@ from scipy import ndimage
 from workloads import cameraman, psnr
 
 import splitting as sp
-from splitting._cli import _inputs, main
+from splitting._cli import _inputs
+from splitting._cli._arguments import parse
+from splitting._cli._files import Picture
+from splitting._cli._layout import Layout
 from splitting._cli._weight import estimate
 
 CLEAN = cameraman(128)[16:64, 40:88]
@@ -27,21 +30,9 @@ def load(name):
     return np.asarray(Image.open(name)) / 255
 
 
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def noisy_file(command):
     save("in.png", NOISY)
-
-    def command(line, code=0):
-        try:
-            returned = main(line.split())
-        except SystemExit as stop:
-            returned = stop.code
-        printed = capsys.readouterr()
-        assert returned == code, printed
-        return printed
-
-    return command
 
 
 def test_the_printed_weight_repeats_the_run(command):
@@ -79,16 +70,21 @@ def test_deblurring_helps(command, noise, rng):
     assert psnr(np.load("out.npy"), CLEAN) > psnr(blurred, CLEAN) + 3
 
 
+def kernel(text, grid):
+    args = parse(["deblur", "in", "out", "--kernel", text])
+    return _inputs.kernel(args, Layout(Picture(np.zeros(grid), 64), args), [])
+
+
 def test_kernels(command):
-    taps = _inputs.kernel("gaussian:1,2", CLEAN.shape)
+    taps = kernel("gaussian:1,2", CLEAN.shape)
     np.testing.assert_allclose(
         ndimage.convolve(CLEAN, taps), ndimage.gaussian_filter(CLEAN, (1, 2))
     )
     save("psf.png", np.dstack([[[0.2, 0.6]]] * 3))
-    np.testing.assert_allclose(_inputs.kernel("psf.png", (4, 4, 4)).ravel(), [0.25, 0.75])
-    np.testing.assert_allclose(_inputs.kernel("psf.png", (4, 4)), [[0.25, 0.75]])
+    np.testing.assert_allclose(kernel("psf.png", (4, 4, 4)).ravel(), [0.25, 0.75])
+    np.testing.assert_allclose(kernel("psf.png", (4, 4)), [[0.25, 0.75]])
     np.save("psf.npy", np.ones((3, 3, 3)))
-    assert _inputs.kernel("psf.npy", (9, 9, 9)).shape == (3, 3, 3)
+    assert kernel("psf.npy", (9, 9, 9)).shape == (3, 3, 3)
 
 
 def test_a_mask_and_nan_mark_the_same_pixels(command):
@@ -131,6 +127,30 @@ def test_the_noise_estimate(shape, missing, rng):
     data = np.arange(shape[-1]) // 20 + 0.05 * rng.standard_normal(shape)
     data[rng.random(shape) < missing] = np.nan
     assert estimate(data, "gaussian").level == pytest.approx(0.05, rel=0.2)
+
+
+def test_a_noisy_jpeg_gets_nearly_the_best_weight(command, rng):
+    clean = cameraman(256)[40:136, 80:176]
+    save("in.jpg", clean + 0.03 * rng.standard_normal(clean.shape))
+    Image.open("in.png").save("rough.jpg", quality=40)
+    record = json.loads(command("denoise rough.jpg out.png --json").out)
+    assert record["noise_estimate"] == pytest.approx(0.06, rel=0.3)
+    assert "compression hides noise" in record["notes"][0]
+    command("denoise in.jpg auto.png")
+    for weight in (0.005, 0.01, 0.02, 0.04):
+        command(f"denoise in.jpg out.png --weight {weight} --overwrite")
+        assert psnr(load("auto.png"), clean) > psnr(load("out.png"), clean) - 0.6
+
+
+def test_help_gives_units_and_examples(command):
+    for task in ("denoise", "deblur", "inpaint"):
+        text = command(f"{task} --help").out
+        examples = [
+            line.split()[1:] for line in text.splitlines() if line.startswith("  splitting")
+        ]
+        assert {parse(words).command for words in examples} == {task}
+        assert "13 of 255" in " ".join(text.split())
+    assert "kept only at 0" in " ".join(text.split())
 
 
 def test_json_and_plot_without_convergence(command):

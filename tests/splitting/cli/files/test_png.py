@@ -96,10 +96,6 @@ def test_deep_colour_keeps_profile_gamma_and_resolution(tmp_path, noise, convert
     assert info["dpi"] == pytest.approx((300, 150), abs=0.02)
 
 
-def test_size_limit_comes_from_the_header(tmp_path, noise, refused):
-    refused(save(tmp_path / "a.png", noise((1, 1)), 8, 2, size=(10000, 10000)), "300,000,000")
-
-
 def test_damaged_pixels(tmp_path, noise, refused):
     path = save(tmp_path / "a.png", noise((9, 9)), 8, 0)
     content = bytearray(path.read_bytes())

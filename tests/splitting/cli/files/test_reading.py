@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
 from splitting._cli._files import FileError, read
-from splitting._cli._files._picture import check_size
 
 
 @pytest.mark.parametrize("progressive", [False, True])
@@ -142,19 +141,6 @@ def test_what_is_not_an_image(tmp_path, refused):
     if hasattr(os, "mkfifo"):
         os.mkfifo(tmp_path / "pipe")
         refused(tmp_path / "pipe", "regular")
-
-
-def test_size_limit(tmp_path, noise, refused):
-    check_size((4096, 4096, 4))
-    check_size((512, 512, 512))
-    with open(tmp_path / "a.npy", "wb") as stream:
-        header = {"descr": "<f8", "fortran_order": False, "shape": (2**28 + 1,)}
-        np.lib.format.write_array_header_1_0(stream, header)
-    refused(tmp_path / "a.npy", "limit is 268,435,456")
-    path = tmp_path / "a.jpg"
-    Image.fromarray(noise((8, 8))).save(path)
-    path.write_bytes(path.read_bytes().replace(b"\x08\0\x08\0\x08\x01", b"\x08\xf0\0\xf0\0\x01"))
-    refused(path, "limit")
 
 
 @pytest.mark.parametrize("ending", [".png", ".tif"])

@@ -10,23 +10,24 @@ from typing import BinaryIO
 
 import numpy as np
 
-from splitting._cli._files._exif import PREFIX, split_exif
-from splitting._cli._files._format import Format, check_flat
+from splitting._cli._files._format import Format, Request, check_flat
+from splitting._cli._files._formats._exif import PREFIX, split_exif
 from splitting._cli._files._picture import (
     Picture,
     assemble,
-    check_size,
     grey_if_neutral,
+    outline,
     valid_resolution,
+    whole_aspect,
 )
 from splitting._disk import FileError
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33
 _COLOUR_CHUNKS = (b"cHRM", b"cICP", b"gAMA", b"sRGB")
-_WANTED = (b"IHDR", b"acTL", b"eXIf", b"iCCP", b"pHYs", *_COLOUR_CHUNKS)
+_WANTED = (b"IHDR", b"acTL", b"eXIf", b"iCCP", b"pHYs", b"sBIT", *_COLOUR_CHUNKS)
 _PALETTE = 3
-_CHANNELS = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
+_COLOURED = (2, 6)  # A palette may turn out to be grey.
 _INCH = 0.0254
 _MAX_PROFILE = 2**26
 _MAX_SIDE = 10**6  # libpng's own limit.
@@ -45,9 +46,6 @@ def _chunks(stream: BinaryIO) -> dict[bytes, bytes]:
             return found
         if kind in _WANTED and position <= size:
             found[kind] = stream.read(length)
-            if kind == b"IHDR":
-                columns, rows, _, colour_type = struct.unpack_from(">IIBB", found[kind])
-                check_size((rows, columns, _CHANNELS[colour_type]))
     raise FileError("the PNG file is truncated")
 
 
@@ -59,19 +57,23 @@ def _profile(chunk: bytes) -> bytes:
     return profile
 
 
-def _decode(stream: BinaryIO) -> Picture:
+def _decode(stream: BinaryIO, request: Request) -> Picture:
     import imagecodecs
 
     chunks = _chunks(stream)
     if b"acTL" in chunks and int.from_bytes(chunks[b"acTL"][:4]) > 1:
         raise FileError("it is an animated PNG; save the frames as a multi-page TIFF")
     columns, rows, depth, colour_type = struct.unpack_from(">IIBB", chunks[b"IHDR"])
+    colours = 3 if colour_type in _COLOURED else 1
+    request.admit(outline((rows, columns, colours), "u2" if depth > 8 else "u1", channel_axis=-1))
     stream.seek(0)
     samples = imagecodecs.png_decode(stream.read()).reshape(rows, columns, -1)
     bits = 8 if colour_type == _PALETTE else depth
     if bits < 8:
         samples = samples >> (8 - bits)  # libpng has stretched them to 8 bits.
     across, down, metric = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
+    density = (across * _INCH, down * _INCH) if metric else (across, down)
+    significant = max(chunks.get(b"sBIT", b"")[: 3 if colour_type & 2 else 1], default=0)
     orientation, exif = split_exif(chunks.get(b"eXIf"))
     picture = assemble(
         samples,
@@ -80,18 +82,23 @@ def _decode(stream: BinaryIO) -> Picture:
         bits=bits,
         space="rgb" if samples.shape[-1] > 2 else "grey",
         icc=_profile(chunks[b"iCCP"]) if b"iCCP" in chunks else None,
-        resolution=valid_resolution(across * _INCH, down * _INCH) if metric else None,
+        significant=significant if 0 < significant < bits else None,
         exif=exif,
         png_colour={kind: chunks[kind] for kind in _COLOUR_CHUNKS if kind in chunks},
+        **valid_resolution(*density, "inch" if metric else "none"),
     )
     return grey_if_neutral(picture) if colour_type == _PALETTE else picture
 
 
 def _fit(picture: Picture) -> int:
     check_flat(picture, "PNG", max_side=_MAX_SIDE, cmyk=False)
-    if picture.bits in (1, 2, 4) and picture.channels == 1 and picture.alpha is None:
+    if picture.full_scale in (1, 3, 15) and picture.bits < 8 and _is_plain_grey(picture):
         return picture.bits
     return 8 if picture.bits <= 8 else 16
+
+
+def _is_plain_grey(picture: Picture) -> bool:
+    return picture.channels == 1 and picture.alpha is None
 
 
 def _chunk(kind: bytes, body: bytes) -> bytes:
@@ -115,8 +122,13 @@ def _encode(stream: BinaryIO, picture: Picture) -> None:
     chunks |= picture.png_colour
     if picture.icc:
         chunks[b"iCCP"] = b"ICC profile\0\0" + zlib.compress(picture.icc)
-    if picture.resolution:
-        chunks[b"pHYs"] = struct.pack(">IIB", *(round(r / _INCH) for r in picture.resolution), 1)
+    if picture.significant:
+        depths = [picture.significant] * picture.channels + [picture.bits]
+        chunks[b"sBIT"] = bytes(depths[:channels])
+    if picture.resolution and picture.unit == "none":
+        chunks[b"pHYs"] = struct.pack(">IIB", *whole_aspect(picture, 10**6), 0)
+    elif picture.resolution:
+        chunks[b"pHYs"] = struct.pack(">IIB", *map(round, picture.density(1 / _INCH)), 1)
     if picture.exif:
         chunks[b"eXIf"] = picture.exif.removeprefix(PREFIX)
     stream.write(_SIGNATURE)
@@ -127,11 +139,11 @@ def _encode(stream: BinaryIO, picture: Picture) -> None:
 PNG = Format(
     name="PNG",
     endings=(".png",),
-    signatures=(_SIGNATURE,),
+    signature=_SIGNATURE,
     modules=("PIL.Image", "imagecodecs"),
-    keeps=("alpha", "icc", "resolution", "exif", "png_colour"),
+    keeps=("alpha", "icc", "resolution", "aspect", "exif", "png_colour", "significant"),
     fit=_fit,
     decode=_decode,
     encode=_encode,
-    max_dpi=(2**31 - 1) * _INCH,
+    dpi=(50 * _INCH, (2**31 - 1) * _INCH),
 )

@@ -1,4 +1,4 @@
-"""The EXIF block of a PNG or JPEG file."""
+"""The EXIF block of a PNG, JPEG or WebP file."""
 
 import warnings
 

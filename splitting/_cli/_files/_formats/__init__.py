@@ -1,0 +1,1 @@
+"""The formats that take one file each."""

@@ -1,0 +1,21 @@
+"""Tables of numbers as text: split by the csv module, and written back as they came."""
+
+from functools import partial
+
+from splitting._cli._files._format import Format
+from splitting._cli._files._text._sheet import encode, fit
+from splitting._cli._files._text._table import decode
+
+TEXTS = tuple(
+    Format(
+        name="text",
+        endings=(ending,),
+        signature=b"",
+        modules=(),
+        keeps=("sheet",),
+        fit=fit,
+        decode=decode,
+        encode=partial(encode, ending),
+    )
+    for ending in (".csv", ".tsv", ".txt", ".dat")
+)
