@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import dataclasses
 import os
 import sys
@@ -39,7 +40,8 @@ def restore(job: Job, args: argparse.Namespace, note: Callable[[str], None]) -> 
     """Do the job. `note` is told of each assumption and loss as soon as it is known."""
 
     def admit(outline: _files.Picture) -> None:
-        _memory.check(outline, args)
+        with contextlib.suppress(ValueError):  # Axes are judged once the picture is known.
+            _memory.check(outline, args)
 
     picture = _files.read(job.input, dataclasses.replace(_inputs.request(args), admit=admit))
     tight = _memory.check(picture, args, is_loaded=True)
@@ -49,6 +51,10 @@ def restore(job: Job, args: argparse.Namespace, note: Callable[[str], None]) -> 
     parts = [part for task in tasks for part in task.parts]
     if not parts:
         raise ValueError(f"every sample of {job.input!r} is marked as missing")
+    if args.command == "inpaint" and not any(np.isnan(part.data).any() for part in parts):
+        raise ValueError(
+            "nothing to inpaint: the input has no NaN or nodata, and no --mask marks a pixel"
+        )
     assumed = (text for task in tasks for text in task.notes)
     notes = list(dict.fromkeys([*losses, *picture.notes, *assumed, *tight]))
     for text in notes:
@@ -56,7 +62,10 @@ def restore(job: Job, args: argparse.Namespace, note: Callable[[str], None]) -> 
     if args.weight is None:
         note(weights(parts, args.noise))
 
-    results = _solve(parts, job, args)
+    try:
+        results = _solve(parts, job, args)
+    except MemoryError:
+        raise _memory.ran_out(picture, args) from None
     short = [r for r in results if not (r.converged or (not args.tol and r.status == "max_iter"))]
     last = results[-1].status
     # An unfinished output would stand in the way of the command that resumes.
@@ -132,6 +141,8 @@ def _check_targets(job: Job, args: argparse.Namespace, picture: _files.Picture) 
         if str(error).endswith(EXISTS):
             other = "--skip-existing passes over it" if args.output_dir else _MANY
             hint = f" (--overwrite replaces it; {other})"
+        elif args.output_dir and Path(job.output).suffix.lower() not in _files.ENDINGS:
+            hint = " (--format gives the outputs another)"
         elif not args.output_dir and os.path.isdir(job.output):
             hint = " (give a folder as --output-dir FOLDER)"
         raise ValueError(f"{error}{hint}") from None

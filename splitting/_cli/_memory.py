@@ -27,16 +27,13 @@ _ARRAYS = {
 _COLOUR = 1.25  # Channels under one norm take more work arrays.
 #: A named algorithm may keep as little as this share of those arrays, and ADMM this multiple.
 _LEANEST, _ADMM = 0.6, 4.0
-_CELL = 300  # Bytes of Python objects for each row of a table.
-_COMPILER = 50e6
+_COMPILER = 120e6  # What loading the kernels adds.
 #: Only a run that is short by more than the estimate's error is refused.
-_SURELY = 0.9
+_SURELY = 0.85
 
 
 def needed(picture: Picture, args: argparse.Namespace) -> float:
     """Estimate the bytes that reading, solving and writing take at their peak."""
-    held = sum(image.data.nbytes for image in picture.images)
-    held += _CELL * len(picture.sheet.rows) if picture.sheet else 0
     peak = 0.0
     for image in picture.images:
         layout, itemsize = Layout(image, args), working_dtype(image, args).itemsize
@@ -44,7 +41,11 @@ def needed(picture: Picture, args: argparse.Namespace) -> float:
         results = image.data.size * itemsize
         # Rounding for the output goes through an array of doubles.
         peak = max(peak, solve + results * (layout.count > 1), results + 8 * image.data.size)
-    return _COMPILER + held + peak
+    return _COMPILER + _held(picture) + peak
+
+
+def _held(picture: Picture) -> int:
+    return picture.overhead + sum(image.data.nbytes for image in picture.images)
 
 
 def _arrays(image: Picture, layout: Layout, args: argparse.Namespace) -> float:
@@ -66,15 +67,21 @@ def check(picture: Picture, args: argparse.Namespace, is_loaded: bool = False) -
     if args.ignore_memory:
         return []
     need = needed(picture, args)
-    free = available() + is_loaded * sum(image.data.nbytes for image in picture.images)
+    free = available() + is_loaded * _held(picture)
     count = sum(image.data.size for image in picture.images)
     text = f"{count:,} samples need about {_size(need)} of memory, and {_size(free)} are available"
     if _SURELY * need <= free:
-        return [text] if need > 0.7 * free else []
+        return [text] if need > 0.6 * free else []
     ways = ["crop the input"]
     ways += ["solve each slice alone with --separate 0"] * (len(Layout(picture, args).grid) > 2)
     ways += ["use --regularizer tv"] * (args.regularizer == "tgv")
     raise ShortOfMemory(f"{text}: {', '.join(ways)}, or try anyway with --ignore-memory", count)
+
+
+def ran_out(picture: Picture, args: argparse.Namespace) -> ShortOfMemory:
+    """Return the error for a run that seemed to fit, and did not."""
+    need = _size(needed(picture, args))
+    return ShortOfMemory(f"there is not enough memory: the run needs {need} or more", 0)
 
 
 def check_aside(outline: Picture) -> None:

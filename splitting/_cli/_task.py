@@ -110,10 +110,6 @@ def _check_values(data: Array, picture: Picture, args: argparse.Namespace, name:
             raise ValueError(
                 f"{name!r} contains NaN{where(holes)}, which `splitting inpaint` fills in"
             )
-    elif not holes.any():
-        raise ValueError(
-            "nothing to inpaint: the input has no NaN or nodata, and no --mask marks a pixel"
-        )
     elif holes.all():
         hint = ": --mask must be white only where pixels are" * bool(args.mask)
         raise ValueError(f"every pixel is missing{hint}")

@@ -98,6 +98,8 @@ def plan(like: Picture, form: Format) -> Conversion:
     bits = form.fit(like)
     source, notes = _strip(like, form)
     notes += form.remarks(like)
+    if like.zero_is_white == "as stored" and "zero_is_white" not in form.keeps:
+        notes.append(f"the input shows 0 as white, but {form.name} does not; the values are kept")
     if form.lossy:
         notes.append(f"{form.name} compression is lossy; PNG and TIFF keep every value")
     unpremultiply = like.premultiplied and "premultiplied" not in form.keeps

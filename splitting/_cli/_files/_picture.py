@@ -58,6 +58,7 @@ class Picture:
     tags: tuple[Tag, ...] = ()  # Descriptive ones.
     attributes: Mapping[str, Any] = field(default_factory=dict)  # From tifffile's description.
     sheet: Sheet | None = None  # The text around the numbers.
+    overhead: int = 0  # The bytes that reading takes beside `data`.
     notes: tuple[str, ...] = ()  # What the reader assumed or passed over.
 
     @property

@@ -51,7 +51,8 @@ def test_frames_are_neighbours_unless_separated(command):
     command("denoise in.tif b.npy --separate t --spacing 9,1,2 --checkpoint run")
     assert_array_equal(np.load("b.npy")[1], alone(command, data[1], options="--spacing 1,2"))
     assert os.path.exists("run.2")
-    assert "its axes are TYX" in command("denoise in.tif c.npy --separate Z", 2).err
+    err = command("denoise in.tif c.npy --separate Z", 2).err
+    assert err.startswith("splitting: error: --separate Z") and "its axes are TYX" in err
 
 
 def test_one_size_of_blur_does_not_reach_along_time(command):

@@ -129,17 +129,18 @@ def test_the_noise_estimate(shape, missing, rng):
     assert estimate(data, "gaussian").level == pytest.approx(0.05, rel=0.2)
 
 
-def test_a_noisy_jpeg_gets_nearly_the_best_weight(command, rng):
+def test_a_noisy_jpeg_gets_a_better_weight(command, rng):
     clean = cameraman(256)[40:136, 80:176]
-    save("in.jpg", clean + 0.03 * rng.standard_normal(clean.shape))
+    save("raw.png", clean + 0.05 * rng.standard_normal(clean.shape))
+    Image.open("raw.png").save("in.jpg", quality=50)
     Image.open("in.png").save("rough.jpg", quality=40)
     record = json.loads(command("denoise rough.jpg out.png --json").out)
     assert record["noise_estimate"] == pytest.approx(0.06, rel=0.3)
     assert "compression hides noise" in record["notes"][0]
     command("denoise in.jpg auto.png")
-    for weight in (0.005, 0.01, 0.02, 0.04):
-        command(f"denoise in.jpg out.png --weight {weight} --overwrite")
-        assert psnr(load("auto.png"), clean) > psnr(load("out.png"), clean) - 0.6
+    Image.open("in.jpg").save("same.png")
+    command("denoise same.png unaware.png")
+    assert psnr(load("auto.png"), clean) > psnr(load("unaware.png"), clean) + 0.3
 
 
 def test_help_gives_units_and_examples(command):

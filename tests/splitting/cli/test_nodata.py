@@ -100,3 +100,23 @@ def test_a_mask_page_and_overviews(command):
         assert_allclose(image.asarray(), np.where(HOLE, 255, GROUND), atol=6)
     command("inpaint in.tif filled.tif")
     assert_allclose(tifffile.imread("filled.tif"), GROUND, atol=6)
+
+
+def test_each_page_of_a_volume_has_its_mask(tmp_path):
+    holes = np.stack([HOLE, HOLE[::-1]])
+    with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
+        for hole in holes:
+            tiff.write(NOISY, metadata=None)
+            tiff.write(~hole, subfiletype=4, photometric="mask", metadata=None)
+    picture = read(tmp_path / "a.tif")
+    write(tmp_path / "b.tif", picture.data + 1, like=picture)
+    again = read(tmp_path / "b.tif")
+    assert_array_equal(again.missing, holes)
+    assert_array_equal(again.data, NOISY + ~holes)
+
+
+def test_a_mask_page_after_a_described_image(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
+        tiff.write(NOISY)
+        tiff.write(~HOLE, subfiletype=4, photometric="mask", metadata=None)
+    assert_array_equal(read(tmp_path / "a.tif").missing, HOLE)

@@ -55,13 +55,14 @@ def test_dialects_are_read_and_written_back(tmp_path, text, encoding):
         ("n,2024\nt,v\n0,5\n1,4\n2,6\n", "", {"skip_rows": 1}, [5, 4, 6]),
         ("t,v\n0,ca. 5\n1,4\n2,6\n", "line 2: 'ca. 5' is not a number", None, None),
         ("v\n1\n#DIV/0!\n3\n", "line 3: '#DIV/0!'", None, None),
+        ("ca. 1.5\n2\n3\n", "line 1: 'ca. 1.5'.*--skip-rows", {"skip_rows": 1}, [2, 3]),
         ("v\n1\n10²\n3\n", "line 3: '10²'", None, None),
         ("t;v\n0;1,5\n1;2.5\n2;3,5\n", "line 3: '2.5' lacks the decimal ','", None, None),
         ("t,v\n0,1.5\n1,1,200.5\n2,3\n", "line 3: .* has 3 cells", None, None),
         ("t,v\n0,5 V\n1,4 V\n2,6 V\n", "no column of numbers but a time", None, None),
         ("day,v\nMon,5\nTue,4\nTotal,9\n", "line 4: 'Total'", None, None),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_doubts_name_the_line_and_the_fix(tmp_path, text, message, fix, values):
     path = tmp_path / "a.txt"

@@ -82,6 +82,12 @@ def _fit_jpeg(picture: Picture) -> int:
     return 8
 
 
+def _remarks_jpeg(picture: Picture) -> list[str]:
+    is_whole = all(density % 1 == 0 for density in picture.resolution or ())
+    moves = any(dpi >= 1 and abs(round(dpi) / dpi - 1) > 0.002 for dpi in picture.density())
+    return ["JPEG rounds the resolution to whole dots per inch"] if moves and not is_whole else []
+
+
 def _encode_jpeg(stream: BinaryIO, picture: Picture) -> None:
     buffer = io.BytesIO()
     image_of(picture).save(
@@ -151,6 +157,7 @@ JPEG = Format(
     encode=_encode_jpeg,
     lossy=True,
     dpi=(1, _JFIF_MOST),
+    remarks=_remarks_jpeg,
 )
 BMP = Format(
     name="BMP",

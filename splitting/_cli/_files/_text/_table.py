@@ -1,7 +1,6 @@
 """Which rows and columns of a table hold its samples."""
 
 import io
-import os
 import re
 from collections import Counter
 from pathlib import Path
@@ -22,14 +21,19 @@ _MAYBE_AXIS = re.compile(
     r"($|(t|x|n|i|id|no|sample|frame|step|tap|lag|year|day|seconds?|wavelength|wavenumber|"
     r"freq(uency)?|position|distance|offset)\s*($|[(\[/_]))"
 )
+#: What stands above a single column and is rather a faulty number than a name.
+_SPOILT = re.compile(r"^#|^(\S+ )?\W*\d+[.,]\d+\W*$|^\W*\d+\W*$")
+_ROW, _BYTE = 400, 14  # The memory that each line and each byte of the file take as objects.
 _TOTAL = re.compile(r"(grand )?(total|sum|summe|mean|average)\b", re.IGNORECASE)
 
 
 def decode(stream: BinaryIO, request: Request) -> Picture:
     """Read a signal, several signals side by side, or a matrix."""
     _dialect.text_of(stream.read(4096))  # Refuses other files before they are read whole.
-    # The cells are not counted yet, and hardly one takes more than 32 bytes.
-    request.admit(outline((1 + stream.seek(0, os.SEEK_END) // 32,), float))
+    stream.seek(0)
+    count = sum(block.count(b"\n") for block in iter(lambda: stream.read(2**20), b""))
+    overhead = _ROW * count + _BYTE * stream.tell()
+    request.admit(outline((count + 1,), float, overhead=overhead))
     stream.seek(0)
     text, encoding, mark = _dialect.text_of(stream.read())
     lines = io.StringIO(text, newline="").readlines()
@@ -55,7 +59,7 @@ def decode(stream: BinaryIO, request: Request) -> Picture:
     notes = [_reading(sheet, names), *_doubts(sheet, table, chosen)]
     separate = () if is_signal or request.matrix else (1,)
     data = np.ascontiguousarray(data.ravel() if is_signal else data)
-    return Picture(data, 64, separate=separate, sheet=sheet, notes=tuple(notes))
+    return Picture(data, 64, separate=separate, sheet=sheet, overhead=overhead, notes=tuple(notes))
 
 
 def _cell(row: Row, column: int) -> str:
@@ -66,7 +70,7 @@ def _body(rows: list[Row]) -> tuple[list[Row], list[int], int]:
     """Return the rows below the header, the columns that are mostly numbers, and the width."""
     counted = [row for row in rows if any(is_number(plain(cell)) for cell in row.cells)]
     if not counted:
-        raise FileError("it is not a PNG, JPEG, TIFF or other known file, nor a table of numbers")
+        raise FileError("it is text with no row of numbers, and not a PNG, JPEG or other image")
     width = Counter(len(row.cells) for row in reversed(counted)).most_common(1)[0][0]
     sample = [row for row in counted if len(row.cells) == width][-1000:]
     numeric = []
@@ -87,6 +91,8 @@ def _body(rows: list[Row]) -> tuple[list[Row], list[int], int]:
         if "text" in above and rows[start - 1].line < rows[start].line - 1:
             break  # Details of the export, above a blank line.
         start -= 1
+    if width == 1 and start and _SPOILT.search(plain(" ".join(rows[start - 1].cells))):
+        start -= rows[start - 1].line == rows[start].line - 1
     first = [plain(cell) for cell in rows[start].cells]
     if width > 1 and first == ["", *map(str, range(width - 1))] and rows[start + 1 :]:
         start += 1  # pandas numbers the columns that have no name.
@@ -106,10 +112,7 @@ def _not_a_number(line: int, cell: str, decimal: str, is_early: bool) -> str:
     if is_number(cell):
         return f"line {line}: {cell!r} lacks the decimal {decimal!r}; correct it, or give --decimal"
     fix = f", or give --skip-rows {line} if the line is a header" * is_early
-    return (
-        f"line {line}: {cell[:60]!r} is not a number; write it like -12{decimal}5, "
-        f"or empty the cell for `splitting inpaint` to fill{fix}"
-    )
+    return f"line {line}: {cell[:60]!r} is not a number; write it like -12{decimal}5{fix}"
 
 
 def _names(rows: list[Row], first: Row, width: int, delimiter: str) -> list[list[str]]:
@@ -156,12 +159,14 @@ def _samples(
     def is_axis(k: int) -> bool:
         own, steps = [name.lower() for name in names[numeric[k]]], np.diff(table[:, k])
         in_order = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
-        if len(names) == 1 or len(body) == 1 or any(map(_AXIS.match, own)):
-            return len(names) > 1 and any(map(_AXIS.match, own))
+        if any(map(_AXIS.match, own)):
+            return bool(len(names) > 1 or in_order)
+        if len(names) == 1:
+            return False
         if request.matrix:
             return bool(in_order and numeric[k] == 0 and has_header and not any(own))
         named = has_header and any(_MAYBE_AXIS.match(name) for name in [*filter(None, own)] or [""])
-        is_alone = len(numeric) == 1 and not texts and not has_header
+        is_alone = len(numeric) == 1 and not (texts or has_header)
         is_first = numeric[k] == 0 and len(steps) > 1 and not is_alone
         return bool(in_order and ((named and len(numeric) > 1) or is_first))
 

@@ -40,6 +40,11 @@ def decode(stream: BinaryIO, request: Request) -> Picture:
     import tifffile
 
     with tifffile.TiffFile(stream) as tiff:
+        # tifffile takes its own file for damaged if a mask or an overview was added to it.
+        last = tiff.pages[-1] if tiff.is_shaped else None
+        amended = last is not None and (last.is_mask or last.is_reduced) and not last.is_shaped
+    stream.seek(0)
+    with tifffile.TiffFile(stream, **({"is_shaped": False} if amended else {})) as tiff:
         images, masks = stacks(tiff)
         kinds = [_kind(tiff, stack.page) for stack in images]
         first, *rest = map(_outline, images)

@@ -65,12 +65,13 @@ def encode(stream: BinaryIO, picture: Picture) -> None:
     big = sum(image.data.nbytes for image in picture.images) > _CLASSIC_LIMIT
     with tifffile.TiffWriter(stream, bigtiff=big, imagej=imagej, ome=False) as tiff:
         tiff.write(samples, metadata=metadata, **options)
+        further: dict[str, Any] | None = None if metadata is None else {}
         for image in picture.more:
             samples, options = _pages(image)
-            tiff.write(samples, metadata=None if picture.ome else {}, **options)
+            tiff.write(samples, metadata=further, **options)
         if picture.mask_page:
             for page in _shown(picture):
-                tiff.write(page, photometric="mask", subfiletype=_MASK, metadata=None)
+                tiff.write(page, photometric="mask", subfiletype=_MASK, metadata=further)
 
 
 def _shown(picture: Picture) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Which pages of a TIFF form an image, along which axes, and their samples."""
 
+import io
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitting._cli._files._picture import native
+from splitting._cli._files._picture import native, upright
 from splitting._disk import FileError
 
 _FAX_COMPRESSIONS = (2, 3, 4)
@@ -103,9 +105,21 @@ def check_whole(tiff: Any, every: list[Stack]) -> None:
 def _decoded(tiff: Any, series: Any) -> np.ndarray:
     if series.keyframe.compression not in _FAX_COMPRESSIONS:
         return series.asarray()
-    import imagecodecs
-
-    # tifffile's own fax decoder loses its place after runs of length 0. This one is libtiff.
     tiff.filehandle.seek(0)
     content = tiff.filehandle.read()
-    return np.stack([imagecodecs.tiff_decode(content, index=page.index) for page in series.pages])
+    return np.stack([_fax(content, page.index, series.keyframe) for page in series.pages])
+
+
+def _fax(content: bytes, index: int, page: Any) -> np.ndarray:
+    """Decode by libtiff. tifffile's own way loses its place after a row with runs of length 0."""
+    import imagecodecs
+    from PIL.TiffImagePlugin import TiffImageFile
+
+    with suppress(ValueError):  # Older imagecodecs takes no single bits.
+        return imagecodecs.tiff_decode(content, index=index)
+    image = TiffImageFile(io.BytesIO(content))
+    image.seek(index)
+    # Pillow gives the picture as it is shown, and not as it is stored.
+    turn = page.tags.valueof("Orientation", 1)
+    white = upright(np.atleast_3d(image) != 0, {6: 8, 8: 6}.get(turn, turn))[..., 0]
+    return ~white if page.photometric == 0 else white

@@ -103,7 +103,8 @@ def test_odd_depths_keep_their_counts(tmp_path, convert, bits):
 def test_fax_with_runs_of_length_zero(tmp_path):
     horizontal, white_0, black_0, white_3, black_2 = "001", "00110101", "0000110111", "1000", "11"
     row = horizontal + white_3 + black_2 + "1"
-    bits = row + horizontal + white_0 + black_0 + row + "000000000001" * 2
+    # The second row repeats the first, and passes over its empty runs.
+    bits = horizontal + white_0 + black_0 + row + "0001" + "111" + "000000000001" * 2
     content = np.packbits([int(bit) for bit in bits]).tobytes()
     tags = {"ImageWidth": 8, "ImageLength": 2, "RowsPerStrip": 2, "BitsPerSample": 1}
     path = one_strip(tmp_path / "a.tif", content, Compression=4, **tags)
@@ -133,7 +134,7 @@ def test_through_pillow(tmp_path, noise, convert, case):
         Image.fromarray(noise((7, 9, max(len(mode), 3)))).convert(mode),
         tmp_path / f"a.{ending}",
     )
-    image.save(path, lossless=True, dpi=(127, 254))
+    image.save(path, lossless=True, exact=True, dpi=(127, 254))
     with Image.open(convert(path, f".{ending}")[0]) as result:
         assert_array_equal(result.convert("RGBA"), image.convert("RGBA"))
         assert ending != "bmp" or result.info["dpi"] == pytest.approx((127, 254), abs=0.1)
