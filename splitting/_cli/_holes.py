@@ -1,4 +1,4 @@
-"""Deblurring where samples are missing, which `problems.deblur` does not take."""
+"""Denoising and deblurring around samples that stay missing. Arrays have their channels first."""
 
 from __future__ import annotations
 
@@ -13,6 +13,24 @@ from proxes import L1, Box, KullbackLeibler, SquaredL2
 from proxes._base import Pair
 from splitting.problems import Restoration
 from splitting.problems._regularizers import Regularizer
+
+#: The samples inside a hole's edge, and beyond the kernel's reach, that are left free.
+_MARGIN = 4
+
+
+def narrowed(data: Array, kernel: Array | None) -> Array:
+    """Fill the inside of wide holes from their edges.
+
+    Its values are thrown away, but solving for them would take most of the iterations.
+    """
+    from scipy.ndimage import minimum_filter, uniform_filter
+
+    reach = [0] * (data.ndim - 1) if kernel is None else [n // 2 for n in kernel.shape]
+    deep = minimum_filter(np.isnan(data), (1, *(2 * (r + _MARGIN) + 1 for r in reach)))
+    if not deep.any():
+        return data
+    smooth = uniform_filter(_nearest(data), (1, *[2 * _MARGIN + 1] * len(reach)))
+    return np.where(deep, smooth.clip(np.nanmin(data)), data)  # Rounding must not make counts < 0.
 
 
 def deblur(

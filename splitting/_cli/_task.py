@@ -32,7 +32,8 @@ class Part:
         """Return what to solve. Missing samples are left out of the misfit."""
         data = self.data if self.channels.all() else self.data[self.channels]
         make = getattr(problems, self.command)
-        if np.isnan(data).any():
+        if self.command != "inpaint" and np.isnan(data).any():
+            data = _holes.narrowed(data, self.options.get("kernel"))
             make = _holes.deblur if self.command == "deblur" else problems.inpaint
         return make(data, weight=self.weight, channel_axis=0, **self.options)
 

@@ -21,7 +21,7 @@ _OPTIONAL = {
     "gdal": "the bands' scale, offset and names",
     "tags": "the TIFF's descriptive tags",
     "attributes": "the attributes in the TIFF's description",
-    "sheet": "the header and the other columns",
+    "sheet": "a table's header and other columns",
 }
 _BLANK = Picture(np.empty(0), 0)
 

@@ -55,6 +55,15 @@ def test_deblurring_around_nodata(command):
     assert_allclose(tifffile.imread("out.tif"), np.where(HOLE, -9999, GROUND), atol=0.5)
 
 
+def test_a_wide_hole_costs_few_iterations(command, rng):
+    rows, columns = np.mgrid[:120, :120]
+    hills = 800 + 200 * np.sin(rows / 30) * np.cos(columns / 40)
+    sea = np.hypot(rows - 60, columns - 60) > 30
+    save("in.tif", np.where(sea, -9999, rng.normal(hills, 5)).astype("f4"), "-9999")
+    command("denoise in.tif out.tif --weight 4 --max-iter 1000")
+    assert np.std((tifffile.imread("out.tif") - hills)[~sea]) < 3
+
+
 def test_nodata_in_some_bands(command):
     data = np.dstack([NOISY, np.where(HOLE, -1, NOISY), np.full(HOLE.shape, -1)]).astype("f4")
     save("in.tif", data, "-1", photometric="minisblack", planarconfig="contig")

@@ -56,13 +56,15 @@ def test_dialects_are_read_and_written_back(tmp_path, text, encoding):
         ("t,v\n0,ca. 5\n1,4\n2,6\n", "line 2: 'ca. 5' is not a number", None, None),
         ("v\n1\n#DIV/0!\n3\n", "line 3: '#DIV/0!'", None, None),
         ("ca. 1.5\n2\n3\n", "line 1: 'ca. 1.5'.*--skip-rows", {"skip_rows": 1}, [2, 3]),
+        ("t,v\n0,5\n1\n2,4\n", "line 3: '1' has 1 cells", None, None),
+        ("1 1 2\n2 5 3\n3 4 4\n", "--matrix", None, None),
         ("v\n1\n10²\n3\n", "line 3: '10²'", None, None),
         ("t;v\n0;1,5\n1;2.5\n2;3,5\n", "line 3: '2.5' lacks the decimal ','", None, None),
         ("t,v\n0,1.5\n1,1,200.5\n2,3\n", "line 3: .* has 3 cells", None, None),
         ("t,v\n0,5 V\n1,4 V\n2,6 V\n", "no column of numbers but a time", None, None),
         ("day,v\nMon,5\nTue,4\nTotal,9\n", "line 4: 'Total'", None, None),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_doubts_name_the_line_and_the_fix(tmp_path, text, message, fix, values):
     path = tmp_path / "a.txt"
@@ -86,6 +88,13 @@ def test_each_column_is_a_signal_and_time_is_kept(command, rng):
     command("denoise in.csv one.csv --columns B")
     one = np.genfromtxt("one.csv", delimiter=",", names=True)
     assert_array_equal([one["a"], one["b"]], [table[:, 1], out["b"]])
+
+
+def test_a_row_that_may_number_the_columns(tmp_path):
+    (tmp_path / "k.csv").write_text("0,1,2\n.1,.2,.1\n")
+    with pytest.raises(FileError, match="line 1: '0,1,2' may number"):
+        read(tmp_path / "k.csv", Request(matrix=True))
+    assert read(tmp_path / "k.csv", Request(skip_rows=1)).data.tolist() == [0.1, 0.2, 0.1]
 
 
 def test_gaps(command):

@@ -134,17 +134,16 @@ def delimiter_of(lines: list[str], skip: int, decimal: str | None) -> str:
     if not words:
         return " "
     are_numbers = all(_NUMBER[","].fullmatch(plain(w)) and w[0] != "," != w[-1] for w in words)
-    if decimal == "." or not are_numbers:
+    header = above[-1] if above and ", " not in above[-1] else None
+    if decimal == "." or not are_numbers or (not decimal and "," in (header or "")):
         return ","
     # Every comma may be a decimal one.
     columns = [line.split(",") for line in bare]
     are_cells = all(
         len(cells) == 2 and all(is_number(plain(c)) for c in cells) for cells in columns
     )
-    if decimal or not are_cells or any(re.search(r",0\d|^-0,", line) for line in bare):
+    if decimal or header or not are_cells or any(re.search(r",0\d|^-0,", line) for line in bare):
         return " "
-    if above and ", " not in above[-1]:
-        return "," if len(cells_of(above[-1], ",")) > 1 else " "
     raise FileError(
         f"line {body[0][0]}: {body[0][1]!r} may be one number or two; "
         "give --decimal comma for one, or --delimiter comma for two"

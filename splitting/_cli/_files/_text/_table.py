@@ -70,7 +70,8 @@ def _body(rows: list[Row]) -> tuple[list[Row], list[int], int]:
     """Return the rows below the header, the columns that are mostly numbers, and the width."""
     counted = [row for row in rows if any(is_number(plain(cell)) for cell in row.cells)]
     if not counted:
-        raise FileError("it is text with no row of numbers, and not a PNG, JPEG or other image")
+        last = f" (line {rows[-1].line} is {rows[-1].text.strip()[:60]!r})" if rows else ""
+        raise FileError(f"it is text with no row of numbers{last}, not a PNG, JPEG or other image")
     width = Counter(len(row.cells) for row in reversed(counted)).most_common(1)[0][0]
     sample = [row for row in counted if len(row.cells) == width][-1000:]
     numeric = []
@@ -163,11 +164,13 @@ def _samples(
             return bool(len(names) > 1 or in_order)
         if len(names) == 1:
             return False
+        named = has_header and any(map(_MAYBE_AXIS.match, [*filter(None, own)] or [""]))
         if request.matrix:
-            return bool(in_order and numeric[k] == 0 and has_header and not any(own))
-        named = has_header and any(_MAYBE_AXIS.match(name) for name in [*filter(None, own)] or [""])
+            return bool(in_order and numeric[k] == 0 and named)
         is_alone = len(numeric) == 1 and not (texts or has_header)
-        is_first = numeric[k] == 0 and len(steps) > 1 and not is_alone
+        # A small matrix may well rise along its edge.
+        enough = 2 if has_header or len(numeric) < 3 else 7
+        is_first = numeric[k] == 0 and len(steps) >= enough and not is_alone
         return bool(in_order and ((named and len(numeric) > 1) or is_first))
 
     with np.errstate(invalid="ignore"):
@@ -207,7 +210,14 @@ def _doubts(sheet: Sheet, table: np.ndarray, chosen: list[int]) -> list[str]:
             notes = ["the time or index has uneven steps, but the samples count as evenly spaced"]
     if len(body[0].cells) == 1 and body[-1].line - body[0].line >= len(body):
         notes.append("blank lines are passed over; write NaN for a missing sample")
-    counts = [_cell(body[0], c) for c in sheet.columns] == [*map(str, range(len(chosen)))]
-    if counts and body[0].line == 1 and (table[1:] != np.rint(table[1:])).all():
-        notes.append("line 1 counts as samples; give --skip-rows 1 if it numbers the columns")
+    numbered = [_cell(body[0], c) for c in sheet.columns] == [*map(str, range(len(chosen)))]
+    if numbered and body[0].line == 1 and len(body) > 1:  # As pandas heads unnamed columns.
+        fractions = table[1:] != np.rint(table[1:])
+        if len(chosen) > 2 and (fractions.any() or len(body) == len(chosen) + 1):
+            raise FileError(
+                f"line 1: {body[0].text.strip()[:60]!r} may number the columns; "
+                "give --skip-rows 1 if so, and otherwise write its 0 as 0e0"
+            )
+        if fractions.all():
+            notes.append("line 1 counts as samples; give --skip-rows 1 if it numbers the columns")
     return notes

@@ -121,5 +121,5 @@ def _fax(content: bytes, index: int, page: Any) -> np.ndarray:
     image.seek(index)
     # Pillow gives the picture as it is shown, and not as it is stored.
     turn = page.tags.valueof("Orientation", 1)
-    white = upright(np.atleast_3d(image) != 0, {6: 8, 8: 6}.get(turn, turn))[..., 0]
+    white = upright(np.asarray(image)[..., None] != 0, {6: 8, 8: 6}.get(turn, turn))[..., 0]
     return ~white if page.photometric == 0 else white
