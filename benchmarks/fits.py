@@ -1,14 +1,20 @@
 """Fits to tables as they come: unscaled features, and a column of ones that is not penalised."""
 
 import functools
+import importlib
 import math
 from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
+from pandas import get_dummies as one_hot
+from sklearn import datasets
+from sklearn.preprocessing import PolynomialFeatures
 
 import splitting as sp
+
+quadratic = PolynomialFeatures(2, include_bias=False).fit_transform
 
 
 @dataclass
@@ -109,51 +115,45 @@ def trends(series):
     return fits
 
 
+def frame(name):
+    return importlib.import_module(f"statsmodels.datasets.{name}").load_pandas().data
+
+
+def explain(data, target):
+    return data.drop(columns=target), data[target]
+
+
+def numbers():
+    """Return the features and the target of the tables in which a number is to be explained."""
+    diabetes, progress = datasets.load_diabetes(return_X_y=True, scaled=False)
+    return {
+        "diabetes": (diabetes, progress),
+        "diabetes, quadratic": (quadratic(diabetes), progress),
+        "longley": explain(frame("longley"), "TOTEMP"),
+        "stackloss": explain(frame("stackloss"), "STACKLOSS"),
+        "engel": explain(frame("engel"), "foodexp"),
+        "macrodata": explain(frame("macrodata"), "realgdp"),
+        "grunfeld, one-hot firm": explain(one_hot(frame("grunfeld")), "invest"),
+        "grunfeld, one-hot firm and year": explain(
+            one_hot(frame("grunfeld"), columns=["firm", "year"]), "invest"
+        ),
+    }
+
+
 def tables():
     """Return the fits to the tables that scikit-learn and statsmodels ship, by (table, fit)."""
-    from pandas import get_dummies as one_hot
-    from sklearn import datasets
-    from sklearn.preprocessing import PolynomialFeatures
-    from statsmodels.datasets import (
-        anes96,
-        co2,
-        engel,
-        grunfeld,
-        longley,
-        macrodata,
-        nile,
-        stackloss,
-    )
-
-    def frame(module):
-        return module.load_pandas().data
-
-    def explain(data, target):
-        return data.drop(columns=target), data[target]
-
-    quadratic = PolynomialFeatures(2, include_bias=False).fit_transform
-    diabetes, progress = datasets.load_diabetes(return_X_y=True, scaled=False)
     wine, grower = datasets.load_wine(return_X_y=True)
     digits, digit = datasets.load_digits(return_X_y=True)
-    voters = frame(anes96)[["vote", "age", "income", "PID", "educ"]]
-    groups = {
-        "diabetes": regressions(diabetes, progress),
-        "diabetes, quadratic": regressions(quadratic(diabetes), progress),
-        "longley": regressions(*explain(frame(longley), "TOTEMP")),
-        "stackloss": regressions(*explain(frame(stackloss), "STACKLOSS")),
-        "engel": regressions(*explain(frame(engel), "foodexp")),
-        "macrodata": regressions(*explain(frame(macrodata), "realgdp"))
-        | trends(frame(macrodata)["realgdp"]),
-        "grunfeld, one-hot firm": regressions(*explain(one_hot(frame(grunfeld)), "invest")),
-        "grunfeld, one-hot firm and year": regressions(
-            *explain(one_hot(frame(grunfeld), columns=["firm", "year"]), "invest")
-        ),
+    voters = frame("anes96")[["vote", "age", "income", "PID", "educ"]]
+    groups = {name: regressions(*table) for name, table in numbers().items()}
+    groups["macrodata"] |= trends(frame("macrodata")["realgdp"])
+    groups |= {
         "breast cancer": classifiers(*datasets.load_breast_cancer(return_X_y=True)),
         "wine": classifiers(wine, grower == 1),
         "wine, quadratic": classifiers(quadratic(wine), grower == 1),
         "digits": classifiers(digits, digit < 5),
         "anes96, one-hot": classifiers(*explain(one_hot(voters, columns=["PID", "educ"]), "vote")),
-        "nile": trends(frame(nile)["volume"]),
-        "co2": trends(frame(co2)["co2"]),
+        "nile": trends(frame("nile")["volume"]),
+        "co2": trends(frame("co2")["co2"]),
     }
     return {(table, name): fit for table, fits in groups.items() for name, fit in fits.items()}

@@ -4,6 +4,7 @@ Every solver gets the loosest of its tolerances that reaches this, and its matri
 """
 
 import functools
+import statistics
 import warnings
 
 import celer
@@ -12,7 +13,8 @@ import skglm
 import sklearn.linear_model
 
 import splitting as sp
-from benchmarks.timing import head, medians, ms, row
+from benchmarks.fits import numbers, with_intercept
+from benchmarks.timing import head, medians, ms, per_iteration, row
 from examples.workloads import sparse_design, sparse_recovery
 
 
@@ -42,6 +44,8 @@ def main():
         A, b = sparse_recovery(*size)
         compare(size, np.asfortranarray(A), b, 0.1)
     compare("sparse, 20,000 × 200,000", *sparse_design())
+    raw_tables()
+    overheads()
 
 
 def compare(title, A, b, weight):
@@ -54,3 +58,43 @@ def compare(title, A, b, weight):
         jobs[name] = next(run for run in runs if value(run()) <= optimum + 1e-10)
     seconds = list(medians(jobs, 11).values())
     row(title, *map(ms, seconds), f"{min(seconds[1:]) / seconds[0]:.2f}×")
+
+
+def raw_tables():
+    """An intercept and λ_max/1000. scikit-learn gets the loosest tolerance that reaches 1e-6."""
+    head("lasso on a raw table", "splitting", "scikit-learn", "splitting / scikit-learn")
+    ratios = []
+    for name, (X, b) in numbers().items():
+        (A, free), b = with_intercept(X), np.asarray(b, float)
+        X, weight = np.asfortranarray(A[:, 1:]), abs(A.T @ (b - b.mean())).max() / 1000
+
+        def ours(tol=1e-6, A=A, b=b, weights=weight * free):
+            return sp.solve(sp.SquaredL2(center=b) @ A + sp.L1(weights), tol=tol).x
+
+        def theirs(tol, X=X, b=b, weight=weight):
+            model = sklearn.linear_model.Lasso(weight / len(b), tol=tol, max_iter=10**6)
+            model.fit(X, b)
+            return np.r_[model.intercept_, model.coef_]
+
+        value = sp.SquaredL2(center=b) @ A + sp.L1(weight * free)
+        level = value(ours(1e-9)) * (1 + 1e-6)
+        assert value(ours()) <= level
+        tol = next(tol for tol in 10 ** -np.arange(2, 14, 0.5) if value(theirs(tol)) <= level)
+        own, peer = medians({0: ours, 1: functools.partial(theirs, tol)}, 7).values()
+        ratios.append(own / peer)
+        row(name, ms(own), ms(peer), f"{ratios[-1]:.2f}×")
+    row("geometric mean", "", "", f"{statistics.geometric_mean(ratios):.2f}×")
+
+
+def overheads():
+    """A solve of no iterations, with its test, and each further iteration. Caches are warm."""
+    problem = sp.problems.lasso(*sparse_recovery(100, 100, 10), 0.1)
+    head("lasso 100 × 100", "set-up", "one iteration")
+    for name in ("auto", "pda", "halpern", "pdal"):
+
+        def run(n, name=name):
+            return sp.solve(problem, name, tol=0, max_iter=n)
+
+        set_up = medians({0: lambda run=run: [run(0) for _ in range(100)]})[0] / 100
+        step = per_iteration({0: (run, 2000)})[0]
+        row(name, ms(set_up), "" if name == "auto" else f"{1e6 * step:.1f} µs")

@@ -102,10 +102,15 @@ class SeparableSum(Builtin):
     def _value(self, x: Array) -> float:
         return sum(f(block) for f, block in self._each(x))
 
-    def _prox(self, v: Array, step: Step) -> Array:
+    def _stepped(self, v: Array, step: Step) -> Iterator[tuple[tuple[Function, Array], Step]]:
         steps = self._blocks.split(step) if isinstance(step, np.ndarray) else itertools.repeat(step)
-        blocks = zip(self._each(v), steps, strict=False)
-        return self._blocks.join([f.prox(u, t) for (f, u), t in blocks])
+        return zip(self._each(v), steps, strict=False)
+
+    def _prox(self, v: Array, step: Step) -> Array:
+        return self._blocks.join([f.prox(u, t) for (f, u), t in self._stepped(v, step)])
+
+    def _conjugate_prox(self, v: Array, step: Step) -> Array:
+        return self._blocks.join([f._conjugate_prox(u, t) for (f, u), t in self._stepped(v, step)])
 
     def _gradient(self, x: Array) -> Array:
         return self._blocks.join([f.gradient(block) for f, block in self._each(x)])

@@ -7,7 +7,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self, TypeGuard
+from typing import Any, NamedTuple, Self, TypeGuard
 
 import numpy as np
 
@@ -32,6 +32,17 @@ from proxes._traits import Traits
 
 #: How many units in the last place an entry may lie outside a domain and still count as inside.
 _SLACK = 4
+
+
+class Entries(NamedTuple):
+    """The compiled prox of one entry, and its parameters for all entries of a vector."""
+
+    prox: Map
+    arguments: Arguments
+
+    def parameters(self, entries: Array) -> Arguments:
+        """Return the parameters of some entries."""
+        return tuple([v[entries] if isinstance(v, np.ndarray) else v for v in self.arguments])
 
 
 class Pointwise(Builtin):
@@ -64,6 +75,14 @@ class Pointwise(Builtin):
 
     def _arguments(self, shape: Shape) -> Arguments:
         return tuple([spread(value, shape, name) for name, value in self._params])
+
+    def _of_entries(self, shape: Shape) -> Entries:
+        return Entries(self._formulas[0].prox, self._arguments(shape))
+
+    def _holds_at_zero(self, shape: Shape) -> Array:
+        """Say for which entries φ has a kink or a bound at 0."""
+        nudge = np.full(shape, 1e-100)
+        return (self._prox(nudge, 1.0) == 0) | (self._prox(-nudge, 1.0) == 0)
 
     def _restricted(self, shape: Shape, entries: Array) -> Self:
         """Return the sum over these entries of a vector of this shape."""

@@ -25,6 +25,7 @@ from splitting._state import Snapshot, State
 from splitting._stopping._fixed_point import FixedPoint
 from splitting._stopping._monitor import Monitor
 from splitting.algorithms import ADMM
+from splitting.algorithms._active_set import ActiveSet
 
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
 _INNER_LIMIT = 2000
@@ -76,7 +77,9 @@ class Run:
         self.work = work = state._work
         work.memory = {} if settings.memory is None else settings.memory
         (self.strategy, self.reason), self._has_started = choice, False
-        if settings.memory is not None and settings.warm and (better := corrected(work, state.x)):
+        is_guess = settings.warm and settings.memory is not None
+        is_guess &= not isinstance(self.strategy, ActiveSet)  # which does the same, and more
+        if is_guess and (better := corrected(work, state.x)):
             # The first test may well pass, and then the strategy's set-up would be wasted.
             state.x[...], state.y[...], work.inexact = *better, []
         else:
@@ -157,12 +160,12 @@ class Run:
         callback, anyone_calls = settings.callback, agree(settings.callback is not None)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
         while True:
-            if state.iteration >= monitor.due and self._may_test() and not agree(interrupt.pending):
+            if self._wants_test() and not agree(interrupt.pending):
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
                 if self._is_free and self._has_started and settings.tol and not self.verdict:
-                    progress = self.strategy, state.iteration, monitor.forecast()
-                    self._change(_course.after_a_test(self.work, *progress))
+                    progress = state.iteration, monitor.forecast(), self.strategy._effort(state)
+                    self._change(_course.after_a_test(self.work, self.strategy, *progress))
                 self._whole = True
             if self.verdict:
                 return self.verdict
@@ -192,10 +195,15 @@ class Run:
                 if agree(isinstance(answer, bool | np.bool_) and bool(answer)):
                     return "callback"
 
-    def _may_test(self) -> bool:
-        """Say whether a test that is due is made now. A strategy may put off one not asked for."""
-        asked = self.settings.check_every or not self.state.iteration
-        return bool(asked) or self.strategy._is_testable(self.state)
+    def _wants_test(self) -> bool:
+        """Say whether to test now. A strategy may move a test that was not asked for."""
+        state, strategy, settings = self.state, self.strategy, self.settings
+        is_due = state.iteration >= self.monitor.due
+        if settings.check_every or not (state.iteration and self._has_started):
+            return is_due
+        if is_due:
+            return strategy._is_testable(state)
+        return bool(settings.tol) and strategy._is_ready(state) and not self.monitor.is_current
 
     def _result(self, status: str, message: str) -> Result:
         state, reading, restore = self.state, self.monitor.reading, self._form.restore

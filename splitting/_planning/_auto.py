@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from operators._runtime import DType
 from splitting._problem import Problem, terms_of
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDA, PDAL, CondatVu, Halpern, Strategy
+from splitting.algorithms._active_set import ActiveSet
 from splitting.algorithms._direct import DirectProx
 from splitting.algorithms._nested import Nested, dear_blocks
 from splitting.algorithms._working_set import WorkingSet
@@ -18,7 +20,7 @@ class Choice(NamedTuple):
     reason: str
 
 
-def choose(problem: Problem) -> Choice:
+def choose(problem: Problem, dtype: DType) -> Choice:
     """Choose the start, for a problem whose terms with a prox are already stacked."""
     f, blocks, _ = terms_of(problem)
     if any(term.traits.is_denoiser for term in (f, *blocks)):
@@ -31,6 +33,8 @@ def choose(problem: Problem) -> Choice:
         return Choice(IPGRPDAL(), "a prox is iterative")
     if direct := DirectProx.of(f, blocks):
         return Choice(direct, "the problem is a prox of the total variation of a signal")
+    if ActiveSet.suits(f, blocks, dtype):
+        return Choice(ActiveSet(), "it is least squares, and f holds entries at 0")
     if WorkingSet.suits(problem):
         return Choice(WorkingSet(), "f holds most entries at 0, and the matrix is large")
     if dear := dear_blocks(blocks):

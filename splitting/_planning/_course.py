@@ -36,19 +36,24 @@ def at_the_start(work: Workspace, cheap: Strategy) -> Choice | None:
     return None
 
 
-def after_a_test(work: Workspace, cheap: Strategy, iteration: int, left: float) -> Choice | None:
-    """Return ADMM if it should cost less than the iterations that seem to be `left`."""
-    if _applies(work) and (name := _cheaper(work, min(left, _HORIZON * iteration))):
+def after_a_test(
+    work: Workspace, cheap: Strategy, iteration: int, left: float, effort: float
+) -> Choice | None:
+    """Return ADMM if it should cost less than the iterations that seem to be `left`.
+
+    If those have cost an `effort` beyond their products, as much again is expected.
+    """
+    if _applies(work) and (name := _cheaper(work, min(left, _HORIZON * iteration), effort)):
         slow = f"{cheap.name} was slow after {iteration:,} iterations"
         return Choice(ADMM(), f"{slow}, and {name} costs less")
     return None
 
 
-def _cheaper(work: Workspace, iterations: float) -> str | None:
+def _cheaper(work: Workspace, iterations: float, effort: float = 0.0) -> str | None:
     """Name a direct method with which ADMM fits, and costs less than these cheap iterations."""
     size = work.Y.largest(math.prod(work.A.in_shape) + math.prod(work.A.out_shape))
     products = 2 * work.product_cost
-    budget = iterations * (products + 2 * size + _CHEAP_CALLS) - _SET_UP
+    budget = iterations * (products + 2 * size + _CHEAP_CALLS) + effort - _SET_UP
     steps, factorisations = _BY_ENTRY if _is_by_entry(work) else _BY_TERM
     # Finding the method takes some work, so first try one whose solves were free.
     if budget < steps * iteration_cost(products, size):

@@ -97,7 +97,7 @@ def make_plan(
         _check_adjoints(form.problem, dtype)
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
     with solving_in(dtype):
-        choice = Choice(strategy, "") if strategy else choose(form.problem)
+        choice = Choice(strategy, "") if strategy else choose(form.problem, dtype)
     return Plan(written, given, form, choice, (x, y), Prepared(problem.A, dtype))
 
 

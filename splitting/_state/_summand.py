@@ -144,7 +144,9 @@ class Summand(Term):
 
     def nearest_slope(self, p: Array) -> Array:
         """Project onto the closure of the domain of h*."""
-        return self.conjugate_prox(p.copy(), SHORT_STEP)
+        # Moreau's identity divides p by the step, and that must fit the dtype.
+        longer = float(np.abs(p).max()) / FAR if p.dtype.char in "fF" else 0.0
+        return self.conjugate_prox(p.copy(), max(SHORT_STEP, longer))
 
     def conjugate_prox(self, v: Array, step: Step) -> Array:
         """Return a prox of h*. It may overwrite v."""

@@ -56,6 +56,12 @@ class Monitor:
         if len(table):
             self.reading = self.history.last_reading()
 
+    @property
+    def is_current(self) -> bool:
+        """Whether the last test was of the present iterate."""
+        rows = self.history.rows
+        return bool(rows) and rows[-1][0] == self._state.iteration
+
     def test(self, seconds: float) -> str | None:
         """Measure the iterate, and return a status if the solve should end."""
         k, tol = self._state.iteration, self._work.tol
@@ -87,8 +93,7 @@ class Monitor:
 
     def close(self, status: str, seconds: float) -> tuple[str, str]:
         """Measure the last iterate in full, and return the final status with its message."""
-        s, tol, rows = self._state, self._work.tol, self.history.rows
-        measured = bool(rows) and rows[-1][0] == s.iteration
+        tol, rows, measured = self._work.tol, self.history.rows, self.is_current
         if not (measured and tol):
             if measured:  # with tol = 0, only its objective was
                 rows.pop()

@@ -55,6 +55,14 @@ class Strategy(ABC):
         """Say whether a stopping test that is due could pass now."""
         return True
 
+    def _is_ready(self, s: Iterates) -> bool:
+        """Say whether a stopping test is likely to pass now, due or not."""
+        return False
+
+    def _effort(self, s: Iterates) -> float:
+        """Return the work so far beyond plain iterations, in entries of a sparse product."""
+        return 0.0
+
     def _log_weight(self, s: Iterates) -> float:
         """Return the logarithm of the newest iterate's weight in the ergodic averages."""
         return math.log(s.tau)

@@ -49,8 +49,7 @@ class WorkingSet(Strategy):
             return False
         if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
             return False
-        nudge = np.full(A.in_shape, 1e-100)
-        return bool(np.mean((f.prox(nudge, 1.0) == 0) | (f.prox(-nudge, 1.0) == 0)) > 0.5)
+        return bool(np.mean(f._holds_at_zero(A.in_shape)) > 0.5)
 
     def start(self, s: Iterates) -> None:
         _Part(s).review(s.problem.g.gradient(evaluated(s.A(s.x))))

@@ -1,0 +1,174 @@
+"""Least squares with a penalty or bounds that hold entries at 0, by an active-set method."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from operators._runtime import Array, DType
+from proxes._calculus._terms import Term
+from proxes._kernels._pointwise import Pointwise, is_fusable
+from splitting._state import Iterates, Variables
+from splitting._state._summand import FAR, SHORT_STEP
+from splitting.algorithms._active_set._gram import Gram
+from splitting.algorithms._active_set._quadratic import Reduced
+from splitting.algorithms._rules._updates import evaluate
+from splitting.algorithms._strategy import Strategy
+
+#: The fewest columns that enter at a time, and the most that a solution may need.
+_FEWEST, _MOST = 100, 2500
+#: The Gram matrix may have this many times the entries of a sparse A.
+_FILL = 20
+#: While many columns still enter, a step is done when its sweeps have shrunk by this factor.
+_ROUGH = 0.1
+#: Steps that may ask for a test. If these all fail, the usual schedule is soon enough.
+_CLAIMS = 3
+#: The steps, and the work of Newton's method, after which a test is made even if none asks.
+_PATIENCE, _ALLOWANCE = 30, 1e8
+
+
+@dataclass(frozen=True)
+class ActiveSet(Strategy):
+    """For f(x) + g(Ax) with a quadratic g and a sum f over the entries.
+
+    A step minimises over the chosen columns, by coordinate descent and Newton's method on their
+    Gram matrix. Then y = ∇g(Ax), and A*y shows which other columns want to enter.
+    """
+
+    @property
+    def name(self) -> str:
+        return "active set"
+
+    @staticmethod
+    def suits(f: Term, blocks: list[Term], dtype: DType) -> bool:
+        """Say whether the problem has this form and a minimum, and the Gram matrix is small."""
+        g, *others = blocks
+        if others or g.is_plain or dtype.kind == "c" or len(f.shape) > 1:
+            return False
+        if not (is_fusable(f.h) and g.traits.entrywise and g.traits.builtin and g.h.lipschitz):
+            return False
+        if g.traits.hessian is None and g.h.lipschitz != g.h.strong_convexity:
+            return False
+        if not f.traits.has_conjugate or (M := g.B.matrix) is None:
+            return False
+        # Entries that are free to move are no more than the rows. Others may rest on a bound.
+        is_sparse = M.shape[1] > _MOST and not (f.h.strong_convexity or _has_bounds(f))
+        width = min(M.shape) if is_sparse else M.shape[1]
+        if width > _MOST or width**2 > _FILL * M.size + _FEWEST**2:
+            return False
+        least = f.h.conjugate_value(np.zeros(f.shape)) + g.h.conjugate_value(np.zeros(g.shape))
+        return math.isfinite(least) and bool(f.h._holds_at_zero(f.shape).any())
+
+    def start(self, s: Iterates) -> None:
+        _Columns(s)
+
+    def step(self, s: Iterates) -> None:
+        v = _Columns.of(s)
+        if v.is_at_rest:
+            return
+        if not v.is_reviewed:
+            if np.count_nonzero(s.x) > _MOST:  # such a start would take long to clear away
+                s.x[...] = v.work.terms[0].nearest(np.zeros_like(s.x))
+            v.review(s)
+        is_last = v.entering.size <= 0.1 * v.gram.columns.size
+        columns, goal = v.admitted(s), v.goal
+        is_last |= columns.size == s.x.size
+        reduced = Reduced(v.f, v.gram, s.x[columns], v.slope[columns])
+        s.x[columns] = reduced.minimiser(goal, 0.0 if is_last else _ROUGH)
+        s.tau = 1 / float(reduced.curvature.max())
+        v.review(s)
+        v.spent += reduced.spent
+        if v.spent > v.allowance:  # a test lets "auto" look for a better course
+            v.allowance, v.claimed = 2 * v.spent, s.iteration + 1
+        # The goal was a share of the objective, which may since have fallen far.
+        is_close = is_last and reduced.left <= max(2 * v.goal, reduced.noise)
+        if is_close and not v.entering.size:
+            v.claims, v.is_at_rest = v.claims + 1, reduced.is_round_off
+            v.claimed = s.iteration + 1 if v.claims <= _CLAIMS else v.claimed
+
+    def _is_ready(self, s: Iterates) -> bool:
+        return _Columns.of(s).claimed == s.iteration
+
+    def _is_testable(self, s: Iterates) -> bool:
+        return s.iteration >= _PATIENCE or _Columns.of(s).claims >= _CLAIMS or self._is_ready(s)
+
+    def _effort(self, s: Iterates) -> float:
+        return _Columns.of(s).spent
+
+    def _log_weight(self, s: Iterates) -> float:
+        return 0.0
+
+
+class _Columns(Variables):
+    """The chosen columns, the slope A*y of g∘A, and the columns that it makes want to enter."""
+
+    _saved = (
+        *("gram", "slope", "entering", "goal", "is_reviewed", "is_at_rest"),
+        *("claims", "claimed", "spent", "allowance"),
+    )
+
+    def __init__(self, s: Iterates) -> None:
+        super().__init__(s)
+        f, g = self.work.terms
+        assert isinstance(f.h, Pointwise) and g.B.matrix is not None
+        self.f, weights = f.h._of_entries(f.shape), g.curvature
+        assert weights is not None
+        known = self.work.recall("gram", list[Gram])  # a path keeps it while g stays the same
+        if not (known and np.array_equal(known[0].weights, weights)):
+            known[:] = [Gram(g.B.matrix, weights, _MOST + _MOST // 4)]
+        self.gram = known[0]
+        self.slope, self.entering = np.empty_like(s.x), np.empty(0, int)
+        self.is_reviewed = self.is_at_rest = False
+        #: The gap that a test would pass, with a margin that grows as tests fail.
+        self.goal = 0.0
+        #: How often a step has left nothing to do, and the iteration that is to be tested.
+        self.claims, self.claimed = 0, -1
+        self.spent, self.allowance = 0.0, _ALLOWANCE
+        s.sigma = g.h.lipschitz
+
+    def review(self, s: Iterates) -> None:
+        """Set y = ∇g(Ax), and find the entries outside the set that a prox step would move."""
+        f, g = self.work.terms
+        chosen, own = self.gram.columns, s.x[self.gram.columns]
+        is_inside = np.count_nonzero(own) == (nonzero := int(np.count_nonzero(s.x)))
+        image = self.gram.image(own).astype(s.x.dtype).reshape(g.shape) if is_inside else g.image(s.x)
+        value = f.value(s.x) + g.value(image)
+        self.goal = self.work.tol * abs(value) * 0.01**self.claims if math.isfinite(value) else 0.0
+        s.y[...] = g.gradient(image)
+        evaluate(s.At(s.y), self.slope)
+        self.is_reviewed = True
+        if chosen.size == s.x.size:
+            self.entering = chosen[:0]
+        elif s.x.size <= _FEWEST:
+            self.entering = np.delete(np.arange(s.x.size), chosen)
+        else:
+            pull = np.abs(f.prox(s.x - s.tau * self.slope, s.tau)[0] - s.x)
+            pull[chosen] = 0
+            # Entries that are not 0 come first, so that a start from another x is soon taken in.
+            count = max(_FEWEST, nonzero // 2, nonzero - int(np.count_nonzero(own)))
+            self.entering = _largest(pull, min(count, _MOST // 2))
+
+    def admitted(self, s: Iterates) -> Array:
+        """Return the columns with those that enter. If they do not fit, the smallest leave."""
+        gram, room = self.gram, self.gram.capacity - self.entering.size
+        if gram.columns.size > room:
+            gram.restart(gram.columns[_largest(np.abs(s.x[gram.columns]), room)])
+        if self.entering.size or not gram.columns.size:
+            gram.extend(self.entering if self.entering.size else np.arange(1))
+        return gram.columns
+
+
+def _has_bounds(f: Term) -> bool:
+    """Say whether an entry has a finite bound other than 0."""
+    ends = np.abs([f.h.prox(np.full(f.shape, end), SHORT_STEP) for end in (-FAR, FAR)])
+    return bool(((ends > 0) & (ends < 1e-10 * FAR)).any())
+
+
+def _largest(values: Array, count: int) -> Array:
+    """Return the places of the largest positive values, in order of place."""
+    places = np.flatnonzero(values > 0)
+    if places.size > count:
+        places = np.sort(places[np.argpartition(values[places], -count)[-count:]])
+    return places

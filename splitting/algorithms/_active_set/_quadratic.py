@@ -1,0 +1,175 @@
+"""min f(x) + ⟨slope, x − x₀⟩ + ⟨x − x₀, G(x − x₀)⟩/2, for a sum f over the entries.
+
+Sweeps of coordinate descent find the piece of f on which each entry lies. Where G is well
+conditioned they also finish. Otherwise Newton's method does, on the entries that are free to move.
+Both know f only by its prox: x = prox_{f/L}(v) says that L(v − x) is a slope of f at x.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from operators._runtime import Arguments, Array, Kernel, load, store
+from proxes._kernels._fused import Map, map_kernel
+from proxes._kernels._pointwise import Entries
+from splitting.algorithms._active_set._gram import Gram
+
+_EPS = 2.0**-52
+#: The share of its diagonal that is added to G, which may be singular; and after a poor step.
+_LEAST_DAMPING, _FIRST_DAMPING = 1e-13, 1e-5
+#: The work of Newton's step beside its solve, and of an entry in a sweep. A unit is about 1 ns.
+_CALLS, _ENTRY = 6e4, 0.2
+#: After this much work, or this many solves, the engine gets its turn.
+_MOST_WORK, _MOST_SOLVES = 1e8, 200
+#: The lengths at which a step of Newton's is tried. 0 stands for the way to the first kink.
+_LENGTHS = np.array([[1], [1 / 2], [1 / 4], [1 / 16], [1 / 256], [0]])
+
+
+class Reduced:
+    """The problem on the columns of a Gram matrix. It works in double precision."""
+
+    def __init__(self, f: Entries, gram: Gram, x: Array, slope: Array) -> None:
+        self._prox, self._parameters = f.prox, f.parameters(gram.columns)
+        self._table, self._x, self._slope = gram.table, x.astype(float), slope.astype(float)
+        diagonal = gram.table.diagonal()[: x.size]
+        #: L: the diagonal of G. An empty column may take any step.
+        self.curvature = np.where(diagonal > 0, diagonal, 1e-12 * diagonal.max() or 1.0)
+        self._v = np.empty(x.size)
+        self._damping = _LEAST_DAMPING
+        #: The work of `minimiser`.
+        self.spent = 0.0
+        #: About the gap that `minimiser` has left, and the gap that is only round-off.
+        self.left = self.noise = 0.0
+        #: Whether it had only round-off to remove.
+        self.is_round_off = False
+
+    def minimiser(self, error: float, share: float) -> Array:
+        """Return x once the gap is about `error`, or a sweep moves by this share of the first."""
+        k, first = self._x.size, self._sweeps(1, 0.0)
+        noise = (8 * _EPS) ** 2 * float(self.curvature @ self._v**2)
+        # The gap is about Σ|xⱼ|·Lⱼ|Δxⱼ|, where Δx is the next sweep.
+        size = float(self.curvature @ self._x**2)
+        goal = max(share**2 * first, error * error / size if size else 0.0, noise)
+        self.is_round_off, moved = not first > noise, first
+        solves, sweep = 0, _ENTRY * k * (k + 50)
+        while moved > goal and solves < _MOST_SOLVES and self.spent < _MOST_WORK:
+            # The two methods get equal work, so the wrong one at most doubles the time.
+            free = int(np.count_nonzero(self._x))
+            cost = _CALLS + free**2 * (5 + free / 60)
+            if (moved := self._sweeps(max(3, int(cost / sweep)), goal)) > goal:
+                count = self._newton(most=min(2 + solves, 1 + int(_MOST_WORK / cost)))
+                solves, self.spent = solves + count, self.spent + (count + 1) * cost
+                moved = self._sweeps(1, goal)
+        self.left, self.noise = math.sqrt(moved * size), math.sqrt(noise * size)
+        return self._x
+
+    def _sweeps(self, count: int, goal: float) -> float:
+        """Sweep until Σ Lⱼ·Δxⱼ² is below the goal, or `count` times. Return that sum."""
+        arrays = self._table.ravel(), self._x, self._v, self._slope, self.curvature
+        return _sweep(self._prox)(count, 0, goal, len(self._table), *arrays, *self._parameters)
+
+    def _newton(self, most: int) -> int:
+        """Minimise over the free entries, holding each that reaches a kink. Count the solves."""
+        x, v, L, k = self._x, self._v, self.curvature, self._x.size
+        bend, reach, way = np.empty(k), np.empty(k), np.zeros(k)
+        _bends(self._prox)(k, 0, x, v, L, bend, *self._parameters)
+        free, count = np.flatnonzero(bend < math.inf), 0
+        while free.size and (count := count + 1) <= most:
+            rows = self._table[free, :k]
+            H, pull = rows[:, free], (self._slope + L * (v - x))[free]
+            H.flat[:: free.size + 1] += (bend + self._damping * L)[free]
+            try:
+                way[free] = d = np.linalg.solve(H, -pull)
+            except np.linalg.LinAlgError:
+                break
+            _ends(self._prox)(k, 0, x, v, L, bend, way, reach, *self._parameters)
+            limits = reach[free]
+            # Each entry stops at the end of its piece, so the quadratic is the true objective.
+            steps = np.minimum(np.maximum(_LENGTHS, limits.min()), limits) * d
+            changes = np.sum((0.5 * steps @ H + pull) * steps, axis=1)
+            if not changes.min() < 0:
+                break
+            if (best := changes.argmin()) == 0:
+                self._damping = max(self._damping / 30, _LEAST_DAMPING)
+            elif best >= len(changes) - 2:  # kinks have cut it short (Levenberg and Marquardt)
+                self._damping = min(max(10 * self._damping, _FIRST_DAMPING), 1.0)
+            step, before = steps[best], x[free]
+            v[free] += step * (1 + (bend / L)[free])
+            map_kernel(self._prox)(k, 0, x, v, 1 / L, *self._parameters)
+            self._slope += (x[free] - before) @ rows
+            is_held = (limits < 1) & (step == limits * d)
+            if not is_held.any():
+                break
+            way[free], free = 0.0, free[~is_held]
+        return min(max(count, 1), most)
+
+
+@functools.cache
+def _sweep(prox: Map) -> Kernel:
+    def sweep(_: int, count: int, args: Arguments) -> float:
+        goal, stride, table, x, v, slope, curvature = args[:7]
+        moved = 0.0
+        for _ in range(count):
+            moved = 0.0
+            for j in range(x.size):
+                L, old = load(curvature, j), load(x, j)
+                store(v, j, old - load(slope, j) / L)
+                store(x, j, prox(load(v, j), 1 / L, *load(args[7:], j)))
+                change = load(x, j) - old
+                if change != 0:
+                    moved += L * change * change
+                    for i in range(x.size):
+                        store(slope, i, load(slope, i) + change * load(table, j * stride + i))
+            if not moved > goal:
+                break
+        return moved
+
+    return Kernel(sweep)
+
+
+@functools.cache
+def _bends(prox: Map) -> Kernel:
+    """Find f″ from the slope θ = L/(L + f″) of the prox. It is inf at or next to a kink."""
+
+    def bends(lo: int, hi: int, args: Arguments) -> float:
+        x, v, curvature, bend = args[:4]
+        for j in range(lo, hi):
+            L, at, here, params = load(curvature, j), load(v, j), load(x, j), load(args[4:], j)
+            nudge = 1e-3 * abs(here)
+            above = (prox(at + nudge, 1 / L, *params) - here) / nudge
+            below = (here - prox(at - nudge, 1 / L, *params)) / nudge
+            noise = 8 * _EPS * (abs(at) + abs(here)) / nudge
+            is_free = abs(above - below) <= noise < 1e-3 * above
+            store(bend, j, L * (1 / above - 1) * (1 - above > noise) if is_free else math.inf)
+        return 0.0
+
+    return Kernel(bends)
+
+
+@functools.cache
+def _ends(prox: Map) -> Kernel:
+    """Find the share of its way, at most 1, that takes each entry just off its piece of f."""
+
+    def ends(lo: int, hi: int, args: Arguments) -> float:
+        x, v, curvature, bend, way, reach = args[:6]
+        for j in range(lo, hi):
+            L, at, here, d = load(curvature, j), load(v, j), load(x, j), load(way, j)
+            push, size = d * (1 + load(bend, j) / L), abs(at) + abs(here)
+            # Outwards from the entry's own size: farther off, round-off may hide a kink.
+            low, high, is_crossed = 0.0, 1.0, False
+            t = min(2 * abs(here / d), 1.0) if d != 0 else 1.0
+            while d != 0 and high - low > 1e-15 * high and high > 1e-30:
+                miss = prox(at + t * push, 1 / L, *load(args[6:], j)) - here - t * d
+                # The slope of the prox is known only as well as `_bends` could measure it.
+                if abs(miss) <= 16 * _EPS * size * (1 + 1e3 * abs(t * push / here)):
+                    low = t
+                else:
+                    high, is_crossed = t, True
+                t = 0.5 * (low + high) if is_crossed else min(4 * t, 1.0)
+            store(reach, j, high)
+        return 0.0
+
+    return Kernel(ends)
