@@ -25,6 +25,8 @@ def parameter(
     With `least` it must be real and no smaller than that.
     """
     value = 0.0 if value is None else value
+    if type(value) is float and math.isfinite(value) and (least is None or value >= least):
+        return value
     if least is None:
         array = as_array(value, name, finite=finite, copy=True)
     else:
@@ -48,7 +50,7 @@ def target(
     value: ArrayLike | None, name: str, weight: Parameter, least: float | None = None
 ) -> Any:
     """Return the data of a loss. Where the weight is 0 they may be missing: NaN, inf or masked."""
-    if value is not None and not np.all(weight):
+    if value is not None and not (weight.all() if isinstance(weight, np.ndarray) else weight):
         value = with_masks(value)
         data = as_array(np.ma.getdata(value), name, finite=False)
         missing = ~np.isfinite(data) | np.ma.getmask(value)
@@ -56,6 +58,13 @@ def target(
             if not (missing & (weight != 0)).any():
                 value = np.where(missing, 0, data).astype(data.dtype) if missing.any() else value
     return parameter(value, name, least=least)
+
+
+def extent(value: float | Array) -> tuple[float, float]:
+    """Return the least and the largest entry of a real parameter."""
+    if isinstance(value, np.ndarray):
+        return float(value.min(initial=math.inf)), float(value.max(initial=-math.inf))
+    return value, value
 
 
 def as_bound(value: ArrayLike | None, name: str, absent: float) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime import Space, compile_timer, require
+from operators._runtime import CompileClock, Space, require
 from proxes import Function
 from splitting._plot import FIGURE, draw
 from splitting._problem import Problem, space_of
@@ -119,8 +119,7 @@ def _labelled(names: Any) -> dict[str, str | Strategy]:
 
 def _without_compiling(run: Callable[[], Result], space: Space) -> Result:
     """Run again if a kernel that the trial did not reach took a noticeable share of the time."""
-    compiling: list[float] = []
-    with compile_timer(compiling.append):
+    with CompileClock() as compiling:
         result = run()
-    disturbed = any(space.everyone(sum(compiling) > 0.01 * result.seconds))
+    disturbed = any(space.everyone(compiling.seconds > 0.01 * result.seconds))
     return run() if disturbed and result.status != "interrupted" else result

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._runtime import (
+    CompileClock,
     Space,
     as_count,
     as_number,
@@ -59,8 +60,8 @@ def solve(
         tol: the relative error of the objective to reach, proved by a duality gap where there is
             one, and the relative violation of each constraint. With 0, `max_iter` iterations run.
             The default is 1e-6, and 1e-4 in single precision.
-        max_iter, max_time: limits, the second in seconds. Running into one with a positive `tol`
-            gives a `ConvergenceWarning`.
+        max_iter, max_time: limits, the second in seconds without compiling. Running into one with
+            a positive `tol` gives a `ConvergenceWarning`.
         callback: called after each iteration with a view that has `iteration`, `x`, `y`, `tau`
             and `sigma`. It stops the solve by returning True.
         progress: whether to show a progress bar.
@@ -131,8 +132,13 @@ def _run(
     resume: bool,
 ) -> tuple[Run, Result]:
     set_up = functools.partial(Run, plan.whole_form, plan.choice, settings=settings)
+    clock = CompileClock(announce=True)
     # Overflow and NaN are reported once, by the status.
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"), solving_in(plan.A.dtype):
+    with (
+        np.errstate(over="ignore", invalid="ignore", divide="ignore"),
+        solving_in(plan.A.dtype),
+        clock,
+    ):
         with Interrupt():
             if checkpoint is None:
                 keeper, run = None, set_up(plan.start)
@@ -141,7 +147,7 @@ def _run(
 
                 keeper = Checkpoint(checkpoint, every, strategy, plan)
                 run = keeper.begin(set_up, resume)
-        return run, run.finish(keeper)
+        return run, run.finish(clock, keeper)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from operators._base import LinearOperator, algebra
-from operators._runtime import Action, Array, DType, Matrix, combine, epsilon, own_dtype
+from operators._runtime import LOCAL, Action, Array, DType, Matrix, combine, epsilon, own_dtype
 
 # From a random start, k Lanczos steps miss the top eigenvalue by a share ε with probability at
 # most 1.65·√n·exp(−(2k−1)·√ε) (Kuczyński and Woźniakowski, 1992). Here ε = 2%, or 1% of the norm,
@@ -99,7 +99,7 @@ class Prepared:
 
     def anywhere(self, flag: bool) -> bool:
         """Say whether any process that shares the operator raises this flag."""
-        return self.X.total(self.Y.total(float(flag))) > 0
+        return bool(flag) if self.Y is LOCAL else self.X.total(self.Y.total(float(flag))) > 0
 
     def adjoint_mismatch(self) -> float:
         """Return |⟨Ax, y⟩ − ⟨x, A*y⟩| for random x and y, relative to the size of such products."""

@@ -34,11 +34,12 @@ from operators._runtime._arrays import (
     work_array,
     work_like,
 )
+from operators._runtime._compiler._clock import CompileClock
 from operators._runtime._compiler._elements import Scalar, dot, load, optional, store
 from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
 from operators._runtime._compiler._frozen import Freezer
 from operators._runtime._compiler._jit import Arguments, Kernel, compiled, loop, scalar
-from operators._runtime._compiler._numba import compile_errors, compile_timer, is_compiling
+from operators._runtime._compiler._numba import compile_errors, is_compiling
 from operators._runtime._compiler._threads import Governor
 from operators._runtime._extras import require
 from operators._runtime._fixed import Fixed

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
+
 from numpy.typing import ArrayLike
 
 from operators._runtime import Scalar, dot
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
-from proxes._parameters import parameter, target
+from proxes._parameters import extent, parameter, target
 from proxes._traits import Traits
 
 
@@ -24,7 +25,7 @@ class L1(Elementwise):
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:
         weight = parameter(weight, "weight", least=0, finite=False)
-        self._declared = Traits(finite=bool(np.isfinite(weight).all()))
+        self._declared = Traits(finite=extent(weight)[1] < math.inf)
         self._adopt(weight=weight, center=target(center, "center", weight))
 
     @staticmethod

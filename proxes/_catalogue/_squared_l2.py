@@ -11,7 +11,7 @@ from proxes._calculus._curvature import curved
 from proxes._calculus._reals import as_pairs
 from proxes._catalogue._linear import Zero
 from proxes._kernels._elementwise import Elementwise
-from proxes._parameters import parameter, target
+from proxes._parameters import extent, parameter, target
 from proxes._traits import Traits
 
 
@@ -25,8 +25,7 @@ class SquaredL2(Elementwise):
         weight = parameter(weight, "weight", least=0)
         self._declared = Traits(finite=True, hessian=weight)
         self._adopt(weight=weight, center=target(center, "center", weight))
-        weights = np.asarray(weight)
-        self.strong_convexity, self.lipschitz = float(weights.min()), float(weights.max())
+        self.strong_convexity, self.lipschitz = extent(weight)
 
     @staticmethod
     def scalar_value(x: Scalar, weight: float, center: Scalar) -> float:

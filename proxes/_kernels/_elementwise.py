@@ -56,7 +56,8 @@ class Elementwise(Pointwise):
         for name, value in self._params:
             data = self._data is None or name in self._data
             kinds |= kinds_of(value) if data else kinds_of(value) & COMPLEX
-        self._declared = replace(self._declared, kinds=kinds)
+        if kinds:
+            self._declared = replace(self._declared, kinds=kinds)
         require_agreement(self._params)
         if not type(self).__module__.startswith(("proxes.", "splitting.")):
             self._version = _methods.version(type(self))

@@ -62,7 +62,7 @@ class Pointwise(Builtin):
         shapes = [value.shape for _, value in self._params if isinstance(value, np.ndarray)]
         return replace(
             super()._describe(),
-            shape=np.broadcast_shapes(*shapes) if shapes else None,
+            shape=np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), None),
             separable=True,
             has_conjugate=self._formulas[1].value is not None,
         )
@@ -202,7 +202,8 @@ def require_agreement(params: tuple[tuple[str, Parameter], ...]) -> None:
     """Refuse parameters that do not broadcast together."""
     shapes = [(name, value.shape) for name, value in params if isinstance(value, np.ndarray)]
     try:
-        np.broadcast_shapes(*(shape for _, shape in shapes))
+        if len(shapes) > 1:
+            np.broadcast_shapes(*(shape for _, shape in shapes))
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes)
         raise ValueError(f"the shapes of the parameters do not agree: {listed}") from None

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from operators._runtime import Array, Governor
+from operators._runtime import Array, CompileClock, Governor
 from splitting._engine._averages import Averages
 from splitting._engine._corrector import corrected
 from splitting._engine._interrupt import Interrupt
@@ -128,7 +128,7 @@ class Run:
         """Time since the set-up began."""
         return self.earlier + time.perf_counter() - self._started
 
-    def finish(self, checkpoint: Keeper | None = None) -> Result:
+    def finish(self, compiling: CompileClock, checkpoint: Keeper | None = None) -> Result:
         """Iterate until there is a reason to stop."""
         governor, settings = Governor(), self.settings
         bar: contextlib.AbstractContextManager[Show | None] = contextlib.nullcontext()
@@ -136,7 +136,7 @@ class Run:
             bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
         try:
             with bar as show, Interrupt() as interrupt:
-                status = self._iterate(governor, show, interrupt, checkpoint)
+                status = self._iterate(governor, compiling, show, interrupt, checkpoint)
         except KeyboardInterrupt:
             if self.work.Y.label:  # the other processes are somewhere else
                 raise
@@ -150,6 +150,7 @@ class Run:
     def _iterate(
         self,
         governor: Governor,
+        compiling: CompileClock,
         show: Show | None,
         interrupt: Interrupt,
         checkpoint: Keeper | None,
@@ -171,7 +172,7 @@ class Run:
                 return self.verdict
             if state.iteration >= settings.max_iter:
                 return "max_iter"
-            late = time.perf_counter() >= deadline
+            late = time.perf_counter() >= deadline + compiling.seconds
             if agree(late or interrupt.pending or bool(checkpoint and checkpoint.due)):
                 if agree(interrupt.pending):
                     return "interrupted"

@@ -46,6 +46,8 @@ def from_objective(
 
 def with_denoisers(problem: Problem, dtype: DType) -> Problem:
     """Return the problem with its denoisers marked."""
+    if problem.f._traits.builtin and problem.g._traits.builtin:
+        return problem
     f, blocks, _ = terms_of(problem)
     first, *others = marked = [recognised(term, dtype) for term in (f, *blocks)]
     if all(h is term.h for h, term in zip(marked, (f, *blocks), strict=True)):

@@ -79,7 +79,8 @@ def make_plan(
     slopes = precision_of(kinds_of(y)) if is_real else kinds_of(y)
     dtype = working_dtype(_kinds(problem) | kinds_of(x) | slopes)
     try:
-        require_fit(problem, dtype)
+        if not (problem is written and dtype == np.float64):  # that was checked above
+            require_fit(problem, dtype)
     except TypeError as error:
         raise TypeError(f"{error}{'; x0 is complex' * ('complex' in kinds_of(x))}") from None
     shape, x = tuple(problem.A.in_shape), own._guess if x is None else x
@@ -116,6 +117,8 @@ def _as_problem(
             return own, Form(own)
         require_fit(written, np.dtype(np.float64))
         own = with_denoisers(written, dtype)
+        if dtype.kind != "c":
+            return own, Form(own)
         return own, over_real_x(own, _kinds(own) | precision_of(kinds))
 
 

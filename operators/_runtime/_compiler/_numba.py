@@ -74,9 +74,22 @@ def compile_errors() -> tuple[type[Exception], ...]:
     return numba.core.errors.NumbaError, numba.core.errors.UnsupportedBytecodeError
 
 
-def compile_timer(report: Callable[[float], object]) -> contextlib.AbstractContextManager[object]:
-    """Return a context that reports the seconds spent on compiling inside it, if any."""
-    return numba.core.event.install_timer("numba:compiler_lock", report)
+def compile_events(
+    on_start: Callable[[], object], on_end: Callable[[], object]
+) -> contextlib.AbstractContextManager[object]:
+    """Return a context in which these are called around all compiling and loading of code."""
+    return numba.core.event.install_listener("numba:compiler_lock", _Listener(on_start, on_end))
+
+
+class _Listener(numba.core.event.Listener):
+    def __init__(self, *hooks: Callable[[], object]) -> None:
+        self._hooks = hooks
+
+    def on_start(self, event: object) -> None:
+        self._hooks[0]()
+
+    def on_end(self, event: object) -> None:
+        self._hooks[1]()
 
 
 class Recipe(NamedTuple):

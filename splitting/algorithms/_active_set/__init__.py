@@ -58,8 +58,8 @@ class ActiveSet(Strategy):
         width = min(M.shape) if is_sparse else M.shape[1]
         if width > _MOST or width**2 > _FILL * M.size + _FEWEST**2:
             return False
-        least = f.h.conjugate_value(np.zeros(f.shape)) + g.h.conjugate_value(np.zeros(g.shape))
-        return math.isfinite(least) and bool(f.h._holds_at_zero(f.shape).any())
+        is_bounded = all(_has_minimum(term) for term in (f, g))
+        return is_bounded and bool(f.h._holds_at_zero(f.shape).any())
 
     def start(self, s: Iterates) -> None:
         _Columns(s)
@@ -74,7 +74,8 @@ class ActiveSet(Strategy):
             v.review(s)
         is_last = v.entering.size <= 0.1 * v.gram.columns.size
         columns, goal = v.admitted(s), v.goal
-        is_last |= columns.size == s.x.size
+        if columns.size == s.x.size:  # then this step may be the only one
+            is_last, goal = True, goal if s.iteration else 0.01 * goal
         reduced = Reduced(v.f, v.gram, s.x[columns], v.slope[columns])
         s.x[columns] = reduced.minimiser(goal, 0.0 if is_last else _ROUGH)
         s.tau = 1 / float(reduced.curvature.max())
@@ -133,7 +134,9 @@ class _Columns(Variables):
         f, g = self.work.terms
         chosen, own = self.gram.columns, s.x[self.gram.columns]
         is_inside = np.count_nonzero(own) == (nonzero := int(np.count_nonzero(s.x)))
-        image = self.gram.image(own).astype(s.x.dtype).reshape(g.shape) if is_inside else g.image(s.x)
+        image = (
+            self.gram.image(own).astype(s.x.dtype).reshape(g.shape) if is_inside else g.image(s.x)
+        )
         value = f.value(s.x) + g.value(image)
         self.goal = self.work.tol * abs(value) * 0.01**self.claims if math.isfinite(value) else 0.0
         s.y[...] = g.gradient(image)
@@ -158,6 +161,10 @@ class _Columns(Variables):
         if self.entering.size or not gram.columns.size:
             gram.extend(self.entering if self.entering.size else np.arange(1))
         return gram.columns
+
+
+def _has_minimum(term: Term) -> bool:
+    return bool(term.h.strong_convexity) or term.h.conjugate_value(np.zeros(term.shape)) < math.inf
 
 
 def _has_bounds(f: Term) -> bool:

@@ -54,11 +54,11 @@ class Reduced:
         size = float(self.curvature @ self._x**2)
         goal = max(share**2 * first, error * error / size if size else 0.0, noise)
         self.is_round_off, moved = not first > noise, first
-        solves, sweep = 0, _ENTRY * k * (k + 50)
+        solves = 0
         while moved > goal and solves < _MOST_SOLVES and self.spent < _MOST_WORK:
             # The two methods get equal work, so the wrong one at most doubles the time.
             free = int(np.count_nonzero(self._x))
-            cost = _CALLS + free**2 * (5 + free / 60)
+            cost, sweep = _CALLS + free**2 * (10 + free / 60), _ENTRY * k * (free + 50)
             if (moved := self._sweeps(max(3, int(cost / sweep)), goal)) > goal:
                 count = self._newton(most=min(2 + solves, 1 + int(_MOST_WORK / cost)))
                 solves, self.spent = solves + count, self.spent + (count + 1) * cost
