@@ -11,9 +11,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime import CompileClock, Space, require
+from operators._runtime import CompileClock, Space
 from proxes import Function
-from splitting._plot import FIGURE, draw
+from splitting._plot import plotted
 from splitting._problem import Problem, space_of
 from splitting._result import ConvergenceWarning, Result
 from splitting._solve import solve
@@ -32,15 +32,7 @@ class Comparison:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Return a figure of the errors against iterations and time, saved to `path` if given."""
-        # Only pyplot can show a figure, but it also keeps each one alive.
-        if path is None:
-            figure = require("matplotlib.pyplot", "plots").figure(**FIGURE)
-        else:
-            figure = require("matplotlib.figure", "plots").Figure(**FIGURE)
-        draw(figure, self.results)
-        if path is not None:
-            figure.savefig(path)
-        return figure
+        return plotted(self.results, path)
 
     def __repr__(self) -> str:
         rows = [("algorithm", "status", "iterations", "seconds", "objective", "gap", "error")]

@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from splitting._result import Result
+from operators._runtime import require
+
+if TYPE_CHECKING:
+    from splitting._result import Result
 
 #: The size in inches, and the layout, that suit `draw`.
 FIGURE: dict[str, Any] = {"figsize": (10, 4), "layout": "constrained"}
+
+
+def plotted(results: Mapping[str, Result], path: str | os.PathLike[str] | None) -> Any:
+    """Return a new figure of these results, saved to `path` if given."""
+    # Only pyplot can show a figure, but it also keeps each one alive.
+    if path is None:
+        figure = require("matplotlib.pyplot", "plots").figure(**FIGURE)
+    else:
+        figure = require("matplotlib.figure", "plots").Figure(**FIGURE)
+    draw(figure, results)
+    if path is not None:
+        figure.savefig(path)
+    return figure
 
 
 def draw(figure: Any, results: Mapping[str, Result]) -> None:
@@ -23,10 +40,13 @@ def draw(figure: Any, results: Mapping[str, Result]) -> None:
     panels = figure.subplots(1, 2, sharey=True)
     for i, (label, history) in enumerate(zip(results, histories, strict=True)):
         error = history["error"] if measured else history["objective"] - lowest
+        if measured:  # an error of 0 is round-off, and may be the only point
+            error = np.maximum(error, np.finfo(results[label].x.dtype).eps)
         shown = np.isfinite(error) & (error > 0)
         style = {"color": f"C{i % 10}", "linestyle": ("-", "--", ":")[i // 10 % 3], "marker": "."}
+        size = 3 if len(error) > 9 else 9
         for panel, column in zip(panels, ("iteration", "seconds"), strict=True):
-            panel.plot(history[column][shown], error[shown], label=label, markersize=3, **style)
+            panel.plot(history[column][shown], error[shown], label=label, markersize=size, **style)
     for panel, label in zip(panels, ("iterations", "seconds"), strict=True):
         # One slow run must not squeeze the others against the axis.
         ends = [end for result in results.values() if (end := getattr(result, label))]

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
+from typing import Any
 
 from operators._runtime import Array
+from splitting._plot import plotted
 
 
 class ConvergenceWarning(UserWarning):
@@ -51,6 +54,14 @@ class Result:
     def converged(self) -> bool:
         """Whether `tol` was reached: by the objective or, with a denoiser, by the residual."""
         return self.status in ("converged", "fixed_point")
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Return a Matplotlib figure of the error against iterations and time.
+
+        It has a point for each stopping test; `check_every=1` gives one for each iteration.
+        The figure is saved to `path` if that is given. It needs the `plots` extra.
+        """
+        return plotted({self.algorithm: self}, path)
 
     def __repr__(self) -> str:
         work = [f"{self.iterations:,} iterations"]

@@ -23,6 +23,8 @@ from operators._runtime import (
     as_axes,
     as_real,
     as_shape,
+    fetch,
+    in_precision,
     load,
     loop,
     store,
@@ -87,7 +89,7 @@ class Gradient(Builtin):
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         grid, size = self._grid, math.prod(self.in_shape)
         spans = np.ravel([grid.spans(a) for a in range(len(grid.axes))])
-        args = (spans, scale * grid.weights, float(grid.periodic))
+        args = (spans, in_precision(scale * grid.weights, dtype), np.float32(grid.periodic))
         tiles = -(-size // TILE)
         if not adjoint:
             return Stencil(_gradient, args, tiles, (1, len(grid.axes), size), dtype)
@@ -121,17 +123,17 @@ def _gradient(sink: Sink) -> Kernel:
     def gradient(lo: int, hi: int, args: Arguments) -> float:
         x, spans, weights, wrap = args[:4]
         size, rows = x.size, weights.size
-        line, work, total = np.empty(rows * TILE, type(load(x, 0))), np.empty(TILE), 0.0
+        line, work, total = np.empty(rows * TILE, type(fetch(x, 0))), np.empty(TILE), 0.0
         for start in range(lo * TILE, hi * TILE, TILE):
             end = min(start + TILE, size)
             for a in range(rows):
-                step, period, w = load(spans, 2 * a), load(spans, 2 * a + 1), load(weights, a)
+                step, period, w = load(spans, 2 * a), load(spans, 2 * a + 1), fetch(weights, a)
                 at = a * TILE - start
                 for j in range(start, min(end, size - step)):
-                    store(line, at + j, w * (load(x, j + step) - load(x, j)))
+                    store(line, at + j, w * (fetch(x, j + step) - fetch(x, j)))
                 for edge in range(start - start % period + period - step, end, period):
                     for j in range(max(edge, start), min(edge + step, end)):
-                        store(line, at + j, wrap * w * (load(x, j + step - period) - load(x, j)))
+                        store(line, at + j, wrap * w * (fetch(x, j + step - period) - fetch(x, j)))
             total += sink(line, (0, TILE, start, size, rows, end - start), work, args[4:])
         return total
 
@@ -142,7 +144,7 @@ def _gradient(sink: Sink) -> Kernel:
 def _divergence(sink: Sink) -> Kernel:
     def divergence(lo: int, hi: int, args: Arguments) -> float:
         size = args[0].size // args[2].size
-        line, work, total = np.empty(TILE, type(load(args[0], 0))), np.empty(TILE), 0.0
+        line, work, total = np.empty(TILE, type(fetch(args[0], 0))), np.empty(TILE), 0.0
         for start in range(lo * TILE, hi * TILE, TILE):
             n = min(TILE, size - start)
             for i in range(n):
@@ -170,16 +172,16 @@ def _add_adjoint(line: Array, at: int, start: int, end: int, args: Arguments) ->
     y, spans, weights, wrap = args
     size = y.size // weights.size
     for a in range(weights.size):
-        step, period, w = load(spans, 2 * a), load(spans, 2 * a + 1), load(weights, a)
+        step, period, w = load(spans, 2 * a), load(spans, 2 * a + 1), fetch(weights, a)
         own, last = a * size, period - step
         for edge in range(start - start % period, end if last else 0, period):
             for j in range(max(edge + step, start), min(edge + last, end)):
-                change = load(y, own + j - step) - load(y, own + j)
-                store(line, at + j, load(line, at + j) + w * change)
+                change = fetch(y, own + j - step) - fetch(y, own + j)
+                store(line, at + j, fetch(line, at + j) + w * change)
             # The first and the last sample along the axis, which only `wrap` joins.
             for j in range(max(edge, start), min(edge + step, end)):
-                change = wrap * load(y, own + j + last) - load(y, own + j)
-                store(line, at + j, load(line, at + j) + w * change)
+                change = wrap * fetch(y, own + j + last) - fetch(y, own + j)
+                store(line, at + j, fetch(line, at + j) + w * change)
             for j in range(max(edge + last, start), min(edge + period, end)):
-                change = load(y, own + j - step) - wrap * load(y, own + j)
-                store(line, at + j, load(line, at + j) + w * change)
+                change = fetch(y, own + j - step) - wrap * fetch(y, own + j)
+                store(line, at + j, fetch(line, at + j) + w * change)

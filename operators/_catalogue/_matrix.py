@@ -90,7 +90,7 @@ class _DenseAction(Action):
         if self._conjugate:
             np.conjugate(np.dot(self._matrix, x.conj(), out=out), out=out)
         else:
-            np.dot(self._matrix, x, out=out)
+            self._matrix.dot(x, out)
         if self._scale != 1:
             out *= self._scale
 

@@ -35,7 +35,7 @@ from operators._runtime._arrays import (
     work_like,
 )
 from operators._runtime._compiler._clock import CompileClock
-from operators._runtime._compiler._elements import Scalar, dot, load, optional, store
+from operators._runtime._compiler._elements import Scalar, dot, fetch, load, optional, store
 from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
 from operators._runtime._compiler._frozen import Freezer
 from operators._runtime._compiler._jit import Arguments, Kernel, compiled, loop, scalar
@@ -49,6 +49,7 @@ from operators._runtime._kinds import (
     Kinds,
     Unknown,
     epsilon,
+    in_precision,
     kinds_of,
     own_dtype,
     precision_of,

@@ -19,9 +19,9 @@ from typing import TypeAlias
 import numpy as np
 
 from operators._runtime._arrays import Array, DType, Shape, work_array
-from operators._runtime._compiler._elements import dot, load, store
+from operators._runtime._compiler._elements import dot, fetch, load, store
 from operators._runtime._compiler._jit import Arguments, Kernel, loop
-from operators._runtime._space import LOCAL, TILE, combine
+from operators._runtime._space import TILE, combine, squared_distance
 
 Tile: TypeAlias = tuple[int, int, int, int, int, int]
 Sink: TypeAlias = Callable[..., float]
@@ -29,6 +29,8 @@ Sink: TypeAlias = Callable[..., float]
 Source: TypeAlias = Callable[[Sink], Kernel]
 #: (outer, rows, inner): a flat array seen with that shape has its groups along the middle axis.
 Groups: TypeAlias = tuple[int, int, int]
+#: A smaller result stays in cache anyway, and fusing would gain less than it costs to compile.
+_FUSED_SIZE = 2**14
 
 
 class Action:
@@ -36,6 +38,8 @@ class Action:
 
     #: Whether applying it again costs less than writing its result to memory and reading it back.
     cheap = False
+    #: Whether it is a stencil that is large enough to be worth a kernel for each sink.
+    fuses = False
     #: Whether `defer` gives a stencil and no addend, when groups do not matter.
     streams = False
     #: For a map that can make any run of its result: wraps a sink so that it first adds that run.
@@ -65,7 +69,7 @@ class Action:
             assert stencil
             return stencil.feed(_write_and_compare, u, out, old, weights)
         self.into(x, out)
-        return LOCAL.distance(out, old, weights) ** 2
+        return squared_distance(out.size, out.size, out, old, weights)
 
     def defer(self, x: Array, groups: Groups | None) -> tuple[Stencil | None, Array, Array | None]:
         """Return (S, u, e) with Ax = Su + e, leaving to a stencil S what a sink can take over."""
@@ -100,11 +104,18 @@ class Stencil(Action):
     ) -> None:
         super().__init__(math.prod(groups), dtype)
         self.source, self.args, self.items, self.groups = source, args, items, groups
-        self.work, self.streams = self.size // groups[1], groups[1] == 1
+        self.work = self.size // groups[1]
+        self.fuses = self.work >= _FUSED_SIZE
+        self.streams = self.fuses and groups[1] == 1
 
     def feed(self, sink: Sink, x: Array, *args: object) -> float:
         """Hand Ax to a sink, and return the sum of what it returns."""
         return self.source(sink)(self.items, self.work, x, *self.args, *args)
+
+    def prepared(self, sink: Sink) -> Callable[[Arguments], float]:
+        """Return `feed` for this sink, as a function of the tuple (x, *the sink's args)."""
+        run, own = self.source(sink).prepared(self.items, self.work), self.args
+        return lambda args: run(args[:1] + own + args[1:])
 
     def into(self, x: Array, out: Array) -> None:
         self.feed(_write, x, out, 0)
@@ -113,7 +124,7 @@ class Stencil(Action):
         self.feed(_write, x, out, 1)
 
     def defer(self, x: Array, groups: Groups | None) -> tuple[Stencil | None, Array, Array | None]:
-        if groups is None or groups == self.groups:
+        if self.fuses and (groups is None or groups == self.groups):
             return self, x, None
         return super().defer(x, groups)
 
@@ -126,7 +137,7 @@ def _write(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         i0, j0 = at + r * gap, start + r * stride
         if add:
             for i in range(n):
-                store(out, j0 + i, load(out, j0 + i) + load(line, i0 + i))
+                store(out, j0 + i, fetch(out, j0 + i) + fetch(line, i0 + i))
         else:
             for i in range(n):
                 store(out, j0 + i, load(line, i0 + i))
@@ -250,12 +261,12 @@ class Total(Action):
         last, block = self._terms[-1]
         if len(self._terms) == 1:
             return last.defer(x[block], groups)
-        if groups is not None or not isinstance(last, Stencil):
+        if groups is not None or not last.fuses:
             return super().defer(x, groups)
         if self.streams:
             return *self._joined(x), None
         self._sum(self._terms[:-1], x, self._buffer)
-        return last, x[block], self._buffer
+        return last.defer(x[block], None)[0], x[block], self._buffer
 
     def _joined(self, x: Array) -> tuple[Stencil, Array]:
         (first, head), (second, tail) = self._terms

@@ -94,6 +94,12 @@ def solving_in(dtype: DType) -> Iterator[None]:
         _SOLVE.reset(token)
 
 
+def in_precision(value: Array | complex, dtype: DType) -> Array:
+    """Return real or complex numbers in the precision of this dtype."""
+    real = np.finfo(dtype).dtype
+    return np.asarray(value, np.result_type(real, np.complex64) if np.iscomplexobj(value) else real)
+
+
 def epsilon(dtype: DType) -> float:
     """Return the machine precision of a working dtype."""
     return 2.0**-23 if dtype.char in "fF" else 2.0**-52

@@ -63,7 +63,9 @@ class Space:
 
     def distance(self, u: Array, v: Array, weights: float | Array = 1.0) -> float:
         """Return √(Σ weights·|u − v|²); `weights` is a number or flat."""
-        return math.sqrt(self.total(_distance(u.size, u.size, u.ravel(), v.ravel(), weights)))
+        return math.sqrt(
+            self.total(squared_distance(u.size, u.size, u.ravel(), v.ravel(), weights))
+        )
 
     def random(self, shape: Shape, dtype: DType, seed: int = 0) -> Array:
         """Return a seeded array of independent normal entries."""
@@ -94,7 +96,8 @@ def _inner(lo: int, hi: int, args: Arguments) -> float:
 
 
 @Kernel
-def _distance(lo: int, hi: int, args: Arguments) -> float:
+def squared_distance(lo: int, hi: int, args: Arguments) -> float:
+    """Sum weights·|u − v|² over this process's entries, given (u, v, weights)."""
     u, v, weights = args
     total = 0.0
     for j in range(lo, hi):

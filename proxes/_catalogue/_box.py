@@ -22,7 +22,7 @@ class Box(Elementwise):
     The prox clips, and f*(p) = Σ max(lower·p, upper·p).
     """
 
-    _data = ()
+    _data, _narrow = (), True
 
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         low, high = as_bound(lower, "lower", -math.inf), as_bound(upper, "upper", math.inf)
@@ -69,6 +69,8 @@ class Box(Elementwise):
 
 class NonNegative(Box):
     """The indicator of {x ≥ 0}. The prox is max(v, 0), and f* is the indicator of {p ≤ 0}."""
+
+    _narrow = True
 
     def __init__(self) -> None:
         super().__init__(0.0, None)

@@ -86,6 +86,7 @@ class Grouped(Builtin):
         if (
             self._traits.finite
             and isinstance(stencil, Stencil)
+            and stencil.fuses
             and stencil.groups == self._groups(shape)
         ):
             return self._profile(group_norms(product.x, stencil).reshape(self._outer(shape)))

@@ -20,7 +20,7 @@ class L1(Elementwise):
     An infinite weight holds its entry at the centre.
     """
 
-    accepts_complex = True
+    accepts_complex = _narrow = True
     _data = ("center",)  # its precision decides that of a solve, and the weight's does not
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, dot, working_dtype
-from proxes._base import Function
+from operators._runtime import Array, Scalar, dot, working_dtype
+from proxes._base import Function, Step
 from proxes._calculus._shifts import tilted
 from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._fused import Formula, Map
 from proxes._parameters import parameter
 from proxes._traits import Traits
 
@@ -16,7 +19,7 @@ from proxes._traits import Traits
 class Linear(Elementwise):
     """f(x) = ⟨c, x⟩. The prox is v − step·c, and f* is the indicator of {c}."""
 
-    accepts_complex = True
+    accepts_complex = _narrow = True
     lipschitz = 0.0
     _declared = Traits(finite=True)
 
@@ -54,8 +57,22 @@ class Linear(Elementwise):
 class Zero(Linear):
     """f(x) = 0. The prox is the identity, and f* is the indicator of {0}."""
 
+    _narrow = True
+
     def __init__(self) -> None:
         super().__init__(0.0)
+
+    # It is the f of most imaging problems, which so have four kernels less to compile.
+
+    def _sum(self, formula: Formula, x: Array) -> float:
+        if type(self) is not Zero or not np.isfinite(x).all():
+            return super()._sum(formula, x)
+        return math.inf if formula is self._formulas[1] and x.any() else 0.0
+
+    def _map(self, function: Map, x: Array, *step: Step) -> Array:
+        if type(self) is not Zero:
+            return super()._map(function, x, *step)
+        return x.copy() if function is self._formulas[0].prox else np.zeros_like(x)
 
     def _scaled(self, factor: float) -> Function:
         return self

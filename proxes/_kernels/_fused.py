@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from operators._runtime import (
     Stencil,
     Tile,
     dot,
+    fetch,
     identity,
     load,
     loop,
@@ -31,7 +32,7 @@ from operators._runtime import (
     scalar,
     store,
 )
-from proxes._inexact._metric import Metric
+from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._prox import Direction, Mix, Prox, Steps
 
 #: A compiled function of one entry, and its parameters.
@@ -60,12 +61,19 @@ def anywhere(x: Scalar, *params: Scalar) -> Scalar:
 
 # A sink takes five arrays, five numbers, M⁻¹, M and the parameters. They are one flat tuple, since
 # a record would cost a fifth of a small step. An array is 0.0 if it is absent or is an earlier one.
+# A mix comes as a, a + b + c and c, so that rounding them cannot shift a point that is at rest.
 _V, _OUT, _TARGET, _ANCHOR, _ADDEND = range(5)
 _PARAMS = 12
+_NO_MIX = None, 0.0, 0.0, 0.0, None
+#: Shorter steps, and longer ones than its inverse, might leave the range of single precision.
+_SHORTEST = 1e-18
 
 
 class FusedProx(Prox):
-    """Takes the step inside the kernel that computes its direction."""
+    """Takes the step inside the kernel that computes its direction.
+
+    With `narrow`, the formula can be trusted in single precision, and large arrays compute in it.
+    """
 
     def __init__(
         self,
@@ -74,55 +82,78 @@ class FusedProx(Prox):
         groups: Groups,
         dtype: DType,
         metric: Metric,
+        narrow: bool = False,
     ) -> None:
         self._prox, self._identity, self._measures = prox, identity(groups, dtype), True
         self._groups = groups if groups[1] > 1 else None
-        self._factory = _entry_sink if self._groups is None else _group_sink
         self._constants = (metric.inverse.values, metric.values, *params)
+        self._singles: Arguments = ()
+        if narrow and dtype == np.float32 and self._identity.fuses and metric is EUCLIDEAN:
+            self._singles = tuple(np.float32(value) for value in self._constants)
+        #: For each way in which arrays coincide: the sink, and the kernel that feeds it an array.
+        self._sinks: dict[tuple[bool, ...], tuple[Sink, Callable[..., float]]] = {}
 
     def stop_measuring(self) -> None:
-        self._measures = False
+        self._measures, self._sinks = False, {}
 
     def move(
         self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
     ) -> float:
         assert not isinstance(step, list)
+        stencil = addend = None
         if isinstance(w, Product):
-            stencil, x, addend = w.action.defer(w.x, self._groups)
-        else:
-            stencil, x, addend = None, w.ravel(), None
-        target, a, b, c, anchor = mix or (None, 0.0, 0.0, 0.0, None)
-        out_at = _V if out is v else _OUT
-        target_at = _V if target is v else _TARGET
-        anchor_at = out_at if anchor is out else _ANCHOR
-        sink = self._factory(self._prox, out_at, target_at, anchor_at, self._measures)
-        arrays = (
+            stencil, w, addend = w.action.defer(w.x, self._groups)
+        target, a, b, c, anchor = mix or _NO_MIX
+        narrow = bool(self._singles) and _SHORTEST < step < 1 / _SHORTEST
+        way = out is v, target is v, anchor is out, narrow
+        sink, plain = self._sinks.get(way) or self._prepared(*way)
+        numbers = sign * step, step, a, a + b + c, c
+        args: Arguments = (
+            w.ravel(),
             v.ravel(),
             0.0 if out is v else out.ravel(),
             0.0 if target is None or target is v else target.ravel(),
             0.0 if anchor is None or anchor is out else anchor.ravel(),
             0.0 if addend is None else addend,
+            *(
+                (*np.array(numbers, v.dtype), *self._singles)
+                if narrow
+                else numbers + self._constants
+            ),
         )
-        push, feed = sign * step, (stencil or self._identity).feed
-        return feed(sink, x, *arrays, push, step, a, b, c, *self._constants) / step
+        return (plain(args) if stencil is None else stencil.feed(sink, *args)) / step
+
+    def _prepared(self, *way: bool) -> tuple[Sink, Callable[..., float]]:
+        in_place, into_v, from_out, narrow = way
+        out_at = _V if in_place else _OUT
+        places = out_at, _V if into_v else _TARGET, out_at if from_out else _ANCHOR
+        if self._groups is None:
+            sink = _entry_sink(self._prox, *places, self._measures, fetch if narrow else load)
+        else:
+            sink = _group_sink(self._prox, *places, self._measures)
+        self._sinks[way] = sink, self._identity.prepared(sink)
+        return self._sinks[way]
 
 
 @functools.cache
-def _entry_sink(prox: Map, out_at: int, target_at: int, anchor_at: int, measures: bool) -> Sink:
+def _entry_sink(
+    prox: Map, out_at: int, target_at: int, anchor_at: int, measures: bool, get: Callable[..., Any]
+) -> Sink:
     def entry_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
-        addend, push, step, a, b, c, inverse, metric = args[_ADDEND:_PARAMS]
+        addend, push, step, a, total, c, inverse, metric = args[_ADDEND:_PARAMS]
         at, gap, start, stride, rows, n = tile
         moved = 0.0
         for r in range(rows):
             for i in range(n):
                 j = start + r * stride + i
-                old, weight = load(v, j), load(inverse, j)
-                direction = load(line, at + r * gap + i) + optional(addend, j)
-                u = prox(old + push * weight * direction, step * weight, *load(args[_PARAMS:], j))
-                store(target, j, a * u + b * old + c * optional(anchor, j))
+                old, weight = get(v, j), get(inverse, j)
+                direction = get(line, at + r * gap + i) + optional(addend, j)
+                u = prox(old + push * weight * direction, step * weight, *get(args[_PARAMS:], j))
+                store(target, j, total * old + a * (u - old) + c * (optional(anchor, j) - old))
                 store(out, j, u)
-                moved += load(metric, j) * dot(u - old, u - old)
+                change = load(u - old, 0)
+                moved += load(metric, j) * dot(change, change)
         return moved if measures else 0.0
 
     return loop(entry_sink)
@@ -132,7 +163,7 @@ def _entry_sink(prox: Map, out_at: int, target_at: int, anchor_at: int, measures
 def _group_sink(prox: Map, out_at: int, target_at: int, anchor_at: int, measures: bool) -> Sink:
     def group_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
-        _, push, step, a, b, c, inverse, metric = args[_ADDEND:_PARAMS]
+        _, push, step, a, total, c, inverse, metric = args[_ADDEND:_PARAMS]
         at, gap, start, stride, rows, n = tile
         push, group = push * inverse, start // (rows * stride) * stride + start % stride
         for r in range(rows):
@@ -149,7 +180,7 @@ def _group_sink(prox: Map, out_at: int, target_at: int, anchor_at: int, measures
                 j = start + r * stride + i
                 old = load(v, j)
                 u = (old + push * load(line, at + r * gap + i)) * load(work, i)
-                store(target, j, a * u + b * old + c * optional(anchor, j))
+                store(target, j, total * old + a * (u - old) + c * (optional(anchor, j) - old))
                 store(out, j, u)
                 moved += dot(u - old, u - old)
         return metric * moved if measures else 0.0

@@ -50,6 +50,8 @@ class Pointwise(Builtin):
 
     #: Whether the formulas hold for complex entries.
     _complex = False
+    #: Whether both proxes only add, scale and compare, and so lose nothing in single precision.
+    _narrow = False
     #: Pairs (name, number or array), in the order in which the formulas take them.
     _params: tuple[tuple[str, Any], ...] = ()
 
@@ -137,7 +139,7 @@ class Pointwise(Builtin):
 
     def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
         prox, groups = self._formulas[conjugate].prox, (1, 1, math.prod(shape))
-        return FusedProx(prox, self._arguments(shape), groups, dtype, metric)
+        return FusedProx(prox, self._arguments(shape), groups, dtype, metric, self._narrow)
 
     def _scaled(self, factor: float) -> Function:
         scaled = Transformed(self, rules.scaling, f"{factor:g}·{{}}", {"factor": factor})

@@ -22,6 +22,7 @@ from splitting._planning._auto import Choice
 from splitting._planning._forms import Form
 from splitting._result import Result
 from splitting._state import Snapshot, State
+from splitting._stopping._advice import advice
 from splitting._stopping._fixed_point import FixedPoint
 from splitting._stopping._monitor import Monitor
 from splitting.algorithms import ADMM
@@ -145,7 +146,11 @@ class Run:
             governor.restore()
         if checkpoint and status != "diverged" and not self.work.agree(not self._whole):
             checkpoint.save()
-        return self._result(*self.monitor.close(status, self.seconds))
+        status, message = self.monitor.close(status, self.seconds)
+        if status in ("max_iter", "max_time") and settings.tol and not self.monitor.has_suspicion:
+            progress = self.state.iteration, self.monitor.forecast()
+            message += f"; {advice(status, self.strategy, bool(self.reason), self.work, *progress)}"
+        return self._result(status, message)
 
     def _iterate(
         self,

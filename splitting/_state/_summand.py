@@ -167,15 +167,14 @@ class Summand(Term):
             return None, False
         if not self.hessian and self.traits.has_conjugate and self.at_zero == self.least:
             return None, False
-        zero = np.zeros(self.shape, np.result_type(self._dtype, np.float64))
+        zero = functools.partial(np.zeros, self.shape, np.result_type(self._dtype, np.float64))
         if self.hessian:
-            slope = self.h.gradient(zero)
+            slope = self.h.gradient(zero())
             point = self.hessian.preimage(-slope.ravel(), 1e-13 * self.space.norm(slope))
             return (slope, True) if point is None else (point.reshape(self.shape), False)
         try:
-            far = self.prox(zero.copy(), 1e18)[0]
-            reach = self.space.norm(far)
-            before = reach and self.space.norm(self.prox(zero.copy(), 1e16)[0])
+            before = self.space.norm(self.prox(zero(), 1e16)[0])
+            reach = self.space.norm(far := self.prox(zero(), 1e18)[0])
         except (ArithmeticError, np.linalg.LinAlgError):  # a user's prox need not survive this
             return None, False
         if reach <= 2 * before < math.inf:

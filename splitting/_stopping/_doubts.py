@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from operators._normal import conjugate_gradients
-from operators._runtime import Array, Layout, Space, epsilon
+from operators._runtime import Array, Layout, Space, combine, epsilon
 from proxes._base import Step
 from splitting._state._summand import Summand, pulled
 from splitting._stopping._place import Place
@@ -36,21 +36,25 @@ def hidden_slope(
     if below.tilt**2 <= 4 * damping * tol * below.force**2:  # no direction could show more
         return 0.0
 
+    squares, scaled, result = columns**2, *np.empty((2, *layout.shape), r.dtype)
+
     def image(slope: Array) -> Array:
-        x = np.asarray(slope * columns**2, r.dtype)
-        parts = [w * term.image(x) for w, term in zip(rows, others, strict=True)]
-        return np.concatenate(parts, axis=None, dtype=r.dtype)
+        x = np.asarray(slope * squares, r.dtype).ravel()
+        for w, term, part in zip(rows, others, layout.split(result), strict=True):
+            term.B.forward.into(x, part.ravel())
+            part *= w
+        return result
 
     def apply(delta: Array) -> Array:
-        slopes = [
-            np.asarray(w * d, r.dtype) for w, d in zip(rows, layout.split(delta), strict=True)
-        ]
-        return image(pulled(others, slopes, r)) + damping * delta
+        slopes = layout.split(scaled)
+        for w, d, slope in zip(rows, layout.split(delta), slopes, strict=True):
+            np.multiply(w, d, out=slope)
+        return combine(result, 1.0, image(pulled(others, slopes, r)), damping, delta)
 
     # A few steps find a few outlying singular values. In a large x they must be paid for.
     n = terms[0].space.total(r.size)
     steps = int(min(3 * n, _MOST_STEPS, iteration / 20 + 2e5 / n))
-    delta, left = np.zeros(layout.shape, r.dtype), image(r)
+    delta, left = np.zeros(layout.shape, r.dtype), image(r).copy()
     conjugate_gradients(apply, delta, left, Y, damping * Y.norm(left), steps)
     return ratio(Y.norm(delta), below.force) ** 2
 

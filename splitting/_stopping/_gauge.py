@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from operators._normal import memory_limit
 from operators._runtime import Array
 from splitting._state import Iterates, Workspace
 from splitting._state._summand import pulled
@@ -25,6 +26,9 @@ from splitting._stopping._residuals import (
     ratio,
 )
 from splitting._stopping._units import Units
+
+#: The peak of a solve that ends with a projection, in arrays as large as x and y.
+_PROJECTING = 16
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,8 @@ class Gauge:
         s, traits = self.state, [term.traits for term in self.terms]
         if reading.violation or not all(t.has_conjugate and t.has_closed_prox for t in traits):
             return math.nan
+        if self.work.agree(_PROJECTING * (s.x.nbytes + s.y.nbytes) > 2 * memory_limit()):
+            return math.nan  # a gap is not worth the risk of losing the result
         places = [Place(term, s.x) for term in self.terms]
         bound = projected_bound(self.work, places, self.slopes(s.x, s.y), s.iteration)
         return max(reading.objective - bound, 0.0) if math.isfinite(bound) else math.nan

@@ -20,14 +20,19 @@ MESSAGES = {
     "max_time": "max_time was reached",
     "callback": "the callback asked to stop",
     "interrupted": "the solve was interrupted",
-    "diverged": "NaN or inf arose: check the steps, the proxes and the adjoint",
+    "diverged": "NaN or inf arose: check the steps, the proxes and the adjoint, "
+    "for instance with splitting.testing",
     "precision": "round-off stops further progress: raise tol",
-    "infeasible": "the problem is infeasible: result.ray proves that no x meets the constraints",
-    "unbounded": "the problem is unbounded: the objective falls without end along result.ray",
+    "infeasible": "the problem is infeasible: result.ray proves that no x meets the constraints. "
+    "Its largest entries show those that conflict",
+    "unbounded": "the problem is unbounded: the objective falls without end along result.ray. "
+    "Its largest entries show those that need a bound",
 }
 _SUSPICIONS = {
-    "infeasible": "the problem seems infeasible: y grows while a constraint stays violated",
-    "unbounded": "the problem seems unbounded: x grows while the objective falls",
+    "infeasible": "the problem seems infeasible: y grows while a constraint stays violated. "
+    "Try it with wider bounds",
+    "unbounded": "the problem seems unbounded: x grows while the objective falls. "
+    "Check the signs, or try it with bounds",
 }
 
 
@@ -62,6 +67,11 @@ class Monitor:
         rows = self.history.rows
         return bool(rows) and rows[-1][0] == self._state.iteration
 
+    @property
+    def has_suspicion(self) -> bool:
+        """Whether the problem seems to have no solution."""
+        return self.runaway.suspicion(self.history) is not None
+
     def test(self, seconds: float) -> str | None:
         """Measure the iterate, and return a status if the solve should end."""
         k, tol = self._state.iteration, self._work.tol
@@ -79,7 +89,7 @@ class Monitor:
     def forecast(self) -> float:
         """Return the iterations to `tol`, if the least error goes on falling as it has of late."""
         before, since = self.history.least("error")
-        if not 0 < since < before < math.inf:
+        if not 0 < self._work.tol < since < before < math.inf:
             return math.inf
         return (
             self._state.iteration / 2 * math.log(since / self._work.tol) / math.log(before / since)

@@ -72,8 +72,8 @@ class PDAL(LineSearch):
 
     def step(self, s: Iterates) -> None:
         v = Trail.of(s)
-        primal = v.descend(s, v.growth)
-        dual = self._dual_step(s, v, first=v.growth * s.tau)
+        primal = v.descend(s, growth := v.growth)
+        dual = self._dual_step(s, v, first=growth * s.tau)
         if v.rebalanced(s, primal, dual):
             v.theta = 1.0
 

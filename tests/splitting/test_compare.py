@@ -71,3 +71,12 @@ def test_plot(tol, tmp_path):
     lowest = min(r.history["objective"].min() for r in comparison.results.values())
     expected = history["error"] if tol else history["objective"] - lowest
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), expected[expected > 0])
+
+
+def test_a_result_plots_its_own_convergence(tmp_path):
+    result = sp.solve(PROBLEM, "pda", tol=1e-4, check_every=2)
+    (line,) = result.plot(tmp_path / "plot.png").axes[0].lines
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    np.testing.assert_array_equal(
+        line.get_xydata()[-1], [result.iterations, result.history["error"][-1]]
+    )

@@ -115,7 +115,7 @@ def test_limits_callbacks_and_history(capsys):
     assert (exact.status, exact.converged, exact.iterations) == ("max_iter", False, 7)
     assert [k for k, _ in seen] == list(exact.history["iteration"]) == list(range(1, 8))
     np.testing.assert_allclose(exact.history["objective"], [LASSO.objective(x) for _, x in seen])
-    stopped = sp.solve(LASSO, callback=lambda s: s.iteration == np.int64(3), progress=True)
+    stopped = sp.solve(LASSO, "pdal", callback=lambda s: s.iteration == np.int64(3), progress=True)
     assert (stopped.status, stopped.iterations) == ("callback", 3)
     assert "3it" in capsys.readouterr().err
     for limit in ("max_iter", "max_time"):
@@ -245,3 +245,19 @@ def test_a_strategy_of_ones_own_runs_by_name(monkeypatch):
     assert result.objective == pytest.approx(sp.solve(LASSO).objective, rel=2e-6)
     with pytest.raises(ValueError, match="built-in"):
         sp.register_algorithm("pda", ArrowHurwicz)
+
+
+def test_a_solve_that_falls_short_says_what_to_try(rng):
+    def message(problem, *name, **options):
+        with pytest.warns(sp.ConvergenceWarning, match="try"):
+            return sp.solve(problem, *name, **options).message
+
+    needed = sp.solve(LASSO, "pda", tol=1e-12).iterations
+    text = message(LASSO, "pda", tol=1e-12, max_iter=needed // 2)
+    more = int(text.partition("about ")[2].split()[0].replace(",", ""))
+    assert needed / 6 <= more <= 1.5 * needed
+    assert "without tau" in message(LASSO, "pda", tau=1e-7, max_iter=200)
+    years = np.c_[np.ones(30), 2000 + rng.random(30)]
+    fit = sp.SquaredL2(center=years[:, 1] - 2000 + rng.random(30)) @ years
+    assert '"auto"' in message(fit, "pda", max_iter=200)
+    assert sp.solve(fit).converged

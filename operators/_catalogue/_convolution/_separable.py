@@ -27,6 +27,8 @@ from operators._runtime import (
     Sink,
     Stencil,
     epsilon,
+    fetch,
+    in_precision,
     load,
     loop,
     store,
@@ -69,7 +71,7 @@ def separable(
         rows, n = shape[axis] if axis >= 0 else 1, math.prod(shape[axis + 1 :])
         args = (
             *_down(down.tobytes(), down.dtype, rows, n, boundary, adjoint),
-            *_across(across * scale, shape[axis + 1], n, boundary, adjoint),
+            *_across(in_precision(across * scale, dtype), shape[axis + 1], n, boundary, adjoint),
         )
         size, deep = math.prod(shape), todo.pop(axis - 1, None)
         if deep is not None:
@@ -143,7 +145,7 @@ def _filter_line(line: Array, filled: int, summed: Array, table: Arguments) -> N
     for k in range(0, 0 if adjoint else pairs.size, 2):
         store(summed, load(pairs, k), load(summed, load(pairs, k + 1)))
     for i in range(triples):
-        three = load(summed, i) + load(summed, i + width) + load(summed, i + 2 * width)
+        three = fetch(summed, i) + fetch(summed, i + width) + fetch(summed, i + 2 * width)
         store(summed, length + i, three)
     taps = 0, across.size, False
     apply_taps(line, summed, (filled, skip, n), across, across_weights, taps)
@@ -165,7 +167,7 @@ def _filter(deep: bool, sink: Sink) -> Kernel:
         x, rows, plan = args[0], args[4], args[5]
         n, left, length, triples = load(plan, 0), load(plan, 1), load(plan, 2), load(plan, 5)
         summed = np.empty(length + triples, type(load(x, 0)))
-        line, work = np.empty(n + TILE, type(load(x, 0))), np.empty(n + TILE)
+        line, work = np.empty(n + TILE, type(fetch(x, 0))), np.empty(n + TILE)
         for i in range(length):
             store(summed, i, 0.0)
         plane = np.empty(rows * n if deep else 0, type(load(x, 0)))

@@ -1,11 +1,12 @@
 """Element access for kernels.
 
-Arrays are flat, and arithmetic is in double precision whatever the storage. There is no test for
-negative indices, which would keep loops from vectorising.
+Arrays are flat. `load` gives double precision whatever the storage, and `fetch` keeps the array's
+own. There is no test for negative indices, which would keep loops from vectorising.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numba
@@ -37,7 +38,13 @@ def _widened(kind: types.Type) -> types.Type:
     return types.complex128 if isinstance(kind, types.Complex) else types.float64
 
 
-def _loading(source: types.Type) -> Lowering:
+def _stored(kind: types.Type) -> types.Type:
+    if isinstance(kind, types.BaseTuple):
+        return types.Tuple([_stored(item) for item in kind])
+    return getattr(kind, "dtype", kind)
+
+
+def _loading(source: types.Type, result: Callable[[types.Type], types.Type] = _widened) -> Lowering:
     def emit(
         context: Target, builder: ir.IRBuilder, kind: types.Type, value: ir.Value, at: ir.Value
     ) -> ir.Value:
@@ -46,17 +53,17 @@ def _loading(source: types.Type) -> Lowering:
                 emit(context, builder, item, builder.extract_value(value, i), at)
                 for i, item in enumerate(kind)
             ]
-            return packed(context, builder, _widened(kind), items)
+            return packed(context, builder, result(kind), items)
         if isinstance(kind, types.Array):
             value, kind = builder.load(pointer(context, builder, kind, value, at)), kind.dtype
-        return cast(context, builder, value, kind, _widened(kind))
+        return cast(context, builder, value, kind, result(kind))
 
     def codegen(
         context: Target, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]
     ) -> ir.Value:
         return emit(context, builder, signature.args[0], *args)
 
-    return _widened(source)(source, types.intp), codegen
+    return result(source)(source, types.intp), codegen
 
 
 @intrinsic
@@ -66,11 +73,17 @@ def load(typing: object, source: types.Type, index: types.Type) -> Lowering:
 
 
 @intrinsic
+def fetch(typing: object, source: types.Type, index: types.Type) -> Lowering:
+    """Do `load` in the precision of the source."""
+    return _loading(source, _stored)
+
+
+@intrinsic
 def optional(typing: object, source: types.Type, index: types.Type) -> Lowering:
-    """Return `source[index]`. A number stands for no array, and gives a 0 that is compiled away."""
+    """Do `fetch`. A number stands for no array, and gives a 0 that is compiled away."""
     if isinstance(source, types.Array):
-        return _loading(source)
-    return types.float64(source, types.intp), lambda *_: ir.DoubleType()(0.0)
+        return _loading(source, _stored)
+    return types.float32(source, types.intp), lambda *_: ir.FloatType()(0.0)
 
 
 @intrinsic
@@ -136,4 +149,4 @@ def _store(target: Any, index: int, value: Scalar) -> None:
 
 
 if numba.config.DISABLE_JIT:  # kernels then run as Python, for a debugger or for coverage
-    load, optional, store = _load, _optional, _store
+    load, fetch, optional, store = _load, _load, _optional, _store

@@ -21,7 +21,7 @@ from operators._runtime._compiler._cache import CodeFiles
 from operators._runtime._compiler._elements import borrowed
 from operators._runtime._compiler._fanout import fan_out, run_chunks
 from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
-from operators._runtime._compiler._numba import c_callback, use_cache
+from operators._runtime._compiler._numba import Callee, c_callback, use_cache
 
 F = TypeVar("F", bound=Callable[..., object])
 #: The arrays, numbers and tuples that a kernel is called with. Numba infers their types.
@@ -42,7 +42,7 @@ def scalar(function: F) -> F:
 
 def loop(function: F) -> F:
     """Make a function with loops callable from kernels; its sums may be reordered."""
-    return _register(function, fastmath=_LOOP_FLAGS)
+    return _register(function, fastmath=_LOOP_FLAGS, forceinline=True, pipeline_class=Callee)
 
 
 def compiled(function: F) -> F:
@@ -70,6 +70,12 @@ class Kernel:
         for chunk in range(chunks):
             total += self._entry(chunk * items // chunks, (chunk + 1) * items // chunks, 0, 0, args)
         return total
+
+    def prepared(self, items: int, size: int) -> Callable[[Arguments], float]:
+        """Return the call for these sizes, as a function of the tuple of arguments."""
+        if size < _threads.THREADED_SIZE:
+            return functools.partial(self._entry, 0, items, 0, 0)
+        return lambda args: self(items, size, *args)
 
     @functools.cached_property
     def _entry(self) -> Callable[..., float]:

@@ -64,6 +64,17 @@ def c_callback(function: object, arguments: Sequence[types.Type], **options: obj
     return ccallback.CFunc(function, (tuple(arguments), types.float64), {}, options)
 
 
+class Callee(numba.core.compiler.Compiler):
+    """The pipeline for a function that is only ever inlined, and optimised as part of a kernel."""
+
+    def compile_extra(self, function: Any) -> object:
+        with contextlib.suppress(AttributeError):  # then it is optimised twice, which takes longer
+            library = self.state.targetctx.codegen().create_library(function.__qualname__)
+            library.enable_object_caching()
+            library._optimize_final_module, self.state.library = lambda: None, library
+        return super().compile_extra(function)
+
+
 def is_compiling() -> bool:
     """Say whether any thread is inside the compiler."""
     return numba.core.compiler_lock.global_compiler_lock.is_locked()

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operators._runtime import Array, Space
+from operators._runtime import Array, DType, Space
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from splitting._state import Workspace
 from splitting._state._summand import Summand, summands
@@ -23,9 +23,19 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
     The minimisers of f and of each gᵢ suggest a length R for x. If the objective changes by F over
     such a length, its slopes are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
     """
+    weights, is_moderate = _weights(work, start, norms, work.dtype)
     # Our own operators can spare single precision its overflows. A user's may take no other dtype.
-    is_ours = all(term.B.traits.trusted for term in work.terms)
-    X, dtype = work.X, np.result_type(start, np.float64) if is_ours else work.dtype
+    double = np.result_type(start, np.float64)
+    if not is_moderate and double != work.dtype and all(t.B.traits.trusted for t in work.terms):
+        return _weights(work, start, norms, double)[0]
+    return weights
+
+
+def _weights(
+    work: Workspace, start: Array, norms: Sequence[float], dtype: DType
+) -> tuple[list[float], bool]:
+    """Return the weights, and whether all sizes on the way were well inside single precision."""
+    X, sizes = work.X, [*norms]
     terms = work.terms if dtype == work.dtype else summands(work.problem, X, dtype)
     S, T = (M if M.is_diagonal else Metric(M.mean) for M in (work.S, work.T))
     metrics = [S, *(T.block(at).inverse for at in work.layout.slices)]
@@ -45,7 +55,7 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
         if point is not None and size:
             towards = np.zeros(start.shape, dtype)
             term.pull(np.asarray(M.apply(point.ravel()), dtype), towards)
-            pulled = length(X, S.inverse, towards)
+            sizes += [size, pulled := length(X, S.inverse, towards)]
             if pulled and size**2 / pulled > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
                 guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / pulled) ** 2
                 reach = size**2 / pulled
@@ -67,7 +77,8 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
     at_origin = sum(term.at_zero for term in terms)
     if (room := at_origin - sum(least for _, least, _ in levels)) > 1e-9 * abs(at_origin):
         change = min(change, room)
-    return [(change / reach**2 or max(norms)) / norm for norm in norms]
+    is_moderate = all(1e-12 < size < 1e12 for size in (*sizes, reach))
+    return [(change / reach**2 or max(norms)) / norm for norm in norms], is_moderate
 
 
 def length(space: Space, M: Metric, u: Array) -> float:

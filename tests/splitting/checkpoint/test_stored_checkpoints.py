@@ -75,7 +75,7 @@ def test_every_case_is_stored():
 @pytest.mark.parametrize("name", ["auto", "terms", "restacked-g", "working-sets"])
 def test_another_choice_of_auto(name, stored, monkeypatch):
     path, expected = stored(name)
-    monkeypatch.setattr(_plan, "choose", lambda problem: _plan.Choice(sp.PDA(), "it is told to"))
+    monkeypatch.setattr(_plan, "choose", lambda *_: _plan.Choice(sp.PDA(), "it is told to"))
     assert_whole(solve(name, path), expected)
     assert solve(name, path, max_iter=STOP + 1).algorithm == "pda"
 

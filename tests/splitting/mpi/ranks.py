@@ -9,6 +9,7 @@ import pytest
 from mpi4py import MPI
 
 import splitting as sp
+from operators._runtime import _actions
 from splitting import mpi
 from splitting.mpi import _ranks
 
@@ -164,6 +165,7 @@ def files(folder):
 if __name__ == "__main__":
     warnings.simplefilter("error", sp.ConvergenceWarning)
     _ranks.LONGEST = 11  # so that messages are cut, as those beyond 2³¹ entries must be
+    _actions._FUSED_SIZE = 20  # so that slabs this small fuse, though not their thin windows
     for check in sys.argv[2:]:
         globals()[check](Path(sys.argv[1]))
     if WORLD.rank == 0:

@@ -48,20 +48,20 @@ def test_working_sets_reach_the_optimum_of_the_whole_problem(form, rng):
     A[:, 5] = 0
     weights = np.r_[0, 0, 0.3 + rng.random(898)]  # two entries go unpenalised
     for f, g in [
-        (sp.L1(weights), sp.SquaredL2(center=b)),
+        (sp.L1(weights), sp.Huber(delta=10.0, center=b)),
         (sp.ElasticNet(0.5, 0.1), sp.Huber(center=b)),
     ]:
         problem = sp.Problem(f, g, form(A))
         result, whole = sp.solve(problem, tol=1e-8), sp.solve(problem, "halpern", tol=1e-8)
         assert result.algorithm == "pdal on working sets"
         assert result.objective == pytest.approx(whole.objective, rel=1e-7)
-    assert not sp.solve(sp.Problem(sp.L1(1e4), sp.SquaredL2(center=b), form(A))).x.any()
+    assert not sp.solve(sp.Problem(sp.L1(1e4), sp.Huber(center=b), form(A))).x.any()
 
 
 @pytest.mark.parametrize("stop", [3, 25])
 def test_working_sets_resume_exactly(stop, tmp_path):
     A, b = sparse_recovery(500, 800, 50)
-    problem, saved = sp.SquaredL2(center=b) @ A + sp.L1(0.1), {"checkpoint": tmp_path / "run.npz"}
+    problem, saved = sp.Huber(center=b) @ A + sp.L1(0.1), {"checkpoint": tmp_path / "run.npz"}
     sp.solve(problem, callback=lambda s: s.iteration == stop, **saved)
     np.testing.assert_array_equal(sp.solve(problem, **saved).x, sp.solve(problem).x)
 

@@ -175,3 +175,11 @@ def test_refusals(make, match):
 def test_bounds_may_be_an_array():
     x = sp.solve(denoise(IMAGE, 0.01, bounds=np.array([0.4, 0.6]))).x
     assert (x.min(), x.max()) == (0.4, 0.6)
+
+
+def test_a_late_gap_survives_single_precision(rng):
+    image = (1000 + 50 * rng.random((8, 8))).astype("f4")
+    result = sp.solve(
+        sp.problems.inpaint(image, 2.0, mask=image > 1040, regularizer="tgv"), tol=1e-2
+    )
+    assert result.converged

@@ -82,3 +82,25 @@ def test_without_the_jit_kernels_run_as_python(python):
     """
     plain, compiled = (python(script, NUMBA_DISABLE_JIT=flag).stdout.split() for flag in (1, 0))
     assert [*map(float, plain)] == pytest.approx([*map(float, compiled)])
+
+
+def test_compiling_is_announced_on_a_terminal_and_costs_no_max_time(tmp_path, python):
+    script = """
+        import io, sys, time, splitting as sp
+        from operators._runtime._compiler import _cache
+
+        class Terminal(io.StringIO):
+            def isatty(self):
+                return True
+
+        # A slow disk stands in for a slow compiler.
+        def load(self, key):
+            _cache.CodeFiles.load = fast
+            time.sleep(2)
+
+        fast, _cache.CodeFiles.load, sys.stderr = _cache.CodeFiles.load, load, Terminal()
+        objective = sp.L1() + sp.L2(center=[1.0, 2.0])
+        result = sp.solve(objective, "pda", tol=0, max_iter=3, max_time=1.9)
+        print(result.status, sys.stderr.getvalue().count("compiling kernels"))
+    """
+    assert python(script, NUMBA_CACHE_DIR=tmp_path).stdout == "max_iter 1\n"
