@@ -1,4 +1,7 @@
-"""Time to a given relative error of the objective. Each side runs just as long as it needs."""
+"""Time from the call to an answer with a given relative error of the objective.
+
+Our solve decides for itself when to stop. A peer is told the fewest iterations that will do.
+"""
 
 import functools
 
@@ -14,6 +17,7 @@ def main():
     head("problem", "solver", "iterations", "time", "over splitting")
     deblurring()
     denoising()
+    lateness()
 
 
 def report(title, objective, level, jobs):
@@ -27,9 +31,20 @@ def report(title, objective, level, jobs):
         row(title, name, jobs[name][1], ms(value), f"{value / next(iter(seconds.values())):.1f}×")
 
 
-def ours(objective, level, **options):
+def ours(objective, level, tol, **options):
+    """Return the jobs of a plain solve, and of one that is stopped as the peers are."""
+
+    def plain(_):
+        return sp.solve(objective, tol=tol, **options)
+
+    def told(n):
+        return sp.solve(objective, tol=0, max_iter=n, **options).x
+
     count = first_below(quietly(objective, max_iter=1500, check_every=5, **options), level)
-    return lambda n: quietly(objective, max_iter=n, **options).x, count
+    return {
+        "splitting": (lambda n: plain(n).x, plain(0).iterations),
+        "splitting, stopped as the peers are": (told, count),
+    }
 
 
 def deblurring():
@@ -41,7 +56,7 @@ def deblurring():
     )
     steps = [(tau, 0.999 / tau) for tau in (0.002, 0.004, 0.007, 0.01, 0.015, 0.03)]
     count, tau, sigma = min((first_below(trial(tau=t, sigma=s), level), t, s) for t, s in steps)
-    jobs = {"splitting": ours(objective, level, x0=b)}
+    jobs = ours(objective, level, 1e-5, x0=b)
     jobs |= {f"{k}, τ = {tau}": (build(b, tau, sigma), count) for k, build in peers.PEERS.items()}
     report("TV-L1 256² to 1e-5", objective, level, jobs)
 
@@ -58,8 +73,14 @@ def denoising():
     count = 1000
     while objective(chambolle(count)) > level:
         count += 100
-    proved = (lambda n: sp.solve(objective, tol=1e-4).x), sp.solve(objective, tol=1e-4).iterations
-    jobs = {"splitting": ours(objective, level), "splitting, proved by its gap": proved}
-    report(
-        "TV denoising 512² to 1e-4", objective, level, jobs | {"scikit-image": (chambolle, count)}
-    )
+    jobs = ours(objective, level, 1e-4) | {"scikit-image": (chambolle, count)}
+    report("TV denoising 512² to 1e-4", objective, level, jobs)
+
+
+def lateness():
+    _, K, b = blurred_cameraman()
+    objective, tols = sp.L1(center=b) @ K + sp.TV(0.1, isotropic=False), (1e-3, 1e-4, 1e-5, 1e-6)
+    watched = sp.solve(objective, tol=0, max_iter=4000, check_every=10)
+    head("TV-L1 256², from x = 0", *(f"tol = {tol:g}" for tol in tols))
+    row("the error is below it at", *(first_below(watched, TV_L1_OPTIMUM * (1 + t)) for t in tols))
+    row("solve returns at", *(sp.solve(objective, tol=tol).iterations for tol in tols))

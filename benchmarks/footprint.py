@@ -1,8 +1,12 @@
 """Start-up time and peak memory, each in a new process."""
 
 import tempfile
+import tracemalloc
 from pathlib import Path
 
+import numpy as np
+
+import splitting as sp
 from benchmarks.timing import head, in_new_process, medians, ms, row
 
 SETUP = "import numpy as np, splitting as sp\nrandom = np.random.default_rng(0).random\n"
@@ -30,6 +34,18 @@ def main():
     for shape in [(1296,) * 2, (4096,) * 2, (256,) * 3]:
         ratios = in_new_process(SETUP + MEMORY.format(shape=shape)).split()
         row(f"{shape[0]}{'²³'[len(shape) - 2]}", *(f"{float(ratio):.1f}×" for ratio in ratios))
+    single, double = map(arrays_at_the_peak, ("float32", "float64"))
+    print(f"\nPeak of the arrays on 64³, float32 over float64: {single / double:.2f}")
+
+
+def arrays_at_the_peak(dtype):
+    b = np.random.default_rng(0).random((64,) * 3).astype(dtype)
+    for _ in range(2):  # the first loads the kernels
+        tracemalloc.start()
+        sp.solve(sp.SquaredL2(center=b) + sp.TV(0.1), tol=1e-2)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return peak
 
 
 def start_up(name, code):

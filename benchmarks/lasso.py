@@ -96,5 +96,6 @@ def overheads():
             return sp.solve(problem, name, tol=0, max_iter=n)
 
         set_up = medians({0: lambda run=run: [run(0) for _ in range(100)]})[0] / 100
-        step = per_iteration({0: (run, 2000)})[0]
-        row(name, ms(set_up), "" if name == "auto" else f"{1e6 * step:.1f} µs")
+        # An active set has solved it after one step, and then rests.
+        step = "" if name == "auto" else f"{1e6 * per_iteration({0: (run, 2000)})[0]:.1f} µs"
+        row(name, ms(set_up), step)
