@@ -106,6 +106,15 @@ class LinearOperator(ABC):
 
     A subclass supplies the two shapes, `forward` and `adjoint`, with ⟨Ax, y⟩ = ⟨x, A*y⟩.
     It then has `A @ x`, `A @ B`, `A + B`, `A - B`, `c * A`, `A.H` and `A.norm()`.
+
+    Attributes:
+        in_shape: the shape of x.
+        out_shape: the shape of Ax.
+
+    Examples:
+        >>> A = 2 * sp.Diagonal([1.0, 3.0]) - sp.Identity(2)
+        >>> print(A @ [1.0, 1.0], A.H @ [2.0, 1.0])
+        [1. 5.] [2. 5.]
     """
 
     in_shape: Shape
@@ -115,11 +124,11 @@ class LinearOperator(ABC):
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
-        """Return Ax."""
+        """Return Ax, for an array `x` of `in_shape`."""
 
     @abstractmethod
     def adjoint(self, y: Array) -> Array:
-        """Return A*y, the conjugate transpose applied to y."""
+        """Return A*y, the conjugate transpose applied to an array `y` of `out_shape`."""
 
     @property
     def H(self) -> LinearOperator:

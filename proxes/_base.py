@@ -66,11 +66,18 @@ class Function(ABC):  # noqa: B024
     `f.envelope(mu)` build further functions.
 
     One with `prox` alone is a denoiser. A solve then seeks a fixed point, and no minimum.
+
+    Attributes:
+        strong_convexity: γ such that f − (γ/2)‖·‖² is convex; 0 when unknown.
+        lipschitz: a Lipschitz constant of ∇f; None when f is not known to be smooth.
+
+    Examples:
+        >>> f = 2 * sp.L1().translate(1.0) + 5  # 2·Σ|x − 1| + 5
+        >>> print(f([4.0, 0.0]), f.prox([4.0, 0.0], 1.0))
+        13.0 [2. 1.]
     """
 
-    #: γ such that f − (γ/2)‖·‖² is convex; 0 when unknown.
     strong_convexity: float = 0.0
-    #: A Lipschitz constant of ∇f; None when f is not known to be smooth.
     lipschitz: float | None = None
 
     __array_ufunc__ = None  # so that `np.float64(2) * f` comes to us
@@ -82,14 +89,16 @@ class Function(ABC):  # noqa: B024
     def prox(self, v: Array, step: Any) -> Array:
         """Return argmin f(x) + ‖x − v‖²/(2·step), as a new array.
 
-        `step` is a positive number, or an array of them where f is separable.
+        Args:
+            v: the point, a finite array.
+            step: a positive number, or an array of them where f is separable.
         """
         if not self._traits.iterative:
             raise NotImplementedError(f"{type(self).__name__} needs a prox(v, step) method")
         return self.inexact_prox(as_array(v, "v", copy=True), step, 0.0).x
 
     def gradient(self, x: Array) -> Array:
-        """Return ∇f(x), for a smooth function."""
+        """Return ∇f(x) at the array `x`, for a smooth function."""
         raise NotImplementedError(f"{type(self).__name__} has no gradient")
 
     def conjugate(self) -> Function:
@@ -97,15 +106,23 @@ class Function(ABC):  # noqa: B024
         return calculus.conjugate(self)
 
     def conjugate_value(self, p: Array) -> float:
-        """Return f*(p), or raise NotImplementedError where it has no closed form."""
+        """Return f*(p) at the array `p`, or raise NotImplementedError if it has no closed form."""
         raise NotImplementedError(f"the conjugate of {type(self).__name__} has no closed form")
 
     def translate(self, center: ArrayLike) -> Function:
-        """Return x ↦ f(x − center), whose conjugate is f*(p) + ⟨p, center⟩."""
+        """Return x ↦ f(x − center), whose conjugate is f*(p) + ⟨p, center⟩.
+
+        Args:
+            center: a number, or an array that broadcasts to x.
+        """
         return calculus.translated(self, parameter(center, "center"))
 
     def envelope(self, smoothing: float = 1.0) -> Function:
-        """Return the Moreau envelope x ↦ min f(z) + ‖x − z‖²/(2·smoothing), which is smooth."""
+        """Return the Moreau envelope x ↦ min f(z) + ‖x − z‖²/(2·smoothing), which is smooth.
+
+        Args:
+            smoothing: a positive number. The gradient is (1/smoothing)-Lipschitz.
+        """
         return calculus.enveloped(self._reduced, as_number(smoothing, "smoothing"))
 
     def subdifferential_gap(self, x: ArrayLike, p: ArrayLike) -> float:
@@ -113,11 +130,21 @@ class Function(ABC):  # noqa: B024
 
         Where f* has no closed form it is found by a bounded inner solve, and an ArithmeticError
         says so if that does not settle.
+
+        Args:
+            x: the point.
+            p: the slope, shaped like x.
         """
         return _subdifferential.gap(self, *_subdifferential.pair(self, x, p))
 
     def in_subdifferential(self, x: ArrayLike, p: ArrayLike, eps: float = 0.0) -> bool:
-        """Say whether f(z) ≥ f(x) + ⟨p, z − x⟩ − eps for all z, allowing for round-off."""
+        """Say whether f(z) ≥ f(x) + ⟨p, z − x⟩ − eps for all z, allowing for round-off.
+
+        Args:
+            x: the point.
+            p: the slope, shaped like x.
+            eps: the slack, at least 0. With 0, p must be a subgradient.
+        """
         eps = as_number(eps, "eps", ends="[)")
         return _subdifferential.contains(self, *_subdifferential.pair(self, x, p), eps)
 
@@ -126,8 +153,13 @@ class Function(ABC):  # noqa: B024
     ) -> InexactProx:
         """Approximate argmin f(x) + ‖x − v‖²_M/(2·step) to the type-2 precision `eps`.
 
-        The metric M is None for the identity, a positive number, a diagonal shaped like v, or a
-        symmetric positive definite matrix or operator. `warm` comes from an earlier result.
+        Args:
+            v: the point, a finite array.
+            step: a positive number.
+            eps: the precision, at least 0. With 0 it goes on to round-off, or to its limit.
+            metric: M, which is None for the identity, a positive number, a diagonal shaped like v,
+                or a symmetric positive definite matrix or operator.
+            warm: the `warm` of an earlier result, to start from there.
         """
         v = self._intake(v, "v", finite=True)
         step, eps = as_number(step, "step"), as_number(eps, "eps", ends="[)")

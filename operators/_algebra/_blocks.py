@@ -50,6 +50,14 @@ class Stack(Joined):
 
     The outputs lie end to end in one flat array. `split` gives them back in their own shapes, and
     `join` is its inverse. ‖A‖² ≤ Σ‖Aᵢ‖².
+
+    Args:
+        operators: the Aᵢ, at least one. Each is anything that `as_operator` takes.
+
+    Examples:
+        >>> A = sp.Stack([sp.Identity(2), np.array([[1.0, 1.0]])])
+        >>> print(*A.split(A @ [1.0, 2.0]))
+        [1. 2.] [3.]
     """
 
     _join = "vstack"

@@ -36,6 +36,14 @@ class HStack(Columns, Joined):
 
     The blocks xᵢ lie end to end in one flat array: see `split_input` and `join_input`.
     ‖A‖² ≤ Σ‖Aᵢ‖².
+
+    Args:
+        operators: the Aᵢ, at least one. Each is anything that `as_operator` takes.
+
+    Examples:
+        >>> A = sp.HStack([sp.Identity(2), sp.Diagonal([10.0, 10.0])])
+        >>> print(A @ A.join_input([[1.0, 2.0], [3.0, 4.0]]))
+        [31. 42.]
     """
 
     _join = "hstack"
@@ -66,6 +74,16 @@ class BlockMatrix(Columns, Stack):
     Input and output are flat. `split_input` and `join_input` reach the blocks of x, and `split` and
     `join` those of Ax. In a `Problem`, f may be a list with a function for each column, and g one
     with a function for each row.
+
+    Args:
+        rows: lists of one length, whose entries are None or anything that `as_operator` takes. Each
+            row and each column needs an operator, which shows its shape.
+
+    Examples:
+        >>> one = sp.Identity(2)
+        >>> A = sp.BlockMatrix([[one, -one], [None, 2 * one]])
+        >>> print(*A.split(A @ A.join_input([[5.0, 7.0], [1.0, 2.0]])))
+        [4. 5.] [2. 4.]
     """
 
     def __init__(self, rows: Iterable[Iterable[object]]) -> None:
@@ -108,6 +126,14 @@ def blocks(*shapes: int | Iterable[int]) -> tuple[LinearOperator, ...]:
 
     They stand for the blocks in an objective: with `u, w = blocks(D.in_shape, D.out_shape)`,
     ‖Du − w‖₁ is `L1() @ (D @ u - w)`, and `u @ result.x` is that block of a solution.
+
+    Args:
+        *shapes: the shape of each block, in the order in which they lie in the flat x.
+
+    Examples:
+        >>> u, w = sp.blocks(2, 1)
+        >>> print(u @ [1.0, 2.0, 3.0], w @ [1.0, 2.0, 3.0])
+        [1. 2.] [3.]
     """
     if not shapes:
         raise ValueError("blocks needs at least one shape")

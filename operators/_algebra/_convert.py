@@ -15,7 +15,19 @@ from operators._runtime import Array, Fixed, Unknown, as_array, as_shape, kinds_
 
 
 class FunctionOperator(LinearOperator, Fixed):
-    """The operator x ↦ forward(x), whose adjoint is y ↦ adjoint(y)."""
+    """The operator x ↦ forward(x), whose adjoint is y ↦ adjoint(y).
+
+    Args:
+        forward: the function x ↦ Ax. It is handed a copy, so it may work in place.
+        adjoint: the function y ↦ A*y, likewise.
+        in_shape: the shape of x.
+        out_shape: the shape of Ax.
+
+    Examples:
+        >>> A = sp.FunctionOperator(np.cumsum, lambda y: np.cumsum(y[::-1])[::-1], 3, 3)
+        >>> print(A @ [1.0, 2.0, 3.0], A.H @ [1.0, 2.0, 3.0])
+        [1. 3. 6.] [6. 5. 3.]
+    """
 
     def __init__(
         self,
@@ -54,11 +66,20 @@ def as_operator(
 ) -> LinearOperator:
     """Return `obj` as a `LinearOperator`.
 
-    It may be one already, a 2-D array, a SciPy sparse array or matrix, a `Linop` of SigPy, or
-    anything with `shape`, `matvec` and `rmatvec`, such as an operator of SciPy or of PyLops (whose
-    `dims` are kept). `in_shape` and `out_shape` let it take and give other shapes, in C order.
     A matrix is never written, and is copied only if it must be cast or put in order, so leave it
     unchanged while the operator is in use.
+
+    Args:
+        obj: an operator already, a 2-D array, a SciPy sparse array or matrix, a `Linop` of SigPy,
+            or anything with `shape`, `matvec` and `rmatvec`, such as an operator of SciPy or of
+            PyLops (whose `dims` are kept).
+        in_shape: another shape for x, with the same entries in C order. None keeps that of `obj`.
+        out_shape: the same for Ax.
+
+    Examples:
+        >>> A = sp.as_operator(np.array([[1.0, 1.0, 1.0, 1.0]]), in_shape=(2, 2))
+        >>> print(A @ [[1.0, 2.0], [3.0, 4.0]])
+        [10.]
     """
     A = named_operator(obj, "A")
     if in_shape is None and out_shape is None:

@@ -11,10 +11,18 @@ from operators._runtime import Action, Chain, Space, epsilon
 
 
 class TightFrame(Recast):
-    """A, declared to satisfy AA* = νI or A*A = νI for some ν > 0.
+    """A, declared to satisfy `AA* = νI` or `A*A = νI` for some ν > 0.
 
-    ν is measured and the claim is tested, on a random vector. Then ‖A‖ = √ν. If AA* = νI,
-    `f @ A` has a closed-form prox and conjugate; if A*A = νI, so has `f @ A.H`.
+    ν is measured and the claim is tested, on a random vector. Then ‖A‖ = √ν. If `AA* = νI`, `f @ A`
+    has a closed-form prox and conjugate; if `A*A = νI`, so has `f @ A.H`.
+
+    Args:
+        A: anything that `as_operator` takes.
+
+    Examples:
+        >>> A = sp.TightFrame(np.array([[3.0, 4.0], [4.0, -3.0]]))
+        >>> round(A.norm(), 6)
+        5.0
     """
 
     def __init__(self, A: object) -> None:

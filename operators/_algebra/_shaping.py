@@ -42,7 +42,17 @@ class Reshaped(Recast):
 
 
 class Reshape(Reshaped):
-    """x ↦ x.reshape(out_shape), for arrays of `in_shape`. In a product it costs nothing."""
+    """x ↦ x.reshape(out_shape), for arrays of `in_shape`. In a product it costs nothing.
+
+    Args:
+        in_shape: the shape of x.
+        out_shape: a shape with as many entries. One length may be -1, as in NumPy.
+
+    Examples:
+        >>> A = sp.Reshape((2, 2), -1)
+        >>> print(A @ [[1.0, 2.0], [3.0, 4.0]])
+        [1. 2. 3. 4.]
+    """
 
     def __init__(self, in_shape: int | Iterable[int], out_shape: int | Iterable[int]) -> None:
         old = as_shape(in_shape, "in_shape")
@@ -64,6 +74,16 @@ class Along(Recast):
 
     An A whose input has several axes takes that many from `axis` on, such as each frame of a film.
     The norm is that of A.
+
+    Args:
+        A: anything that `as_operator` takes.
+        shape: the shape of the whole array.
+        axis: the first of the axes that A acts on.
+
+    Examples:
+        >>> row_sums = sp.Along(np.array([[1.0, 1.0]]), (2, 2), axis=1)
+        >>> (row_sums @ [[1.0, 2.0], [3.0, 4.0]]).tolist()
+        [[3.0], [7.0]]
     """
 
     def __init__(self, A: object, shape: int | Iterable[int], axis: int = 0) -> None:
@@ -127,7 +147,17 @@ class _EachLine(Action):
 
 
 class Broadcast(Builtin):
-    """x ↦ numpy.broadcast_to(x, out_shape). The adjoint sums the copies, and A*A = copies·I."""
+    """x ↦ numpy.broadcast_to(x, out_shape). The adjoint sums the copies, and A*A = copies·I.
+
+    Args:
+        in_shape: the shape of x.
+        out_shape: a shape that `in_shape` broadcasts to.
+
+    Examples:
+        >>> A = sp.Broadcast(1, 3)
+        >>> print(A @ [2.0], A.H @ [1.0, 2.0, 3.0])
+        [2. 2. 2.] [6.]
+    """
 
     def __init__(self, in_shape: int | Iterable[int], out_shape: int | Iterable[int]) -> None:
         self.in_shape = old = as_shape(in_shape, "in_shape")

@@ -29,7 +29,16 @@ from operators._runtime import (
 
 
 class Diagonal(Builtin):
-    """x ↦ d·x, entry by entry, on arrays of d's shape. ‖A‖ = max |d|."""
+    """x ↦ d·x, entry by entry, on arrays of d's shape. ‖A‖ = max |d|.
+
+    Args:
+        d: the factors, real or complex.
+
+    Examples:
+        >>> A = sp.Diagonal([2.0, -3.0])
+        >>> print(A @ [1.0, 2.0], A.norm())
+        [ 2. -6.] 3.0
+    """
 
     _d: float | Array
 
@@ -52,7 +61,16 @@ class Diagonal(Builtin):
 
 
 class Identity(Diagonal):
-    """x ↦ x, on arrays of this shape."""
+    """x ↦ x, on arrays of this shape.
+
+    Args:
+        shape: the shape of x.
+
+    Examples:
+        >>> A = sp.Identity(2)
+        >>> print(A @ [1.0, 2.0])
+        [1. 2.]
+    """
 
     def __init__(self, shape: int | Iterable[int]) -> None:
         self.in_shape = self.out_shape = as_shape(shape)

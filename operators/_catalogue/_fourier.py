@@ -29,10 +29,19 @@ class Spectrum(Builtin):
 
 
 class FFT(Spectrum):
-    """The unitary discrete Fourier transform along `axes` (default: all).
+    """The unitary discrete Fourier transform.
 
     It equals `numpy.fft.fftn(x, norm="ortho")`, with frequency 0 first. A problem that contains it
     is solved over complex x, unless a term such as `Real` makes x real.
+
+    Args:
+        shape: the shape of x.
+        axes: the axis or axes to transform; None means all.
+
+    Examples:
+        >>> F = sp.FFT(4)
+        >>> print(abs(F @ [1.0, 1.0, 1.0, 1.0]).round(6))
+        [2. 0. 0. 0.]
     """
 
     _declared = Traits(COMPLEX, frames=(1.0, 1.0))
@@ -40,9 +49,18 @@ class FFT(Spectrum):
 
 
 class DCT(Spectrum):
-    """The orthogonal cosine transform of type II along `axes` (default: all).
+    """The orthogonal cosine transform of type II.
 
     It equals `scipy.fft.dctn(x, norm="ortho")`.
+
+    Args:
+        shape: the shape of x.
+        axes: the axis or axes to transform; None means all.
+
+    Examples:
+        >>> C = sp.DCT(4)
+        >>> print(abs(C @ [1.0, 1.0, 1.0, 1.0]).round(6))
+        [2. 0. 0. 0.]
     """
 
     _names = "dctn", "idctn"

@@ -70,9 +70,20 @@ class Grid:
 class Gradient(Builtin):
     """Forward differences (Dx)ₐ[i] = (x[i + eₐ] − x[i]) / hₐ, stacked on a new leading axis.
 
-    `axes` are the axes a to differentiate along (default: all), and `spacing` gives hₐ: one number,
-    or one for each of `axes`. With `boundary="neumann"` the difference at the last index is 0;
-    with `"periodic"` (or `"wrap"`) it wraps round. The adjoint is minus the divergence.
+    The adjoint is minus the divergence.
+
+    Args:
+        shape: the shape of x.
+        axes: the axes a to differentiate along; None means all.
+        spacing: the distance hₐ > 0 between samples: a number, or one for each of `axes`. None
+            means 1.
+        boundary: with "neumann" the difference at the last index is 0; with "periodic" (or "wrap")
+            it wraps round.
+
+    Examples:
+        >>> D = sp.Gradient(3)
+        >>> (D @ [1.0, 4.0, 9.0]).astype(int).tolist()
+        [[3, 5, 0]]
     """
 
     def __init__(

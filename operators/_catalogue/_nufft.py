@@ -26,11 +26,19 @@ from operators._runtime import (
 class NUFFT(Builtin):
     """(Ax)ⱼ = Σₙ xₙ·exp(−i⟨pointsⱼ, n − N//2⟩)/√size, over a grid of shape N. It needs finufft.
 
-    `points` has a last axis of d ≤ 3 frequencies in radians a sample, with the period 2π. They
-    belong to the last d axes of `shape`; any axes before those, such as coils, are a batch. The
-    result has the batch's axes, and then the other axes of `points`.
+    The result has the batch's axes, and then the other axes of `points`. The adjoint is exact.
 
-    `eps` is the relative accuracy, as far as the precision of x allows. The adjoint is exact.
+    Args:
+        shape: the shape of x. Its last d axes are the grid; any before those, such as coils, are a
+            batch.
+        points: an array with a last axis of d ≤ 3 frequencies in radians a sample, with the period
+            2π. For a vector x, a vector of frequencies will do.
+        eps: the relative accuracy, in (0, 1), as far as the precision of x allows.
+
+    Examples:
+        >>> A = sp.NUFFT(4, [0.0, np.pi])
+        >>> print(abs(A @ [3.0, 1.0, 3.0, 1.0]).round(3))
+        [4. 2.]
     """
 
     def __init__(self, shape: int | Iterable[int], points: ArrayLike, eps: float = 1e-6) -> None:

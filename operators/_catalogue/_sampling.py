@@ -34,7 +34,16 @@ class Sampling(Builtin):
 
 
 class Mask(Sampling):
-    """x ↦ x[mask], for x of the mask's shape. The adjoint fills in zeros, and AA* = I."""
+    """x ↦ x[mask], for x of the mask's shape. The adjoint fills in zeros, and AA* = I.
+
+    Args:
+        mask: an array of True and False, with at least one True.
+
+    Examples:
+        >>> A = sp.Mask([True, False, True])
+        >>> print(A @ [1.0, 2.0, 3.0], A.H @ [1.0, 3.0])
+        [1. 3.] [1. 0. 3.]
+    """
 
     def __init__(self, mask: ArrayLike) -> None:
         flags = as_array(mask, "mask")
@@ -49,8 +58,17 @@ class Mask(Sampling):
 class Downsample(Sampling):
     """x ↦ x[::k, ::k, …], or with `average` the means of the blocks of k × k × … entries.
 
-    `factor` gives k: one whole number, or one for each axis, such as (2, 2, 1) for a colour image.
     AA* = I, or I/(entries of a block) for means.
+
+    Args:
+        shape: the shape of x.
+        factor: k, as one whole number or one for each axis, such as (2, 2, 1) for a colour image.
+        average: whether to take means. Then the factors must divide the shape.
+
+    Examples:
+        >>> x = [1.0, 3.0, 5.0, 7.0]
+        >>> print(sp.Downsample(4, 2) @ x, sp.Downsample(4, 2, average=True) @ x)
+        [1. 5.] [2. 6.]
     """
 
     def __init__(

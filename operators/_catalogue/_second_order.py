@@ -79,6 +79,18 @@ class Laplacian(Differences):
     """Δx = Σₐ (x[i − eₐ] − 2x[i] + x[i + eₐ])/hₐ², which is −D*Dx for the same `Gradient` D.
 
     It is self-adjoint, with ‖Δ‖ = ‖D‖².
+
+    Args:
+        shape: the shape of x.
+        axes: the axes a to differentiate along; None means all.
+        spacing: the distance hₐ > 0 between samples: a number, or one for each of `axes`. None
+            means 1.
+        boundary: "neumann" repeats the samples at the ends; "periodic" (or "wrap") wraps round.
+
+    Examples:
+        >>> L = sp.Laplacian(4)
+        >>> print(L @ [0.0, 1.0, 4.0, 9.0])
+        [ 1.  2.  2. -5.]
     """
 
     def _lay_out(self, grid: Grid) -> None:
@@ -95,6 +107,18 @@ class SymmetrizedGradient(Differences):
     along it is the Frobenius norm. The grid is staggered: ∂ₐwₐ is a backward difference and the
     others are forward. With `boundary="neumann"`, entries that would reach beyond the differences
     of an image are 0, so E(Dx) = 0 for every affine x. ‖E‖ ≤ ‖D‖.
+
+    Args:
+        shape: the shape of the image, as for `Gradient`, and not that of w.
+        axes: the axes a to differentiate along; None means all.
+        spacing: the distance hₐ > 0 between samples: a number, or one for each of `axes`. None
+            means 1.
+        boundary: "neumann", or "periodic" (or "wrap").
+
+    Examples:
+        >>> D, E = sp.Gradient(4), sp.SymmetrizedGradient(4)
+        >>> print(E @ (D @ [0.0, 1.0, 4.0, 9.0]))  # second differences
+        [[0. 2. 2. 0.]]
     """
 
     def _lay_out(self, grid: Grid) -> None:

@@ -12,12 +12,23 @@ from operators._runtime import Action, Array, DType, Plain, as_axes, as_count, a
 
 
 class Wavelet(Builtin):
-    """The orthogonal, periodic wavelet transform along `axes` (default: all).
+    """The orthogonal, periodic wavelet transform. It needs the `wavelets` extra.
 
-    `wavelet` names an orthogonal wavelet of PyWavelets, and `level` defaults to the deepest at
-    which its filter still fits. The coefficients form one array, coarsest first, as from
-    `pywt.coeffs_to_array`. Lengths are padded with zeros to multiples of 2^level, so A*A = I
-    always, and AA* = I too if none needs padding.
+    The coefficients form one array, coarsest first, as from `pywt.coeffs_to_array`. Lengths are
+    padded with zeros to multiples of 2^level, so `A*A = I` always, and `AA* = I` too if none needs
+    padding.
+
+    Args:
+        shape: the shape of x.
+        wavelet: the name of an orthogonal wavelet of PyWavelets.
+        level: the number of levels, at least 1. By default, the deepest at which the filter still
+            fits.
+        axes: the axis or axes to transform; None means all.
+
+    Examples:
+        >>> W = sp.Wavelet(4, "haar")
+        >>> print(abs(W @ [3.0, 3.0, 1.0, 1.0]).round(6))
+        [4. 2. 0. 0.]
     """
 
     def __init__(

@@ -22,8 +22,17 @@ from proxes._traits import Traits, of_sum
 class SeparableSum(Builtin):
     """f(x₁, x₂, …) = f₁(x₁) + f₂(x₂) + …, for blocks laid end to end in one flat array.
 
-    The prox and the conjugate act block by block. `shapes` are those of the blocks. They may be
-    left out if the functions' data show them, or if a stacked operator in a problem does.
+    The prox and the conjugate act block by block.
+
+    Args:
+        functions: the fᵢ, at least one.
+        shapes: those of the blocks. They may be left out if the functions' data show them, or if a
+            stacked operator in a problem does.
+
+    Examples:
+        >>> f = sp.SeparableSum([sp.L1(), sp.NonNegative()], shapes=[2, 1])
+        >>> print(f.prox([3.0, -3.0, -3.0], 1.0))
+        [ 2. -2.  0.]
     """
 
     def __init__(

@@ -83,7 +83,15 @@ class Lifted(Wrapper):
 class OfSingularValues(Lifted):
     """X ↦ f(σ(X)), for an f that depends neither on the order nor on the signs of its entries.
 
-    For X = U·diag(σ)·V*, the prox is U·diag(prox_f(σ))·V*, and the conjugate is f*(σ(P)).
+    For X = U·diag(σ)·Vᴴ, the prox is U·diag(prox_f(σ))·Vᴴ, and the conjugate is f*(σ(P)).
+
+    Args:
+        f: a function of a vector, with a closed-form prox.
+
+    Examples:
+        >>> f = sp.OfSingularValues(sp.L1())
+        >>> round(f([[3.0, 0.0], [0.0, -4.0]]), 6)
+        7.0
     """
 
     _even = True
@@ -102,8 +110,16 @@ class OfSingularValues(Lifted):
 class OfEigenvalues(Lifted):
     """X ↦ f(λ(X)) on Hermitian matrices and inf on others, for an f that ignores the order.
 
-    For (V + V*)/2 = U·diag(λ)·U*, the prox is U·diag(prox_f(λ))·U*. The conjugate is f* of the
-    eigenvalues of (P + P*)/2.
+    For (V + Vᴴ)/2 = U·diag(λ)·Uᴴ, the prox is U·diag(prox_f(λ))·Uᴴ. The conjugate is f* of the
+    eigenvalues of (P + Pᴴ)/2.
+
+    Args:
+        f: a function of a vector, with a closed-form prox.
+
+    Examples:
+        >>> largest = sp.OfEigenvalues(sp.Max())
+        >>> round(largest([[2.0, 1.0], [1.0, 2.0]]), 6)  # the eigenvalues are 1 and 3
+        3.0
     """
 
     _even = False

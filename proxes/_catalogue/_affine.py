@@ -94,11 +94,31 @@ class Plane(Flat):
 
 
 class Hyperplane(Plane):
-    """The indicator of {⟨a, x⟩ = b}, with f*(s·a) = s·b. `Hyperplane(1, b)` fixes the sum."""
+    """The indicator of {⟨a, x⟩ = b}, with f*(s·a) = s·b. `Hyperplane(1, b)` fixes the sum.
+
+    Args:
+        a: the normal, not zero: an array, or one number for all entries.
+        b: a real number.
+
+    Examples:
+        >>> plane = sp.Hyperplane(1.0, 3.0)
+        >>> print(plane.prox([3.0, 2.0], 1.0))
+        [2. 1.]
+    """
 
 
 class HalfSpace(Plane):
-    """The indicator of {⟨a, x⟩ ≤ b}, with f*(s·a) = s·b for s ≥ 0."""
+    """The indicator of {⟨a, x⟩ ≤ b}, with f*(s·a) = s·b for s ≥ 0.
+
+    Args:
+        a: the outward normal, not zero: an array, or one number for all entries.
+        b: a real number.
+
+    Examples:
+        >>> half = sp.HalfSpace([1.0, 1.0], 3.0)
+        >>> print(half.prox([3.0, 2.0], 1.0))
+        [2. 1.]
+    """
 
     def _value(self, x: Array) -> float:
         return 0.0 if inner(self._a, x) <= self._b else super()._value(x)
@@ -119,6 +139,15 @@ class AffineSet(Flat):
 
     A is factored once: by an SVD, or as AAᴴ if it is large, sparse and conditioned well enough.
     For an operator too large for that, use `Point(b) @ A`.
+
+    Args:
+        A: a matrix, or anything else that `as_operator` takes.
+        b: an array shaped like Ax, in the range of A.
+
+    Examples:
+        >>> line = sp.AffineSet(np.array([[1.0, -1.0]]), [1.0])
+        >>> print(line.prox([4.0, 1.0], 1.0).round(6))
+        [3. 2.]
     """
 
     def __init__(self, A: object, b: ArrayLike) -> None:

@@ -17,9 +17,18 @@ from proxes._parameters import as_bound
 
 
 class Box(Elementwise):
-    """The indicator of {lower ≤ x ≤ upper}. A bound may be infinite, and None means that.
+    """The indicator of {lower ≤ x ≤ upper}.
 
     The prox clips, and f*(p) = Σ max(lower·p, upper·p).
+
+    Args:
+        lower: a number or an array. It may be −inf, and None means that.
+        upper: the same, at least `lower`. It may be inf, and None means that.
+
+    Examples:
+        >>> box = sp.Box(0.0, 1.0)
+        >>> print(box([2.0]), box.prox([-1.0, 0.5, 2.0], 1.0))
+        inf [0.  0.5 1. ]
     """
 
     _data, _narrow = (), True
@@ -68,7 +77,13 @@ class Box(Elementwise):
 
 
 class NonNegative(Box):
-    """The indicator of {x ≥ 0}. The prox is max(v, 0), and f* is the indicator of {p ≤ 0}."""
+    """The indicator of {x ≥ 0}. The prox is max(v, 0), and f* is the indicator of {p ≤ 0}.
+
+    Examples:
+        >>> f = sp.NonNegative()
+        >>> print(f.prox([-1.0, 2.0], 1.0))
+        [0. 2.]
+    """
 
     _narrow = True
 

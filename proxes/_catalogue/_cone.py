@@ -13,9 +13,17 @@ from proxes._numerics import double, indicator, ratio, require_real, slack
 
 
 class SecondOrderCone(Builtin):
-    """The indicator of {‖x[1:]‖₂ ≤ x[0]}, with a cone for each line of entries along `axis`.
+    """The indicator of `{‖x[1:]‖₂ ≤ x[0]}`, with a cone for each line of entries along `axis`.
 
     The cone is self-dual: f*(p) = f(−p).
+
+    Args:
+        axis: the one axis along which the entries of a cone lie.
+
+    Examples:
+        >>> cone = sp.SecondOrderCone()
+        >>> cone([6.0, 3.0, 4.0]), cone([4.0, 3.0, 4.0])
+        (0.0, inf)
     """
 
     def __init__(self, axis: int = 0) -> None:

@@ -18,6 +18,16 @@ class Pinball(Elementwise):
     """f(x) = Σ weight·max(q·(center − x), (1 − q)·(x − center)): the loss for the `quantile` q.
 
     f*(p) = ⟨p, center⟩ on {−q·weight ≤ p ≤ (1 − q)·weight}.
+
+    Args:
+        weight: a number or an array, at least 0.
+        quantile: q, a number or an array in [0, 1].
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.Pinball(quantile=0.75)
+        >>> f([-4.0]), f([4.0])
+        (3.0, 1.0)
     """
 
     _declared = Traits(finite=True)
@@ -57,6 +67,16 @@ class EpsilonInsensitive(Elementwise):
     """f(x) = Σ weight·max(|x − center| − epsilon, 0), the loss of support vector regression.
 
     f*(p) = Σ epsilon·|p| + ⟨p, center⟩ on {|p| ≤ weight}.
+
+    Args:
+        weight: a number or an array, at least 0.
+        epsilon: the deviation that costs nothing: a number or an array, at least 0.
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.EpsilonInsensitive(epsilon=1.0)
+        >>> f([0.5, -3.0])
+        2.0
     """
 
     accepts_complex = True

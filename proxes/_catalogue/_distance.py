@@ -84,6 +84,15 @@ class Distance(OfDistance):
     """f(x) = weight·dist(x, C), the Euclidean distance to the set C given as `to`.
 
     f* is the support function of C on {‖p‖₂ ≤ weight}.
+
+    Args:
+        weight: a number, at least 0.
+        to: the set C, which needs a closed-form projection. It must be given.
+
+    Examples:
+        >>> f = sp.Distance(to=sp.Box(0.0, 1.0))
+        >>> round(f([4.0, 5.0]), 6)
+        5.0
     """
 
     _radial = L2
@@ -93,6 +102,15 @@ class SquaredDistance(OfDistance):
     """f(x) = (weight/2)·dist(x, C)², for the set C given as `to`.
 
     ∇f(x) = weight·(x − π(x)), and f*(p) = ‖p‖²/(2·weight) plus the support function of C.
+
+    Args:
+        weight: a number, at least 0.
+        to: the set C, which needs a closed-form projection. It must be given.
+
+    Examples:
+        >>> f = sp.SquaredDistance(to=sp.Box(0.0, 1.0))
+        >>> print(f([4.0, 5.0]), f.gradient([4.0, 5.0]))
+        12.5 [3. 4.]
     """
 
     _radial = SquaredL2

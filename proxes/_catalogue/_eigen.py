@@ -66,6 +66,11 @@ class PSDCone(Eigen):
     """The indicator of the symmetric (or Hermitian) positive semidefinite matrices.
 
     f* is the indicator of {P + Pᴴ ⪯ 0}.
+
+    Examples:
+        >>> X = [[1.0, 2.0], [2.0, 1.0]]  # the eigenvalues are 3 and −1
+        >>> sp.PSDCone().prox(X, 1.0).round(6).tolist()
+        [[1.5, 1.5], [1.5, 1.5]]
     """
 
     def __init__(self) -> None:
@@ -79,6 +84,14 @@ class NegativeLogDet(Eigen):
     """f(X) = −weight·log det X on the symmetric (or Hermitian) positive definite matrices.
 
     f*(P) = Σ weight·(log(−weight/λ) − 1), over the eigenvalues λ < 0 of (P + Pᴴ)/2.
+
+    Args:
+        weight: a number, at least 0. With 0 it is `PSDCone`.
+
+    Examples:
+        >>> f = sp.NegativeLogDet()
+        >>> round(f([[np.e, 0.0], [0.0, np.e]]), 6)
+        -2.0
     """
 
     def __init__(self, weight: float = 1.0) -> None:

@@ -15,7 +15,16 @@ from proxes._parameters import parameter
 
 
 class Point(Elementwise):
-    """The indicator of {b}, with f*(p) = ⟨p, b⟩. `Point(b) @ A` is the constraint Ax = b."""
+    """The indicator of {b}, with f*(p) = ⟨p, b⟩. `Point(b) @ A` is the constraint Ax = b.
+
+    Args:
+        b: an array, or one number for all entries.
+
+    Examples:
+        >>> point = sp.Point([1.0, 2.0])
+        >>> print(point.prox([5.0, 5.0], 1.0))
+        [1. 2.]
+    """
 
     accepts_complex = True
 
@@ -47,7 +56,17 @@ class Point(Elementwise):
 
 
 class LInfBall(Elementwise):
-    """The indicator of {|x − center| ≤ radius}, with f*(p) = Σ radius·|p| + ⟨p, center⟩."""
+    """The indicator of {|x − center| ≤ radius}, with f*(p) = Σ radius·|p| + ⟨p, center⟩.
+
+    Args:
+        radius: a number or an array, at least 0.
+        center: a number or an array; None means 0.
+
+    Examples:
+        >>> ball = sp.LInfBall(2.0)
+        >>> print(ball.prox([-3.0, 1.0], 1.0))
+        [-2.  1.]
+    """
 
     accepts_complex = True
     _data = ("center",)
@@ -85,6 +104,15 @@ class L2InfBall(Grouped):
     """The indicator of {‖x_g‖₂ ≤ radius for each group}, with groups along `axis`, as in `L21`.
 
     Its conjugate is `L21(radius, axis)`.
+
+    Args:
+        radius: a number, or an array with a value for each group; at least 0.
+        axis: the axis, or the axes, along which the entries of a group lie.
+
+    Examples:
+        >>> rows = sp.L2InfBall(5.0, axis=1)
+        >>> rows.prox([[6.0, 8.0], [1.0, 2.0]], 1.0).round(6).tolist()
+        [[3.0, 4.0], [1.0, 2.0]]
     """
 
     def __init__(self, radius: ArrayLike = 1.0, axis: int | Iterable[int] = 0) -> None:

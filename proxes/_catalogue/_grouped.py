@@ -128,8 +128,17 @@ class Grouped(Builtin):
 class L21(Grouped):
     """The group norm Σ weight·‖x_g‖₂, with the entries of a group lying along `axis`.
 
-    `axis` is one axis or several. `weight` is a number, or an array with a value for each group.
     The prox shrinks each group's norm by step·weight. f* is the indicator of {‖p_g‖ ≤ weight}.
+
+    Args:
+        weight: a number, or an array with a value for each group; at least 0. An infinite one holds
+            its group at 0.
+        axis: the axis, or the axes, along which the entries of a group lie.
+
+    Examples:
+        >>> rows = sp.L21(axis=1)
+        >>> rows([[3.0, 4.0], [0.0, 2.0]])
+        7.0
     """
 
     def __init__(self, weight: ArrayLike = 1.0, axis: int | Iterable[int] = 0) -> None:

@@ -19,6 +19,16 @@ class Huber(Elementwise):
     """f(x) = Σ weight·h(|x − center|), with h(r) = r²/2 up to delta and delta·(r − delta/2) beyond.
 
     f*(p) = Σ |p|²/(2·weight) + ⟨p, center⟩ on {|p| ≤ weight·delta}.
+
+    Args:
+        weight: a number or an array, at least 0.
+        delta: where the square gives way to a line: a number or an array, at least 0.
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.Huber(delta=2.0)
+        >>> f([1.0]), f([5.0])
+        (0.5, 8.0)
     """
 
     accepts_complex = True
@@ -65,6 +75,16 @@ class GroupHuber(Grouped):
     """f(x) = Σ weight·h(‖x_g‖₂), with h as in `Huber` and the groups along `axis`, as in `L21`.
 
     `GroupHuber(weight, delta) @ Gradient(shape)` is a smooth total variation.
+
+    Args:
+        weight: a number, or an array with a value for each group; at least 0.
+        delta: the norm at which the square gives way to a line; likewise.
+        axis: the axis, or the axes, along which the entries of a group lie.
+
+    Examples:
+        >>> f = sp.GroupHuber(delta=2.0)
+        >>> f([3.0, 4.0])
+        8.0
     """
 
     def __init__(
@@ -74,7 +94,17 @@ class GroupHuber(Grouped):
 
 
 class ElasticNet(Elementwise):
-    """f(x) = Σ l1·|x| + (l2/2)·|x|², with f*(p) = Σ max(|p| − l1, 0)²/(2·l2)."""
+    """f(x) = Σ l1·|x| + (l2/2)·|x|², with f*(p) = Σ max(|p| − l1, 0)²/(2·l2).
+
+    Args:
+        l1: a number or an array, at least 0. An infinite one holds its entry at 0.
+        l2: a number or an array, at least 0.
+
+    Examples:
+        >>> f = sp.ElasticNet(l1=1.0, l2=1.0)
+        >>> print(f.prox([5.0, -3.0], 1.0))  # shrunk by 1, and then halved
+        [ 2. -1.]
+    """
 
     accepts_complex = True
     _data = ()

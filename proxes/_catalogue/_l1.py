@@ -17,7 +17,15 @@ class L1(Elementwise):
     """f(x) = Σ weight·|x − center|.
 
     The prox is soft-thresholding by step·weight, and f*(p) = ⟨p, center⟩ on {|p| ≤ weight}.
-    An infinite weight holds its entry at the centre.
+
+    Args:
+        weight: a number or an array, at least 0. An infinite one holds its entry at the centre.
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.L1(2.0)
+        >>> print(f([3.0, -1.0]), f.prox([3.0, -1.0], 1.0))
+        8.0 [1. 0.]
     """
 
     accepts_complex = _narrow = True

@@ -16,9 +16,19 @@ from proxes._parameters import parameter, require_fit, spread
 class SparseGroupLasso(Norm):
     """f(x) = Σ l1·|x| + Σ_g l21·‖x_g‖₂, where entries with equal `labels` form a group g.
 
-    `l1` may have a value for each entry, and `l21` one for each group, in the sorted order of the
-    labels. The prox soft-thresholds the entries and then shortens the groups.
-    f* is the indicator of {‖max(|p_g| − l1, 0)‖₂ ≤ l21 for each group}.
+    The prox soft-thresholds the entries and then shortens the groups. f* is the indicator of
+    {‖max(|p_g| − l1, 0)‖₂ ≤ l21 for each group}.
+
+    Args:
+        l1: a number, or an array with a value for each entry; at least 0.
+        l21: a number, or one for each group in the sorted order of the labels; at least 0.
+        labels: the group of each entry, as numbers or strings in an array shaped like x. It must be
+            given.
+
+    Examples:
+        >>> f = sp.SparseGroupLasso(1.0, 10.0, labels=["a", "a", "b"])
+        >>> round(f([3.0, 4.0, 2.0]), 6)  # 9 + 10·(5 + 2)
+        79.0
     """
 
     _group_weight = "l21"
@@ -90,8 +100,17 @@ class SparseGroupLasso(Norm):
 class GroupLasso(SparseGroupLasso):
     """f(x) = Σ_g weight·‖x_g‖₂, where entries with equal `labels` form a group g.
 
-    `weight` may have a value for each group, in the sorted order of the labels.
     f* is the indicator of {‖p_g‖₂ ≤ weight}. For groups along an axis, `L21` is faster.
+
+    Args:
+        weight: a number, or one for each group in the sorted order of the labels; at least 0.
+        labels: the group of each entry, as numbers or strings in an array shaped like x. It must be
+            given.
+
+    Examples:
+        >>> f = sp.GroupLasso(labels=["b", "a", "b"])
+        >>> print(f.prox([3.0, 2.0, 4.0], 1.0))  # the norms 5 and 2 fall to 4 and 1
+        [2.4 1.  3.2]
     """
 
     _group_weight = "weight"

@@ -57,10 +57,21 @@ class _Factors(NamedTuple):
 class LeastSquares(Assembled):
     """f(x) = (weight/2)·‖Ax − b‖², for any operator A.
 
-    The prox solves (I + t·weight·A*A)x = v + t·weight·A*b. A dense matrix of up to about 1000×1000
-    is decomposed once for all steps, and a sparse one is factored for each. That also gives f* and
-    the strong convexity. Otherwise preconditioned conjugate gradients find the prox and prove its
-    precision (see `inexact_prox`). In an objective, a solve moves A into its operator.
+    The prox solves `(I + t·weight·A*A)x = v + t·weight·A*b`. A dense matrix of up to about
+    1000×1000 is decomposed once for all steps, and a sparse one is factored for each. That also
+    gives f* and the strong convexity. Otherwise preconditioned conjugate gradients find the prox
+    and prove its precision (see `inexact_prox`). In an objective, a solve moves A into its
+    operator.
+
+    Args:
+        weight: a number, at least 0.
+        A: anything that `as_operator` takes. It must be given.
+        b: an array shaped like Ax; None means 0. If it has columns, so has x.
+
+    Examples:
+        >>> f = sp.LeastSquares(A=np.array([[1.0, 2.0]]), b=[1.0])
+        >>> print(f([1.0, 1.0]), f.gradient([1.0, 1.0]))
+        2.0 [2. 4.]
     """
 
     def __init__(self, weight: float = 1.0, A: object = None, b: ArrayLike | None = None) -> None:

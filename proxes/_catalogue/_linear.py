@@ -17,7 +17,16 @@ from proxes._traits import Traits
 
 
 class Linear(Elementwise):
-    """f(x) = ⟨c, x⟩. The prox is v − step·c, and f* is the indicator of {c}."""
+    """f(x) = ⟨c, x⟩. The prox is v − step·c, and f* is the indicator of {c}.
+
+    Args:
+        c: an array, or one number for all entries.
+
+    Examples:
+        >>> f = sp.Linear([1.0, 2.0])
+        >>> f([3.0, 4.0])
+        11.0
+    """
 
     accepts_complex = _narrow = True
     lipschitz = 0.0
@@ -55,7 +64,13 @@ class Linear(Elementwise):
 
 
 class Zero(Linear):
-    """f(x) = 0. The prox is the identity, and f* is the indicator of {0}."""
+    """f(x) = 0. The prox is the identity, and f* is the indicator of {0}.
+
+    Examples:
+        >>> f = sp.Zero()
+        >>> f([3.0, 4.0])
+        0.0
+    """
 
     _narrow = True
 

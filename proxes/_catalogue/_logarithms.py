@@ -41,6 +41,15 @@ class KullbackLeibler(Elementwise):
 
     f*(p) = −Σ weight·d·log(1 − p/weight) on {p ≤ weight}. An entry that is negative only by the
     round-off of the largest entries, as a blur by FFT leaves it, counts as 0.
+
+    Args:
+        weight: a number or an array, at least 0. Where it is 0, the constraint x ≥ 0 remains.
+        data: the counts d, at least 0. They must be given, but may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.KullbackLeibler(data=[2.0, 0.0])
+        >>> f([2.0, 0.0]), f([2.0, 3.0])
+        (0.0, 3.0)
     """
 
     _declared = Traits(curved=True)
@@ -113,7 +122,16 @@ class Logarithmic(Elementwise):
 
 
 class LogBarrier(Logarithmic):
-    """f(x) = −Σ weight·log x on {x > 0}, with f*(p) = Σ weight·(log(−weight/p) − 1) on {p < 0}."""
+    """f(x) = −Σ weight·log x on {x > 0}, with f*(p) = Σ weight·(log(−weight/p) − 1) on {p < 0}.
+
+    Args:
+        weight: a number or an array, at least 0. Where it is 0, the constraint x ≥ 0 remains.
+
+    Examples:
+        >>> f = sp.LogBarrier(2.0)
+        >>> round(f([np.e, 1.0]), 6), f([-1.0])
+        (-2.0, inf)
+    """
 
     @staticmethod
     def scalar_value(x: float, weight: float) -> float:
@@ -137,7 +155,16 @@ class LogBarrier(Logarithmic):
 
 
 class NegativeEntropy(Logarithmic):
-    """f(x) = Σ weight·x·log x on {x ≥ 0}, with f*(p) = Σ weight·exp(p/weight − 1)."""
+    """f(x) = Σ weight·x·log x on {x ≥ 0}, with f*(p) = Σ weight·exp(p/weight − 1).
+
+    Args:
+        weight: a number or an array, at least 0. Where it is 0, the constraint x ≥ 0 remains.
+
+    Examples:
+        >>> f = sp.NegativeEntropy()
+        >>> round(f([0.5, 0.5]), 3)  # −log 2
+        -0.693
+    """
 
     @staticmethod
     def scalar_value(x: float, weight: float) -> float:

@@ -33,7 +33,16 @@ class Margin(Elementwise):
 
 
 class Hinge(Margin):
-    """f(x) = Σ weight·max(0, 1 − x), with f*(p) = Σ p on {−weight ≤ p ≤ 0}."""
+    """f(x) = Σ weight·max(0, 1 − x), with f*(p) = Σ p on {−weight ≤ p ≤ 0}.
+
+    Args:
+        weight: a number or an array, at least 0.
+
+    Examples:
+        >>> f = sp.Hinge()
+        >>> f([2.0, 0.5, -1.0])
+        2.5
+    """
 
     @staticmethod
     def scalar_value(x: float, weight: float) -> float:
@@ -53,7 +62,16 @@ class Hinge(Margin):
 
 
 class SquaredHinge(Margin):
-    """f(x) = Σ weight·max(0, 1 − x)², with f*(p) = Σ p + p²/(4·weight) on {p ≤ 0}."""
+    """f(x) = Σ weight·max(0, 1 − x)², with f*(p) = Σ p + p²/(4·weight) on {p ≤ 0}.
+
+    Args:
+        weight: a number or an array, at least 0.
+
+    Examples:
+        >>> f = sp.SquaredHinge()
+        >>> f([2.0, 0.5, -1.0])
+        4.25
+    """
 
     _curvature = 2.0
 
@@ -107,6 +125,14 @@ class Logistic(Margin):
     """f(x) = Σ weight·log(1 + e⁻ˣ). The prox takes a few Newton steps for each entry.
 
     f*(p) = Σ weight·(s·log s + (1 − s)·log(1 − s)) with s = −p/weight, on {0 ≤ s ≤ 1}.
+
+    Args:
+        weight: a number or an array, at least 0.
+
+    Examples:
+        >>> f = sp.Logistic()
+        >>> round(f([0.0]), 3)  # log 2
+        0.693
     """
 
     _curvature = 0.25

@@ -19,6 +19,15 @@ class L2(Norm):
 
     For a number as weight, the prox shortens v − center by step·weight.
     f*(p) = ⟨p, center⟩ on {‖p/weight‖₂ ≤ 1}.
+
+    Args:
+        weight: a number or an array, at least 0.
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.L2()
+        >>> print(f([3.0, 4.0]), f.prox([3.0, 4.0], 1.0))
+        5.0 [2.4 3.2]
     """
 
     _declared = Traits(finite=True, curved=True)
@@ -34,7 +43,17 @@ class L2(Norm):
 
 
 class LInf(Norm):
-    """f(x) = max weight·|x − center|, with f*(p) = ⟨p, center⟩ on {Σ |p|/weight ≤ 1}."""
+    """f(x) = max weight·|x − center|, with f*(p) = ⟨p, center⟩ on {Σ |p|/weight ≤ 1}.
+
+    Args:
+        weight: a number or an array, at least 0.
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.LInf()
+        >>> print(f([-3.0, 1.0]), f.prox([-3.0, 1.0], 1.0))
+        3.0 [-2.  1.]
+    """
 
     def _norm(self, x: Array) -> float:
         return np.max(self._weight * np.abs(x), initial=0.0)
@@ -49,7 +68,15 @@ class LInf(Norm):
 class L1Ball(Ball):
     """The indicator of {‖x − center‖₁ ≤ radius}, with f*(p) = radius·‖p‖∞ + ⟨p, center⟩.
 
-    With `axis`, each line along it lies in such a ball.
+    Args:
+        radius: a number, at least 0.
+        center: a number or an array; None means 0.
+        axis: each line along it lies in such a ball. None means one ball for all the entries.
+
+    Examples:
+        >>> ball = sp.L1Ball(3.0)
+        >>> print(ball.prox([3.0, -2.0], 1.0))
+        [ 2. -1.]
     """
 
     def __init__(
@@ -62,7 +89,15 @@ class L1Ball(Ball):
 class L2Ball(Ball):
     """The indicator of {‖x − center‖₂ ≤ radius}, with f*(p) = radius·‖p‖₂ + ⟨p, center⟩.
 
-    With `axis`, each line along it lies in such a ball.
+    Args:
+        radius: a number, at least 0.
+        center: a number or an array; None means 0.
+        axis: each line along it lies in such a ball. None means one ball for all the entries.
+
+    Examples:
+        >>> ball = sp.L2Ball()
+        >>> print(ball.prox([3.0, 4.0], 1.0))
+        [0.6 0.8]
     """
 
     _declared = Traits(curved=True)

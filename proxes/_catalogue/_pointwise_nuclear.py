@@ -19,10 +19,18 @@ _SUM, _LARGEST, _PROJECT, _SHRINK = range(4)
 class PointwiseNuclear(Norm):
     """f(x) = Σ weight·‖Xᵢ‖_*, over the matrices Xᵢ whose rows and columns lie along two `axes`.
 
-    `weight` is a number, or an array with a value for each matrix. With the default axes,
-    `PointwiseNuclear(weight) @ Gradient(image.shape, axes=(0, 1))` is the total variation of a
-    colour image that favours edges which the channels share.
-    f* is the indicator of {σ₁(Pᵢ) ≤ weight for each i}.
+    With the default axes, `PointwiseNuclear(weight) @ Gradient(image.shape, axes=(0, 1))` is the
+    total variation of a colour image that favours edges which the channels share. f* is the
+    indicator of {σ₁(Pᵢ) ≤ weight for each i}.
+
+    Args:
+        weight: a number, or an array with a value for each matrix; at least 0.
+        axes: a pair: the axis of the rows, and that of the columns.
+
+    Examples:
+        >>> x = np.array([np.diag([3.0, 4.0]), np.diag([1.0, -2.0])])
+        >>> round(sp.PointwiseNuclear(axes=(1, 2))(x), 6)
+        10.0
     """
 
     def __init__(self, weight: ArrayLike = 1.0, axes: tuple[int, int] = (0, -1)) -> None:

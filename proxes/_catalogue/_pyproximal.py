@@ -41,6 +41,15 @@ def from_pyproximal(f: Any) -> Function:
     stacks and sums too. `f.H` becomes the conjugate. `TV`, `AffineSet`, and `L2` or `Quadratic`
     of an operator stop their inner solvers early, so ours stand in for them. Any other prox is
     taken as exact. With a chain, or a function that is not convex, a solve seeks a fixed point.
+
+    Args:
+        f: an instance of a `ProxOperator`.
+
+    Examples:
+        >>> import pyproximal
+        >>> f = sp.from_pyproximal(pyproximal.L1(sigma=2.0))
+        >>> print(f.prox([3.0, -5.0], 1.0))
+        [ 1. -3.]
     """
     if isinstance(f, type) or not all(callable(getattr(f, m, None)) for m in ("prox", "proxdual")):
         raise TypeError(f"f must be a ProxOperator of PyProximal, not {f!r}")

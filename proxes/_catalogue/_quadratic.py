@@ -35,6 +35,15 @@ class Quadratic(Builtin):
     For its prox a dense or small Q is diagonalised once, and a sparse one is factored for each
     step, or else solved by conjugate gradients.
     f*(p) = ⟨p − c, Q⁺(p − c)⟩/2 where p − c lies in the range of Q.
+
+    Args:
+        Q: a square matrix, dense or sparse, or anything else that `as_operator` takes.
+        c: a number or an array; None means 0.
+
+    Examples:
+        >>> f = sp.Quadratic(np.diag([2.0, 4.0]), c=[1.0, 1.0])
+        >>> print(f([1.0, 1.0]), f.gradient([1.0, 1.0]))
+        5.0 [3. 5.]
     """
 
     def __init__(self, Q: object, c: ArrayLike | None = None) -> None:

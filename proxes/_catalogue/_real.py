@@ -13,6 +13,11 @@ class Real(Elementwise):
 
     As a term of an objective, it makes x a real array while Ax may be complex. So does any other
     term of x itself that takes only real arrays, such as `NonNegative`.
+
+    Examples:
+        >>> f = sp.Real()
+        >>> print(f.prox([1 + 2j], 1.0))
+        [1.+0.j]
     """
 
     accepts_complex = True

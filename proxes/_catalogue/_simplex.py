@@ -42,10 +42,19 @@ class Simplices(Builtin):
 
 
 class Max(Simplices):
-    """f(x) = max weight·x, over all the entries. An array of weights must be positive.
+    """f(x) = max weight·x, over all the entries.
 
-    With `axis`, it is the sum of the maxima of the lines along it. The prox lowers the largest
-    entries to a common level. f* is the indicator of the simplex {p ≥ 0, Σ p/weight = 1}.
+    The prox lowers the largest entries to a common level. f* is the indicator of the simplex
+    {p ≥ 0, Σ p/weight = 1}.
+
+    Args:
+        weight: a number that is at least 0, or an array of positive ones.
+        axis: with it, f is the sum of the maxima of the lines along it.
+
+    Examples:
+        >>> f = sp.Max()
+        >>> print(f([5.0, 4.0, 1.0]), f.prox([5.0, 4.0, 1.0], 3.0))
+        5.0 [3. 3. 1.]
     """
 
     def __init__(self, weight: ArrayLike = 1.0, axis: Axis = None) -> None:
@@ -73,7 +82,14 @@ class Max(Simplices):
 class Simplex(Simplices):
     """The indicator of {x ≥ 0, Σ x = total}, over all the entries, with f*(p) = total·max p.
 
-    With `axis`, each line along it lies in such a simplex.
+    Args:
+        total: a number, at least 0.
+        axis: each line along it lies in such a simplex. None means one simplex for all the entries.
+
+    Examples:
+        >>> simplex = sp.Simplex()
+        >>> print(simplex.prox([1.0, 0.5, -1.0], 1.0))
+        [0.75 0.25 0.  ]
     """
 
     def __init__(self, total: float = 1.0, axis: Axis = None) -> None:

@@ -40,6 +40,14 @@ class Nuclear(MatrixNorm):
     """f(X) = weight·Σ σᵢ(X), the sum of the singular values of a matrix.
 
     The prox soft-thresholds them by step·weight. f* is the indicator of {σ₁(P) ≤ weight}.
+
+    Args:
+        weight: a number, at least 0.
+
+    Examples:
+        >>> X = [[2.0, 1.0], [1.0, 2.0]]  # the singular values are 3 and 1
+        >>> sp.Nuclear().prox(X, 2.0).round(6).tolist()
+        [[0.5, 0.5], [0.5, 0.5]]
     """
 
     def _norm(self, x: Array) -> float:
@@ -59,7 +67,16 @@ class Nuclear(MatrixNorm):
 
 
 class SpectralNorm(MatrixNorm):
-    """f(X) = weight·σ₁(X), the largest singular value. f* is the indicator of {Σ σᵢ ≤ weight}."""
+    """f(X) = weight·σ₁(X), the largest singular value. f* is the indicator of {Σ σᵢ ≤ weight}.
+
+    Args:
+        weight: a number, at least 0.
+
+    Examples:
+        >>> f = sp.SpectralNorm()
+        >>> round(f([[3.0, 0.0], [0.0, -4.0]]), 6)
+        4.0
+    """
 
     def _norm(self, x: Array) -> float:
         return self._weight * singular_values(x)[0]
@@ -77,14 +94,32 @@ class SpectralNorm(MatrixNorm):
 
 
 class SpectralBall(Ball):
-    """The indicator of the matrices with σ₁(X) ≤ radius, with f*(P) = radius·Σ σᵢ(P)."""
+    """The indicator of the matrices with σ₁(X) ≤ radius, with f*(P) = radius·Σ σᵢ(P).
+
+    Args:
+        radius: a number, at least 0.
+
+    Examples:
+        >>> ball = sp.SpectralBall(2.0)
+        >>> print(ball.prox(np.diag([3.0, 1.0]), 1.0).diagonal().round(6))
+        [2. 1.]
+    """
 
     def __init__(self, radius: float = 1.0) -> None:
         super().__init__(Nuclear(as_number(radius, "radius", ends="[)")))
 
 
 class NuclearBall(Ball):
-    """The indicator of the matrices with Σ σᵢ(X) ≤ radius, with f*(P) = radius·σ₁(P)."""
+    """The indicator of the matrices with Σ σᵢ(X) ≤ radius, with f*(P) = radius·σ₁(P).
+
+    Args:
+        radius: a number, at least 0.
+
+    Examples:
+        >>> ball = sp.NuclearBall(3.0)
+        >>> print(ball.prox(np.diag([3.0, 2.0]), 1.0).diagonal().round(6))
+        [2. 1.]
+    """
 
     def __init__(self, radius: float = 1.0) -> None:
         super().__init__(SpectralNorm(as_number(radius, "radius", ends="[)")))

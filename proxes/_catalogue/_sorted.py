@@ -19,8 +19,16 @@ from proxes._traits import Traits
 class SortedL1(Norm):
     """f(x) = Σ weightᵢ·|x|₍ᵢ₎, with the moduli in falling order: the penalty of SLOPE.
 
-    `weight` is a vector that never rises, with a value for each entry. The prox is a sort and an
-    isotonic regression. f* is the indicator of {Σᵢ≤ₖ |p|₍ᵢ₎ ≤ Σᵢ≤ₖ weightᵢ for each k}.
+    The prox is a sort and an isotonic regression. f* is the indicator of {Σᵢ≤ₖ |p|₍ᵢ₎ ≤ Σᵢ≤ₖ
+    weightᵢ for each k}.
+
+    Args:
+        weight: a vector that never rises, with a value of at least 0 for each entry.
+
+    Examples:
+        >>> f = sp.SortedL1([2.0, 1.0])
+        >>> f([1.0, -3.0])  # 2·3 + 1·1
+        7.0
     """
 
     def __init__(self, weight: ArrayLike) -> None:
@@ -79,6 +87,15 @@ class SumLargest(Builtin):
     """f(x) = weight·(the sum of the k largest entries).
 
     f* is the indicator of {0 ≤ p ≤ weight, Σ p = k·weight}.
+
+    Args:
+        weight: a number, at least 0.
+        k: a whole number, from 1 to the number of entries.
+
+    Examples:
+        >>> f = sp.SumLargest(k=2)
+        >>> f([1.0, 5.0, -7.0, 3.0])
+        8.0
     """
 
     _declared = Traits(finite=True)

@@ -16,7 +16,17 @@ from proxes._traits import Traits
 
 
 class SquaredL2(Elementwise):
-    """f(x) = Σ (weight/2)·|x − center|², with f*(p) = Σ |p|²/(2·weight) + ⟨p, center⟩."""
+    """f(x) = Σ (weight/2)·|x − center|², with f*(p) = Σ |p|²/(2·weight) + ⟨p, center⟩.
+
+    Args:
+        weight: a number or an array, at least 0.
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
+
+    Examples:
+        >>> f = sp.SquaredL2(center=[1.0, 1.0])
+        >>> print(f([3.0, 5.0]), f.prox([3.0, 5.0], 1.0))
+        10.0 [2. 3.]
+    """
 
     accepts_complex = True
     _data = ("center",)

@@ -29,13 +29,25 @@ from proxes._traits import Traits
 class TV(Assembled):
     """Total variation: Σ weight·‖(Dx)ᵢ‖₂ over the samples i, or ‖(Dx)ᵢ‖₁ if not `isotropic`.
 
-    D is `Gradient(x.shape, axes, spacing, boundary)`, and `weight` is a number or an array like x.
-    Along a single axis it may also have one entry for each of the n − 1 differences.
+    D is `Gradient(x.shape, axes, spacing, boundary)`. Along a single axis that is not periodic, the
+    prox of real data is exact and takes linear time, and `f*` is the indicator of the p whose
+    running sums stay within weight/spacing and end at 0. Otherwise `f*` has no closed form, and an
+    inner solver finds the prox and proves its precision (see `inexact_prox`). Unless x is a vector,
+    the solve of an objective moves D into its operator.
 
-    There, unless it is periodic, the prox of real data is exact and takes linear time, and f* is
-    the indicator of the p whose running sums stay within weight/spacing and end at 0. Otherwise
-    f* has no closed form, and an inner solver finds the prox and proves its precision (see
-    `inexact_prox`). Unless x is a vector, the solve of an objective moves D into its operator.
+    Args:
+        weight: a number or an array like x, at least 0. Along a single axis it may also have one
+            entry for each of the n − 1 differences.
+        isotropic: whether the differences at a sample count by their Euclidean norm, or one by one.
+        axes: the axes to differentiate along; None means all.
+        spacing: the distance between samples, above 0: a number, or one for each of `axes`. None
+            means 1.
+        boundary: "neumann" for no difference beyond the last sample, or "periodic" (or "wrap").
+
+    Examples:
+        >>> f, x = sp.TV(), [0.0, 0.0, 4.0, 4.0]
+        >>> print(f(x), f.prox(x, 1.0))
+        4.0 [0.5 0.5 3.5 3.5]
     """
 
     def __init__(

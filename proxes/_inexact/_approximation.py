@@ -30,9 +30,22 @@ def is_inexact_prox(
     - `kind=1`: J(x) ≤ J(x̂) + eps, that is 0 ∈ ∂_eps J(x).
     - `kind=2`: M(v − x)/step ∈ ∂_eps f(x).
 
-    Each type implies those before it. `metric` is as in `Function.inexact_prox`. Round-off is
-    allowed for. Where the answer needs an inner solve that does not settle, an ArithmeticError
-    says so.
+    Each type implies those before it. Round-off is allowed for. Where the answer needs an inner
+    solve that does not settle, an ArithmeticError says so.
+
+    Args:
+        f: the function.
+        x: the point to judge.
+        v: the argument of the prox, shaped like x.
+        step: a positive number.
+        eps: the precision, at least 0.
+        kind: the type of approximation: 0, 1 or 2.
+        metric: M, as in `Function.inexact_prox`. None means the identity.
+
+    Examples:
+        >>> f, x, v = sp.SquaredL2(), [1.5], [2.0]  # x̂ = 1, and J(x) − J(x̂) = 0.25
+        >>> [bool(sp.is_inexact_prox(f, x, v, 1.0, eps, kind=1)) for eps in (0.2, 0.3)]
+        [False, True]
     """
     if kind not in (0, 1, 2):
         raise ValueError(f"kind must be 0, 1 or 2, not {kind!r}")

@@ -15,8 +15,18 @@ from operators._runtime import Array
 class InexactProx:
     """A type-2 approximation x of a prox: p = M(v − x)/step lies in ∂_gap f(x).
 
-    `gap` is the precision that was proved. It exceeds the one asked for only if the inner solver
-    met round-off or its iteration limit first. Pass `warm` to the next call to start from here.
+    Attributes:
+        x: the approximation.
+        p: its approximate subgradient.
+        gap: the precision that was proved. It exceeds the one asked for only if the inner solver
+            met round-off or its iteration limit first.
+        iterations: those of the inner solver.
+        warm: pass it to the next call to start from here.
+
+    Examples:
+        >>> found = sp.L1().inexact_prox([3.0, -2.0], step=1.0, eps=1e-6)
+        >>> print(found.x, found.p, found.gap <= 1e-6)
+        [ 2. -1.] [ 1. -1.] True
     """
 
     x: Array

@@ -29,6 +29,16 @@ class Elementwise(Pointwise):
     `scalar_conjugate_nearest(p, …)` returns the closest point of it. The value is then asked only
     there, round-off at the ends is forgiven, and a solve can repair its dual point.
     Set `accepts_complex = True` if the formulas hold for complex entries.
+
+    Args:
+        **parameters: the numbers or arrays that the methods take last, by name. None means 0.
+
+    Examples:
+        >>> class Square(sp.Elementwise):  # Σ weight·x²/2
+        ...     scalar_value = staticmethod(lambda x, weight: weight * x * x / 2)
+        ...     scalar_prox = staticmethod(lambda v, step, weight: v / (1 + step * weight))
+        >>> print(Square(weight=3.0).prox([4.0, 8.0], 1.0))
+        [1. 2.]
     """
 
     accepts_complex: ClassVar[bool] = False

@@ -32,11 +32,20 @@ _FFT_COST = 160
 class Convolution(Builtin):
     """x ↦ kernel ∗ x on arrays of this shape, equal to `scipy.ndimage.convolve`.
 
-    `boundary` is SciPy's mode: "reflect", "wrap", "constant" (zeros), "nearest" or "mirror".
-    With "valid" only the samples that need no padding are kept, as by `scipy.signal.convolve`.
-    The kernel has as many axes as the array; give it length 1 along an axis to leave alone, such
-    as colour. Box kernels use running sums, separable ones a pass for each axis, and other kernels
-    a direct sum or, when large, the FFT. The result has the precision of x.
+    Box kernels use running sums, separable ones a pass for each axis, and other kernels a direct
+    sum or, when large, the FFT. The result has the precision of x.
+
+    Args:
+        kernel: an array with as many axes as x. Give it length 1 along an axis to leave alone, such
+            as colour.
+        shape: the shape of x.
+        boundary: SciPy's mode: "reflect", "wrap", "constant" (zeros), "nearest" or "mirror". With
+            "valid" only the samples that need no padding are kept, as by `scipy.signal.convolve`.
+
+    Examples:
+        >>> K = sp.Convolution([0.25, 0.5, 0.25], 3)
+        >>> print(K @ [4.0, 8.0, 0.0])
+        [5. 5. 2.]
     """
 
     def __init__(

@@ -26,13 +26,23 @@ class Radon(Builtin):
 
         (Ax)[a, d] = ∫ x along u·cos θₐ + v·sin θₐ = (d − (detectors − 1)/2 − offset)·spacing
 
-    for the `angles` θ in radians. That is the transpose of scikit-image's `radon`. A fan starts at
-    `source_distance`·(sin θ, −cos θ), and meets a flat detector `detector_distance` beyond the
-    middle. `spacing` is the width of a cell, and `offset` says by how many cells the axis of
-    rotation misses the middle of the detector. By default the detector sees the whole image.
+    That is the transpose of scikit-image's `radon`. A ray interpolates linearly in each row or
+    column that it crosses (Joseph, 1982). The adjoint is exact, and no matrix is stored.
 
-    A ray interpolates linearly in each row or column that it crosses (Joseph, 1982). The adjoint
-    is exact, and no matrix is stored.
+    Args:
+        shape: the shape of the image, after any axes of slices.
+        angles: a vector of the angles θ, in radians.
+        detectors: the number of cells. By default the detector sees the whole image.
+        spacing: the width of a cell, above 0.
+        offset: by how many cells the axis of rotation misses the middle of the detector.
+        source_distance: for a fan, which starts outside the image at source_distance·(sin θ,
+            −cos θ). None means parallel beams.
+        detector_distance: how far beyond the middle a fan meets its flat detector; at least 0.
+
+    Examples:
+        >>> A = sp.Radon((2, 2), [0.0], detectors=2)
+        >>> print((A @ [[1.0, 2.0], [3.0, 4.0]]).round(6))  # the sums of the columns
+        [[4. 6.]]
     """
 
     def __init__(
