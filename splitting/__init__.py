@@ -1,6 +1,13 @@
 """Compiled operator splitting for min f(x) + g(Ax) and convex saddle point problems.
 
 This package also offers every public name of `operators` and `proxes`.
+
+The examples in all docstrings assume `import numpy as np` and `import splitting as sp`.
+
+Examples:
+    >>> objective = sp.SquaredL2(center=[3.0, -2.0]) + sp.L1()
+    >>> print(sp.solve(objective).x.round(2))
+    [ 2. -1.]
 """
 
 from splitting import _shadows  # noqa: F401  (first, since it guards the imports below)

@@ -23,15 +23,30 @@ from splitting.algorithms._registry import configured
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` returns. It prints as a table."""
+    """What `compare` returns. It prints as a table.
 
-    #: The result of each algorithm that ran, by its label.
+    Attributes:
+        results: the `Result` of each algorithm that ran, by its label.
+        skipped: for each one that did not, the reason.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> table = sp.compare(problem, ["pda", "ip-grpdal-linear"])  # L1 is not strongly convex
+        >>> list(table.results), list(table.skipped)
+        (['pda'], ['ip-grpdal-linear'])
+    """
+
     results: dict[str, Result]
-    #: For each one that did not, the reason.
     skipped: dict[str, str]
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """Return a figure of the errors against iterations and time, saved to `path` if given."""
+        """Return a Matplotlib figure of the errors against iterations and time.
+
+        It needs the `plots` extra.
+
+        Args:
+            path: a file to save the figure to; None saves nothing.
+        """
         return plotted(self.results, path)
 
     def __repr__(self) -> str:
@@ -59,10 +74,26 @@ def compare(
 ) -> Comparison:
     """Solve a problem with each algorithm in turn, under one stopping rule.
 
-    `names` holds names or configured strategies, or maps labels to them; the default is all of
-    `available_algorithms()`. The other arguments are those of `solve`, and hold for each run.
-    An algorithm that does not apply is skipped, and Ctrl-C returns what is done so far.
-    Times leave out compiling and the norm of A, which the algorithms share.
+    An algorithm that does not apply is skipped, and Ctrl-C returns what is done so far. Times leave
+    out compiling and the norm of A, which the algorithms share. The arguments after `names` are
+    those of `solve`, and hold for each run.
+
+    Args:
+        problem: a `Problem`, or an objective.
+        names: names or configured strategies, or a mapping from labels to them. The default is all
+            of `available_algorithms()`.
+        x0: the primal start.
+        y0: the dual start.
+        tol: the relative error to reach; by default 1e-6, and 1e-4 in single precision.
+        max_iter: the limit on iterations.
+        max_time: the limit in seconds; None means no limit.
+        check_every: iterations between stopping tests. By default they thin out as a run grows.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> table = sp.compare(problem, {"plain": "pda", "golden": sp.GRPDA(phi=1.5)})
+        >>> {label: round(result.objective, 3) for label, result in table.results.items()}
+        {'plain': 4.0, 'golden': 4.0}
     """
     entries = _labelled(available_algorithms() if names is None else names)
     run = functools.partial(solve, problem, x0=x0, y0=y0, tol=tol, check_every=check_every)

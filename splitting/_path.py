@@ -24,9 +24,21 @@ def path(
     """Return `solve(build(weight), algorithm, **options)` for each weight, in the order given.
 
     Each solve starts from the solutions before it, and with their steps. While the operators stay
-    the same it also reuses their scalings and factorisations. Neighbouring weights should be close;
-    for a lasso, go from large to small. `x0` and `y0` start the first solve, and the limits hold
-    for each. After Ctrl-C the list ends with the interrupted solve.
+    the same it also reuses their scalings and factorisations. After Ctrl-C the list ends with the
+    interrupted solve.
+
+    Args:
+        build: a function from a weight to a `Problem` or an objective.
+        weights: what `build` is called with. Neighbours should be close; for a lasso, go from large
+            to small.
+        algorithm: a name or a configured strategy, as in `solve`.
+        **options: the other arguments of `solve`, except `checkpoint`. `x0` and `y0` start the
+            first solve, and the limits hold for each.
+
+    Examples:
+        >>> results = sp.path(lambda w: sp.problems.lasso(np.eye(2), [3.0, -2.0], w), [1.5, 1.0])
+        >>> [result.x.round(2).tolist() for result in results]
+        [[1.5, -0.5], [2.0, -1.0]]
     """
     if isinstance(build, Function) or not callable(build):
         raise TypeError(f"build must be a function from a weight to a problem, not {build!r}")

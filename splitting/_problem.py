@@ -22,9 +22,18 @@ from proxes._calculus._terms import Term, terms_in
 class Problem:
     """min f(x) + g(Ax) + smooth(x), for convex f and g and a linear A.
 
-    A may be anything that `as_operator` takes, or a list of operators to stack; g may then be a
-    list with a function for each. `smooth` needs `gradient` and `lipschitz`. None stands for
-    f = 0, g = 0, and A the identity.
+    Args:
+        f: the function of x; None means 0. If x has blocks, it may be a list with one for each.
+        g: the function of Ax; None means 0. If A is stacked, it may be a list with one for each
+            block.
+        A: anything that `as_operator` takes, or a list of operators to stack. None means the
+            identity, on the shape that the functions' data show.
+        smooth: a function of x with `gradient` and `lipschitz`; None means 0.
+
+    Examples:
+        >>> problem = sp.Problem(sp.L1(), sp.SquaredL2(center=[3.0, -2.0]), np.eye(2))
+        >>> print(problem.objective([0.0, 0.0]), sp.solve(problem).x.round(2))
+        6.5 [ 2. -1.]
     """
 
     f: Function
@@ -54,13 +63,19 @@ class Problem:
 
     @classmethod
     def saddle(cls, f: object, g: object, A: object) -> Problem:
-        """Return min_x max_y f(x) + Re⟨Ax, y⟩ − g(y), which is `Problem(f, g.conjugate(), A)`."""
+        """Return min_x max_y f(x) + Re⟨Ax, y⟩ − g(y), which is `Problem(f, g.conjugate(), A)`.
+
+        Args:
+            f: the convex function of x, as in `Problem`.
+            g: the convex function of y, or a list with one for each block; None means 0.
+            A: the operator that couples them, or a list of operators to stack.
+        """
         A = _as_stack(A)
         g = as_function(Zero() if g is None else g, "g", A._traits.out_layout)
         return cls(f, g.conjugate(), A)
 
     def objective(self, x: ArrayLike) -> float:
-        """Return f(x) + g(Ax) + smooth(x)."""
+        """Return f(x) + g(Ax) + smooth(x) at the array `x`."""
         x = as_array(x, "x", copy=True)  # a user's function may work in place
         p = reshaped(self, x.shape)
         return float(p.g(p.A @ x) + p.f(x) + (p.smooth(x) if p.smooth else 0.0))

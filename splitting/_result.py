@@ -11,43 +11,70 @@ from splitting._plot import plotted
 
 
 class ConvergenceWarning(UserWarning):
-    """A solve with a positive `tol` ended without reaching it."""
+    """A solve with a positive `tol` ended without reaching it.
+
+    A solve that diverges or is interrupted also gives it, whatever its `tol`.
+
+    Examples:
+        >>> import warnings
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+        ...     sp.solve(problem, "pda", max_iter=1).status
+        'max_iter'
+    """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """The last iterate of a solve, and what is known about it."""
+    """The last iterate of a solve, and what is known about it.
 
-    #: The primal point, and the dual one: at a solution, y ∈ ∂g(Ax) and −A*y ∈ ∂f(x).
+    Attributes:
+        x: the primal point.
+        y: the dual point. At a solution, y ∈ ∂g(Ax) and −A*y ∈ ∂f(x).
+        status: "converged", "max_iter", "max_time", "callback", "interrupted", "precision",
+            "diverged", "infeasible" or "unbounded"; with a denoiser, "fixed_point" or "stalled".
+        message: what the status means, and what may help.
+        algorithm: the name of the algorithm that ran, which is how "auto" tells its choice.
+        objective: f(x) + g(Ax) + smooth(x). A term whose constraint is violated counts at its
+            nearest point. With a denoiser there is no objective, and it is NaN.
+        gap: a proved bound on objective − optimum, or None.
+        violation: the Euclidean distance of (x, Ax) from the domains of f and g.
+        iterations: how many were done.
+        backtracks: how many steps a line search rejected.
+        inner_iterations: those of the inner solvers.
+        seconds: the time taken, with that of earlier runs from the same checkpoint.
+        history: an array for each recorded quantity, with an entry for each stopping test.
+        x_average: the ergodic average of x, if `average=True` was given.
+        y_average: the same for y.
+        ray: the proof of "infeasible", shaped like y: `σ_{dom f}(−A*ray) + σ_{dom g}(ray) < 0`,
+            with σ the support function. Or that of "unbounded", shaped like x: the objective falls
+            along it. Otherwise None.
+        reason: why "auto" chose the algorithm, or changed to it. It is empty if the algorithm was
+            named.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> result = sp.solve(problem)
+        >>> print(result.status, round(result.objective, 3), result.x.round(2))
+        converged 4.0 [ 2. -1.]
+    """
+
     x: Array
     y: Array
-    #: "converged", "max_iter", "max_time", "callback", "interrupted", "precision", "diverged",
-    #: "infeasible" or "unbounded"; with a denoiser, "fixed_point" or "stalled".
-    #: `message` says what it means, and what may help.
     status: str
     message: str
-    #: The name of the algorithm that ran, which is how "auto" tells its choice.
     algorithm: str
-    #: f(x) + g(Ax) + smooth(x). A term whose constraint is violated counts at its nearest point.
-    #: With a denoiser there is no objective, and it is NaN.
     objective: float
-    #: A proved bound on objective − optimum, or None.
     gap: float | None
-    #: The Euclidean distance of (x, Ax) from the domains of f and g.
     violation: float
     iterations: int
     backtracks: int
     inner_iterations: int
     seconds: float
-    #: An array for each recorded quantity, with an entry for each stopping test.
     history: dict[str, Array]
-    #: The ergodic averages of the iterates, if `average=True` was given.
     x_average: Array | None = None
     y_average: Array | None = None
-    #: The proof of "infeasible", shaped like y: σ_{dom f}(−A*ray) + σ_{dom g}(ray) < 0, with σ the
-    #: support function. Or that of "unbounded", shaped like x: the objective falls along it.
     ray: Array | None = None
-    #: Why "auto" chose the algorithm, or changed to it. It is empty if the algorithm was named.
     reason: str = ""
 
     @property
@@ -58,8 +85,11 @@ class Result:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Return a Matplotlib figure of the error against iterations and time.
 
-        It has a point for each stopping test; `check_every=1` gives one for each iteration.
-        The figure is saved to `path` if that is given. It needs the `plots` extra.
+        It has a point for each stopping test; `check_every=1` gives one for each iteration. It
+        needs the `plots` extra.
+
+        Args:
+            path: a file to save the figure to; None saves nothing.
         """
         return plotted({self.algorithm: self}, path)
 

@@ -53,29 +53,40 @@ def solve(
 ) -> Result:
     """Solve a `Problem`, or minimise an objective such as `L1(center=b) @ K + TV(0.1)`.
 
+    Ctrl-C ends the solve and returns the last iterate, with the status "interrupted".
+
     Args:
         problem: what to solve.
         algorithm: a name from `available_algorithms()` in any case, or a configured strategy.
-        x0, y0: the primal and dual start; zero, unless a ready problem knows better.
+            "auto" chooses from the traits of the problem.
+        x0: the primal start; zero, unless a ready problem knows better.
+        y0: the dual start, such as the `y` of an earlier result; zero by default.
         tol: the relative error of the objective to reach, proved by a duality gap where there is
             one, and the relative violation of each constraint. With 0, `max_iter` iterations run.
             The default is 1e-6, and 1e-4 in single precision.
-        max_iter, max_time: limits, the second in seconds without compiling. Running into one with
-            a positive `tol` gives a `ConvergenceWarning`.
-        callback: called after each iteration with a view that has `iteration`, `x`, `y`, `tau`
-            and `sigma`. It stops the solve by returning True.
+        max_iter: the limit on iterations. Running into a limit with a positive `tol` gives a
+            `ConvergenceWarning`.
+        max_time: the limit in seconds, without compiling; None means no limit.
+        callback: called after each iteration with a view that has `iteration`, `x`, `y`, `tau` and
+            `sigma`. It stops the solve by returning True.
         progress: whether to show a progress bar.
-        check_every: iterations between stopping tests, which are also the rows of the history.
-            By default they thin out as the run grows.
+        check_every: iterations between stopping tests, which are also the rows of the history. By
+            default they thin out as the run grows.
         check_adjoint: whether to test a user's operator for ⟨Ax, y⟩ = ⟨x, A*y⟩ first.
         average: whether to keep the ergodic averages that the convergence rates speak of.
-        checkpoint: a file in which the run is saved every `checkpoint_every` seconds, and when it
-            ends. One from another problem or algorithm is refused.
+        checkpoint: a file in which the run is saved now and then, and when it ends. One from
+            another problem or algorithm is refused.
+        checkpoint_every: the seconds between those saves, at least 0.
         resume: whether to carry on from that file if it exists, with the same iterates as an
             unbroken run. `max_iter` counts all iterations, and `max_time` this call alone.
         **options: parameters of the named algorithm, such as `beta=100`.
 
-    Ctrl-C ends the solve and returns the last iterate, with the status "interrupted".
+    Examples:
+        >>> objective = sp.SquaredL2(center=[3.0, -2.0]) @ np.eye(2) + sp.L1()
+        >>> print(sp.solve(objective).x.round(2))  # the centre, shrunk by 1
+        [ 2. -1.]
+        >>> sp.solve(objective, "pda", beta=4.0, tol=1e-8).converged
+        True
     """
     started = time.perf_counter()
     with _in_step(space := space_of(problem)):

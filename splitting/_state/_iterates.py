@@ -35,24 +35,37 @@ class Iterates:
         return self._work.g
 
     def A(self, x: Array) -> Product:
-        """Stand for Ax."""
+        """Stand for Ax, for any `x` shaped like the primal iterate. Nothing is computed yet."""
         return Product(self._work.forward, x)
 
     def At(self, y: Array) -> Product:
-        """Stand for A*y."""
+        """Stand for A*y, for any `y` shaped like the dual iterate. Nothing is computed yet."""
         return Product(self._work.adjoint, y)
 
 
 class State(Iterates):
     """The iterates of min_x max_y f(x) + ⟨Ax, y⟩ − g*(y), and the means to move them.
 
-    A strategy's `step` updates `x` and `y`, in place or not, and may keep any arrays and numbers
-    of its own as further attributes. `tau` and `sigma` are its current primal and dual steps.
-    Its fast tools, which write into `out` and allocate nothing:
+    A solve makes the state. A strategy's `step` updates `x` and `y`, in place or not, and may keep
+    any arrays and numbers of its own as further attributes. `tau` and `sigma` are its current
+    primal and dual steps. Its fast tools, which write into `out` and allocate nothing:
 
     - `f.descend(v, w, tau, out)` is prox_{τf}(v − τw);
     - `g.ascend(v, w, sigma, out)` is prox_{σg*}(v + σw);
     - `A(x)` and `At(y)` stand for Ax and A*y as the `w` of those, and are fused into them.
+
+    Args:
+        problem: the problem, in the form that the strategy solves.
+        x: the primal iterate, shaped like the input of A. Its dtype is that of the solve.
+        y: the dual iterate, shaped like the output of A.
+        tol: the tolerance of the solve.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> s = sp.State(problem, np.zeros(2), np.array([-3.0, 2.0]), tol=1e-6)
+        >>> moved = s.f.descend(s.x, s.At(s.y), 1.0, s.x)
+        >>> print(s.x)
+        [ 2. -1.]
     """
 
     def __getattr__(self, name: str) -> Any:

@@ -37,7 +37,20 @@ class AcceleratedPDA(Accelerated):
         θ = 1/√(1 + 2γτ),   τ ← θτ,   σ ← σ/θ
         y⁺ = prox_{σg*}(y + σA(x⁺ + θ(x⁺ − x)))
 
-    ‖x − x*‖² falls as 1/N². If g* is the strongly convex one, x and y exchange roles.
+    `‖x − x*‖²` falls as 1/N². If `g*` is the strongly convex one, x and y exchange roles.
+
+    Args:
+        tau: the first primal step τ > 0. By default it follows from the condition on the steps.
+        sigma: the first dual step σ > 0, likewise.
+        beta: the first ratio σ/τ > 0. Any two of the three fix the third; with none, the method
+            restarts now and then with a new ratio.
+        gamma_f: the modulus of strong convexity of f, above 0. By default it is read from f.
+        gamma_g: that of g*, which is 1/L for an L-Lipschitz ∇g. By default it is read from g.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.AcceleratedPDA()).x.round(2))
+        [ 2. -1.]
     """
 
     def _begin(self, s: Iterates, gamma: float) -> None:
@@ -60,7 +73,22 @@ class AcceleratedPDAL(Accelerated, PDAL):
     """The accelerated `PDAL` of Malitsky and Pock (2018), for a γ-strongly convex f.
 
     After the step in x, β⁺ = β(1 + γτ), and the line search starts from τ√((β/β⁺)(1 + θ)).
-    ‖x − x*‖² falls as 1/N². If g* is the strongly convex one, x and y exchange roles.
+    `‖x − x*‖²` falls as 1/N². If `g*` is the strongly convex one, x and y exchange roles.
+
+    Args:
+        tau: the first primal step τ > 0. By default it comes from a cheap estimate of ‖A‖.
+        sigma: the first dual step σ > 0, likewise.
+        beta: the first ratio β = σ/τ > 0. Unless it is given, or fixed by both steps, the method
+            restarts now and then with a new one.
+        mu: the factor μ in (0, 1) by which a rejected step shrinks.
+        eta: the bound η in (0, 1] of the test. A smaller one accepts only shorter steps.
+        gamma_f: the modulus of strong convexity of f, above 0. By default it is read from f.
+        gamma_g: that of g*, which is 1/L for an L-Lipschitz ∇g. By default it is read from g.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.AcceleratedPDAL()).x.round(2))
+        [ 2. -1.]
     """
 
     eta: float = option(1.0, 0, 1, "(]")
@@ -89,6 +117,28 @@ class AcceleratedIPGRPDAL(Accelerated, IPGRPDAL):
 
     The gap of the averages with weights βτ falls as 1/N², if `alpha` > 2. If g* is the strongly
     convex one, x and y exchange roles.
+
+    Args:
+        tau: the first primal step τ > 0. By default it comes from a cheap estimate of ‖A‖.
+        sigma: the first dual step σ > 0, likewise.
+        beta: the first ratio β = σ/τ > 0. Unless it is given, or fixed by both steps, the method
+            restarts now and then with a new one.
+        mu: the factor μ in (0, 1) by which a rejected step shrinks.
+        eta: the bound η in (0, 1] of the test. A smaller one accepts only shorter steps.
+        phi: φ, between 1.3247… and the golden ratio, so that φ > ψ.
+        alpha: α > 2, for precisions of at most C/k^α as in `IPGRPDAL`. The default is 2.5.
+        q: for precisions C·qᵏ instead, with q in (0, 1).
+        errors: for precisions `errors(k)` instead, at k = 1, 2, … Give at most one of the three.
+        S: the metric of x: a number, a diagonal, one value for each block, or a symmetric positive
+            definite matrix or operator. None means the identity.
+        T: the metric of y, likewise.
+        gamma_f: the modulus of strong convexity of f, above 0. By default it is read from f.
+        gamma_g: that of g*, which is 1/L for an L-Lipschitz ∇g. By default it is read from g.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.AcceleratedIPGRPDAL()).x.round(2))
+        [ 2. -1.]
     """
 
     phi: float = option(1.5, PLASTIC, GOLDEN)
@@ -132,6 +182,27 @@ class LinearIPGRPDAL(StronglyConvex, IPGRPDAL):
         ρ = max((φ + a)/(φ(1 + a)), 1/(1 + βτγ_g/Λ₂)),
 
     and the gap of the averages with weights ρ⁻ᵏ falls as ρᴺ, if the errors are C·qᵏ with q < ρ.
+
+    Args:
+        tau: the primal step τ > 0. By default it is about the longest that always passes the test.
+        sigma: the dual step σ > 0; by default βτ.
+        beta: the ratio β = σ/τ > 0. Any two of the three fix the third.
+        mu: the factor μ in (0, 1) by which a rejected step shrinks.
+        eta: the bound η in (0, 1] of the test. A smaller one accepts only shorter steps.
+        phi: φ, between 1.3247… and the golden ratio, so that φ > ψ.
+        alpha: α > 0, for precisions of at most C/k^α as in `IPGRPDAL`.
+        q: for precisions C·qᵏ instead, with q in (0, 1). With no schedule given, q = ρ^1.1.
+        errors: for precisions `errors(k)` instead, at k = 1, 2, … Give at most one of the three.
+        S: the metric of x: a number, a diagonal, one value for each block, or a symmetric positive
+            definite matrix or operator. None means the identity.
+        T: the metric of y, likewise.
+        gamma_f: the modulus of strong convexity of f, above 0. By default it is read from f.
+        gamma_g: that of g*, which is 1/L for an L-Lipschitz ∇g. By default it is read from g.
+
+    Examples:
+        >>> problem = sp.Problem(sp.ElasticNet(), sp.SquaredL2(center=[3.0, -2.0]), np.eye(2))
+        >>> print(sp.solve(problem, sp.LinearIPGRPDAL()).x.round(2))  # shrunk by 1, and halved
+        [ 1.  -0.5]
     """
 
     phi: float = option(1.5, PLASTIC, GOLDEN)

@@ -18,9 +18,20 @@ class DouglasRachford(Strategy):
         x = argmin ‖Bx − (2z − w)‖²_R
         w⁺ = w + α(Bx − z)
 
-    If A*A = νI, f has no copy, and the step in x is its prox. With `rho` given, R = ρI and α = 1,
-    as published. Otherwise the diagonal R adapts a bounded number of times. `relaxation` is α,
-    and `acceleration` is "anderson", "anchor" (Halpern's, with restarts) or "none".
+    If A*A = νI, f has no copy, and the step in x is its prox. With `rho` alone given, R = ρI and
+    α = 1, as published. Without it the diagonal R adapts a bounded number of times.
+
+    Args:
+        rho: ρ > 0, for a constant R = ρI. By default R adapts.
+        relaxation: α in (0, 2], where 2 needs `acceleration="anchor"`. By default it is 1.6 for
+            "anderson", 2 for "anchor" and 1 for "none".
+        acceleration: "anderson", "anchor" (Halpern's, with restarts) or "none". By default it is
+            "none" if `rho` is given, and otherwise chosen from the problem.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.DouglasRachford(rho=1.0)).x.round(2))
+        [ 2. -1.]
     """
 
     rho: float | None = option()
@@ -61,6 +72,18 @@ class ADMM(DouglasRachford):
     It is `DouglasRachford`, except that the quadratic terms q need no copies:
 
         x = argmin q(x) + ‖Bx − z + R⁻¹y‖²_R/2
+
+    Args:
+        rho: ρ > 0, for a constant R = ρI. By default R adapts.
+        relaxation: α in (0, 2], where 2 needs `acceleration="anchor"`. By default it is 1.6 for
+            "anderson", 2 for "anchor" and 1 for "none".
+        acceleration: "anderson", "anchor" (Halpern's, with restarts) or "none". By default it is
+            "none" if `rho` is given, and otherwise chosen from the problem.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.ADMM()).x.round(2))
+        [ 2. -1.]
     """
 
     _absorbs = True

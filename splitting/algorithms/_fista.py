@@ -35,6 +35,11 @@ class FISTA(Strategy):
         x⁺ = argmin f(x) + ⟨A*ȳ, x⟩,   y⁺ = prox_{σg*}(ȳ + σAx⁺),   σ = γ/‖A‖².
 
     The bar marks the point ahead, by Nesterov's momentum.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.FISTA()).x.round(2))
+        [ 2. -1.]
     """
 
     _takes_smooth_by = "either"

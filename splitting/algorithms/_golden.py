@@ -52,7 +52,18 @@ class GRPDA(Stepped):
         x⁺ = prox_{τf}(z⁺ − τA*y)
         y⁺ = prox_{σg*}(y + σAx⁺)
 
-    The ergodic gap falls as 1/N. With no step given, the ratio σ/τ adapts.
+    The ergodic gap falls as 1/N.
+
+    Args:
+        tau: the primal step τ > 0. By default it follows from the condition on the steps.
+        sigma: the dual step σ > 0, likewise.
+        beta: the ratio σ/τ > 0. Any two of the three fix the third; with none, the ratio adapts.
+        phi: φ, above 1 and at most the golden ratio (1 + √5)/2, which is the default.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.GRPDA(tau=1.0, sigma=1.5)).x.round(2))
+        [ 2. -1.]
     """
 
     phi: float = option(GOLDEN, 1, GOLDEN, "(]")
@@ -76,6 +87,19 @@ class GRPDAL(LineSearch):
     """The golden ratio algorithm with line search of Chang, Yang and Zhang (2022).
 
     It is `IPGRPDAL` with exact proxes, and no metrics to give.
+
+    Args:
+        tau: the first primal step τ > 0. By default it comes from a cheap estimate of ‖A‖.
+        sigma: the first dual step σ > 0, likewise.
+        beta: the ratio β = σ/τ > 0. Given, or fixed by both steps, it stays; otherwise it adapts.
+        mu: the factor μ in (0, 1) by which a rejected step shrinks.
+        eta: the bound η in (0, 1) of the test. A smaller one accepts only shorter steps.
+        phi: φ, strictly between 1 and the golden ratio (1 + √5)/2.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.GRPDAL(phi=1.4)).x.round(2))
+        [ 2. -1.]
     """
 
     phi: float = option(1.5, 1, GOLDEN)
@@ -114,10 +138,27 @@ class IPGRPDAL(Scheduled, GRPDAL):
             y⁺ ≈ prox^T_{βτ⁺g*}(y + βτ⁺T⁻¹Ax⁺)            type 2, precision εₖ
             accept if √(βτ⁺)‖A*Δy‖_{S⁻¹} ≤ η√(φ/τ)‖Δy‖_T, else τ⁺ ← μτ⁺
 
-    `S` and `T` are numbers, diagonals, one value for each block, or symmetric positive definite
-    matrices or operators. The precisions are at most C/k^`alpha` (α = 2 by default) or C·`q`^k,
-    with C from the first subproblems, or else `errors(k)`. The gap of the averages with weights τ
-    falls as 1/N if they are summable.
+    The gap of the averages with weights τ falls as 1/N if the precisions are summable.
+
+    Args:
+        tau: the first primal step τ > 0. By default it comes from a cheap estimate of ‖A‖.
+        sigma: the first dual step σ > 0, likewise.
+        beta: the ratio β = σ/τ > 0. Given, or fixed by both steps, it stays; otherwise it adapts.
+        mu: the factor μ in (0, 1) by which a rejected step shrinks.
+        eta: the bound η in (0, 1) of the test. A smaller one accepts only shorter steps.
+        phi: φ, strictly between 1 and the golden ratio (1 + √5)/2.
+        alpha: α > 0, for precisions of at most C/k^α with C from the first subproblems. The default
+            is 2, and they are summable above 1.
+        q: for precisions C·qᵏ instead, with q in (0, 1).
+        errors: for precisions `errors(k)` instead, at k = 1, 2, … Give at most one of the three.
+        S: the metric of x: a number, a diagonal, one value for each block, or a symmetric positive
+            definite matrix or operator. None means the identity.
+        T: the metric of y, likewise.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.IPGRPDAL(S=[1.0, 2.0])).x.round(2))
+        [ 2. -1.]
     """
 
     S: object = None

@@ -38,9 +38,17 @@ class Halpern(Strategy):
         u⁺ = (j + 1)/(j + 2)·(2T(u) − u) + u₀/(j + 2).
 
     It reports T(u), and restarts there. Each block Aᵢ has its own dual step σᵢ = sωᵢ/‖Aᵢ‖, with
-    τ = s/Σωᵢ‖Aᵢ‖ and s just below 1, and the weights ωᵢ adapt at each restart. Explicit matrices
-    are equilibrated unless `equilibrate` is False. `beta` is a first guess at σ/τ.
-    The fixed-point residual falls as 1/j, and linearly on piecewise linear-quadratic problems.
+    τ = s/Σωᵢ‖Aᵢ‖ and s just below 1, and the weights ωᵢ adapt at each restart. The fixed-point
+    residual falls as 1/j, and linearly on piecewise linear-quadratic problems.
+
+    Args:
+        beta: a first guess at σ/τ, above 0. By default it comes from the problem.
+        equilibrate: whether to equilibrate explicit matrices.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.Halpern()).x.round(2))
+        [ 2. -1.]
     """
 
     beta: float | None = option()

@@ -38,10 +38,25 @@ class IPDA(Scheduled):
         x⁺ ≈ prox^M_{τf}(x − τM⁻¹A*y⁺),   M = A*RA + cI
         ȳ⁺ ≈ prox^T_{σg*}(ȳ + σT⁻¹Ax⁺)
 
-    It needs R ≻ τσT⁻¹; by default R = τσT⁻¹/0.99. `R` is a number, a diagonal or one value for each
-    block, and c = `shift`·max(R)·‖A‖² keeps M definite. For a quadratic f and no schedule of
-    errors, the step in x is a linear solve. Otherwise it is iterative, with a precision of type 1,
-    which needs no M⁻¹; and so the default `alpha` is above 2.
+    It needs R ≻ τσT⁻¹. For a quadratic f and no schedule of errors, the step in x is a linear
+    solve. Otherwise it is iterative, with a precision of type 1, which needs no M⁻¹; and so the
+    default `alpha` is above 2.
+
+    Args:
+        tau: the primal step τ > 0. By default τσ = 1/‖A‖², or nearly as much as a given R allows.
+        sigma: the dual step σ > 0, likewise.
+        beta: the ratio σ/τ > 0. Any two of the three fix the third; with none, the ratio adapts.
+        alpha: α > 0, for precisions of at most C/k^α as in `IPGRPDAL`. The default is 2.5.
+        q: for precisions C·qᵏ instead, with q in (0, 1).
+        errors: for precisions `errors(k)` instead, at k = 1, 2, … Give at most one of the three.
+        R: a number, a diagonal or one value for each block. By default R = τσT⁻¹/0.99.
+        T: the metric of y, as in `IPGRPDAL`. None means the identity.
+        shift: above 0. It gives c = shift·max(R)·‖A‖², which keeps M definite.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.IPDA()).x.round(2))
+        [ 2. -1.]
     """
 
     R: object = None

@@ -29,6 +29,18 @@ class PDA(Stepped):
         y⁺ = prox_{σg*}(y + σA(x⁺ + θ(x⁺ − x)))
 
     The ergodic gap falls as 1/N for `theta` = 1.
+
+    Args:
+        tau: the primal step τ > 0. By default it follows from the condition on the steps.
+        sigma: the dual step σ > 0, likewise.
+        beta: the ratio σ/τ > 0. Any two of the three fix the third; with none, the ratio is guessed
+            from the problem and kept.
+        theta: the extrapolation θ, in [0, 1].
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.PDA(tau=0.5, sigma=1.0)).x.round(2))
+        [ 2. -1.]
     """
 
     theta: float = option(1.0, low=0, high=1, ends="[]")

@@ -65,6 +65,18 @@ class PDAL(LineSearch):
             accept if √β·τ⁺‖A*Δy‖ ≤ η‖Δy‖, else τ⁺ ← μτ⁺
 
     The ergodic gap falls as 1/N.
+
+    Args:
+        tau: the first primal step τ > 0. By default it comes from a cheap estimate of ‖A‖.
+        sigma: the first dual step σ > 0, likewise.
+        beta: the ratio β = σ/τ > 0. Given, or fixed by both steps, it stays; otherwise it adapts.
+        mu: the factor μ in (0, 1) by which a rejected step shrinks.
+        eta: the bound η in (0, 1) of the test. A smaller one accepts only shorter steps.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.PDAL(mu=0.5)).x.round(2))
+        [ 2. -1.]
     """
 
     def start(self, s: Iterates) -> None:

@@ -26,8 +26,15 @@ _ALIASES = {
 def register_algorithm(name: str, strategy: Callable[..., Strategy]) -> None:
     """Make `solve(problem, name, **options)` run `strategy(**options)`.
 
-    `strategy` is a subclass of `Strategy`, or a function that returns one configured. A name can be
-    registered again, unless it is one of the library's own.
+    Args:
+        name: a non-empty string. It can be registered again, unless it is one of the library's own.
+        strategy: a subclass of `Strategy`, or a function that returns one configured.
+
+    Examples:
+        >>> sp.register_algorithm("careful", lambda: sp.PDAL(mu=0.5))
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, "careful").x.round(2))
+        [ 2. -1.]
     """
     if not isinstance(name, str) or not name:
         raise TypeError(f"name must be a non-empty string, not {name!r}")
@@ -42,7 +49,13 @@ def register_algorithm(name: str, strategy: Callable[..., Strategy]) -> None:
 
 
 def available_algorithms() -> list[str]:
-    """Return the names that `solve` takes."""
+    """Return the names that `solve` takes.
+
+    Examples:
+        >>> names = sp.available_algorithms()
+        >>> names[:3]
+        ['auto', 'pda', 'pdal']
+    """
     return ["auto", *_ALGORITHMS]
 
 

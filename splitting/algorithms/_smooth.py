@@ -76,8 +76,21 @@ class _WithGradient(Stepped):
 class CondatVu(_WithGradient):
     """The method of Condat (2013) and Vũ (2013), with 1/τ − σ‖A‖² > L_h/2.
 
-    x⁺ = prox_{τf}(x − τ(A*y + ∇h(x)))
-    y⁺ = prox_{σg*}(y + σA(2x⁺ − x))
+        x⁺ = prox_{τf}(x − τ(A*y + ∇h(x)))
+        y⁺ = prox_{σg*}(y + σA(2x⁺ − x))
+
+    h is the problem's `smooth` term, and L_h the Lipschitz constant of its gradient.
+
+    Args:
+        tau: the primal step τ, in (0, 2/L_h). By default it follows from the condition.
+        sigma: the dual step σ > 0. By default it follows from the condition.
+        beta: the ratio σ/τ > 0. Any two of the three fix the third; with none, the ratio adapts.
+
+    Examples:
+        >>> fit = sp.SquaredL2(center=[3.0, -2.0])
+        >>> problem = sp.Problem(sp.L1(), fit, np.eye(2), smooth=sp.SquaredL2())
+        >>> print(sp.solve(problem, sp.CondatVu()).x.round(2))  # shrunk by 1, and halved
+        [ 1.  -0.5]
     """
 
     @staticmethod
@@ -98,8 +111,21 @@ class CondatVu(_WithGradient):
 class PD3O(_WithGradient):
     """The three-operator method of Yan (2018), with τ < 2/L_h and τσ‖A‖² ≤ 1.
 
-    x⁺ = prox_{τf}(x − τ(A*y + ∇h(x)))
-    y⁺ = prox_{σg*}(y + σA(2x⁺ − x + τ(∇h(x) − ∇h(x⁺))))
+        x⁺ = prox_{τf}(x − τ(A*y + ∇h(x)))
+        y⁺ = prox_{σg*}(y + σA(2x⁺ − x + τ(∇h(x) − ∇h(x⁺))))
+
+    h is the problem's `smooth` term, and L_h the Lipschitz constant of its gradient.
+
+    Args:
+        tau: the primal step τ, in (0, 2/L_h). By default it follows from the conditions.
+        sigma: the dual step σ > 0. By default it follows from the conditions.
+        beta: the ratio σ/τ > 0. Any two of the three fix the third; with none, the ratio adapts.
+
+    Examples:
+        >>> fit = sp.SquaredL2(center=[3.0, -2.0])
+        >>> problem = sp.Problem(sp.L1(), fit, np.eye(2), smooth=sp.SquaredL2())
+        >>> print(sp.solve(problem, sp.PD3O()).x.round(2))  # shrunk by 1, and halved
+        [ 1.  -0.5]
     """
 
     @staticmethod

@@ -64,10 +64,18 @@ class SPDHG(Strategy):
         yᵢ⁺ = prox_{σᵢgᵢ*}(yᵢ + σᵢAᵢx⁺)
         z⁺ = z + Aᵢ*Δyᵢ,   z̄ = z⁺ + Aᵢ*Δyᵢ/p
 
-    The pieces are the terms, with a `Radon` divided by angle into `subsets`. If that number is
-    given, a matrix is divided by rows too. Stencils beside dearer operators join every step, with
-    p = 1. One iteration draws as often as there are pieces, and depends only on `seed` and its
-    own number. The steps adapt as in `Halpern`.
+    The pieces are the terms, or their subsets. Stencils beside dearer operators join every step,
+    with p = 1. One iteration draws as often as there are pieces. The steps adapt as in `Halpern`.
+
+    Args:
+        subsets: into how many pieces to divide a `Radon` by angle, or a matrix by rows; at least 1.
+            By default a `Radon` has at most 30, and a matrix stays whole.
+        seed: a whole number, at least 0. The draws depend only on it and the iteration's number.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, sp.SPDHG(subsets=2)).x.round(2))
+        [ 2. -1.]
     """
 
     subsets: int | None = None

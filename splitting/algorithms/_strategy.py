@@ -19,6 +19,15 @@ class Strategy(ABC):
     """An algorithm: an immutable configuration, and one `step` over a `State`.
 
     The engine does the rest: stopping, history, callbacks, averages and interrupts.
+
+    Examples:
+        >>> class ArrowHurwicz(sp.Strategy):
+        ...     def step(self, s):
+        ...         s.f.descend(s.x, s.At(s.y), s.tau, s.x)
+        ...         s.g.ascend(s.y, s.A(s.x), s.sigma, s.y)
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem, ArrowHurwicz()).x.round(2))
+        [ 2. -1.]
     """
 
     #: How it takes a smooth term. With "gradient", those of an objective stay out of the operator.
@@ -30,11 +39,19 @@ class Strategy(ABC):
         return NAMES.get(type(self), type(self).__name__)
 
     def start(self, state: State) -> None:  # noqa: B027
-        """Choose the first steps, and add to the state whatever `step` needs."""
+        """Choose the first steps, and add to the state whatever `step` needs.
+
+        Args:
+            state: the new state of a solve, with x and y at their start and both steps at 1.
+        """
 
     @abstractmethod
     def step(self, state: State) -> None:
-        """Do one iteration: update `state.x` and `state.y`."""
+        """Do one iteration: update `state.x` and `state.y`.
+
+        Args:
+            state: the state that `start` has prepared. Its `iteration` counts the steps done.
+        """
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]

@@ -21,9 +21,21 @@ from splitting.mpi._spaces import Partitioned, Replicated
 def split_rows(problem: Problem, comm: Any = None, *, assume_separable: bool = False) -> Problem:
     """Return min f(x) + Σ gᵣ(Aᵣx), from each rank's own `Problem(f, gᵣ, Aᵣ)`.
 
-    f and the shape of x must be the same on all ranks. gᵣ must be a sum over the rows, since a
-    norm of each rank's part would be another function; `assume_separable` vouches for a function
-    of your own. In the result of a solve, x is whole and y is this rank's part.
+    In the result of a solve, x is whole and y is this rank's part.
+
+    Args:
+        problem: this rank's problem, with no smooth term. f and the shape of x must be the same on
+            all ranks. gᵣ must be a sum over the rows, since a norm of each rank's part would be
+            another function.
+        comm: an intracommunicator of mpi4py; None means the world.
+        assume_separable: vouches that a function of your own is such a sum.
+
+    Examples:
+        >>> from splitting.mpi import Slabs, split_rows
+        >>> A, b, mine = np.eye(2), np.array([3.0, -2.0]), Slabs(2).rows
+        >>> problem = split_rows(sp.problems.lasso(A[mine], b[mine], 1.0))
+        >>> print(sp.solve(problem).x.round(2))  # b, shrunk by 1
+        [ 2. -1.]
     """
     ranks = ranks_of(comm)
     with ranks.together():

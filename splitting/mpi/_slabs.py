@@ -27,6 +27,21 @@ class Slabs:
 
     This rank holds the planes `whole[slabs.rows]`, an array of `local_shape`. Slabs differ by at
     most one plane. All ranks must make the same calls.
+
+    Args:
+        shape: that of the whole array, with at least as many planes as there are ranks.
+        comm: an intracommunicator of mpi4py; None means the world.
+
+    Attributes:
+        rows: the slice of the first axis that this rank holds.
+        local_shape: the shape of this rank's slab.
+
+    Examples:
+        >>> from splitting.mpi import Slabs
+        >>> slabs, data = Slabs(4), np.array([0.0, 0.0, 4.0, 4.0])
+        >>> problem = slabs.distribute(sp.problems.denoise(data[slabs.rows], 1.0))
+        >>> print(sp.solve(problem).x.round(2))  # one rank holds it all
+        [0.5 0.5 3.5 3.5]
     """
 
     def __init__(self, shape: int | Iterable[int], comm: Any = None) -> None:
@@ -44,12 +59,21 @@ class Slabs:
 
     @classmethod
     def of_file(cls, path: str | os.PathLike[str], comm: Any = None) -> Slabs:
-        """Return the slabs of the array in a .npy file. Only its header is read."""
+        """Return the slabs of the array in a .npy file. Only its header is read.
+
+        Args:
+            path: the file.
+            comm: an intracommunicator of mpi4py; None means the world.
+        """
         with ranks_of(comm).together():
             return cls(np.lib.format.open_memmap(path, "r").shape, comm)
 
     def load(self, path: str | os.PathLike[str]) -> Array:
-        """Read this rank's slab of a .npy file."""
+        """Read this rank's slab of a .npy file.
+
+        Args:
+            path: the file, whose array has the whole `shape`.
+        """
         with self._ranks.together():
             whole = require_shape(np.lib.format.open_memmap(path, "r"), self.shape, str(path))
             return np.array(whole[self.rows], order="C")
@@ -57,7 +81,13 @@ class Slabs:
     def save(
         self, path: str | os.PathLike[str], slab: ArrayLike, *, overwrite: bool = False
     ) -> None:
-        """Write every rank's slab into one .npy file, which appears only when it is whole."""
+        """Write every rank's slab into one .npy file, which appears only when it is whole.
+
+        Args:
+            path: the file, which all ranks must be able to reach.
+            slab: this rank's array, of `local_shape` and of one dtype on all ranks.
+            overwrite: whether to replace a file that exists, rather than raise FileExistsError.
+        """
         comm = self._ranks.comm
         with self._ranks.together(), contextlib.ExitStack() as stack:
             require_unmasked(slab, "slab")
@@ -85,9 +115,13 @@ class Slabs:
     def distribute(self, problem: Problem | Function, *, assume_separable: bool = False) -> Problem:
         """Return the problem on the whole array, from the same problem written for this slab.
 
-        Gradient (and so TV) and Convolution exchange planes with the neighbours. Functions must be
-        sums along the first axis; `assume_separable` vouches for a function of your own. In the
-        result of a solve, x and y are this rank's parts, and all else holds for the whole.
+        Gradient (and so TV) and Convolution exchange planes with the neighbours. In the result of a
+        solve, x and y are this rank's parts, and all else holds for the whole.
+
+        Args:
+            problem: a `Problem` or an objective, for an x of `local_shape`. Its functions must be
+                sums along the first axis.
+            assume_separable: vouches that a function of your own is such a sum.
         """
         space = Partitioned(self._ranks)
         with space.together():

@@ -35,21 +35,28 @@ def denoise(
 ) -> Restoration:
     """Return min misfit(x, data) + weight·R(x), for a signal, an image or a volume.
 
+    The restored image is `problem.image(solve(problem))`.
+
     Args:
         data: the samples, in any unit. They are never rescaled.
-        weight: the factor of the regulariser.
+        weight: the factor of the regulariser, at least 0.
         noise: "gaussian" for the misfit ½‖x − b‖², "impulse" for ‖x − b‖₁, or "poisson" for
             Σ x − b + b·log(b/x), which implies x ≥ 0.
-        regularizer: "tv" for Σ|Dx|; "huber" for Σ h(|Dx|), with h(r) = r²/(2·delta) up to delta
-            and r − delta/2 beyond; or "tgv" for min_w Σ|Dx − w| + ratio·Σ|Ew|, where E is the
+        regularizer: "tv" for Σ|Dx|; "huber" for Σ h(|Dx|), with h(r) = r²/(2·delta) up to delta and
+            r − delta/2 beyond; or "tgv" for min_w Σ|Dx − w| + ratio·Σ|Ew|, where E is the
             symmetrised gradient. |·| is the Euclidean norm over directions and channels.
-        channel_axis: the axis of the colours, along which nothing is differentiated.
-        spacing: the distance between samples: a number, or one for each other axis.
+        channel_axis: the axis of the colours, along which nothing is differentiated; None if there
+            is none.
+        spacing: the distance between samples: a number, or one for each other axis. None means 1.
         bounds: (lower, upper) for x. Each is a number, an array or None.
-        delta: for "huber". By default 1% of the data's range, divided by the least spacing.
-        ratio: for "tgv". By default twice the least spacing.
+        delta: for "huber", above 0. By default 1% of the data's range, divided by the least
+            spacing.
+        ratio: for "tgv", above 0. By default twice the least spacing.
 
-    The restored image is `problem.image(solve(problem))`.
+    Examples:
+        >>> problem = sp.problems.denoise([0.0, 0.0, 4.0, 4.0], 1.0)
+        >>> print(problem.image(sp.solve(problem)).round(2))  # each side moves by weight/2
+        [0.5 0.5 3.5 3.5]
     """
     b, axis = _intake(data, channel_axis)
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
@@ -74,8 +81,26 @@ def deblur(
 ) -> Restoration:
     """Return min misfit(kernel ∗ x, data) + weight·R(x).
 
-    The kernel has an axis for each axis of the data but `channel_axis`, and is used as given: it
-    is not normalised. `boundary` is as in `Convolution`, and the rest as in `denoise`.
+    Args:
+        data: the blurred samples, in any unit.
+        kernel: an array with an axis for each axis of the data but `channel_axis`. It is used as
+            given: it is not normalised.
+        weight: the factor of the regulariser, at least 0.
+        boundary: as in `Convolution`, but not "valid".
+        noise: "gaussian", "impulse" or "poisson", as in `denoise`.
+        regularizer: "tv", "huber" or "tgv", as in `denoise`.
+        channel_axis: the axis of the colours, along which nothing is differentiated; None if there
+            is none.
+        spacing: the distance between samples: a number, or one for each other axis. None means 1.
+        bounds: (lower, upper) for x. Each is a number, an array or None.
+        delta: for "huber", above 0. By default 1% of the data's range, divided by the least
+            spacing.
+        ratio: for "tgv", above 0. By default twice the least spacing.
+
+    Examples:
+        >>> problem = sp.problems.deblur([4.0, 5.0, 7.0, 8.0], [0.25, 0.5, 0.25], 0.01)
+        >>> print(problem.image(sp.solve(problem)).round(1))  # the step that was blurred
+        [4. 4. 8. 8.]
     """
     b, axis = _intake(data, channel_axis)
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
@@ -109,9 +134,25 @@ def inpaint(
 ) -> Restoration:
     """Return min misfit(x, data) + weight·R(x), with the misfit taken over the known samples.
 
-    A sample is missing where `mask` is true, where it is NaN, or where a masked array masks it.
-    The mask may leave out `channel_axis`. A weight of 0 stands for the limit: min R(x), with the
-    known samples kept as they are. The other arguments are as in `denoise`.
+    Args:
+        data: the samples. One is missing where it is NaN, or where a masked array masks it.
+        weight: the factor of the regulariser, at least 0. A weight of 0 stands for the limit:
+            min R(x), with the known samples kept as they are.
+        mask: true where further samples are missing. It may leave out `channel_axis`.
+        noise: "gaussian", "impulse" or "poisson", as in `denoise`.
+        regularizer: "tv", "huber" or "tgv", as in `denoise`.
+        channel_axis: the axis of the colours, along which nothing is differentiated; None if there
+            is none.
+        spacing: the distance between samples: a number, or one for each other axis. None means 1.
+        bounds: (lower, upper) for x. Each is a number, an array or None.
+        delta: for "huber", above 0. By default 1% of the data's range, divided by the least
+            spacing.
+        ratio: for "tgv", above 0. By default twice the least spacing.
+
+    Examples:
+        >>> problem = sp.problems.inpaint([1.0, np.nan, 1.0, 4.0])
+        >>> print(problem.image(sp.solve(problem)).round(2))
+        [1. 1. 1. 4.]
     """
     data = with_masks(data)
     b, axis = _intake(np.ma.getdata(data), channel_axis, holes=True)

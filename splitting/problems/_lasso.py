@@ -17,8 +17,17 @@ from splitting._problem import Problem
 def lasso(A: Any, b: ArrayLike, weight: ArrayLike) -> Problem:
     """Return min ½‖Ax − b‖² + Σ weight·|x|, for a matrix or operator A.
 
-    `weight` is a number, or one for each entry of x. There is no intercept, and scikit-learn's
-    `alpha` is weight/len(b). If b has columns, x has a solution for each.
+    There is no intercept, and scikit-learn's `alpha` is weight/len(b).
+
+    Args:
+        A: anything that `as_operator` takes.
+        b: the data, shaped like Ax. If b has columns, x has a solution for each.
+        weight: a number, or one for each entry of x; at least 0.
+
+    Examples:
+        >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
+        >>> print(sp.solve(problem).x.round(2))
+        [ 2. -1.]
     """
     A = named_operator(A, "A")
     b = as_array(b, "b")

@@ -18,6 +18,18 @@ class Restoration(Problem):
     """A `Problem` whose variable begins with an image, and which knows where to start.
 
     `denoise`, `deblur` and `inpaint` make these. `problem.image(result)` is the restored image.
+
+    Args:
+        f: the function of x, or a list with one for each of its blocks.
+        g: the function of Ax, or a list with one for each of its blocks.
+        A: the operator. If its input has blocks, the first is the image.
+        start: the x from which a solve starts, unless it is given `x0`.
+
+    Examples:
+        >>> problem = sp.problems.denoise([0.0, 0.0, 4.0, 4.0], 1.0, regularizer="tgv")
+        >>> x = np.arange(8.0)  # four samples, and then their field
+        >>> print(problem.image(x))
+        [0. 1. 2. 3.]
     """
 
     #: What builds it from ranges of the data, and the (least, largest) that it was built from.
@@ -33,6 +45,9 @@ class Restoration(Problem):
         """Return the image in a result or in a point x, shaped like the data.
 
         It is x itself unless the regulariser is TGV, whose x also holds a vector field.
+
+        Args:
+            result: what `solve` returned for this problem, or an array like its x.
         """
         x = result.x if isinstance(result, Result) else as_array(result, "result", finite=False)
         require_shape(x, tuple(self.A.in_shape), "the result's x")

@@ -49,11 +49,18 @@ def check_function(
     and `lipschitz`. An iterative prox is held to the precision that `inexact_prox` proves.
 
     Args:
-        f, shape, dtype: the function and its argument.
+        f: the function.
+        shape: the shape of its argument.
+        dtype: that of its argument: float32, float64, complex64 or complex128.
         scale: the typical size of an entry; a hundred times less and more are tried too.
         separable: whether to try arrays of steps. By default, only where f is known to take them.
         rtol: the relative error to forgive; 1e-9 by default, and 2e-5 in single precision.
-        examples, seed: how many cases to draw, and which.
+        examples: how many cases to draw.
+        seed: which cases to draw.
+
+    Examples:
+        >>> from splitting.testing import check_function
+        >>> check_function(sp.L1(2.0), shape=3, examples=10)  # it is silent if all is well
     """
     f, shape = as_function(f, "f"), as_shape(shape)
     traits = f._traits

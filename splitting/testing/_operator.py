@@ -40,7 +40,15 @@ def check_operator(
         A: anything that `as_operator` takes.
         dtype: that of the arguments; by default, the one that A's own data ask for.
         rtol: the relative error to forgive; 1e-10 by default, and 2e-5 in single precision.
-        examples, seed: how many cases to draw, and which.
+        examples: how many cases to draw.
+        seed: which cases to draw.
+
+    Examples:
+        >>> from splitting.testing import check_operator
+        >>> check_operator(sp.FunctionOperator(np.flip, np.flip, 3, 3))
+        >>> check_operator(sp.FunctionOperator(np.cumsum, np.cumsum, 3, 3))  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        AssertionError: ...the adjoint is wrong...
     """
     A = as_operator(A)
     own = settled(A._traits.kinds)
