@@ -42,6 +42,8 @@ class Traits:
     constant: float = 0.0
     #: Whether no method that a user wrote runs inside f.
     builtin: bool = True
+    #: False for another library's function that is known not to be convex.
+    convex: bool = True
 
     @property
     def has_closed_prox(self) -> bool:
@@ -65,5 +67,6 @@ def of_sum(parts: Sequence[Traits]) -> Traits:
         kinds=frozenset().union(*(part.kinds for part in parts)),
         finite=all(part.finite for part in parts),
         constant=sum(part.constant for part in parts),
+        convex=all(part.convex for part in parts),
         builtin=all(part.builtin for part in parts),
     )

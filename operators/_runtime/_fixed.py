@@ -34,9 +34,10 @@ class Fixed:
 
     def _ignores(self, name: str) -> bool:
         # A user's own methods may well read what that user's constructor or property has set.
-        is_users = not is_known(type(self)) and name not in _BYPASSED
-        if is_users and (hasattr(type(self), name) or (name in vars(self) and self._runs_python())):
-            return False
+        if name not in _BYPASSED and not is_known(type(self)):
+            is_property = hasattr(getattr(type(self), name, None), "__set__")
+            if is_property or (hasattr(self, name) and self._runs_python()):
+                return False
         return name in _BYPASSED or self._takes(name)
 
     def _runs_python(self) -> bool:

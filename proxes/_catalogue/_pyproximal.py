@@ -58,9 +58,14 @@ def from_pyproximal(f: Any) -> Function:
     return _stand_in(f) or PyProximal(f)
 
 
-def _name(f: object) -> str:
-    """Return the name of a class of PyProximal's own, and nothing for a user's."""
-    return type(f).__name__ if type(f).__module__.startswith("pyproximal.") else ""
+def _name(f: object, methods: tuple[str, ...] = ("__call__", "prox", "proxdual")) -> str:
+    """Return the class of PyProximal's that f has these methods from, or nothing."""
+    for kind in type(f).__mro__:
+        if kind.__module__.startswith("pyproximal."):
+            return kind.__name__
+        if not vars(kind).keys().isdisjoint(methods):
+            break
+    return ""
 
 
 def _stand_in(f: Any) -> Function | None:
@@ -107,11 +112,13 @@ class _Member:
     """
 
     def __init__(self, f: Any, outside: float, everyone: list[_Member]) -> None:
-        self.name, self.ours, self._outside = _name(f), _stand_in(f), outside
+        self.name, self.ours, self._outside = _name(f, ("__call__",)), _stand_in(f), outside
         inner = functools.partial(_Member, outside=outside, everyone=everyone)
-        is_open = self.name and not self.ours  # a user's class knows what its members return
+        is_open = self.name and not self.ours  # a user's own value knows what its members return
         self._f = with_members(f, "proxdual", inner) if is_open else f
         self.hasgrad = getattr(f, "hasgrad", False)
+        #: By how much an entry of its prox may be off, if that is found by bisection.
+        self.miss = 1e-7 * ("Simplex" in self.name)
         everyone.append(self)
 
     def __call__(self, x: Array) -> float:
@@ -134,14 +141,15 @@ class PyProximal(Builtin):
     def __init__(self, f: Any) -> None:
         members: list[_Member] = []
         self._f, self._strict, self._lenient = f, _Member(f, math.inf, members), _Member(f, 0.0, [])
+        self._miss = max(member.miss for member in members)
         self._names = {member.name for member in members}
         self._proximal = self._strict if any(member.ours for member in members) else f
         # Without `hasgrad`, a member's `grad` is that of its Moreau envelope.
         self._has_gradient = all(member.hasgrad for member in members)
 
     def _describe(self) -> Traits:
-        is_convex_function = self._names.isdisjoint(_WITHOUT_VALUE | _NOT_CONVEX)
-        return replace(super()._describe(), has_value=is_convex_function)
+        has_value, convex = map(self._names.isdisjoint, (_WITHOUT_VALUE, _NOT_CONVEX))
+        return replace(super()._describe(), has_value=has_value, convex=convex)
 
     def _value(self, x: Array) -> float:
         if self._names & _WITHOUT_VALUE:
@@ -149,7 +157,8 @@ class PyProximal(Builtin):
         if (value := self._strict(x.flatten())) != math.inf or not np.isfinite(x).all():
             return value
         # Some of its membership tests refuse their own projections, by round-off.
-        is_near = length(self._prox(double_copy(x), 1e-30) - x) <= rounding(x)
+        allowed = rounding(x) + self._miss * math.sqrt(x.size)
+        is_near = length(self._prox(double_copy(x), 1e-30) - x) <= allowed
         return self._lenient(x.flatten()) if is_near else math.inf
 
     def _prox(self, v: Array, step: Step) -> Array:

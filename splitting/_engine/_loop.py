@@ -169,6 +169,8 @@ class Run:
             if self._wants_test() and not agree(interrupt.pending):
                 self._whole = False
                 self.verdict = monitor.test(self.seconds)
+                if settings.tol and self._has_started and self.strategy._is_spent(state):
+                    self.verdict = self.verdict or "precision"
                 if self._is_free and self._has_started and settings.tol and not self.verdict:
                     progress = state.iteration, monitor.forecast(), self.strategy._effort(state)
                     self._change(_course.after_a_test(self.work, self.strategy, *progress))

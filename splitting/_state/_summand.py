@@ -173,6 +173,8 @@ class Summand(Term):
             point = self.hessian.preimage(-slope.ravel(), 1e-13 * self.space.norm(slope))
             return (slope, True) if point is None else (point.reshape(self.shape), False)
         try:
+            if gamma := self.h.strong_convexity:
+                return self.prox(zero(), min(1e18 / gamma, 1e300))[0], False
             before = self.space.norm(self.prox(zero(), 1e16)[0])
             reach = self.space.norm(far := self.prox(zero(), 1e18)[0])
         except (ArithmeticError, np.linalg.LinAlgError):  # a user's prox need not survive this

@@ -123,6 +123,8 @@ class Monitor:
             if math.isnan(reading.gap):
                 self.reading = replace(reading, gap=self.gauge.late_gap(reading))
                 self.history.amend("gap", self.reading.gap)
+            if not all(term.traits.convex for term in self._work.terms):
+                return "fixed_point", f"a term is not convex, so x need not be a minimum; {reached}"
             return "converged", reached
         message = MESSAGES[status]
         if status == "precision" and self._work.eps > 1e-10:

@@ -76,6 +76,10 @@ class Strategy(ABC):
         """Say whether a stopping test is likely to pass now, due or not."""
         return False
 
+    def _is_spent(self, s: Iterates) -> bool:
+        """Say whether only round-off is left, so that no further step would change anything."""
+        return False
+
     def _effort(self, s: Iterates) -> float:
         """Return the work so far beyond plain iterations, in entries of a sparse product."""
         return 0.0

@@ -19,7 +19,10 @@ from proxes._prox import Prox
 from proxes._traits import of_sum
 from splitting.mpi._spaces import Replicated
 
-_ON_ALL = "separable", "finite", "curved", "has_prox", "has_value", "has_conjugate", "builtin"
+_ON_ALL = (
+    *("separable", "finite", "curved", "convex", "builtin"),
+    *("has_prox", "has_value", "has_conjugate"),
+)
 
 
 class Spread(Revalued):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import inspect
 import types
 from collections.abc import Iterable
 from pathlib import Path
@@ -82,6 +83,7 @@ class _Walk:
         if self._is_new(function):
             scope, names = function.__globals__, names_in(function.__code__)
             self._note(function.__module__, _text(function.__code__))  # loading code imports it
+            self.lasting &= "objmode" not in names  # it runs Python, which may read anything
             self._read({name: scope[name] for name in names if name in scope}, names)
             cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
             self._value((function.__defaults__, cells), names)
@@ -98,12 +100,14 @@ class _Walk:
             for item in value:
                 self._value(item, names)
         elif isinstance(value, np.ndarray | np.generic):
-            self._constant(repr((value.dtype, value.shape)).encode() + value.tobytes())
+            self._constant(
+                repr((value.dtype, value.shape, value.flags.fnc)).encode() + value.tobytes()
+            )
         elif value is None or type(value) in (bool, int, float, complex, str, bytes):
             self._constant(repr(value).encode())
         elif isinstance(value, np.dtype):
             self._note(value)
-        elif recipe := recipe_of(value):
+        elif not (inspect.isfunction(value) and is_known(value)) and (recipe := recipe_of(value)):
             options = {name: _ordered(option) for name, option in recipe.options.items()}
             self._note(sorted(options.items()), recipe.signatures, recipe.is_ufunc)
             self.function(recipe.function)

@@ -33,8 +33,11 @@ class Freezer:
         self._count += 1
         cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
         # In our module, so that loading it from the cache imports nothing of the user's.
-        scope = function.__globals__ | {"__name__": __name__}
-        copy = types.FunctionType(function.__code__, scope, None, None, cells)
+        names = names_in(function.__code__)
+        scope = function.__globals__ | ({} if "objmode" in names else {"__name__": __name__})
+        defaults = self._value(function.__defaults__, names)
+        copy = types.FunctionType(function.__code__, scope, None, defaults, cells)
+        copy.__kwdefaults__ = function.__kwdefaults__
         copy.__qualname__ = f"{function.__name__}_{self._count}_{self._tag}"
         return copy
 
@@ -43,15 +46,13 @@ class Freezer:
         scope |= {name: self._value(scope[name], names) for name in names if name in scope}
         for cell in copy.__closure__ or ():
             cell.cell_contents = self._value(cell.cell_contents, names)
-        copy.__defaults__ = self._value(function.__defaults__, names)
-        copy.__kwdefaults__ = function.__kwdefaults__
 
     def _value(self, value: Any, names: tuple[str, ...]) -> Any:
         if isinstance(value, tuple):
             return tuple.__new__(type(value), [self._value(item, names) for item in value])
         if isinstance(value, np.ndarray | np.void):
-            return value.copy()
-        if (recipe := recipe_of(value)) and not is_known(recipe.function):
+            return value.copy("A")
+        if not is_known(value) and (recipe := recipe_of(value)):
             return self._copies.get((id(value), ())) or self._helper(value, recipe)
         if isinstance(value, types.ModuleType) and not is_known(value):
             return self._copies.get((id(value), names)) or self._module(value, names)
@@ -59,14 +60,16 @@ class Freezer:
 
     def _helper(self, helper: object, recipe: Recipe) -> Any:
         copy, key = self._empty(recipe.function), (id(helper), ())
-        if not recipe.is_ufunc:  # it may call itself
-            self._copies[key] = numba.jit(**recipe.options)(copy)
-        self._fill(copy, recipe.function)
-        if recipe.is_ufunc or recipe.signatures:
-            decorate = numba.vectorize if recipe.is_ufunc else numba.jit
+        if recipe.is_ufunc:
+            self._fill(copy, recipe.function)
             given = [recipe.signatures] if recipe.signatures else []
-            self._copies[key] = decorate(*given, **recipe.options)(copy)
-        return self._copies[key]
+            return self._copies.setdefault(key, numba.vectorize(*given, **recipe.options)(copy))
+        self._copies[key] = dispatcher = numba.jit(**recipe.options)(copy)  # it may call itself
+        self._fill(copy, recipe.function)
+        for signature in recipe.signatures:
+            dispatcher.compile(signature)
+        dispatcher.disable_compile(bool(recipe.signatures))
+        return dispatcher
 
     def _module(self, module: types.ModuleType, names: tuple[str, ...]) -> types.ModuleType:
         copy = self._copies[id(module), names] = types.ModuleType(module.__name__)

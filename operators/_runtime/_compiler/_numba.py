@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -104,7 +105,7 @@ class _Listener(numba.core.event.Listener):
 
 
 class Recipe(NamedTuple):
-    """How a helper under `numba.njit` or `numba.vectorize` was made."""
+    """How a helper under `njit`, `vectorize` or `register_jitable` was made."""
 
     function: Any
     options: dict[str, object]
@@ -123,6 +124,12 @@ def recipe_of(value: Any) -> Recipe | None:
         inner = value._dispatcher
         signatures = [result.signature for result in inner.overloads.values()] * value._frozen
         return Recipe(inner.py_func, dict(value.targetoptions), signatures, True)
+    known = (
+        numba.core.typing.templates.builtin_registry.globals if inspect.isfunction(value) else ()
+    )
+    for template in (t for function, kind in known if function is value for t in kind.templates):
+        if template._overload_func.__qualname__.startswith("register_jitable"):
+            return Recipe(value, template._jit_options | {"nopython": True}, [], False)
     return None
 
 

@@ -69,8 +69,7 @@ class ActiveSet(Strategy):
         if v.is_at_rest:
             return
         if not v.is_reviewed:
-            if np.count_nonzero(s.x) > _MOST:  # such a start would take long to clear away
-                s.x[...] = v.work.terms[0].nearest(np.zeros_like(s.x))
+            v.drop_a_poor_start(s)
             v.review(s)
         is_last = v.entering.size <= 0.1 * v.gram.columns.size
         columns, goal = v.admitted(s), v.goal
@@ -87,13 +86,16 @@ class ActiveSet(Strategy):
         is_close = is_last and reduced.left <= max(2 * v.goal, reduced.noise)
         if is_close and not v.entering.size:
             v.claims, v.is_at_rest = v.claims + 1, reduced.is_round_off
-            v.claimed = s.iteration + 1 if v.claims <= _CLAIMS else v.claimed
+            v.claimed = s.iteration + 1 if v.claims <= _CLAIMS or v.is_at_rest else v.claimed
 
     def _is_ready(self, s: Iterates) -> bool:
         return _Columns.of(s).claimed == s.iteration
 
     def _is_testable(self, s: Iterates) -> bool:
         return s.iteration >= _PATIENCE or _Columns.of(s).claims >= _CLAIMS or self._is_ready(s)
+
+    def _is_spent(self, s: Iterates) -> bool:
+        return _Columns.of(s).is_at_rest
 
     def _effort(self, s: Iterates) -> float:
         return _Columns.of(s).spent
@@ -128,6 +130,15 @@ class _Columns(Variables):
         self.claims, self.claimed = 0, -1
         self.spent, self.allowance = 0.0, _ALLOWANCE
         s.sigma = g.h.lipschitz
+
+    def drop_a_poor_start(self, s: Iterates) -> None:
+        """Begin at 0 if that is better, or if too many entries would have to be cleared away."""
+        if nonzero := np.count_nonzero(s.x):
+            f, g = self.work.terms
+            zero = f.nearest(np.zeros_like(s.x))
+            given, cold = (f.value(x) + g.value(g.image(x)) for x in (f.nearest(s.x), zero))
+            if nonzero > _MOST or cold < given:
+                s.x[...] = zero
 
     def review(self, s: Iterates) -> None:
         """Set y = ∇g(Ax), and find the entries outside the set that a prox step would move."""

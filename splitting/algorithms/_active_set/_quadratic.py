@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from operators._runtime import Arguments, Array, Kernel, load, store
+from operators._runtime import Arguments, Array, Kernel, epsilon, load, store
 from proxes._kernels._fused import Map, map_kernel
 from proxes._kernels._pointwise import Entries
 from splitting.algorithms._active_set._gram import Gram
@@ -38,7 +38,9 @@ class Reduced:
         #: L: the diagonal of G. An empty column may take any step.
         self.curvature = np.where(diagonal > 0, diagonal, 1e-12 * diagonal.max() or 1.0)
         self._v = np.empty(x.size)
-        self._damping = _LEAST_DAMPING
+        # Round-off in the slope, over the damping, is how far x strays where G is singular.
+        self._blur = max(8 * _EPS, epsilon(x.dtype))
+        self._damping = self._least = max(_LEAST_DAMPING, 8 * self._blur)
         #: The work of `minimiser`.
         self.spent = 0.0
         #: About the gap that `minimiser` has left, and the gap that is only round-off.
@@ -49,7 +51,7 @@ class Reduced:
     def minimiser(self, error: float, share: float) -> Array:
         """Return x once the gap is about `error`, or a sweep moves by this share of the first."""
         k, first = self._x.size, self._sweeps(1, 0.0)
-        noise = (8 * _EPS) ** 2 * float(self.curvature @ self._v**2)
+        noise = self._blur**2 * float(self.curvature @ self._v**2)
         # The gap is about Σ|xⱼ|·Lⱼ|Δxⱼ|, where Δx is the next sweep.
         size = float(self.curvature @ self._x**2)
         goal = max(share**2 * first, error * error / size if size else 0.0, noise)
@@ -93,7 +95,7 @@ class Reduced:
             if not changes.min() < 0:
                 break
             if (best := changes.argmin()) == 0:
-                self._damping = max(self._damping / 30, _LEAST_DAMPING)
+                self._damping = max(self._damping / 30, self._least)
             elif best >= len(changes) - 2:  # kinks have cut it short (Levenberg and Marquardt)
                 self._damping = min(max(10 * self._damping, _FIRST_DAMPING), 1.0)
             step, before = steps[best], x[free]

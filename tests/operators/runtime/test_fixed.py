@@ -16,6 +16,8 @@ class Tilt(sp.Elementwise):
 
 
 class Stored(Tilt):
+    slope = 1.0
+
     def __init__(self, slope):
         super().__init__(slope=2 * slope)
         self.slope = slope

@@ -18,12 +18,20 @@ def identity(x):
     return x
 
 
+def jitable():
+    function = numba.extending.register_jitable(lambda: 0)
+    cpu_target.typing_context.refresh()
+    return function
+
+
 OWNERS = {
     "numba": lambda: numba,
     "dispatcher": lambda: numba.njit(identity),
     "ufunc": lambda: numba.vectorize(identity),
+    "template": lambda: cpu_target.typing_context.resolve_value_type(jitable()).templates[0],
     "cache": lambda: numba.core.caching.FunctionCache(identity),
     "callback": lambda: _numba.c_callback(identity, [numba.float64]),
+    "library": lambda: cpu_target.target_context.codegen().create_library("test"),
     "target": lambda: cpu_target.target_context,
     "array": lambda: cpu_target.target_context.make_array(numba.float64[:]),
 }
@@ -33,6 +41,7 @@ USED = {
     *("ufunc._frozen", "ufunc._dispatcher.overloads", "ufunc._dispatcher.py_func"),
     *("cache._cache_file", "cache._impl.filename_base", "cache.load_overload"),
     *("callback._cache", "callback.compile", "array._getvalue"),
+    *("template._overload_func", "template._jit_options", "library._optimize_final_module"),
 }
 
 

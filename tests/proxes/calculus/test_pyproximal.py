@@ -9,6 +9,11 @@ import pytest
 
 import splitting as sp
 
+
+class Pile(pp.VStack):
+    pass
+
+
 M = np.random.default_rng(1).standard_normal((4, 6)) * np.logspace(0, 1, 6)
 B, C = np.arange(4.0), np.linspace(-1, 1, 6)
 HIDDEN = pylops.MatrixMult(M) @ pylops.Identity(6)
@@ -17,6 +22,8 @@ STACK = pp.VStack([BOX, pp.L1()], nn=[2, 4])
 OURS = sp.SeparableSum([sp.Box(0, 1), sp.L1()], [2, 4])
 SAME = {
     "stack": (STACK, OURS),
+    "stack of a subclass": (Pile([BOX, pp.L1()], nn=[2, 4]), OURS),
+    "simplex": (pp.Simplex(6, 1.0), sp.Simplex()),
     "multiple of a stack": (2.0 * STACK, 2 * OURS),
     "tilted set": (BOX + C, sp.Box(0, 1) + sp.Linear(C)),
     "stretched set": (BOX.precomposition(3.0, 0.1), sp.Box(-0.1 / 3, 0.3)),
@@ -61,3 +68,6 @@ def test_no_gradient_comes_from_a_member_that_has_none():
 def test_a_function_that_is_not_convex_gives_no_claim_of_a_minimum():
     result = sp.solve(sp.from_pyproximal(pp.SCAD(0.1)) + sp.SquaredL2(center=C))
     assert result.status == "fixed_point"
+    assert result.objective == pytest.approx(
+        pp.SCAD(0.1)(result.x) + np.sum((result.x - C) ** 2) / 2
+    )

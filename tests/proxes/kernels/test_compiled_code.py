@@ -8,7 +8,7 @@ import types
 import numba
 import numpy as np
 import pytest
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 import splitting as sp
 from operators._runtime import fingerprint
@@ -55,10 +55,14 @@ READINGS = {
     "the fields of a tuple": ("P = (Pair if w == 2 else Swapped)(2, 3)", "P.first"),
     "an enumeration": ("Kind = enum.Enum('Kind', {'A': w})", "Kind.A.value"),
     "a new vectorized helper": ("h = numba.vectorize(eval(f'lambda x: {w}.0'))", "h(x)"),
-    "a new overload": ("h = register_jitable(eval(f'lambda x: {w}.0'))", "h(x)"),
+    "a new jitable helper": ("h = register_jitable(eval(f'lambda x: {w}.0'))", "h(x)"),
     "a helper compiled before": ("W = w; jitted(1.0)", "jitted(x)"),
     "a typed helper": ("W = w", "typed(x)"),
     "a ufunc compiled before": ("W = w; ufunc(1.0)", "ufunc(x)"),
+    "a jitable helper compiled before": ("W = w; caller(1.0)", "jitable(x)"),
+    "a default argument": ("h = numba.njit(lambda x, w=w: w)", "h(x)"),
+    "an array by columns": ("F = np.full((2, 3), w, order='F')", "F.T.reshape(6)[0]"),
+    "a typed helper that calls itself": ("W = w", "typed_recursive(2)"),
     "a helper that calls itself": ("W = w", "recursive(2)"),
 }
 HELPERS = """
@@ -66,6 +70,15 @@ W, TABLE, Swapped = 2, np.zeros(1), collections.namedtuple("Pair", "second first
 jitted = numba.njit(lambda x: W)
 typed = numba.njit("int64(float64)")(lambda x: W + 0.5)
 ufunc = numba.vectorize(lambda x: W)
+jitable = register_jitable(lambda x: W)
+caller = numba.njit(lambda x: jitable(x))
+
+def typed_recursive(n):
+    return W if n == 0 else typed_recursive(n - 1)
+
+typed_recursive = numba.njit(typed_recursive)
+typed_recursive.compile("int64(int64)")
+typed_recursive.disable_compile()
 
 @numba.njit
 def recursive(n):
@@ -93,9 +106,10 @@ def test_each_function_has_the_values_of_its_construction(way):
     assert [f([1.0]) for f in built] == [2, 3]
 
 
-@register_jitable
-def opaque(x):
-    return x
+def opaque(x): ...
+
+
+overload(opaque)(lambda x: lambda x: x)
 
 
 def test_only_code_that_is_understood_may_outlive_the_process():
@@ -105,6 +119,21 @@ def test_only_code_that_is_understood_may_outlive_the_process():
 
 
 SLOPE = 1.0
+
+
+@numba.njit
+def in_python(x):
+    with numba.objmode(y="float64"):
+        y = SLOPE * x
+    return y
+
+
+def test_a_helper_may_run_python():
+    class Mine(Picky):
+        scalar_value = staticmethod(lambda x: in_python(x))
+        scalar_prox = staticmethod(lambda v, step: v)
+
+    assert Mine()([2.0]) == 2
 
 
 class Sloped(sp.Elementwise):

@@ -1,5 +1,7 @@
 """The active-set method, on the columns that real tables have."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -91,3 +93,17 @@ def test_dear_steps_give_way_to_admm(monkeypatch):
     monkeypatch.setattr(_active_set.ActiveSet, "_effort", lambda *_: 1e12)
     result = sp.solve(sp.problems.lasso(*sparse_recovery(150, 300, 40), 0.1), check_every=1)
     assert (result.algorithm, result.converged) == ("admm", True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_single_precision_does_not_stray_along_columns_that_are_parallel_but_for_rounding(seed):
+    rng = np.random.default_rng(seed)
+    A = np.c_[np.ones(100), rng.dirichlet(np.ones(3), 100), rng.standard_normal((100, 6))]
+    b, f = rng.standard_normal(100), sp.L1(np.r_[np.zeros(4), np.ones(6)])
+    with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+        result = sp.solve(f + sp.SquaredL2(center=b.astype("f4")) @ A.astype("f4"), max_iter=50)
+    assert result.status in ("converged", "precision")
+    assert result.objective == pytest.approx(
+        sp.solve(f + sp.SquaredL2(center=b) @ A).objective, 1e-4
+    )
+    assert np.abs(result.x).max() < 10
