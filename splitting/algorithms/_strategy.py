@@ -77,7 +77,7 @@ class Strategy(ABC):
         return False
 
     def _is_spent(self, s: Iterates) -> bool:
-        """Say whether only round-off is left, so that no further step would change anything."""
+        """Say whether the precision of the data leaves nothing to gain, for any method."""
         return False
 
     def _effort(self, s: Iterates) -> float:

@@ -27,6 +27,7 @@ _ROUGH = 0.1
 _CLAIMS = 3
 #: The steps, and the work of Newton's method, after which a test is made even if none asks.
 _PATIENCE, _ALLOWANCE = 30, 1e8
+_ENDLESS = 1e13
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,9 @@ class ActiveSet(Strategy):
         columns, goal = v.admitted(s), v.goal
         if columns.size == s.x.size:  # then this step may be the only one
             is_last, goal = True, goal if s.iteration else 0.01 * goal
-        reduced = Reduced(v.f, v.gram, s.x[columns], v.slope[columns])
-        s.x[columns] = reduced.minimiser(goal, 0.0 if is_last else _ROUGH)
+        blur = v.work.eps * v.work.Y.norm(s.y) / math.sqrt(s.sigma)
+        reduced = Reduced(v.f, v.gram, v.x[columns], v.slope[columns], blur)
+        s.x[columns] = v.x[columns] = reduced.minimiser(goal, 0.0 if is_last else _ROUGH)
         s.tau = 1 / float(reduced.curvature.max())
         v.review(s)
         v.spent += reduced.spent
@@ -87,6 +89,8 @@ class ActiveSet(Strategy):
         if is_close and not v.entering.size:
             v.claims, v.is_at_rest = v.claims + 1, reduced.is_round_off
             v.claimed = s.iteration + 1 if v.claims <= _CLAIMS or v.is_at_rest else v.claimed
+            if v.is_at_rest and v.work.eps > 1e-10:
+                v.is_spent = reduced.least_curvature() < (10 * v.work.eps) ** 2
 
     def _is_ready(self, s: Iterates) -> bool:
         return _Columns.of(s).claimed == s.iteration
@@ -95,10 +99,12 @@ class ActiveSet(Strategy):
         return s.iteration >= _PATIENCE or _Columns.of(s).claims >= _CLAIMS or self._is_ready(s)
 
     def _is_spent(self, s: Iterates) -> bool:
-        return _Columns.of(s).is_at_rest
+        return _Columns.of(s).is_spent
 
     def _effort(self, s: Iterates) -> float:
-        return _Columns.of(s).spent
+        # If it rests at a point that the test does not accept, any other method is worth its cost.
+        v = _Columns.of(s)
+        return _ENDLESS if v.is_at_rest else v.spent
 
     def _log_weight(self, s: Iterates) -> float:
         return 0.0
@@ -109,7 +115,7 @@ class _Columns(Variables):
 
     _saved = (
         *("gram", "slope", "entering", "goal", "is_reviewed", "is_at_rest"),
-        *("claims", "claimed", "spent", "allowance"),
+        *("claims", "claimed", "spent", "allowance", "x", "is_spent"),
     )
 
     def __init__(self, s: Iterates) -> None:
@@ -123,7 +129,12 @@ class _Columns(Variables):
             known[:] = [Gram(g.B.matrix, weights, _MOST + _MOST // 4)]
         self.gram = known[0]
         self.slope, self.entering = np.empty_like(s.x), np.empty(0, int)
+        #: x in double precision. The y of a rounded x would prove far less.
+        self.x = s.x.astype(float)
         self.is_reviewed = self.is_at_rest = False
+        #: Whether it rests on columns that are parallel but for their rounding to single precision.
+        #: Any further gain would come from that rounding, at an x too large for it.
+        self.is_spent = False
         #: The gap that a test would pass, with a margin that grows as tests fail.
         self.goal = 0.0
         #: How often a step has left nothing to do, and the iteration that is to be tested.
@@ -138,16 +149,14 @@ class _Columns(Variables):
             zero = f.nearest(np.zeros_like(s.x))
             given, cold = (f.value(x) + g.value(g.image(x)) for x in (f.nearest(s.x), zero))
             if nonzero > _MOST or cold < given:
-                s.x[...] = zero
+                s.x[...] = self.x[...] = zero
 
     def review(self, s: Iterates) -> None:
         """Set y = ∇g(Ax), and find the entries outside the set that a prox step would move."""
         f, g = self.work.terms
-        chosen, own = self.gram.columns, s.x[self.gram.columns]
-        is_inside = np.count_nonzero(own) == (nonzero := int(np.count_nonzero(s.x)))
-        image = (
-            self.gram.image(own).astype(s.x.dtype).reshape(g.shape) if is_inside else g.image(s.x)
-        )
+        chosen, own = self.gram.columns, self.x[self.gram.columns]
+        is_inside = np.count_nonzero(own) == (nonzero := int(np.count_nonzero(self.x)))
+        image = self.gram.image(own).reshape(g.shape) if is_inside else g.image(s.x)
         value = f.value(s.x) + g.value(image)
         self.goal = self.work.tol * abs(value) * 0.01**self.claims if math.isfinite(value) else 0.0
         s.y[...] = g.gradient(image)

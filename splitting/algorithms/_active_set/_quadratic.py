@@ -29,9 +29,12 @@ _LENGTHS = np.array([[1], [1 / 2], [1 / 4], [1 / 16], [1 / 256], [0]])
 
 
 class Reduced:
-    """The problem on the columns of a Gram matrix. It works in double precision."""
+    """The problem on the columns of a Gram matrix. It works in double precision.
 
-    def __init__(self, f: Entries, gram: Gram, x: Array, slope: Array) -> None:
+    Round-off in an entry of the slope is about `blur` times the length of its column.
+    """
+
+    def __init__(self, f: Entries, gram: Gram, x: Array, slope: Array, blur: float) -> None:
         self._prox, self._parameters = f.prox, f.parameters(gram.columns)
         self._table, self._x, self._slope = gram.table, x.astype(float), slope.astype(float)
         diagonal = gram.table.diagonal()[: x.size]
@@ -39,8 +42,8 @@ class Reduced:
         self.curvature = np.where(diagonal > 0, diagonal, 1e-12 * diagonal.max() or 1.0)
         self._v = np.empty(x.size)
         # Round-off in the slope, over the damping, is how far x strays where G is singular.
-        self._blur = max(8 * _EPS, epsilon(x.dtype))
-        self._damping = self._least = max(_LEAST_DAMPING, 8 * self._blur)
+        self._damping = self._least = max(_LEAST_DAMPING, 8 * epsilon(slope.dtype))
+        self._blur = blur
         #: The work of `minimiser`.
         self.spent = 0.0
         #: About the gap that `minimiser` has left, and the gap that is only round-off.
@@ -51,7 +54,7 @@ class Reduced:
     def minimiser(self, error: float, share: float) -> Array:
         """Return x once the gap is about `error`, or a sweep moves by this share of the first."""
         k, first = self._x.size, self._sweeps(1, 0.0)
-        noise = self._blur**2 * float(self.curvature @ self._v**2)
+        noise = (8 * _EPS) ** 2 * float(self.curvature @ self._v**2) + k * self._blur**2
         # The gap is about Σ|xⱼ|·Lⱼ|Δxⱼ|, where Δx is the next sweep.
         size = float(self.curvature @ self._x**2)
         goal = max(share**2 * first, error * error / size if size else 0.0, noise)
@@ -68,6 +71,22 @@ class Reduced:
         self.left, self.noise = math.sqrt(moved * size), math.sqrt(noise * size)
         return self._x
 
+    def least_curvature(self) -> float:
+        """Return the least eigenvalue on the free entries, with the columns scaled to length 1."""
+        bend = self._bend()
+        free = np.flatnonzero(bend < math.inf)
+        H, lengths = (
+            self._table[np.ix_(free, free)] + np.diag(bend[free]),
+            self.curvature[free] ** 0.5,
+        )
+        return float(np.linalg.eigvalsh(H / lengths / lengths[:, None]).min(initial=1.0))
+
+    def _bend(self) -> Array:
+        """Return f″ for each entry, which is inf for one that is held."""
+        bend, arrays = np.empty(self._x.size), (self._x, self._v, self.curvature)
+        _bends(self._prox)(bend.size, 0, *arrays, bend, *self._parameters)
+        return bend
+
     def _sweeps(self, count: int, goal: float) -> float:
         """Sweep until Σ Lⱼ·Δxⱼ² is below the goal, or `count` times. Return that sum."""
         arrays = self._table.ravel(), self._x, self._v, self._slope, self.curvature
@@ -76,8 +95,7 @@ class Reduced:
     def _newton(self, most: int) -> int:
         """Minimise over the free entries, holding each that reaches a kink. Count the solves."""
         x, v, L, k = self._x, self._v, self.curvature, self._x.size
-        bend, reach, way = np.empty(k), np.empty(k), np.zeros(k)
-        _bends(self._prox)(k, 0, x, v, L, bend, *self._parameters)
+        bend, reach, way = self._bend(), np.empty(k), np.zeros(k)
         free, count = np.flatnonzero(bend < math.inf), 0
         while free.size and (count := count + 1) <= most:
             rows = self._table[free, :k]
