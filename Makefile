@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs pictures
 
 demo: .venv/.images,plots
 	$(BIN)/python examples/demo.py
@@ -18,6 +18,14 @@ lint: .venv/.test,lint
 
 bench: .venv/.benchmarks
 	$(BIN)/python -m benchmarks
+
+# Ruff, found on the path, lays out the signatures.
+docs: .venv/.docs
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Open site/index.html"
+
+pictures: .venv/.test
+	$(BIN)/python tools/pictures.py $(NAMES)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
