@@ -16,6 +16,7 @@ NAMES = [
     "tables",
     "trends",
     "tomography",
+    "inexact",
     "projector",
     "paths",
     "ranks",
