@@ -4,7 +4,9 @@ Run: mpiexec -n 2 python examples/mpi_rows.py
 """
 
 import numpy as np
+from matplotlib.figure import Figure
 from mpi4py import MPI
+from panels import save
 
 import splitting as sp
 from splitting import mpi
@@ -24,6 +26,13 @@ def main(samples_per_rank=2000, features=200):
     if rank == 0:
         print(result)
         print("features chosen:", np.flatnonzero(result.x))
+        figure = Figure(figsize=(8, 3.3), layout="constrained")
+        axes = figure.subplots()
+        axes.plot(truth, ".", color="0.6", label="behind the labels")
+        axes.plot(result.x, ".", label="fitted")
+        axes.set(xlabel="feature", ylabel="coefficient")
+        axes.legend()
+        save(figure, "mpi_rows.png")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
+from panels import save_row
 
 import splitting as sp
 from splitting import mpi
@@ -37,3 +38,6 @@ if __name__ == "__main__":
         Path("out").mkdir(exist_ok=True)
         write_noisy_ball("out/noisy.npy")
         main("out/noisy.npy", "out/denoised.npy")
+        if MPI.COMM_WORLD.rank == 0:  # a slice that crosses all slabs
+            files = {name: np.load(f"out/{name}.npy", "r") for name in ("noisy", "denoised")}
+            save_row("mpi_slabs.png", {name: volume[:, 24] for name, volume in files.items()})
