@@ -40,7 +40,7 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [griffe_sphinx, tools/docstrings.py]
+            extensions: [tools/docstrings.py]
             # Arguments may share a line, and their types stand in the signature.
             docstring_options: {warnings: false}
             docstring_section_style: list

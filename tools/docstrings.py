@@ -1,5 +1,6 @@
 """A Griffe extension that reads our docstrings, which are plain text, as Markdown."""
 
+import inspect
 import re
 
 import griffe
@@ -14,9 +15,14 @@ def escaped(text):
 
 
 class PlainText(griffe.Extension):
-    """Shows examples as code, and keeps the signs of the mathematics."""
+    """Shows examples as code and options' true defaults, and keeps the signs of the mathematics."""
 
     def on_object(self, *, obj, **_):
+        if obj.is_class and any(str(p.default).startswith("option(") for p in obj.parameters):
+            true = inspect.signature(griffe.dynamic_import(obj.path)).parameters
+            for parameter in obj.parameters:
+                if parameter.name in true:
+                    parameter.default = repr(true[parameter.name].default)
         if not (docstring := obj.docstring):
             return
         docstring.value = re.sub(r"^Example:$", "Examples:", docstring.value, flags=re.MULTILINE)

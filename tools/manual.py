@@ -45,7 +45,8 @@ def api_page(page):
     """Return the Markdown that has mkdocstrings describe each name."""
     title, module, source = API[page]
     blocks = [f"::: {source or module}.{name}" for name in names_on(page)]
-    return "\n\n".join([f"# {title}", f"These names are imported from `{module}`.", *blocks])
+    intro = f"Import these from `{module}`. In the examples, `sp` is `splitting` and `np` is NumPy."
+    return "\n\n".join([f"# {title}", intro, *blocks])
 
 
 def api_index():
@@ -90,6 +91,8 @@ def on_page_content(content, **_):
         tag, latex = match[1], html.unescape(match[2])
         # latex2mathml knows this layout by another name.
         latex = latex.replace("{aligned}", "{split}")
+        if tag == "div":
+            latex = re.sub(r"\\(min|max|sup|sum)_", r"\\\1\\limits_", latex)
         formula = convert(latex, display="block" if tag == "div" else "inline")
         if unknown := re.search(r"\\[a-zA-Z]+", formula):
             raise ValueError(f"{unknown[0]} is not understood in the formula {latex}")
