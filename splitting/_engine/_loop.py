@@ -148,7 +148,8 @@ class Run:
             checkpoint.save()
         status, message = self.monitor.close(status, self.seconds)
         if status in ("max_iter", "max_time") and settings.tol and not self.monitor.has_suspicion:
-            progress = self.state.iteration, self.monitor.forecast()
+            left = self.monitor.forecast() if self.monitor.is_gaining else math.inf
+            progress = self.state.iteration, left
             message += f"; {advice(status, self.strategy, bool(self.reason), self.work, *progress)}"
         return self._result(status, message)
 

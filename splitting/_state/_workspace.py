@@ -26,7 +26,7 @@ T = TypeVar("T")
 class Workspace:
     """A problem prepared for one solve. It owns the work arrays and the warm starts."""
 
-    _saved = ("inexact", "variables", "fresh_start", "tilted")
+    _saved = ("inexact", "variables", "fresh_start", "tilted", "rests")
 
     def __init__(self, problem: Problem, dtype: DType, tol: float) -> None:
         self.problem, self.dtype, self.tol, self.eps = problem, dtype, tol, epsilon(dtype)
@@ -48,6 +48,8 @@ class Workspace:
         self.fresh_start = 0
         #: The iteration of the last stopping test if only its dual residual failed, and else 0.
         self.tilted = 0
+        #: Whether x and y have stopped moving, so that a poor bound will not mend by itself.
+        self.rests = False
         #: Inner iterations that those proxes have not counted: before a checkpoint, or elsewhere.
         self.inner_other = 0
         #: What is kept for a whole path, and the methods for normal equations that are not.

@@ -162,7 +162,8 @@ class _Test:
         if math.isfinite(self.objective):
             bound = scaled_bound(self._places, self._slopes, self._gauge.proxed)
         error, dual = self._relative(self._distance(bound)), math.nan
-        if not math.isfinite(bound) or (self._violation and error > self._work.tol):
+        is_poor = (self._violation or self._work.rests) and error > self._work.tol
+        if is_poor or not math.isfinite(bound):
             dual = ratio(self._minorant.tilt, self._minorant.force)
             if self._gauge.repair.moves_slopes:
                 error, bound = self._by_repair(primal, dual, bound)

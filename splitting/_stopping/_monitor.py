@@ -95,6 +95,11 @@ class Monitor:
             self._state.iteration / 2 * math.log(since / self._work.tol) / math.log(before / since)
         )
 
+    @property
+    def is_gaining(self) -> bool:
+        """Whether the last error is small and near the least, as a forecast assumes."""
+        return self.reading.error < min(1.0, 2 * min(self.history.least("error")))
+
     def _is_stalled(self) -> bool:
         """Say whether the second half of the run has gained nothing, because of round-off."""
         (before, since), (high, low) = map(self.history.least, ("error", "objective"))
@@ -116,6 +121,8 @@ class Monitor:
             return status, MESSAGES[status]
         measure = "residual" if math.isnan(reading.gap) else "duality gap"
         reached = f"the relative {measure} is {reading.error:.2g}"
+        if reading.error == math.inf:
+            reached = "the error may still be as large as the objective"
         if reading.error == 0 and reading.gap != 0:
             reached = "what is left of the error is round-off"
         limited = status in ("max_iter", "max_time")

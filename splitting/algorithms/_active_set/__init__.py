@@ -67,7 +67,7 @@ class ActiveSet(Strategy):
 
     def step(self, s: Iterates) -> None:
         v = _Columns.of(s)
-        if v.is_at_rest:
+        if v.work.rests:
             return
         if not v.is_reviewed:
             v.drop_a_poor_start(s)
@@ -87,9 +87,9 @@ class ActiveSet(Strategy):
         # The goal was a share of the objective, which may since have fallen far.
         is_close = is_last and reduced.left <= max(2 * v.goal, reduced.noise)
         if is_close and not v.entering.size:
-            v.claims, v.is_at_rest = v.claims + 1, reduced.is_round_off
-            v.claimed = s.iteration + 1 if v.claims <= _CLAIMS or v.is_at_rest else v.claimed
-            if v.is_at_rest and v.work.eps > 1e-10:
+            v.claims, v.work.rests = v.claims + 1, reduced.is_round_off
+            v.claimed = s.iteration + 1 if v.claims <= _CLAIMS or v.work.rests else v.claimed
+            if v.work.rests and v.work.eps > 1e-10:
                 v.is_spent = reduced.least_curvature() < (10 * v.work.eps) ** 2
 
     def _is_ready(self, s: Iterates) -> bool:
@@ -104,7 +104,7 @@ class ActiveSet(Strategy):
     def _effort(self, s: Iterates) -> float:
         # If it rests at a point that the test does not accept, any other method is worth its cost.
         v = _Columns.of(s)
-        return _ENDLESS if v.is_at_rest else v.spent
+        return _ENDLESS if v.work.rests else v.spent
 
     def _log_weight(self, s: Iterates) -> float:
         return 0.0
@@ -114,7 +114,7 @@ class _Columns(Variables):
     """The chosen columns, the slope A*y of g∘A, and the columns that it makes want to enter."""
 
     _saved = (
-        *("gram", "slope", "entering", "goal", "is_reviewed", "is_at_rest"),
+        *("gram", "slope", "entering", "goal", "is_reviewed"),
         *("claims", "claimed", "spent", "allowance", "x", "is_spent"),
     )
 
@@ -131,7 +131,7 @@ class _Columns(Variables):
         self.slope, self.entering = np.empty_like(s.x), np.empty(0, int)
         #: x in double precision. The y of a rounded x would prove far less.
         self.x = s.x.astype(float)
-        self.is_reviewed = self.is_at_rest = False
+        self.is_reviewed = False
         #: Whether it rests on columns that are parallel but for their rounding to single precision.
         #: Any further gain would come from that rounding, at an x too large for it.
         self.is_spent = False
