@@ -13,7 +13,7 @@ import numpy as np
 
 from operators._algebra._prepared import Prepared
 from operators._normal._system import Cost, Method, Solve, System, Weights
-from operators._runtime import Array, epsilon
+from operators._runtime import LOCAL, Array, epsilon
 
 
 class Basis:
@@ -53,15 +53,16 @@ def _symbols(B: Prepared, system: System, bases: list[Basis]) -> list[Symbol]:
 
     probe = system.X.random((system.size,), system.dtype)
     image, symbols = gram(probe), []
-    length = float(np.linalg.norm(image)) or 1.0
+    # Not by BLAS, whose threads would then spin against those of the kernels.
+    length = LOCAL.norm(image) or 1.0
     for basis in bases:
         impulse = np.zeros(system.shape, system.dtype)
         impulse[basis.origin] = 1
         flat = basis.forward(impulse.astype(system.double))
         values = np.abs(basis.forward(gram(impulse.ravel())) / flat)
-        miss = float(np.linalg.norm(basis.multiplied(probe, values) - image)) / length
+        miss = LOCAL.norm(basis.multiplied(probe, values) - image) / length
         if not miss < 0.5:  # then a multiple of the identity is no worse
-            values, miss = np.full_like(values, np.vdot(probe, image).real / system.size), 1.0
+            values, miss = np.full_like(values, LOCAL.inner(probe, image) / system.size), 1.0
         symbols.append(Symbol(values, miss))
     return symbols
 
