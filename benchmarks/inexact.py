@@ -11,18 +11,18 @@ from benchmarks.tomography import LEVELS, counting, projector
 MOST = 1500
 
 
-def forms():
+def forms(views):
     """Return ½‖Ax − b‖² + 2·TV(x) over x ≥ 0 as a sum, and with the last two terms as f."""
-    A = projector()
+    A = projector(views=views)
     b = A @ resize(shepp_logan_phantom(), A.in_shape)
     b += 0.3 * np.random.default_rng(0).standard_normal(b.shape)
     fit, prior = sp.SquaredL2(center=b), sp.TV(2.0) + sp.NonNegative()
     return {"stacked": fit @ A + prior, "inexact prox": sp.Problem(prior, fit, A)}
 
 
-def work(form, algorithm, optimum):
+def work(views, form, algorithm, optimum):
     """Return (iterations, uses of A or A*, inner iterations) on first reaching each level."""
-    judge, found, size = forms()["stacked"], {}, np.prod(projector().out_shape)
+    judge, found, size = forms(views)["stacked"], {}, np.prod(projector(views=views).out_shape)
 
     def watch(state):
         error = judge(state.x) / optimum - 1
@@ -31,16 +31,21 @@ def work(form, algorithm, optimum):
         found.update({level: now for level in LEVELS if error <= level and level not in found})
         return len(found) == len(LEVELS)
 
-    problem = forms()[form]  # a new projector, whose norm is not yet known
+    problem = forms(views)[form]  # a new projector, whose norm is not yet known
     with counting() as rays:
         quietly(problem, algorithm, callback=watch, max_iter=MOST)
     return found
 
 
 def main():
-    optimum = sp.solve(forms()["stacked"], tol=1e-7).objective
+    for views in (45, 360):
+        table(views)
+
+
+def table(views):
+    optimum = sp.solve(forms(views)["stacked"], tol=1e-7).objective
     uses = [f"uses to {level:g}" for level in LEVELS]
-    head("algorithm", "TV", *uses, "inner iterations", "time")
+    head(f"{views} views", "TV", *uses, "inner iterations", "time")
     for algorithm, form in (
         ("ip-grpdal", "inexact prox"),
         ("grpdal", "stacked"),
@@ -50,9 +55,12 @@ def main():
         ("auto", "stacked"),
         ("spdhg", "stacked"),
     ):
-        found = work(form, algorithm, optimum)
+        found = work(views, form, algorithm, optimum)
         counts, rest = [f"{found[level][1]:,}" if level in found else "-" for level in LEVELS], "--"
         if LEVELS[-1] in found:  # timed without the judge
             iterations, _, inner = found[LEVELS[-1]]
-            rest = f"{inner:,}", ms(quietly(forms()[form], algorithm, max_iter=iterations).seconds)
+            rest = (
+                f"{inner:,}",
+                ms(quietly(forms(views)[form], algorithm, max_iter=iterations).seconds),
+            )
         row(algorithm, "its choice" if algorithm == "auto" else form, *counts, *rest)

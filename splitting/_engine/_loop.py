@@ -79,15 +79,16 @@ class Run:
         work.memory = {} if settings.memory is None else settings.memory
         (self.strategy, self.reason), self._has_started = choice, False
         is_guess = settings.warm and settings.memory is not None
-        is_guess &= not isinstance(self.strategy, ActiveSet)  # which does the same, and more
-        if is_guess and (better := corrected(work, state.x)):
+        # An active set corrects a path's guess in its first step, for less than a test would cost.
+        is_warm = settings.warm and not (is_guess and isinstance(self.strategy, ActiveSet))
+        if is_guess and is_warm and (better := corrected(work, state.x)):
             # The first test may well pass, and then the strategy's set-up would be wasted.
             state.x[...], state.y[...], work.inexact = *better, []
         else:
             self._start()
         self.first_strategy = self.strategy
         monitor = FixedPoint if work.has_denoiser else Monitor
-        self.monitor = monitor(state, work, settings.check_every, settings.warm)
+        self.monitor = monitor(state, work, settings.check_every, is_warm)
         self.averages = Averages(state) if settings.average else None
 
     @property

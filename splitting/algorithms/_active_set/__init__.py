@@ -27,6 +27,7 @@ _ROUGH = 0.1
 _CLAIMS = 3
 #: The steps, and the work of Newton's method, after which a test is made even if none asks.
 _PATIENCE, _ALLOWANCE = 30, 1e8
+#: More work than any other method would take.
 _ENDLESS = 1e13
 
 

@@ -75,10 +75,8 @@ class Reduced:
         """Return the least eigenvalue on the free entries, with the columns scaled to length 1."""
         bend = self._bend()
         free = np.flatnonzero(bend < math.inf)
-        H, lengths = (
-            self._table[np.ix_(free, free)] + np.diag(bend[free]),
-            self.curvature[free] ** 0.5,
-        )
+        H = self._table[np.ix_(free, free)] + np.diag(bend[free])
+        lengths = np.sqrt(self.curvature[free])
         return float(np.linalg.eigvalsh(H / lengths / lengths[:, None]).min(initial=1.0))
 
     def _bend(self) -> Array:
