@@ -35,7 +35,8 @@ def assert_as_cold(build, weights, **options):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_it_finds_the_same_in_fewer_iterations(name):
-    assert assert_as_cold(FAMILIES[name], FALLING, tol=1e-5) < 0.8
+    share = assert_as_cold(FAMILIES[name], FALLING, tol=1e-5)
+    assert share == 1 if name in ("lasso", "sparse") else share < 0.8  # those take one step anyway
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "pdal", "halpern", "admm", "fista"])

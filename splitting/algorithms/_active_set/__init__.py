@@ -53,7 +53,7 @@ class ActiveSet(Strategy):
             return False
         if g.traits.hessian is None and g.h.lipschitz != g.h.strong_convexity:
             return False
-        if not f.traits.has_conjugate or (M := g.B.matrix) is None:
+        if not f.traits.has_conjugate or (M := g.B.matrix) is None or min(M.shape) > _MOST:
             return False
         # Entries that are free to move are no more than the rows. Others may rest on a bound.
         is_sparse = M.shape[1] > _MOST and not (f.h.strong_convexity or _has_bounds(f))

@@ -1,6 +1,7 @@
 """Writing a TIFF with the counts, the layout and the calibration of its source."""
 
 import io
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -156,6 +157,11 @@ def _description(
 
 
 def _java(text: str) -> str:
+    import tifffile
+
+    with suppress(UnicodeEncodeError):  # Newer releases escape by themselves, backslashes too.
+        tifffile.imwrite(io.BytesIO(), np.zeros((1, 1), "u1"), imagej=True, metadata={"unit": text})
+        return text
     return "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in text)
 
 
