@@ -1,4 +1,4 @@
-"""Ready problems. Each function returns a `Problem`, so any algorithm applies.
+"""Ready problems. Each function returns a `Problem` for `solve`.
 
 Examples:
     >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
