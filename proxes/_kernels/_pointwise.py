@@ -94,8 +94,8 @@ class Pointwise(Builtin):
 
     def _keep(self, shape: Shape, entries: Array) -> None:
         """Turn a fresh copy into what `_restricted` returns."""
-        values = zip(self._params, self._arguments(shape), strict=True)
-        self._params = tuple((name, v[entries] if np.ndim(v) else v) for (name, _), v in values)
+        values = zip(self._params, self._of_entries(shape).parameters(entries), strict=True)
+        self._params = tuple((name, v) for (name, _), v in values)
         vars(self).pop("_traits", None)
 
     def _sum(self, formula: Formula, x: Array) -> float:

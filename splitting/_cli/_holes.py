@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
 from operators import Convolution
 from operators._runtime import Array
-from proxes import L1, Box, KullbackLeibler, SquaredL2
 from proxes._base import Pair
 from splitting.problems import Restoration
+from splitting.problems._imaging import as_bounds, box_terms, filled, misfit_of
 from splitting.problems._regularizers import Regularizer
 
 #: The samples inside a hole's edge, and beyond the kernel's reach, that are left free.
@@ -46,26 +45,16 @@ def deblur(
     bounds: tuple[float | None, float | None] = (None, None),
 ) -> Restoration:
     """Return the problem of `problems.deblur`, with the misfit taken where data are not NaN."""
-    low = max(-math.inf if bounds[0] is None else bounds[0], 0 if noise == "poisson" else -math.inf)
-    high = math.inf if bounds[1] is None else bounds[1]
-    if low > high:
-        raise ValueError("bounds leave no room: lower must not exceed upper")
+    low, high = as_bounds(bounds, data, noise)
     if noise == "poisson" and kernel.min() < 0:
         raise ValueError("kernel must not be negative with Poisson noise")
-    known = (~np.isnan(data)).astype(data.dtype)
     b = _nearest(data)
-    if noise == "poisson":
-        misfit: Any = KullbackLeibler(known, data=b)
-    else:
-        misfit = (SquaredL2 if noise == "gaussian" else L1)(known, center=b)
+    misfit = misfit_of(noise, b, (~np.isnan(data)).astype(data.dtype))
     terms: list[Pair] = [(misfit, Convolution(kernel[None], b.shape, boundary))]
-    terms += [(Box(low, high), None)] if math.isfinite(low) or math.isfinite(high) else []
+    terms += box_terms(low, high)
     penalty = Regularizer(regularizer, weight, channel_axis, spacing, None, None)
-    return penalty.problem(terms, np.clip(b, low, high), float(np.ptp(b)))
+    return penalty.problem(terms, np.clip(b, float(low), high), float(np.ptp(b)))
 
 
 def _nearest(data: Array) -> Array:
-    from scipy.ndimage import distance_transform_edt
-
-    maps = (distance_transform_edt(np.isnan(plane), None, False, True) for plane in data)
-    return np.stack([plane[tuple(where)] for plane, where in zip(data, maps, strict=True)])
+    return filled(data.copy(), np.isnan(data), 0)

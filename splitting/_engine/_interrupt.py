@@ -30,10 +30,11 @@ class Interrupt:
 
     def __enter__(self) -> Interrupt:
         main = threading.current_thread() is threading.main_thread()
-        outer = getattr(signal.getsignal(signal.SIGINT), "__self__", None)
+        handler = signal.getsignal(signal.SIGINT)
+        outer = getattr(handler, "__self__", None)
         if main and isinstance(outer, Interrupt) and outer._patient:
             return outer
-        if main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        if main and handler is signal.default_int_handler:
             self._installed = True
             signal.signal(signal.SIGINT, self._handle)
         return self

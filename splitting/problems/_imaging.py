@@ -60,8 +60,8 @@ def denoise(
     """
     b, axis = _intake(data, channel_axis)
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
-    low, high = _bounds(bounds, b, noise)
-    terms = [(_misfit(noise, b), None), *([] if bounds is None else _box(low, high))]
+    low, high = as_bounds(bounds, b, noise)
+    terms = [(misfit_of(noise, b), None), *([] if bounds is None else box_terms(low, high))]
     return from_ranges(partial(_fitting, R, terms, _clip(b, low, high), 1.0), _range(b))
 
 
@@ -104,7 +104,7 @@ def deblur(
     """
     b, axis = _intake(data, channel_axis)
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
-    low, high = _bounds(bounds, b, noise)
+    low, high = as_bounds(bounds, b, noise)
     taps, wanted = as_real(kernel, "kernel"), b.ndim - (axis is not None)
     if taps.ndim != wanted:
         hint = "; for colour, give channel_axis" * (axis is None and taps.ndim == wanted - 1)
@@ -115,7 +115,7 @@ def deblur(
         raise ValueError("boundary must keep the shape; for 'valid', write the objective with it")
     K = Convolution(taps if axis is None else np.expand_dims(taps, axis), b.shape, boundary)
     gain = float(taps.sum()) if taps.min() >= 0 and taps.any() else 1.0
-    terms = [(_misfit(noise, b), K), *_box(low, high)]
+    terms = [(misfit_of(noise, b), K), *box_terms(low, high)]
     return from_ranges(partial(_fitting, R, terms, _clip(b / gain, low, high), gain), _range(b))
 
 
@@ -159,11 +159,11 @@ def inpaint(
     weight = _weight(weight)
     R = Regularizer(regularizer, weight or 1.0, axis, spacing, delta, ratio)
     missing = np.isnan(b) | _missing(mask, b.shape, axis) | np.ma.getmask(data)
-    b = _filled(b, missing, axis)
+    b = filled(b, missing, axis)
     if not np.isfinite(b).all():
         raise ValueError("data must not contain inf, except under the mask")
-    low, high = _bounds(bounds, b, noise)
-    misfit = _misfit(noise, b, (~missing).astype(b.dtype))
+    low, high = as_bounds(bounds, b, noise)
+    misfit = misfit_of(noise, b, (~missing).astype(b.dtype))
     start = _clip(b, low, high)
     hull = min(start.min(), np.min(high)), max(start.max(), np.max(low))
     fit: list[Pair] = [(misfit, None)] if weight else []
@@ -190,7 +190,7 @@ def _filling(
     low, high = np.maximum(bounds[0], least), np.minimum(bounds[1], most)
     if not fit:
         low, high = np.where(missing, low, start), np.where(missing, high, start)
-    return _fitting(R, [*fit, *_box(low, high)], start, 1.0, ranges)
+    return _fitting(R, [*fit, *box_terms(low, high)], start, 1.0, ranges)
 
 
 def _intake(data: ArrayLike, channel_axis: Any, holes: bool = False) -> tuple[Array, int | None]:
@@ -210,7 +210,8 @@ def _weight(weight: float) -> float:
     return as_number(weight, "weight", ends="[)")
 
 
-def _misfit(noise: str, b: Array, known: Array | float = 1.0) -> Function:
+def misfit_of(noise: str, b: Array, known: Array | float = 1.0) -> Function:
+    """Return the misfit to b for this noise, over the samples that are `known`."""
     if noise not in NOISES:
         raise ValueError(f"noise must be 'gaussian', 'impulse' or 'poisson', not {noise!r}")
     if noise != "poisson":
@@ -220,7 +221,8 @@ def _misfit(noise: str, b: Array, known: Array | float = 1.0) -> Function:
     return KullbackLeibler(known, data=b)
 
 
-def _bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
+def as_bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
+    """Return the checked lower and upper bounds on x. Poisson noise implies x ≥ 0."""
     try:
         lower, upper = (None, None) if bounds is None else bounds
     except (TypeError, ValueError):
@@ -234,7 +236,8 @@ def _bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
     return low, high
 
 
-def _box(low: Any, high: Any) -> list[Pair]:
+def box_terms(low: Any, high: Any) -> list[Pair]:
+    """Return the term for these bounds, or none if they are all infinite."""
     return [(Box(low, high), None)] if np.isfinite(low).any() or np.isfinite(high).any() else []
 
 
@@ -252,7 +255,7 @@ def _missing(mask: ArrayLike | None, shape: tuple[int, ...], axis: int | None) -
     return flags if axis is None or flags.shape == shape else np.expand_dims(flags, axis)
 
 
-def _filled(b: Array, missing: Array, axis: int | None) -> Array:
+def filled(b: Array, missing: Array, axis: int | None) -> Array:
     """Give each missing sample the value of the nearest known one in its channel."""
     from scipy.ndimage import distance_transform_edt
 
