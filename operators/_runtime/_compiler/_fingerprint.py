@@ -78,9 +78,13 @@ class _Walk:
     def __init__(self) -> None:
         self.code, self.constants, self.lasting = hashlib.sha1(_COMPILER), hashlib.sha1(), True
         self._seen: dict[tuple[int, tuple[str, ...]], int] = {}
+        self._callers: list[types.FunctionType] = []
 
     def function(self, function: types.FunctionType) -> None:
+        # A recursive call goes through an address of this process, and crashes any other.
+        self.lasting &= function not in self._callers
         if self._is_new(function):
+            self._callers.append(function)
             scope, names = function.__globals__, names_in(function.__code__)
             self._note(function.__module__, _text(function.__code__))  # loading code imports it
             self.lasting &= "objmode" not in names  # it runs Python, which may read anything
@@ -88,6 +92,7 @@ class _Walk:
             cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
             self._value((function.__defaults__, cells), names)
             self._read(function.__kwdefaults__ or {}, names)
+            self._callers.pop()
 
     def _read(self, scope: dict[str, object], names: tuple[str, ...]) -> None:
         for name, value in scope.items():

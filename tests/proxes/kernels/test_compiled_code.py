@@ -112,9 +112,14 @@ def opaque(x): ...
 overload(opaque)(lambda x: lambda x: x)
 
 
+@numba.njit
+def factorial(n):
+    return 1 if n == 0 else n * factorial(n - 1)
+
+
 def test_only_code_that_is_understood_may_outlive_the_process():
     assert fingerprint(Picky.scalar_prox, lambda x: np.exp(x) * np.pi).lasting
-    for unseen in (opaque, enum.Enum("Kind", "A"), type("Mine", (Exception,), {})):
+    for unseen in (opaque, factorial, enum.Enum("Kind", "A"), type("Mine", (Exception,), {})):
         assert not fingerprint(lambda unseen=unseen: unseen).lasting
 
 
