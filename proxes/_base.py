@@ -26,7 +26,7 @@ from operators._runtime import (
     unwrapped,
     working_dtype,
 )
-from proxes import _subdifferential
+from proxes import _probes, _subdifferential
 from proxes._inexact._metric import EUCLIDEAN, Metric, as_metric
 from proxes._inexact._protocol import InexactProx, Solver
 from proxes._parameters import Parameter, parameter
@@ -215,6 +215,8 @@ class Function(ABC):  # noqa: B024
         kind = type(self)
         iterative = kind.inexact_prox is not Function.inexact_prox
         return Traits(
+            finite=None,
+            cofinite=None,
             iterative=iterative,
             has_prox=iterative or kind.prox is not Function.prox,
             has_value=kind.__call__ is not Function.__call__,
@@ -265,6 +267,22 @@ class Function(ABC):  # noqa: B024
         """Return ∇f*(p) = argmin f − ⟨p, ·⟩ for strongly convex f: a prox with an endless step."""
         step = 1 / (self.strong_convexity * epsilon(p.dtype))
         return self.prox(step * p, step)
+
+    def _onto_domain(self, x: Array) -> Array:
+        """Project onto the closure of the domain of f. The result may be x itself."""
+        return x if self._traits.finite else _probes.nearest(self, x)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        """Do the same for f*."""
+        return p if self._traits.cofinite else _probes.conjugate_nearest(self, p)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        """Return the diameter of the domain, or inf; for a separable f, that of each entry's."""
+        return math.inf if self._traits.finite else _probes.width(self, shape, dtype)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        """Return f″ at prox(v, step), for a separable f. It is inf at a kink or a bound."""
+        return _probes.curvature(self, v, step)
 
     def _value_of(self, product: Product, shape: Shape) -> float | None:
         """Return f(Ax), for Ax of this shape, if that can be done without forming Ax."""

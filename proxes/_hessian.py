@@ -116,6 +116,10 @@ class Hessian:
         x = self.preimage(r, slack(p.dtype) * (length(p) + length(c)))
         return math.inf if x is None else inner(x, r - self @ x / 2)
 
+    def conjugate_nearest(self, p: Array, c: Array) -> Array:
+        """Project onto c + the range of H, by the shortest step that `conjugate_prox` resolves."""
+        return self.conjugate_prox(p, _FLAT**2 * float(self._diagonal.max()) or 1.0, c)
+
     def conjugate_prox(self, v: Array, step: float, c: Array) -> Array:
         """Return the prox of its conjugate, c + H(H + step·I)⁻¹(v − c)."""
         u = self.shifted(r := double(v).ravel() - c, step)

@@ -53,6 +53,16 @@ def ratio(a: float | Array, b: float | Array) -> Array:
         return np.where(a == 0, 0.0, np.divide(a, b))
 
 
+def least_positive(weight: float | Array) -> float:
+    """Return the least entry above 0, or else 0."""
+    return float(np.min(weight, where=weight > 0, initial=np.max(weight)))
+
+
+def at_kinks(where: Array, elsewhere: float | Array = 0.0) -> Array:
+    """Return a curvature that is inf at these entries."""
+    return np.where(where, math.inf, elsewhere)
+
+
 def with_moduli(v: Array, moduli: Array) -> Array:
     """Return the array with the signs, or phases, of v and these moduli."""
     if v.dtype.kind == "c":

@@ -9,7 +9,10 @@ from proxes._base import Function
 from proxes._traits import Traits
 
 #: The hooks that stand in for `__call__` and `prox`.
-_SHORTCUTS = ("_bind", "_bind_exact", "_solver", "_conjugate_prox", "_value_of")
+_SHORTCUTS = (
+    *("_bind", "_bind_exact", "_solver", "_conjugate_prox", "_value_of"),
+    *("_onto_domain", "_onto_conjugate_domain", "_domain_width", "_curvature_at_prox"),
+)
 
 
 def respect_overrides(cls: Any, builtin: type) -> frozenset[str]:
@@ -38,6 +41,8 @@ def corrected(traits: Traits, cls: type[Function], changed: frozenset[str]) -> T
     """Return a built-in's traits as they hold for a subclass that has `changed` some methods."""
     if "prox" in changed:
         traits = replace(traits, iterative=cls.inexact_prox is not Function.inexact_prox)
+    if changed & {"__call__", "prox"}:
+        traits = replace(traits, cofinite=None)
     if changed & {"__call__", "conjugate_value"}:
         traits = replace(traits, has_conjugate=cls.conjugate_value is not Function.conjugate_value)
     return replace(traits, builtin=False, hessian=None) if changed else traits

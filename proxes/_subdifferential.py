@@ -55,7 +55,7 @@ def contains(f: Function, x: Array, p: Array, eps: float) -> bool:
     step = _natural_step(x, p)
     if _is_fixed(x, _prox(f, x + step * p, step), step * p):
         return True
-    inside = _prox(f.conjugate(), p.copy(), 1e-30 / step)
+    inside = as_array(f._onto_conjugate_domain(p), "the result of prox", finite=False, copy=True)
     return _is_fixed(p, inside, p) and gap(f, x, inside) <= allowed
 
 

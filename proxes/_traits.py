@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from operators._runtime import LOCAL, NO_DATA, Array, Kinds, Shape, Space
@@ -22,8 +22,14 @@ class Traits:
     kinds: Kinds = NO_DATA
     #: Whether f is a sum over entries, so that `prox` takes an array of steps.
     separable: bool = False
-    #: Whether f is known to be finite everywhere.
-    finite: bool = False
+    #: Whether f is finite everywhere. False makes it a constraint, and None means unknown.
+    finite: bool | None = False
+    #: The same for f*.
+    cofinite: bool | None = False
+    #: The least weight of a loss that only tends to its infimum, as the logistic does; or 0.
+    tail: float = 0.0
+    #: The same for f*.
+    conjugate_tail: float = 0.0
     #: Whether f is known to bend, as a Euclidean norm does, even where it is not smooth.
     curved: bool = False
     #: Whether the prox is found by an inner solver.
@@ -61,11 +67,19 @@ class Traits:
         return self.separable and self.has_closed_prox
 
 
+def all_of(facts: Iterable[bool | None]) -> bool | None:
+    """Say whether all of these hold. None is unknown."""
+    known = set(facts)
+    return False if False in known else None if None in known else True
+
+
 def of_sum(parts: Sequence[Traits]) -> Traits:
     """Return what holds for any sum of these parts, whatever their arguments."""
     return Traits(
         kinds=frozenset().union(*(part.kinds for part in parts)),
-        finite=all(part.finite for part in parts),
+        finite=all_of(part.finite for part in parts),
+        cofinite=None,
+        tail=min((part.tail for part in parts if part.tail), default=0.0),
         constant=sum(part.constant for part in parts),
         convex=all(part.convex for part in parts),
         builtin=all(part.builtin for part in parts),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import warnings
 from abc import abstractmethod
 from dataclasses import replace
@@ -93,6 +94,7 @@ class Reducible(Assembled):
         return replace(
             self._declared,
             separable=closed.separable,
+            cofinite=closed.cofinite,
             curved=closed.curved,
             iterative=closed.iterative,
             has_conjugate=closed.has_conjugate,
@@ -107,6 +109,22 @@ class Reducible(Assembled):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         prox = self._single._conjugate_prox if self._single else super()._conjugate_prox
         return prox(v, step)
+
+    def _onto_domain(self, x: Array) -> Array:
+        return (self._single._onto_domain if self._single else super()._onto_domain)(x)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return (
+            self._single._onto_conjugate_domain if self._single else super()._onto_conjugate_domain
+        )(p)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return self._single._domain_width(shape, dtype) if self._single else math.inf
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return (self._single._curvature_at_prox if self._single else super()._curvature_at_prox)(
+            v, step
+        )
 
     def _dual_scale(self, p: Array) -> float:
         return self._single._dual_scale(p) if self._single else 1.0

@@ -10,6 +10,7 @@ from proxes._calculus._wrapper import Wrapper
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import MoreauSolver
+from proxes._kernels import _curvatures
 from proxes._prox import Prox
 from proxes._subdifferential import dual_scale
 from proxes._traits import Traits
@@ -33,7 +34,10 @@ class Conjugate(Wrapper):
         own = self._declared
         return replace(
             own,
-            finite=self._f.strong_convexity > 0,
+            finite=self._f.strong_convexity > 0 or own.cofinite,
+            cofinite=own.finite,
+            tail=own.conjugate_tail,
+            conjugate_tail=own.tail,
             curved=False,
             has_value=own.has_conjugate,
             has_conjugate=own.has_value,
@@ -54,6 +58,18 @@ class Conjugate(Wrapper):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._f.prox(v, step)
+
+    def _onto_domain(self, x: Array) -> Array:
+        return x if self._traits.finite else self._f._onto_conjugate_domain(x)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._f._onto_domain(p)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return Function._domain_width(self, shape, dtype)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return _curvatures.conjugated(self._f, v, step)
 
     def _dual_scale(self, p: Array) -> float:
         return dual_scale(self, p) if self._traits.has_conjugate else 1.0

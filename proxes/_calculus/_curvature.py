@@ -10,7 +10,7 @@ import numpy as np
 from operators._runtime import Array, Kinds
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper, value_at_prox
-from proxes._kernels import _formulas
+from proxes._kernels import _curvatures, _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import double, double_copy, inner, length
 from proxes._parameters import Parameter
@@ -39,9 +39,8 @@ def restricted(f: Function, box: Function, lower: Parameter, upper: Parameter) -
     if not is_fusable(f) or "complex" in own.kinds:
         return None
     bounds = {"lower": lower, "upper": upper}
-    total = Transformed(
-        f, _formulas.restriction, "({} + Box)", bounds, kinds=own.kinds, finite=False
-    )
+    facts = {"finite": False, "cofinite": own.cofinite or box._traits.cofinite}
+    total = Transformed(f, _formulas.restriction, "({} + Box)", bounds, kinds=own.kinds, **facts)
     total.lipschitz = None
     if own.finite:
         return total
@@ -81,7 +80,7 @@ class Curved(Wrapper):
         super().__init__(f, weight=w, center=c)
         self._square, self._w, self._c = square, w, c
         self._declared = replace(
-            self._declared, kinds=kinds, has_conjugate=self._declared.has_value
+            self._declared, kinds=kinds, cofinite=True, has_conjugate=self._declared.has_value
         )
 
     @property
@@ -110,6 +109,9 @@ class Curved(Wrapper):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return Function._conjugate_prox(self, v, step)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return _curvatures.curved(self._f, v, step, self._w, self._c)
 
     def _dual_scale(self, p: Array) -> float:
         return 1.0
@@ -156,6 +158,9 @@ class Envelope(Wrapper):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         share = 1 / (1 + step * self._mu)
         return super()._conjugate_prox((share * v).astype(v.dtype), share * step)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return _curvatures.enveloped(self._f, v, step, self._mu)
 
     def __repr__(self) -> str:
         return f"{self._f!r}.envelope({self._mu:g})"

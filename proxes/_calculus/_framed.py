@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from operators import Diagonal, Identity, LinearOperator
 from operators._runtime import LOCAL, Array, DType, Kinds, Shape
 from proxes._base import Function, Step
-from proxes._calculus._wrapper import Wrapper, rounding, value_near
+from proxes._calculus._wrapper import Wrapper, diameter, rounding, value_near
 from proxes._kernels import _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import length
@@ -48,8 +49,9 @@ class Framed(Wrapper):
         super().__init__(f)
         self._A, self._nu, own = A, nu, self._declared
         separable = own.separable and np.ndim(nu) > 0
-        self._declared = replace(own, shape=tuple(A.in_shape), kinds=kinds, separable=separable)
         self._square = math.prod(A.in_shape) == math.prod(A.out_shape)
+        own = replace(own, cofinite=self._square and own.cofinite, separable=separable)
+        self._declared = replace(own, shape=tuple(A.in_shape), kinds=kinds)
 
     @property
     def strong_convexity(self) -> float:  # type: ignore[override]
@@ -68,9 +70,16 @@ class Framed(Wrapper):
         return value_near(self._f, self._A @ x, math.sqrt(np.max(self._nu)) * rounding(x))
 
     def _prox(self, v: Array, step: Step) -> Array:
+        return self._mapped(v, lambda image: self._f.prox(image, self._nu * step))
+
+    def _onto_domain(self, x: Array) -> Array:
+        return x if self._traits.finite else self._mapped(x, self._f._onto_domain)
+
+    def _mapped(self, v: Array, move: Callable[[Array], Array]) -> Array:
+        """Return the point closest to v whose image is move(Av)."""
         A, nu = self._A, self._nu
         image = A @ v
-        z = self._f.prox(image.copy(), nu * step)
+        z = move(image.copy())
         if self._square:
             return A.adjoint(z / nu)
         x = v + A.adjoint((z - image) / nu)
@@ -95,6 +104,21 @@ class Framed(Wrapper):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         y = super()._conjugate_prox((self._A @ v) / self._nu, step / self._nu)
         return self._A.adjoint(y).astype(v.dtype, copy=False)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        if self._traits.cofinite:
+            return p
+        return self._A.adjoint(self._f._onto_conjugate_domain((self._A @ p) / self._nu))
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        if not self._square:
+            return math.inf
+        inner = tuple(self._A.out_shape)
+        widths = super()._domain_width(inner, dtype) / np.sqrt(self._nu)
+        return widths if self._traits.separable else diameter(self._f, widths, inner)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return self._nu * self._f._curvature_at_prox(self._A @ v, self._nu * step)
 
     def _dual_scale(self, p: Array) -> float:
         return 0.0 if (y := self._preimage(p)) is None else super()._dual_scale(y)

@@ -10,7 +10,7 @@ from operators._algebra._pairs import AsPairs
 from operators._runtime import Array, DType, Kinds, Shape, precision_of, working_dtype
 from proxes._base import Function, Pair, Step
 from proxes._calculus._terms import Term
-from proxes._calculus._wrapper import Wrapper
+from proxes._calculus._wrapper import Wrapper, diameter
 
 
 def as_pairs(z: Array) -> Array:
@@ -67,6 +67,16 @@ class Paired(Wrapper):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return as_pairs(super()._conjugate_prox(as_complex(v), step))
+
+    def _onto_domain(self, x: Array) -> Array:
+        return as_pairs(super()._onto_domain(as_complex(x)))
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return as_pairs(super()._onto_conjugate_domain(as_complex(p)))
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        width = super()._domain_width(shape[:-1], np.result_type(dtype, np.complex64))
+        return diameter(self._f, width, shape[:-1])
 
     def _dual_scale(self, p: Array) -> float:
         return super()._dual_scale(as_complex(p))

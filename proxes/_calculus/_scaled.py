@@ -10,6 +10,7 @@ from proxes._calculus._wrapper import Wrapper
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
+from proxes._kernels import _curvatures
 
 
 class Scaled(Wrapper):
@@ -22,6 +23,7 @@ class Scaled(Wrapper):
         self._c = factor
         own = self._declared
         hessian = None if own.hessian is None else own.hessian * factor
+        own = replace(own, tail=factor * own.tail, conjugate_tail=factor * own.conjugate_tail)
         self._declared = replace(own, constant=factor * own.constant, hessian=hessian)
 
     @property
@@ -46,6 +48,15 @@ class Scaled(Wrapper):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._c * super()._conjugate_prox(v / self._c, step / self._c)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        scaled = p / self._c
+        return (
+            p if (inside := super()._onto_conjugate_domain(scaled)) is scaled else self._c * inside
+        )
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return _curvatures.scaled(self._f, v, step, self._c)
 
     def _dual_scale(self, p: Array) -> float:
         return super()._dual_scale(p / self._c)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -12,11 +13,12 @@ from operators import LinearOperator, Stack
 from operators._runtime import Array, Blocks, DType, Layout, Product, Shape, as_shape, evaluated
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
+from proxes._calculus._wrapper import diameter
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
 from proxes._prox import Direction, Mix, Prox, Steps
-from proxes._traits import Traits, of_sum
+from proxes._traits import Traits, all_of, of_sum
 
 
 class SeparableSum(Builtin):
@@ -52,6 +54,7 @@ class SeparableSum(Builtin):
             of_sum(traits),
             shape=self._layout.shape if self._layout else None,
             separable=all(part.separable for part in traits),
+            cofinite=all_of(part.cofinite for part in traits),
             curved=all(part.curved for part in traits),
             iterative=any(part.iterative for part in traits),
             has_value=all(part.has_value for part in traits),
@@ -126,6 +129,23 @@ class SeparableSum(Builtin):
 
     def _conjugate_value(self, p: Array) -> float:
         return sum(f.conjugate_value(block) for f, block in self._each(p))
+
+    def _onto_domain(self, x: Array) -> Array:
+        return self._blocks.join([f._onto_domain(block) for f, block in self._each(x)])
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._blocks.join([f._onto_conjugate_domain(block) for f, block in self._each(p)])
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        blocks = zip(self._parts, self._blocks.shapes, strict=True)
+        widths = [(f, f._domain_width(block, dtype), block) for f, block in blocks]
+        if self._traits.separable:
+            return self._blocks.join([np.broadcast_to(w, block) for _, w, block in widths])
+        return math.hypot(*itertools.starmap(diameter, widths))
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        parts = ((f._curvature_at_prox(u, t), u.shape) for (f, u), t in self._stepped(v, step))
+        return self._blocks.join(list(itertools.starmap(np.broadcast_to, parts)))
 
     def _dual_scale(self, p: Array) -> float:
         return min(f._dual_scale(block) for f, block in self._each(p))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from proxes._calculus._wrapper import Revalued, Wrapper, rounding, value_near
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
-from proxes._kernels import _formulas
+from proxes._kernels import _curvatures, _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import inner
 from proxes._parameters import Parameter, spread
@@ -32,6 +33,12 @@ def tilted(f: Function, c: Parameter) -> Function | None:
     if is_fusable(f):
         return Transformed(f, _formulas.tilt, "({} + Linear)", {"c": c})
     return Tilted(f, c) if f._traits.has_closed_prox else None
+
+
+def _shifted(project: Callable[[Array], Array], x: Array, c: Parameter) -> Array:
+    """Project onto a set that is moved by c. An entry that is inside keeps all its digits."""
+    inside = project(offset := x - c)
+    return np.where(inside == offset, x, c + inside)
 
 
 class Translated(Wrapper):
@@ -59,6 +66,12 @@ class Translated(Wrapper):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return super()._conjugate_prox((v - step * self._c).astype(v.dtype), step)
+
+    def _onto_domain(self, x: Array) -> Array:
+        return _shifted(super()._onto_domain, x, self._c)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return _curvatures.translated(self._f, v, step, self._c)
 
     def _terms(self, shape: Shape) -> list[Pair]:
         terms = self._f._terms(shape)
@@ -115,6 +128,12 @@ class Tilted(Wrapper):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return (self._c + super()._conjugate_prox(v - self._c, step)).astype(v.dtype)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return _shifted(super()._onto_conjugate_domain, p, self._c)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return _curvatures.tilted(self._f, v, step, self._c)
 
     def _dual_scale(self, p: Array) -> float:
         return Function._dual_scale(self, p)

@@ -13,7 +13,7 @@ import numpy as np
 from operators._runtime import NO_DATA, Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._separable_sum import as_function
-from proxes._calculus._wrapper import Wrapper, rounding, value_near
+from proxes._calculus._wrapper import Wrapper, diameter, rounding, value_near
 from proxes._numerics import double, hermitian, length
 
 
@@ -72,6 +72,16 @@ class Lifted(Wrapper):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._mapped(v, lambda values: self._f._conjugate_prox(values, step))
+
+    def _onto_domain(self, x: Array) -> Array:
+        return x if self._traits.finite else self._mapped(x, self._f._onto_domain)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return p if self._traits.cofinite else self._mapped(p, self._f._onto_conjugate_domain)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        spectrum = (min(shape),)
+        return diameter(self._f, self._f._domain_width(spectrum, np.dtype(float)), spectrum)
 
     def _dual_scale(self, p: Array) -> float:
         return super()._dual_scale(self._spectrum(double(p)))
@@ -146,3 +156,6 @@ class OfEigenvalues(Lifted):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return super()._conjugate_prox(v, step) + (v - v.conj().T) / 2
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return super()._onto_conjugate_domain(hermitian(p)) + (p - p.conj().T) / 2

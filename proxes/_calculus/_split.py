@@ -14,6 +14,7 @@ from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import SeparableSum, stacked
 from proxes._calculus._terms import Term
 from proxes._catalogue._linear import Zero
+from proxes._traits import Traits
 
 #: f, and the terms that remain.
 Choice: TypeAlias = tuple[Function, list[Term]]
@@ -27,9 +28,14 @@ class Split(NamedTuple):
     A: LinearOperator
 
 
+def freedom(traits: Traits) -> int:
+    """Order functions: a known constraint, one that may be, and one that is finite."""
+    return (False, None, True).index(traits.finite)
+
+
 def merged(functions: list[Function]) -> list[Function]:
     """Replace pairs by their sum wherever that has a closed-form prox."""
-    functions = sorted(functions, key=lambda f: f._traits.finite)  # constraints choose first
+    functions = sorted(functions, key=lambda f: freedom(f._traits))  # constraints choose first
     for (i, f), (j, h) in itertools.permutations(enumerate(functions), 2):
         if total := f._plus(h):
             return merged([total, *(g for k, g in enumerate(functions) if k not in (i, j))])
@@ -53,12 +59,12 @@ def _plain(h: Function, shape: Shape) -> Term:
 
 @functools.cmp_to_key
 def _claim(one: Term, other: Term) -> int:
-    """Order the candidates for f. Iterates lie in its domain, so a constraint comes first."""
+    """Order the candidates for f. Iterates are results of its prox: in its domain, on its kinks."""
     if one.traits.is_denoiser != other.traits.is_denoiser:  # x should be its output
         return other.traits.is_denoiser - one.traits.is_denoiser
     if one.traits.finite != other.traits.finite:  # which spares a modulus that may be dear
-        return one.traits.finite - other.traits.finite
-    a, b = ((-t.h.strong_convexity, t.h.lipschitz is not None) for t in (one, other))
+        return freedom(one.traits) - freedom(other.traits)
+    a, b = ((t.h.lipschitz is not None, -t.h.strong_convexity) for t in (one, other))
     return (a > b) - (a < b)
 
 

@@ -13,6 +13,7 @@ from proxes._builtin import Builtin
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._numerics import double_copy, length
 from proxes._parameters import Parameter, require_fit
+from proxes._probes import is_barrier_at
 from proxes._prox import Prox
 from proxes._traits import Traits
 
@@ -53,6 +54,15 @@ class Wrapper(Builtin):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._f._conjugate_prox(v, step)
 
+    def _onto_domain(self, x: Array) -> Array:
+        return x if self._traits.finite else self._f._onto_domain(x)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return p if self._traits.cofinite else self._f._onto_conjugate_domain(p)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return math.inf if self._traits.finite else self._f._domain_width(shape, dtype)
+
     def _dual_scale(self, p: Array) -> float:
         return self._f._dual_scale(p)
 
@@ -66,10 +76,18 @@ class Revalued(Wrapper):
     def _gradient(self, x: Array) -> Array:
         return self._f.gradient(x)
 
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        return self._f._curvature_at_prox(v, step)
+
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
     ) -> Prox:
         return self._f._bind(shape, dtype, metric, conjugate)
+
+
+def diameter(f: Function, width: float | Array, shape: Shape) -> float:
+    """Return the diameter of the whole domain, from the `_domain_width` of f."""
+    return float(np.linalg.norm(np.broadcast_to(width, shape)) if f._traits.separable else width)
 
 
 def rounding(x: Array, *others: Parameter) -> float:
@@ -91,10 +109,10 @@ def value_near(f: Function, x: Array, error: float) -> float:
     value = float(f(x))
     if not math.isinf(value) or not f._traits.has_closed_prox or not math.isfinite(error):
         return value
-    # A very short prox step projects onto the domain.
-    nearest = np.asarray(f.prox(double_copy(x), 1e-30))
+    nearest = f._onto_domain(double_copy(x))
     if length(nearest - x) > error:
         return math.inf
-    value, closer = (value_at_prox(f, z, x) for z in (nearest, f.prox(double_copy(x), 1e-40)))
-    # A barrier has no value at its edge: there it keeps rising as the step shrinks.
-    return value if math.isclose(value, closer, rel_tol=1e-6, abs_tol=1e-20) else math.inf
+    if f._traits.finite is not None:
+        return float(f(nearest))
+    value = value_at_prox(f, nearest, x)
+    return math.inf if is_barrier_at(f, x, value) else value

@@ -67,6 +67,15 @@ class Flat(Builtin):
     def _scaled(self, factor: float) -> Function:
         return self
 
+    def _onto_domain(self, x: Array) -> Array:
+        return self._prox(x, 1.0)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._normal_part(p)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return math.inf
+
 
 class Plane(Flat):
     """What a hyperplane and a half-space share: the boundary {⟨a, x⟩ = b}."""
@@ -132,6 +141,9 @@ class HalfSpace(Plane):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         height = max(inner(self._a, v) - float(step) * self._b, 0.0)
         return np.asarray(self._along(height, v.shape), v.dtype)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._along(max(inner(self._a, p), 0.0), p.shape)
 
 
 class AffineSet(Flat):

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxes._base import Function
+from operators._runtime import Array
+from proxes._base import Function, Step
 from proxes._calculus._curvature import restricted
 from proxes._catalogue._linear import Linear
 from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip
-from proxes._parameters import as_bound
+from proxes._numerics import at_kinks
+from proxes._parameters import as_bound, extent
+from proxes._traits import Traits
 
 
 class Box(Elementwise):
@@ -35,6 +39,8 @@ class Box(Elementwise):
 
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         low, high = as_bound(lower, "lower", -math.inf), as_bound(upper, "upper", math.inf)
+        is_bounded = -math.inf < extent(low)[0] and extent(high)[1] < math.inf
+        self._declared = Traits(cofinite=is_bounded)
         self._adopt(lower=low, upper=high)
         if np.any((low > high) | (low == math.inf) | (high == -math.inf)):
             raise ValueError("the box is empty: lower must not exceed upper")
@@ -74,6 +80,10 @@ class Box(Elementwise):
         if isinstance(other, Linear | SquaredL2):
             return None
         return restricted(other, self, **dict(self._params))
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        lower, upper = parameters
+        return at_kinks((v <= lower) | (v >= upper))
 
 
 class NonNegative(Box):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 
 import numpy as np
@@ -55,3 +56,12 @@ class SecondOrderCone(Builtin):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _onto_domain(self, x: Array) -> Array:
+        return self._prox(x, 1.0)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._conjugate_prox(p, 1.0)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return math.inf

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, dot
+from operators._runtime import Array, Scalar, dot
+from proxes._base import Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, clip, shrink
+from proxes._numerics import at_kinks
 from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
@@ -61,6 +64,11 @@ class Pinball(Elementwise):
     @staticmethod
     def scalar_conjugate_prox(v: float, step: float, weight: float, q: float, c: float) -> float:
         return clip(v - step * c, -q * weight, (1 - q) * weight)
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        weight, q, center = parameters
+        r, t = v - center, step * weight
+        return at_kinks((-q * t < r) & (r < (1 - q) * t))
 
 
 class EpsilonInsensitive(Elementwise):
@@ -114,3 +122,8 @@ class EpsilonInsensitive(Elementwise):
         v: Scalar, step: float, weight: float, eps: float, center: Scalar
     ) -> Scalar:
         return clamp(shrink(v - step * center, step * eps), weight)
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        weight, eps, center = parameters
+        r = abs(v - center) - eps
+        return at_kinks((r >= 0) & (r < step * weight))

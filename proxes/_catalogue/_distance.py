@@ -36,6 +36,7 @@ class OfDistance(Builtin):
             hessian=None,
             separable=False,
             finite=True,
+            cofinite=self._h._traits.cofinite and own.cofinite,
             curved=False,
             has_prox=True,
             has_value=True,
@@ -78,6 +79,9 @@ class OfDistance(Builtin):
 
     def _scaled(self, factor: float) -> Function:
         return type(self)(factor * self._weight, self._set)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._h._onto_conjugate_domain(self._set._onto_conjugate_domain(p))
 
 
 class Distance(OfDistance):

@@ -31,9 +31,13 @@ class Eigen(Builtin):
             raise ValueError(f"{self!r} needs a square matrix, not an array of shape {shape}")
 
     def _spectrum(self, x: Array) -> Array:
-        """Return the eigenvalues of the Hermitian part. A cone forgives their round-off."""
+        """Return the eigenvalues of the Hermitian part, with 0 for those that are round-off.
+
+        A cone so forgives that of storage too, and a barrier is inf on its edge.
+        """
         values = np.linalg.eigvalsh(hermitian(x))
-        return values if self._weight else values * (np.abs(values) > slack(x.dtype) * length(x))
+        noise = len(x) * 2.0**-52 if self._weight else slack(x.dtype)
+        return values * (np.abs(values) > noise * length(x))
 
     def _margin(self, size: float, like: Array) -> float:
         """Return the least eigenvalue that stays positive when a matrix this large is rounded."""
@@ -60,6 +64,16 @@ class Eigen(Builtin):
         skew = (double(v) - v.conj().T) / 2
         values = np.minimum(values, -self._margin(length(values) + length(skew), v))
         return np.asarray(hermitian((U * values) @ U.conj().T) + skew, v.dtype)
+
+    def _onto_domain(self, x: Array) -> Array:
+        values, U = np.linalg.eigh(hermitian(x))
+        return hermitian((U * np.maximum(values, 0)) @ U.conj().T)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return (double(p) - p.conj().T) / 2 - self._onto_domain(-p)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return math.inf
 
 
 class PSDCone(Eigen):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, dot
-from proxes._base import Function
+from operators._runtime import Array, Scalar, dot
+from proxes._base import Function, Step
 from proxes._catalogue._grouped import Grouped
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
+from proxes._numerics import at_kinks
 from proxes._parameters import parameter
 
 
@@ -53,6 +56,9 @@ class Point(Elementwise):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        return math.inf
 
 
 class LInfBall(Elementwise):
@@ -98,6 +104,10 @@ class LInfBall(Elementwise):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        radius, center = parameters
+        return at_kinks(abs(v - center) >= radius)
 
 
 class L2InfBall(Grouped):

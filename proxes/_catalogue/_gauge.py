@@ -55,6 +55,10 @@ class Norm(Builtin):
         """Return the prox of step·N."""
         return v - self._project(v, step)
 
+    def _ball_radius(self, shape: Shape) -> float:
+        """Return the largest Euclidean norm in B, for the norms that have a `Ball`."""
+        return self._weight
+
     def _slack(self, p: Array) -> float:
         """Return how far round-off may carry the dual norm above 1."""
         return slack(p.dtype)
@@ -85,6 +89,9 @@ class Norm(Builtin):
         scaled._weight = factor * self._weight
         return scaled
 
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._project(double(p), 1.0)
+
 
 class Ball(Builtin):
     """The indicator of center + B, where B is the dual ball of `support`.
@@ -94,8 +101,8 @@ class Ball(Builtin):
 
     def __init__(self, support: Norm, center: ArrayLike | None = None) -> None:
         self._support, self._center = support, parameter(center, "center")
-        shape = np.shape(self._center) or None
-        self._declared = replace(self._declared, shape=shape, kinds=kinds_of(self._center))
+        shape, kinds = np.shape(self._center) or None, kinds_of(self._center)
+        self._declared = replace(self._declared, shape=shape, kinds=kinds, cofinite=True)
 
     def _shown(self) -> dict[str, object]:
         own = self._support._shown()
@@ -127,3 +134,9 @@ class Ball(Builtin):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _onto_domain(self, x: Array) -> Array:
+        return self._prox(x, 1.0)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return 2 * self._support._ball_radius(shape)

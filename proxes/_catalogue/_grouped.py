@@ -35,7 +35,8 @@ class Grouped(Builtin):
 
     def _take(self, profile: Pointwise, factor: float) -> None:
         self._factor = factor
-        self._profile, self._declared = profile, Traits(finite=profile._traits.finite, curved=True)
+        self._profile, own = profile, profile._traits
+        self._declared = Traits(finite=own.finite, cofinite=own.cofinite, curved=True)
         self.strong_convexity, self.lipschitz = profile.strong_convexity, profile.lipschitz
 
     def _shown(self) -> dict[str, object]:
@@ -106,6 +107,19 @@ class Grouped(Builtin):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         norms = self._norms(v)
         return self._rescaled(v, norms, self._profile._conjugate_prox(norms, step))
+
+    def _onto_domain(self, x: Array) -> Array:
+        norms = self._norms(x)
+        return self._rescaled(x, norms, self._profile._onto_domain(norms))
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        norms = self._norms(p)
+        return self._rescaled(p, norms, self._profile._onto_conjugate_domain(norms))
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return float(
+            np.linalg.norm(self._profile._domain_width(self._outer(shape), np.dtype(float)))
+        )
 
     def _dual_scale(self, p: Array) -> float:
         return self._profile._dual_scale(self._norms(p))

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, dot
+from operators._runtime import Array, Scalar, dot
+from proxes._base import Step
 from proxes._catalogue._grouped import Grouped
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
+from proxes._numerics import at_kinks
 from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
@@ -70,6 +74,10 @@ class Huber(Elementwise):
     ) -> Scalar:
         return clamp((v - step * center) * (weight / (weight + step)), weight * delta)
 
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        weight, delta, center = parameters
+        return weight * (abs(v - center) <= delta * (1 + step * weight))
+
 
 class GroupHuber(Grouped):
     """f(x) = Σ weight·h(‖x_g‖₂), with h as in `Huber` and the groups along `axis`, as in `L21`.
@@ -120,6 +128,10 @@ class ElasticNet(Elementwise):
         return l1 * abs(x) + 0.5 * l2 * dot(x, x) if x != 0 else 0.0
 
     @staticmethod
+    def scalar_nearest(x: Scalar, l1: float, l2: float) -> Scalar:
+        return 0 * x if l1 == math.inf else x
+
+    @staticmethod
     def scalar_prox(v: Scalar, step: float, l1: float, l2: float) -> Scalar:
         return shrink(v, step * l1) * (1 / (1 + step * l2))
 
@@ -135,3 +147,7 @@ class ElasticNet(Elementwise):
     @staticmethod
     def scalar_conjugate_prox(v: Scalar, step: float, l1: float, l2: float) -> Scalar:
         return clamp(v, l1) + shrink(v, l1) * (l2 / (l2 + step))
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        l1, l2 = parameters
+        return at_kinks(abs(v) < step * l1, l2)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, dot
+from operators._runtime import Array, Scalar, dot
+from proxes._base import Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
+from proxes._numerics import at_kinks
 from proxes._parameters import extent, parameter, target
 from proxes._traits import Traits
 
@@ -41,6 +44,10 @@ class L1(Elementwise):
         return weight * abs(x - center) if x != center else 0.0
 
     @staticmethod
+    def scalar_nearest(x: Scalar, weight: float, center: Scalar) -> Scalar:
+        return center if weight == math.inf else x
+
+    @staticmethod
     def scalar_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
         return center + shrink(v - center, step * weight)
 
@@ -55,3 +62,7 @@ class L1(Elementwise):
     @staticmethod
     def scalar_conjugate_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
         return clamp(v - step * center, weight)
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        weight, center = parameters
+        return at_kinks(abs(v - center) < step * weight)

@@ -167,6 +167,14 @@ class LeastSquares(Assembled):
         inside = gains * (values * (rows @ v.ravel()) - step * target)
         return (inside.conj() @ rows).conj().reshape(v.shape).astype(v.dtype, copy=False)
 
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        if self._traits.iterative:
+            return super()._onto_conjugate_domain(p)
+        if self._sparse:
+            return self._sparse.conjugate_nearest(p, self._at_zero[1])
+        rows = self._factors.rows
+        return p if self._injective else ((rows @ p.ravel()).conj() @ rows).conj().reshape(p.shape)
+
     def _conjugate_value(self, p: Array) -> float:
         """Return ‖w‖²/(2·weight) + ⟨w, b⟩ − min f for the least w with A*w = p, or inf."""
         if self._traits.iterative:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +62,9 @@ class Linear(Elementwise):
 
     def _plus(self, other: Function) -> Function | None:
         return self if type(other) is Zero else tilted(other, **dict(self._params))
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        return 0.0
 
 
 class Zero(Linear):

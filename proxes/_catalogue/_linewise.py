@@ -19,6 +19,12 @@ def axes_of(axis: Axis, shape: Shape) -> Shape | None:
     return None if axis is None else as_axes(axis, len(shape), "axis")
 
 
+def count_lines(axis: Axis, shape: Shape) -> int:
+    """Return how many lines an array of this shape has."""
+    along = axes_of(axis, shape) or range(len(shape))
+    return math.prod(n for i, n in enumerate(shape) if i not in along)
+
+
 def onto_lines(v: Array, weight: float | Array, axes: Shape) -> Array:
     """Project each line onto {p ≥ 0, Σ p/weight = 1}."""
     last = range(-len(axes), 0)
@@ -43,6 +49,9 @@ class LineNorms(Norm):
 
     def _sums(self, x: Array) -> Array:
         return x.sum(axes_of(self._axis, x.shape), keepdims=True)
+
+    def _ball_radius(self, shape: Shape) -> float:
+        return self._weight * math.sqrt(count_lines(self._axis, shape))
 
 
 class LineL2(LineNorms):

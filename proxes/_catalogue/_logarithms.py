@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,7 @@ from operators._runtime import Array, epsilon, scalar
 from proxes._base import Function, Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
+from proxes._numerics import at_kinks, least_positive
 from proxes._parameters import parameter, target
 from proxes._traits import Traits
 
@@ -107,6 +110,11 @@ class KullbackLeibler(Elementwise):
     def _scaled(self, factor: float) -> Function:
         return KullbackLeibler(factor * self._weight, self._counts)
 
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        weight, d = parameters
+        x = self._prox(v, step)
+        return at_kinks(x == 0, weight * d / x / x)
+
 
 class Logarithmic(Elementwise):
     """A function on {x ≥ 0} times a weight. Where that is 0, the constraint remains."""
@@ -153,6 +161,10 @@ class LogBarrier(Logarithmic):
     def scalar_conjugate_prox(v: float, step: float, weight: float) -> float:
         return -_positive_root(-v, step * weight)
 
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        x = self._prox(v, step)
+        return at_kinks(x == 0, parameters[0] / x / x)
+
 
 class NegativeEntropy(Logarithmic):
     """f(x) = Σ weight·x·log x on {x ≥ 0}, with f*(p) = Σ weight·exp(p/weight − 1).
@@ -165,6 +177,11 @@ class NegativeEntropy(Logarithmic):
         >>> round(f([0.5, 0.5]), 3)  # −log 2
         -0.693
     """
+
+    def _describe(self) -> Traits:
+        weight = self._params[0][1]
+        own = replace(super()._describe(), conjugate_tail=least_positive(weight))
+        return replace(own, cofinite=bool(self._is_ours and np.all(weight)))
 
     @staticmethod
     def scalar_value(x: float, weight: float) -> float:
@@ -190,3 +207,7 @@ class NegativeEntropy(Logarithmic):
         level = math.log(step / weight) - 1
         u = _omega(v / weight + level)
         return weight * (math.log(u) - level) if u > 1 else v - weight * u
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        x = self._prox(v, step)
+        return at_kinks(x == 0, parameters[0] / x)

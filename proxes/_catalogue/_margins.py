@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import scalar
+from operators._runtime import Array, scalar
+from proxes._base import Step
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, xlogx
+from proxes._numerics import at_kinks, least_positive
 from proxes._parameters import parameter
 from proxes._traits import Traits
 
@@ -60,6 +64,9 @@ class Hinge(Margin):
     def scalar_conjugate_prox(v: float, step: float, weight: float) -> float:
         return clip(v - step, -weight, 0.0)
 
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        return at_kinks((v <= 1) & (v > 1 - step * parameters[0]))
+
 
 class SquaredHinge(Margin):
     """f(x) = Σ weight·max(0, 1 − x)², with f*(p) = Σ p + p²/(4·weight) on {p ≤ 0}.
@@ -99,6 +106,9 @@ class SquaredHinge(Margin):
     def scalar_conjugate_prox(v: float, step: float, weight: float) -> float:
         return clip(v - step, -math.inf, 0.0) * (2 * weight / (2 * weight + step))
 
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        return 2 * parameters[0] * (v < 1)
+
 
 @scalar
 def _logistic_root(v: float, a: float) -> float:
@@ -137,6 +147,9 @@ class Logistic(Margin):
 
     _curvature = 0.25
 
+    def _describe(self) -> Traits:
+        return replace(super()._describe(), tail=least_positive(self._params[0][1]))
+
     @staticmethod
     def scalar_value(x: float, weight: float) -> float:
         return weight * (math.log1p(math.exp(-abs(x))) + clip(-x, 0.0, math.inf))
@@ -157,3 +170,6 @@ class Logistic(Margin):
     @staticmethod
     def scalar_conjugate_prox(v: float, step: float, weight: float) -> float:
         return -weight / (1 + math.exp(_logistic_root(v / step, weight / step)))
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        return parameters[0] / (2 + 2 * np.cosh(self._prox(v, step)))

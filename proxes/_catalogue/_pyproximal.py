@@ -22,6 +22,7 @@ from proxes._catalogue._quadratic import Quadratic
 from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._catalogue._tv import TV
 from proxes._numerics import double_copy, length
+from proxes._probes import SHORT_STEP
 from proxes._traits import Traits
 
 #: Their `__call__` is not the function whose prox they take.
@@ -149,7 +150,8 @@ class PyProximal(Builtin):
 
     def _describe(self) -> Traits:
         has_value, convex = map(self._names.isdisjoint, (_WITHOUT_VALUE, _NOT_CONVEX))
-        return replace(super()._describe(), has_value=has_value, convex=convex)
+        own = replace(super()._describe(), finite=None, cofinite=None)
+        return replace(own, has_value=has_value, convex=convex)
 
     def _value(self, x: Array) -> float:
         if self._names & _WITHOUT_VALUE:
@@ -158,7 +160,7 @@ class PyProximal(Builtin):
             return value
         # Some of its membership tests refuse their own projections, by round-off.
         allowed = rounding(x) + self._miss * math.sqrt(x.size)
-        is_near = length(self._prox(double_copy(x), 1e-30) - x) <= allowed
+        is_near = length(self._prox(double_copy(x), SHORT_STEP) - x) <= allowed
         return self._lenient(x.flatten()) if is_near else math.inf
 
     def _prox(self, v: Array, step: Step) -> Array:

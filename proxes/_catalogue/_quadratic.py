@@ -128,6 +128,13 @@ class Quadratic(Builtin):
         z = (values * (v.ravel().conj() @ basis).conj() + step * c) / (values + step)
         return np.asarray(basis @ z, v.dtype).reshape(v.shape)
 
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        if self._spectrum is None:
+            return self._Q.conjugate_nearest(p, self._c)
+        values, basis, c = self._spectrum
+        flat = basis[:, values == 0]
+        return p - (flat @ (flat.conj().T @ p.ravel() - c[values == 0])).reshape(p.shape)
+
 
 def _size(M: Matrix) -> float:
     return float(np.linalg.norm(M if isinstance(M, np.ndarray) else M.data))

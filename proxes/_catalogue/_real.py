@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from operators._runtime import Scalar
-from proxes._base import Function
+from typing import Any
+
+from operators._runtime import Array, Scalar
+from proxes._base import Function, Step
 from proxes._catalogue._linear import Zero
 from proxes._kernels._elementwise import Elementwise
 
@@ -54,3 +56,6 @@ class Real(Elementwise):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        return 0.0

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._runtime import Array, DType, Shape, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._catalogue._linewise import axes_of, onto_lines
+from proxes._catalogue._linewise import axes_of, count_lines, onto_lines
 from proxes._catalogue._projections import onto_simplex
 from proxes._numerics import double, indicator, require_real, slack
 from proxes._parameters import Axis, kept, parameter, require_fit
@@ -78,6 +80,9 @@ class Max(Simplices):
     def _scaled(self, factor: float) -> Function:
         return Max(factor * self._weight, self._axis)
 
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._conjugate_prox(p, 1.0)
+
 
 class Simplex(Simplices):
     """The indicator of {x ≥ 0, Σ x = total}, over all the entries, with f*(p) = total·max p.
@@ -91,6 +96,8 @@ class Simplex(Simplices):
         >>> print(simplex.prox([1.0, 0.5, -1.0], 1.0))
         [0.75 0.25 0.  ]
     """
+
+    _declared = Traits(cofinite=True)
 
     def __init__(self, total: float = 1.0, axis: Axis = None) -> None:
         super().__init__(double(as_number(total, "total", ends="[)")), axis)
@@ -112,3 +119,9 @@ class Simplex(Simplices):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _onto_domain(self, x: Array) -> Array:
+        return self._prox(x, 1.0)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return self._weight * math.sqrt(2 * count_lines(self._axis, shape))

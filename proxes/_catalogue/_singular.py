@@ -65,6 +65,9 @@ class Nuclear(MatrixNorm):
         rank = np.count_nonzero(s > step * self._weight)
         return (U[:, :rank] * (s[:rank] - step * self._weight)) @ Vh[:rank]
 
+    def _ball_radius(self, shape: Shape) -> float:
+        return self._weight * math.sqrt(min(shape))
+
 
 class SpectralNorm(MatrixNorm):
     """f(X) = weight·σ₁(X), the largest singular value. f* is the indicator of {Σ σᵢ ≤ weight}.

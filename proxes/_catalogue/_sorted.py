@@ -143,3 +143,6 @@ class SumLargest(Builtin):
 
     def _scaled(self, factor: float) -> Function:
         return SumLargest(factor * self._weight, self._k)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._conjugate_prox(p, 1.0)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Scalar, Shape, dot
-from proxes._base import Function
+from operators._runtime import Array, Scalar, Shape, dot
+from proxes._base import Function, Step
 from proxes._calculus._curvature import curved
 from proxes._calculus._reals import as_pairs
 from proxes._catalogue._linear import Zero
@@ -68,3 +70,6 @@ class SquaredL2(Elementwise):
 
     def _plus(self, other: Function) -> Function | None:
         return self if type(other) is Zero else curved(other, self, **dict(self._params))
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        return parameters[0]

@@ -133,6 +133,9 @@ class TV(Assembled):
         lines = self._lines(p.shape)
         return indicator(lines.contains(p)) if lines else super()._conjugate_value(p)
 
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._conjugate_prox(p, 1.0)
+
     def _dual_scale(self, p: Array) -> float:
         lines = self._lines(p.shape)
         return 1 / max(lines.dual_norm(p), 1.0) if lines else 1.0

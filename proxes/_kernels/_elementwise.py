@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from operators._runtime import COMPLEX, DType, Fingerprint, Shape, kinds_of
 from proxes._base import Function
 from proxes._kernels import _methods
-from proxes._kernels._fused import Formula
+from proxes._kernels._fused import Formula, anywhere
 from proxes._kernels._pointwise import Pointwise, require_agreement
 from proxes._parameters import parameter
 
@@ -72,7 +72,12 @@ class Elementwise(Pointwise):
         require_agreement(self._params)
         if not type(self).__module__.startswith(("proxes.", "splitting.")):
             self._version = _methods.version(type(self))
-            _methods.formulas(type(self), self._version)
+            if self._formulas[0].nearest is anywhere and not self._declared.finite:
+                self._declared = replace(self._declared, finite=None)
+
+    @property
+    def _is_ours(self) -> bool:
+        return self._version is None
 
     def _shown(self) -> dict[str, object]:
         return dict(self._params)

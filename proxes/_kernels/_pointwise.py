@@ -15,6 +15,7 @@ from operators._runtime import Arguments, Array, DType, Kinds, Shape, epsilon, k
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._inexact._metric import Metric
+from proxes._kernels import _curvatures
 from proxes._kernels import _formulas as rules
 from proxes._kernels._fused import (
     Formula,
@@ -60,10 +61,21 @@ class Pointwise(Builtin):
     def _formulas(self) -> tuple[Formula, Formula]:
         """φ and φ*. They come from cached factories and are not stored, so that f pickles."""
 
+    @property
+    def _is_ours(self) -> bool:
+        """Whether the formulas state all of both domains, and `_second_derivative` holds."""
+        return True
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        """Do `_curvature_at_prox` for real entries, by NumPy."""
+        return Function._curvature_at_prox(self, v, step)
+
     def _describe(self) -> Traits:
         shapes = [value.shape for _, value in self._params if isinstance(value, np.ndarray)]
+        own, is_whole = super()._describe(), self._formulas[1].nearest is anywhere
         return replace(
-            super()._describe(),
+            own,
+            cofinite=own.cofinite or (is_whole and (self._is_ours or None)),
             shape=np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), None),
             separable=True,
             has_conjugate=self._formulas[1].value is not None,
@@ -131,6 +143,22 @@ class Pointwise(Builtin):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._map(self._formulas[1].prox, v, step)
 
+    def _onto_domain(self, x: Array) -> Array:
+        if self._traits.finite or not self._is_ours:
+            return super()._onto_domain(x)
+        return self._map(self._formulas[0].nearest, x)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        if self._traits.cofinite or not self._is_ours:
+            return super()._onto_conjugate_domain(p)
+        return self._map(self._formulas[1].nearest, p)
+
+    def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
+        if v.dtype.kind == "c" or not self._is_ours:  # a complex entry has two curvatures
+            return super()._curvature_at_prox(v, step)
+        with np.errstate(all="ignore"):
+            return self._second_derivative(v, step, *(value for _, value in self._params))
+
     def _dual_scale(self, p: Array) -> float:
         nearest = self._formulas[1].nearest
         if nearest is anywhere:
@@ -142,7 +170,11 @@ class Pointwise(Builtin):
         return FusedProx(prox, self._arguments(shape), groups, dtype, metric, self._narrow)
 
     def _scaled(self, factor: float) -> Function:
-        scaled = Transformed(self, rules.scaling, f"{factor:g}·{{}}", {"factor": factor})
+        own, name = self._traits, f"{factor:g}·{{}}"
+        tail, dual = factor * own.tail, factor * own.conjugate_tail
+        scaled = Transformed(
+            self, rules.scaling, name, {"factor": factor}, tail=tail, conjugate_tail=dual
+        )
         scaled.strong_convexity = factor * self.strong_convexity
         scaled.lipschitz = self.lipschitz and factor * self.lipschitz
         return scaled
@@ -164,7 +196,7 @@ class Transformed(Pointwise):
         parameters: dict[str, Parameter],
         *,
         kinds: Kinds | None = None,
-        finite: bool | None = None,
+        **traits: Any,
     ) -> None:
         self._f, self._rule, self._name = f, rule, name
         self._params = (*parameters.items(), *f._params)
@@ -173,8 +205,8 @@ class Transformed(Pointwise):
         self._declared = replace(
             own,
             kinds=own.kinds.union(*map(kinds_of, parameters.values())) if kinds is None else kinds,
-            finite=own.finite if finite is None else finite,
             hessian=None,
+            **traits,
         )
         self._complex = f._complex and rule is not rules.restriction
         self.strong_convexity, self.lipschitz = f.strong_convexity, f.lipschitz
@@ -182,6 +214,14 @@ class Transformed(Pointwise):
     @property
     def _formulas(self) -> tuple[Formula, Formula]:
         return self._rule(*self._f._formulas)
+
+    @property
+    def _is_ours(self) -> bool:
+        return self._f._is_ours
+
+    def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
+        own = parameters[: len(parameters) - len(self._f._params)]
+        return _curvatures.OF_RULES[self._rule](self._f, v, step, *own)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)

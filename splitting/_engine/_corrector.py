@@ -8,7 +8,7 @@ from operators import as_operator
 from operators._algebra._prepared import Prepared
 from operators._normal import System, Weights, best_method, squared
 from operators._runtime import Array
-from splitting._state import Summand, Workspace
+from splitting._state import Workspace
 
 _MOST_STEPS = 8
 #: A step may cost as much as this many iterations on its columns, each with this work for calls.
@@ -39,30 +39,19 @@ def corrected(work: Workspace, x: Array) -> tuple[Array, Array] | None:
         z = f.prox(v.copy(), tau)[0]
         if np.abs(z - x).max() <= 1e-11 * np.abs(x).max():
             break
-        nudge = 1e-7 * (np.abs(z) + np.abs(v - z)) + 1e-300
-        theta = (f.prox(v + nudge, tau)[0] - f.prox(v - nudge, tau)[0]) / (2 * nudge)
-        free = np.flatnonzero(theta > 1e-6)
+        curvature = f.curvature_at(v, tau)
+        free = np.flatnonzero(np.isfinite(curvature))
         B = Prepared(as_operator(columns[:, free if free.size else [0]]), x.dtype)
         system, budget = System([B], B.in_shape, x.dtype), _WORTH * (2 * B.cost + _CALLS)
         if not 0 < free.size <= most or not (method := best_method(system, budget)).is_direct:
             break
-        W, pull, held = _curvature(g, image), ((z - x) / tau)[free] / theta[free], z != x
+        W = g.curvature_at(image + y / g.h.lipschitz, 1 / g.h.lipschitz).ravel()
+        pull, held = (z - x)[free] * (1 / tau + curvature)[free], z != x
         held[free] = False
         if (moved := np.flatnonzero(held)).size:
             image = image + (shift := columns[:, moved] @ (z - x)[moved]).reshape(g.shape)
             pull -= B.adjoint.value(W * shift)
-        bend = np.where(theta[free] < 1 - 1e-6, 1 / theta[free] - 1, 0) / tau[free]
-        change = method.factor(Weights([W], bend))(pull)
+        change = method.factor(Weights([W], curvature[free]))(pull)
         z[free] = x[free] + change
         x, image = z, image + B.forward.value(change).reshape(g.shape)
     return best
-
-
-def _curvature(g: Summand, image: Array) -> float | Array:
-    """Return g″ at the image, flat."""
-    if g.h.lipschitz == g.h.strong_convexity:
-        return g.h.strong_convexity
-    nudge = 1e-6 * (np.abs(image).mean() or 1.0)
-    return np.maximum(g.gradient(image + nudge) - g.gradient(image - nudge), 0).ravel() / (
-        2 * nudge
-    )

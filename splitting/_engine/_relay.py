@@ -14,7 +14,6 @@ from splitting._engine._loop import Run
 from splitting._planning._auto import Choice
 from splitting._planning._plan import Plan
 from splitting._problem import Problem, terms_of
-from splitting._state._summand import SHORT_STEP
 from splitting.algorithms import Strategy
 
 #: A line through two solutions is followed for at most this many times their distance.
@@ -55,7 +54,7 @@ class Relay:
         self.is_warm = not plan.A.anywhere(not self.is_warm)
         if self.is_warm and (f := terms_of(plan.form.problem).f).traits.has_closed_prox:
             x = plan.start[0]  # it may be returned as it is, so it must lie in the domain
-            x[...] = x if f.traits.finite else f.h.prox(x.copy(), SHORT_STEP)
+            x[...] = f.h._onto_domain(x)
         if self.is_warm and self._jumps() and _is_worse(plan.form.problem, plan.start[0], cold[0]):
             self.is_warm, self.memory, self._choice, self._solutions = False, {}, None, []
             return dataclasses.replace(plan, start=cold)

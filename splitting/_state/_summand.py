@@ -12,7 +12,7 @@ import numpy as np
 from operators import LinearOperator
 from operators._algebra._equilibration import Factors, Rows, equilibrated
 from operators._runtime import Action, Array, DType, Matrix, Product, Space
-from proxes import Function
+from proxes import Function, _probes
 from proxes._base import Step
 from proxes._builtin import Builtin
 from proxes._calculus._terms import Term
@@ -21,10 +21,6 @@ from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox
 from splitting._problem import Problem, terms_of
 
-#: A prox with this step, in the units of any data, projects onto the closure of the domain.
-SHORT_STEP = 1e-40
-#: The ends of a domain are found by projecting a point this far out.
-FAR = 1e30
 #: Random products that stand in for the sizes of an operator's entries.
 _PROBES = 4
 
@@ -138,15 +134,25 @@ class Summand(Term):
         self._warm = result.warm
         return np.asarray(result.x, v.dtype, order="C"), result.gap
 
-    def nearest(self, v: Array) -> Array:
-        """Project onto the closure of the domain of h."""
-        return v if self.traits.finite else self.prox(v.copy(), SHORT_STEP)[0]
+    def nearest(self, v: Array, eps: float = 0.0) -> Array:
+        """Project onto the closure of the domain of h; by an inner solver, to the precision eps."""
+        if self.traits.iterative and not self.traits.finite:
+            return self.prox(v.copy(), _probes.SHORT_STEP, eps)[0]
+        return np.asarray(self.h._onto_domain(v), v.dtype, order="C")
 
-    def nearest_slope(self, p: Array) -> Array:
+    def conjugate_nearest(self, p: Array) -> Array:
         """Project onto the closure of the domain of h*."""
-        # Moreau's identity divides p by the step, and that must fit the dtype.
-        longer = float(np.abs(p).max()) / FAR if p.dtype.char in "fF" else 0.0
-        return self.conjugate_prox(p.copy(), max(SHORT_STEP, longer))
+        return np.asarray(self.h._onto_conjugate_domain(p), p.dtype, order="C")
+
+    @property
+    def width(self) -> float | Array:
+        """The diameter of the domain of h, or of each entry's if h is separable."""
+        is_known = self.traits.has_closed_prox and not self.traits.is_denoiser
+        return self.h._domain_width(self.shape, self._dtype) if is_known else math.inf
+
+    def curvature_at(self, v: Array, step: Step) -> Array:
+        """Return h″ at prox(v, step), for an entrywise h."""
+        return np.broadcast_to(self.h._curvature_at_prox(v, step), v.shape)
 
     def conjugate_prox(self, v: Array, step: Step) -> Array:
         """Return a prox of h*. It may overwrite v."""
@@ -172,16 +178,7 @@ class Summand(Term):
             slope = self.h.gradient(zero())
             point = self.hessian.preimage(-slope.ravel(), 1e-13 * self.space.norm(slope))
             return (slope, True) if point is None else (point.reshape(self.shape), False)
-        try:
-            if gamma := self.h.strong_convexity:
-                return self.prox(zero(), min(1e18 / gamma, 1e300))[0], False
-            before = self.space.norm(self.prox(zero(), 1e16)[0])
-            reach = self.space.norm(far := self.prox(zero(), 1e18)[0])
-        except (ArithmeticError, np.linalg.LinAlgError):  # a user's prox need not survive this
-            return None, False
-        if reach <= 2 * before < math.inf:
-            return far, False
-        return (far / 1e18, True) if 50 * before < reach < math.inf else (None, False)
+        return _probes.minimiser(self.h, zero())
 
     @functools.cached_property
     def at_zero(self) -> float:
@@ -206,7 +203,9 @@ class Summand(Term):
         if self.hessian:
             return self.h.gradient(zero) * (self.hessian.matrix.diagonal() == 0).reshape(self.shape)
         return (
-            self.nearest_slope(zero) if self.traits.entrywise and self.least == -math.inf else zero
+            self.conjugate_nearest(zero)
+            if self.traits.entrywise and self.least == -math.inf
+            else zero
         )
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from operators._runtime import Array, epsilon
 from proxes._base import Step
-from splitting._state._summand import SHORT_STEP, Summand
+from proxes._probes import SHORT_STEP
+from splitting._state._summand import Summand
 
 
 class Place:
@@ -61,7 +62,9 @@ class Place:
         away = at - q
         slope = np.asarray(slope + away / step, at.dtype)
         if term.traits.entrywise and term.least == -math.inf:
-            slope = term.nearest_slope(slope)  # far out, the prox's round-off hides a slight slope
+            slope = term.conjugate_nearest(
+                slope
+            )  # far out, the prox's round-off hides a slight slope
         at_q = term.value(q)
         if term.traits.has_conjugate and not term.traits.has_value:
             # The prox of h* gives the same slope, and surely inside the domain of h*.

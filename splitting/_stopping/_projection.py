@@ -29,7 +29,7 @@ def projected_bound(
 ) -> float:
     """Return a lower bound on the optimum, or −inf. The slope of f stays as its domain allows."""
     (f, *others), X, x = work.terms, work.X, places[0].inside
-    slopes = [f.nearest_slope(slopes[0]), *(y.copy() for y in slopes[1:])]
+    slopes = [f.conjugate_nearest(slopes[0]), *(y.copy() for y in slopes[1:])]
     # Each block takes a share of the change in proportion to its size.
     R = [
         t.space.inner(y, y) / t.space.total(y.size) for t, y in zip(others, slopes[1:], strict=True)
@@ -52,7 +52,7 @@ def projected_bound(
     try:
         for _ in range(min(int(_CLIPS * iterations), 20)):
             project(1)
-            slopes[1:] = [t.nearest_slope(y) for t, y in zip(others, slopes[1:], strict=True)]
+            slopes[1:] = [t.conjugate_nearest(y) for t, y in zip(others, slopes[1:], strict=True)]
         project(40 + int(_ROUNDS * iterations))
     except np.linalg.LinAlgError:  # the blocks cannot reach the residual
         return -math.inf

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from operators._runtime import Array, Space, epsilon
-from splitting._state._summand import FAR, Summand, pulled
+from proxes._probes import FAR
+from splitting._state._summand import Summand, pulled
 from splitting._stopping._units import Units
 
 
@@ -55,7 +56,7 @@ def descent(terms: list[Summand], units: Units, slopes: list[Array], way: Array)
 def _recession(term: Summand, slope: Array, d: Array, exact: float) -> tuple[Array, float]:
     """Return an n close to d, and a bound on h^∞(n)."""
     if not term.hessian:
-        return _normal(term, term.nearest_slope, slope, d)
+        return _normal(term, term.conjugate_nearest, slope, d)
     bends = np.abs(term.hessian @ d.ravel()) > exact * (
         abs(term.hessian.matrix) @ np.abs(d.ravel())
     )

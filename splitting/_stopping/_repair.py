@@ -100,7 +100,7 @@ class Repair:
 
         for _, linear in newton.steps(prox, y + sigma * image):
             self._steps += 1
-            found = self._each(Summand.nearest_slope, linear * rows)
+            found = self._each(Summand.conjugate_nearest, linear * rows)
             residual = newton.pulled(found / rows)
             if np.abs(residual).max() <= _ROUND_OFF * np.abs(found / rows).max():
                 return self._layout.split(found), residual.reshape(x.shape) / columns

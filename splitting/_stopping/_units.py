@@ -9,8 +9,9 @@ import numpy as np
 
 from operators._algebra._equilibration import Factors
 from operators._runtime import Array, epsilon
+from proxes._probes import FAR
 from splitting._state import Workspace
-from splitting._state._summand import FAR, Summand, equilibration
+from splitting._state._summand import Summand, equilibration
 
 
 class Units:

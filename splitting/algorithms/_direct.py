@@ -9,8 +9,8 @@ import numpy as np
 from operators import Gradient
 from proxes import L1, L21, TV
 from proxes._calculus._terms import Term
+from proxes._probes import FAR
 from splitting._state import Iterates
-from splitting._state._summand import FAR
 from splitting.algorithms._strategy import Strategy
 
 

@@ -14,7 +14,7 @@ from operators._runtime import Shape
 from proxes import TV, Function
 from proxes._calculus._composite import Assembled
 from proxes._calculus._separable_sum import stacked
-from proxes._calculus._split import split
+from proxes._calculus._split import freedom, split
 from proxes._calculus._terms import Term, terms_in
 from proxes._catalogue._grouped import Grouped
 from splitting._problem import Problem, blocks_of
@@ -36,7 +36,7 @@ def as_problem(objective: Function, shape: Shape, space: Partitioned) -> Problem
     # The data have decided, as a zero in a diagonal does. So nothing is merged.
     space.require_alike(lambda: {"the objective's operators": [_form(t.operator) for t in terms]})
     plain = [i for i, term in enumerate(terms) if term.is_plain]
-    chosen = space.everyone(min(plain, key=lambda i: terms[i].traits.finite, default=None))[0]
+    chosen = space.everyone(min(plain, key=lambda i: freedom(terms[i].traits), default=None))[0]
     rest = [(term.h, term.operator) for i, term in enumerate(terms) if i != chosen]
     return Problem(None if chosen is None else terms[chosen].h, *stacked(rest))
 

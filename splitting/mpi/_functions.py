@@ -10,17 +10,17 @@ from operators._runtime import LOCAL, Array, DType, Product, Shape, Space, settl
 from proxes import Function
 from proxes._base import Pair
 from proxes._calculus._composite import Assembled
-from proxes._calculus._wrapper import Revalued
+from proxes._calculus._wrapper import Revalued, diameter
 from proxes._hessian import Hessian
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import IterativeProx, solver_of
 from proxes._prox import Prox
-from proxes._traits import of_sum
+from proxes._traits import all_of, of_sum
 from splitting.mpi._spaces import Replicated
 
 _ON_ALL = (
-    *("separable", "finite", "curved", "convex", "builtin"),
+    *("separable", "curved", "convex", "builtin"),
     *("has_prox", "has_value", "has_conjugate"),
 )
 
@@ -38,10 +38,14 @@ class Spread(Revalued):
         traits, bends, self._convexities, self._constants = zip(*everyone, strict=True)
         # Every choice rests on traits, so a function has only those that it has on all ranks.
         common: dict[str, Any] = {n: all(getattr(rank, n) for rank in traits) for n in _ON_ALL}
+        whole = of_sum(traits)
         self._declared = replace(
             own,
             **common,
-            kinds=of_sum(traits).kinds,
+            kinds=whole.kinds,
+            finite=whole.finite,
+            cofinite=all_of(rank.cofinite for rank in traits),
+            tail=whole.tail,
             iterative=any(rank.iterative for rank in traits),
             hessian=own.hessian if len(set(bends)) == 1 else None,
             space=space,
@@ -66,6 +70,12 @@ class Spread(Revalued):
 
     def _conjugate_value(self, p: Array) -> float:
         return self._space.total(self._f.conjugate_value(p))
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        width = super()._domain_width(shape, dtype)
+        if self._traits.separable:
+            return width
+        return math.sqrt(self._space.total(diameter(self._f, width, shape) ** 2))
 
     def _dual_scale(self, p: Array) -> float:
         return -self._space.largest(-super()._dual_scale(p))

@@ -20,8 +20,11 @@ from operators._runtime import Array, Shape
 from proxes import Function, SeparableSum, Zero
 from proxes._base import Pair
 from proxes._calculus._composite import Composite
+from proxes._calculus._conjugate import Conjugate
+from proxes._calculus._curvature import Envelope
 from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import stacked
+from proxes._calculus._wrapper import Wrapper
 from splitting._disk import FileError
 from splitting._engine._checkpoint._archive import Header
 from splitting._engine._checkpoint._fingerprint import Prober, differences
@@ -161,7 +164,12 @@ def _split(terms: list[Pair], shape: Shape) -> tuple[Function, Function, op.Line
 
 
 def _is_finite(h: Function) -> bool:
-    return h._traits.finite
+    """Say whether that release knew h to be finite: a conjugate only by strong convexity."""
+    if isinstance(h, Conjugate):
+        return h.lipschitz is not None
+    if isinstance(h, Wrapper) and not isinstance(h, Envelope) and not _is_finite(h._f):
+        return False
+    return bool(h._traits.finite) and all(map(_is_finite, getattr(h, "_parts", ())))
 
 
 def _claim(h: Function) -> tuple[bool, float, bool]:

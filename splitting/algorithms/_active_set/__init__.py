@@ -10,8 +10,8 @@ import numpy as np
 from operators._runtime import Array, DType
 from proxes._calculus._terms import Term
 from proxes._kernels._pointwise import Pointwise, is_fusable
+from proxes._probes import FAR
 from splitting._state import Iterates, Variables
-from splitting._state._summand import FAR, SHORT_STEP
 from splitting.algorithms._active_set._gram import Gram
 from splitting.algorithms._active_set._quadratic import Reduced
 from splitting.algorithms._rules._updates import evaluate
@@ -190,7 +190,7 @@ def _has_minimum(term: Term) -> bool:
 
 def _has_bounds(f: Term) -> bool:
     """Say whether an entry has a finite bound other than 0."""
-    ends = np.abs([f.h.prox(np.full(f.shape, end), SHORT_STEP) for end in (-FAR, FAR)])
+    ends = np.abs([f.h._onto_domain(np.full(f.shape, end)) for end in (-FAR, FAR)])
     return bool(((ends > 0) & (ends < 1e-10 * FAR)).any())
 
 

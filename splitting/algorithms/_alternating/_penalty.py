@@ -8,8 +8,8 @@ import numpy as np
 
 from operators._normal import Method
 from operators._runtime import Array
+from proxes._probes import FAR
 from splitting._state import Summand, Workspace
-from splitting._state._summand import FAR
 from splitting.algorithms._alternating._copies import Copies
 
 #: The most that one update changes a stiffness, and ρ.
@@ -39,7 +39,7 @@ class Penalty:
     """R = ρ·scale·stiffness, entry by entry.
 
     ρ moves towards ‖Δy‖/‖Δz‖, which minimises the distance in the bounds on convergence. An entry's
-    stiffness moves towards the curvature that its prox shows. At a kink or a bound that is endless,
+    stiffness moves towards its curvature. At a kink or a bound that is endless,
     and elsewhere often 0, so the step in x comes close to a Newton step on the active set.
     A term that is not a sum over entries has one stiffness, which follows its own ‖Δy‖/‖Δz‖.
     """
@@ -115,12 +115,12 @@ class Penalty:
         self.rho = min(
             max(self.rho * change, least, self._least), most, self.largest / self._extreme
         )
-        for i, (term, at), by_entry in zip(
-            copies.indices, copies.parts, self.by_entry, strict=True
-        ):
+        for (term, at), by_entry in zip(copies.parts, self.by_entry, strict=True):
             old = self.stiffness[at]
             if by_entry:
-                factor = self._curvature(i, w[at], z[at], 1 / R[at])
+                steps = 1 / R[at].reshape(term.shape)
+                factor = (steps * term.curvature_at(w[at].reshape(term.shape), steps)).ravel()
+                factor = np.clip(factor, 1 / _STRIDE, _STRIDE)
                 # An entry that has changed sides starts from the middle.
                 turned = ((factor <= 1 / _STRIDE) & (old > 1)) | ((factor >= _STRIDE) & (old < 1))
                 new = np.where(turned, 1.0, old * factor)
@@ -152,15 +152,6 @@ class Penalty:
             return 0.0, math.inf
         return slope / size / _REACH, slope / size * np.finfo(self._real).eps ** -0.8
 
-    def _curvature(self, index: int, w: Array, z: Array, steps: Array) -> Array:
-        """Return h″/R = (1 − θ)/θ within the stride, for the slope θ of the prox."""
-        nudge = np.finfo(self._real).eps ** 0.45 * (np.abs(z) + np.abs(w - z)) + 1e-30
-        above, below = np.empty_like(w), np.empty_like(w)
-        self._copies.proxes[index](w + nudge, steps, above)
-        self._copies.proxes[index](w - nudge, steps, below)
-        slope = np.maximum(np.abs(above - below) / (2 * nudge), 1e-9)
-        return np.clip(1 / slope.astype(float) - 1, 1 / _STRIDE, _STRIDE)
-
 
 def _balancing(dy: float, dz: float) -> float:
     """Return the factor on R that goes half the way to equal moves of y and z, in its metric."""
@@ -174,5 +165,5 @@ def _balancing(dy: float, dz: float) -> float:
 def _extremes(term: Summand) -> tuple[Array, Array]:
     """Say for which entries the domain of h is one point, and for which that of h* is."""
     far = term.zero() + FAR
-    pinned = term.nearest(far) == term.nearest(-far)
-    return pinned.ravel(), (term.nearest_slope(far) == term.nearest_slope(-far)).ravel()
+    free = term.conjugate_nearest(far) == term.conjugate_nearest(-far)
+    return np.broadcast_to(term.width == 0, term.shape).ravel(), free.ravel()

@@ -141,4 +141,4 @@ class Balance:
         (on_x, on_y), self._pulls = self._pulls, [primal / s.tau, dual / sigma]
         earlier = 1 - self.age / (s.iteration + 2)  # a steady drift grows with its inverse square
         drifts = self._pulls[0] > on_x / 4 and earlier * self._pulls[1] > on_y
-        return drifts and all(b.traits.finite or not b.traits.builtin for b in self._work.blocks)
+        return drifts and all(b.traits.finite is not False for b in self._work.blocks)

@@ -1,0 +1,85 @@
+"""What a prox shows of a function that declares nothing: the defaults of the protocol's facts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from operators._runtime import Array, DType, Shape, epsilon
+from proxes._numerics import double_copy, length
+
+if TYPE_CHECKING:
+    from proxes._base import Function, Step
+
+#: A prox with this step, in the units of any data, projects onto the closure of the domain.
+SHORT_STEP = 1e-40
+#: The ends of a domain are found by projecting a point this far out.
+FAR = 1e30
+
+
+def nearest(f: Function, x: Array) -> Array:
+    """Project onto the domain of f. A steep f would move even a point that is inside."""
+    if f._traits.has_value and math.isfinite(f(x.copy())):
+        return x
+    return np.asarray(f.prox(x.copy(), SHORT_STEP))
+
+
+def conjugate_nearest(f: Function, p: Array) -> Array:
+    """Project onto the domain of f*."""
+    # Moreau's identity divides p by the step, and that must fit the dtype.
+    longer = float(np.abs(p).max()) / FAR if p.dtype.char in "fF" else 0.0
+    return np.asarray(f._conjugate_prox(p.copy(), max(SHORT_STEP, longer)))
+
+
+def is_barrier_at(f: Function, x: Array, value: float) -> bool:
+    """Say whether this `value`, found beside x, is only what a short step leaves of inf."""
+    farther = f(np.asarray(f.prox(double_copy(x), 1e10 * SHORT_STEP)))
+    return math.isfinite(farther) and not math.isclose(value, farther, rel_tol=1e-6, abs_tol=1e-20)
+
+
+def width(f: Function, shape: Shape, dtype: DType) -> float | Array:
+    """Return how far apart the projections of two opposite points lie, if they stay behind."""
+    far = np.full(shape, FAR, dtype)
+    if not f._traits.separable:  # a set may be flat in any one plain direction
+        far *= np.cos(np.arange(far.size)).reshape(shape)
+    apart = np.abs(f._onto_domain(far) - f._onto_domain(-far))
+    apart = apart if f._traits.separable else np.asarray(length(apart))
+    return np.where(apart < 1e-12 * FAR, apart, math.inf)
+
+
+def curvature(f: Function, v: Array, step: Step) -> Array:
+    """Return f″ from the slope θ = 1/(1 + step·f″) of the prox of each entry."""
+    z = np.asarray(f.prox(v.copy(), step))
+    h = epsilon(v.dtype) ** 0.45 * (np.abs(z) + np.abs(v - z)) + 1e-30
+    above, below = (np.array(f.prox(np.asarray(v + side, v.dtype), step)) for side in (h, -h))
+    with np.errstate(divide="ignore"):
+        return np.maximum(2 * h / np.abs(above - below).astype(float) - 1, 0) / step
+
+
+def derivatives(function: Callable[[Array], Array], v: Array, directions: Array) -> Array:
+    """Return the derivative at v of a map that couples entries, along each row of `directions`."""
+    value, size = function(v), 1e-7 * length(v) or 1e-30
+    steps = size / np.maximum(np.linalg.norm(directions, axis=1), 1e-100)
+    pairs = zip(steps, directions, strict=True)
+    return np.array([(function(v + h * d) - value) / h if d.any() else d for h, d in pairs])
+
+
+def minimiser(f: Function, zero: Array) -> tuple[Array | None, bool]:
+    """Return a minimiser of f or, with True, the slope at which f falls without end; or None."""
+
+    def prox(step: float) -> Array:
+        return np.asarray(f.prox(zero.copy(), step), zero.dtype, order="C")
+
+    norm = f._traits.space.norm
+    try:
+        if gamma := f.strong_convexity:
+            return prox(min(1e18 / gamma, 1e300)), False
+        before, reach = norm(prox(1e16)), norm(far := prox(1e18))
+    except (ArithmeticError, np.linalg.LinAlgError):  # a user's prox need not survive this
+        return None, False
+    if reach <= 2 * before < math.inf:
+        return far, False
+    return (far / 1e18, True) if 50 * before < reach < math.inf else (None, False)
