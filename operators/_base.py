@@ -58,6 +58,8 @@ class Traits:
     between: tuple[float, float] = UNKNOWN
     #: What a product costs beyond a few passes over its arrays, in entries of a sparse one.
     work: float = 0.0
+    #: Whether its columns are about equally long, as those of a convolution are.
+    even: bool = False
 
     @property
     def bound(self) -> float:

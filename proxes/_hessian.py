@@ -65,6 +65,11 @@ class Hessian:
         image = self.matrix @ x
         return image if self._adjoint is None else self._adjoint @ image
 
+    def sizes(self, x: Array) -> Array:
+        """Return |H|·|x|, the size on which Hx is rounded, shaped like x."""
+        image = abs(self.matrix) @ np.abs(x).ravel()
+        return (image if self._adjoint is None else abs(self._adjoint) @ image).reshape(x.shape)
+
     def __mul__(self, factor: float) -> Hessian:
         return Hessian(factor ** (0.5 if self._gram else 1) * self.matrix, self._gram)
 

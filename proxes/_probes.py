@@ -60,11 +60,17 @@ def curvature(f: Function, v: Array, step: Step) -> Array:
 
 
 def derivatives(function: Callable[[Array], Array], v: Array, directions: Array) -> Array:
-    """Return the derivative at v of a map that couples entries, along each row of `directions`."""
+    """Return the derivative at v of a map that couples entries, along each row of `directions`.
+
+    The rows are flat and real: a complex entry counts as two.
+    """
     value, size = function(v), 1e-7 * length(v) or 1e-30
-    steps = size / np.maximum(np.linalg.norm(directions, axis=1), 1e-100)
-    pairs = zip(steps, directions, strict=True)
-    return np.array([(function(v + h * d) - value) / h if d.any() else d for h, d in pairs])
+    rows = np.zeros(directions.shape)
+    for i, norm in enumerate(np.linalg.norm(directions, axis=1)):
+        if norm:
+            move = (directions[i] * (size / norm)).view(v.dtype).reshape(v.shape)
+            rows[i] = (function(v + move) - value).ravel().view(float) * (norm / size)
+    return rows
 
 
 def minimiser(f: Function, zero: Array) -> tuple[Array | None, bool]:

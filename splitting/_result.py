@@ -33,11 +33,13 @@ class Result:
         y: the dual point. At a solution, y ∈ ∂g(Ax) and −A*y ∈ ∂f(x).
         status: "converged", "max_iter", "max_time", "callback", "interrupted", "precision",
             "diverged", "infeasible" or "unbounded"; with a denoiser, "fixed_point" or "stalled".
-        message: what the status means, and what may help.
+        message: what the status means, and what may help. For "converged" it starts with
+            "proved" or "estimated".
         algorithm: the name of the algorithm that ran, which is how "auto" tells its choice.
         objective: f(x) + g(Ax) + smooth(x). A term whose constraint is violated counts at its
             nearest point. With a denoiser there is no objective, and it is NaN.
-        gap: a proved bound on objective − optimum, or None.
+        gap: a proved bound on objective − optimum, or None. It needs a feasible x.
+        bound: a proved lower bound on the optimum, or None. It does not need a feasible x.
         violation: the Euclidean distance of (x, Ax) from the domains of f and g.
         iterations: how many were done.
         backtracks: how many steps a line search rejected.
@@ -76,6 +78,7 @@ class Result:
     y_average: Array | None = None
     ray: Array | None = None
     reason: str = ""
+    bound: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -102,6 +105,7 @@ class Result:
             "chosen": self.reason and f"because {self.reason}",
             "objective": f"{self.objective:.10g}",
             "gap": "not available" if self.gap is None else f"{self.gap:.3g}",
+            "bound": self.gap is None and self.bound is not None and f"{self.bound:.10g}",
             "violation": self.violation and f"{self.violation:.3g}",
             "work": f"{', '.join(work)}, {self.seconds:.3g} s",
             "x": f"{self.x.dtype} array of shape {self.x.shape}",

@@ -19,6 +19,7 @@ from operators._runtime import (
     Space,
     as_count,
     as_number,
+    epsilon,
     solving_in,
 )
 from proxes import Function
@@ -39,6 +40,7 @@ def solve(
     x0: ArrayLike | None = None,
     y0: ArrayLike | None = None,
     tol: float | None = None,
+    atol: float = 0.0,
     max_iter: int = 100_000,
     max_time: float | None = None,
     callback: Callable[[Any], object] | None = None,
@@ -64,6 +66,8 @@ def solve(
         tol: the relative error of the objective to reach, proved by a duality gap where there is
             one, and the relative violation of each constraint. With 0, `max_iter` iterations run.
             The default is 1e-6, and 1e-4 in single precision.
+        atol: an absolute error of the objective that is also good enough, as where the optimum
+            is near 0. It does not loosen the constraints. With `tol=0` it alone ends the solve.
         max_iter: the limit on iterations. Running into a limit with a positive `tol` gives a
             `ConvergenceWarning`.
         max_time: the limit in seconds, without compiling; None means no limit.
@@ -94,6 +98,7 @@ def solve(
             raise TypeError(f"callback must be callable, not {type(callback).__name__}")
         settings = Settings(
             tol=0.0 if tol is None else as_number(tol, "tol", ends="[)"),
+            atol=as_number(atol, "atol", ends="[)"),
             max_iter=as_count(max_iter, "max_iter"),
             max_time=None if max_time is None else as_number(max_time, "max_time", ends="[]"),
             callback=callback,
@@ -119,6 +124,8 @@ def solve(
         if tol is None:
             single = plan.A.dtype.char in "fF"
             settings = dataclasses.replace(settings, tol=1e-4 if single else 1e-6)
+        elif settings.atol and not settings.tol:  # 0 itself turns the rule off
+            settings = dataclasses.replace(settings, tol=epsilon(plan.A.dtype))
         if relay:
             plan = relay.prepared(plan)
             settings = dataclasses.replace(
@@ -174,7 +181,7 @@ def _choices(strategy: Strategy | None, settings: Settings) -> dict[str, object]
         name: value if isinstance(value, int | float | str) and name.islower() else "one"
         for name, value in options_of(strategy).items()
     }
-    names = "tol", "max_iter", "check_every", "average"
+    names = "tol", "atol", "max_iter", "check_every", "average"
     return {
         "algorithm": strategy.name if strategy else "auto",
         **options,

@@ -21,6 +21,7 @@ class Derived(Builtin):
             kinds=frozenset().union(*(part.kinds for part in self._of_parts)),
             trusted=all(part.trusted for part in self._of_parts),
             work=sum(part.work for part in self._of_parts),
+            even=False,
         )
 
     def _actions(self, dtype: DType, adjoint: bool, scale: complex) -> list[Action]:
@@ -112,6 +113,7 @@ class Scaled(Recast):
         self._declared = replace(
             own,
             kinds=own.kinds | kinds_of(self.factor),
+            even=self._of_parts[0].even,
             frames=(square * own.frames[0], square * own.frames[1]),
             between=_times(abs(factor), own.known_norm or own.between),
         )

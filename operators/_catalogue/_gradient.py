@@ -95,7 +95,7 @@ class Gradient(Builtin):
     ) -> None:
         self._grid = grid = Grid(shape, axes, spacing, boundary)
         self.in_shape, self.out_shape = grid.shape, (len(grid.axes), *grid.shape)
-        self._declared = Traits(between=(grid.norm(),) * 2)
+        self._declared = Traits(between=(grid.norm(),) * 2, even=True)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         grid, size = self._grid, math.prod(self.in_shape)

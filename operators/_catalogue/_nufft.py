@@ -55,7 +55,7 @@ class NUFFT(Builtin):
         self._points = (points.reshape(-1, d).T + math.pi) % (2 * math.pi) - math.pi
         self._batch = math.prod(self.in_shape[:-d])
         work = 2**d * 10 * math.prod(self.in_shape) + 6**d * math.prod(self.out_shape)
-        self._declared = Traits(COMPLEX, work=float(work))
+        self._declared = Traits(COMPLEX, work=float(work), even=True)
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         scale /= math.sqrt(math.prod(self._grid))

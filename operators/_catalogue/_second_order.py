@@ -95,7 +95,7 @@ class Laplacian(Differences):
 
     def _lay_out(self, grid: Grid) -> None:
         self.in_shape = self.out_shape = grid.shape
-        self._declared = Traits(between=(grid.norm() ** 2,) * 2)
+        self._declared = Traits(between=(grid.norm() ** 2,) * 2, even=True)
         for a, way in itertools.product(range(len(grid.axes)), (-1, 1)):
             self._add(0, 0, a, way, grid.weights[a])
 

@@ -17,13 +17,17 @@ def conjugate_gradients(
     target: float,
     limit: int,
     precondition: Callable[[Array], Array] | None = None,
+    stop: Callable[[], bool] | None = None,
 ) -> int:
     """Improve a solution x of Hx = b and its residual r = b − Hx in place, until ‖r‖ ≤ target.
 
     Return the number of iterations, which is at least 1 unless r = 0, and at most `limit`.
+    They end sooner if `stop` says so.
     """
     direction, before, count = np.zeros_like(r), 1.0, 0
     while (square := space.inner(r, r)) > (target**2 if count else 0.0) and count < limit:
+        if stop and stop():
+            break
         z = np.asarray(precondition(r), r.dtype) if precondition else r
         overlap = space.inner(r, z) if precondition else square
         if not overlap > 0:  # only round-off is left

@@ -18,6 +18,7 @@ from operators._runtime._actions import (
 from operators._runtime._arrays import (
     Array,
     DType,
+    NotFinite,
     Shape,
     as_array,
     as_axes,

@@ -88,10 +88,14 @@ def work_like(array: Array, fill: ArrayLike | None = None) -> Array:
     return work_array(array.shape, array.dtype, fill)
 
 
+class NotFinite(ValueError):
+    """An argument has NaN or inf. Inside a solve that is an overflow, which the status reports."""
+
+
 def require_finite(array: Array, name: str) -> None:
     """Refuse NaN and inf."""
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, but it contains NaN or inf")
+        raise NotFinite(f"{name} must be finite, but it contains NaN or inf")
 
 
 def require_shape(array: Array, shape: Shape, name: str) -> Array:

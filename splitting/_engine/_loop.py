@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from operators._runtime import Array, CompileClock, Governor
+from operators._runtime import Array, CompileClock, Governor, NotFinite
 from splitting._engine._averages import Averages
 from splitting._engine._corrector import corrected
 from splitting._engine._interrupt import Interrupt
@@ -23,6 +23,8 @@ from splitting._planning._forms import Form
 from splitting._result import Result
 from splitting._state import Snapshot, State
 from splitting._stopping._advice import advice
+from splitting._stopping._budget import Budget
+from splitting._stopping._check import OptimalityCheck
 from splitting._stopping._fixed_point import FixedPoint
 from splitting._stopping._monitor import Monitor
 from splitting.algorithms import ADMM
@@ -47,6 +49,7 @@ class Settings:
 
     tol: float
     max_iter: int
+    atol: float = 0.0
     max_time: float | None = None
     callback: Callable[[Snapshot], object] | None = None
     progress: bool = False
@@ -88,13 +91,21 @@ class Run:
             self._start()
         self.first_strategy = self.strategy
         monitor = FixedPoint if work.has_denoiser else Monitor
-        self.monitor = monitor(state, work, settings.check_every, is_warm)
+        check = OptimalityCheck(state, work, settings.atol, Budget(self._work_done))
+        self.monitor = monitor(check, settings.check_every, is_warm)
         self.averages = Averages(state) if settings.average else None
 
     @property
     def _is_free(self) -> bool:
         """Whether "auto" may still change course."""
         return bool(self.reason) and not isinstance(self.strategy, ADMM)
+
+    def _work_done(self) -> float:
+        """Return about the work of the iterations so far, in entries of a sparse product."""
+        state, work = self.state, self.work
+        each = _course.cheap_iteration_cost(work)
+        extra = self.strategy._extra_work(state) if self._has_started else 0.0
+        return state.iteration * (each + extra)
 
     def _start(self) -> None:
         early = _course.at_the_start(self.work, self.strategy) if self._is_free else None
@@ -143,6 +154,10 @@ class Run:
             if self.work.Y.label:  # the other processes are somewhere else
                 raise
             status = "interrupted"
+        except NotFinite:  # a prox has overflowed on the way to another
+            if self.work.Y.label:
+                raise
+            status, self.state.x[...] = "diverged", math.nan
         finally:
             governor.restore()
         if checkpoint and status != "diverged" and not self.work.agree(not self._whole):
@@ -167,6 +182,11 @@ class Run:
         snapshot = Snapshot(state, self.work, self._form.restore)
         callback, anyone_calls = settings.callback, agree(settings.callback is not None)
         deadline = self._started + (math.inf if settings.max_time is None else settings.max_time)
+
+        def is_late() -> bool:
+            return time.perf_counter() >= deadline + compiling.seconds
+
+        monitor.check.budget.is_late = lambda: agree(is_late() or interrupt.pending)
         while True:
             if self._wants_test() and not agree(interrupt.pending):
                 self._whole = False
@@ -181,7 +201,7 @@ class Run:
                 return self.verdict
             if state.iteration >= settings.max_iter:
                 return "max_iter"
-            late = time.perf_counter() >= deadline + compiling.seconds
+            late = is_late()
             if agree(late or interrupt.pending or bool(checkpoint and checkpoint.due)):
                 if agree(interrupt.pending):
                     return "interrupted"
@@ -199,7 +219,7 @@ class Run:
                 self.averages.include(state, self.work.fresh_start, weight)
             self._whole = True
             if show:
-                show(state.iteration, monitor.reading)
+                show(state.iteration, monitor.report)
             if anyone_calls:
                 answer = callback(snapshot) if callback is not None else None
                 if agree(isinstance(answer, bool | np.bool_) and bool(answer)):
@@ -212,22 +232,23 @@ class Run:
         if settings.check_every or not (state.iteration and self._has_started):
             return is_due
         if is_due:
-            return strategy._is_testable(state)
+            return bool(settings.atol) or strategy._is_testable(state)
         return bool(settings.tol) and strategy._is_ready(state) and not self.monitor.is_current
 
     def _result(self, status: str, message: str) -> Result:
-        state, reading, restore = self.state, self.monitor.reading, self._form.restore
-        ray = self.monitor.runaway.ray
+        state, report, restore = self.state, self.monitor.report, self._form.restore
+        (x, y), ray = self.monitor.answer or (state.x, state.y), self.monitor.detector.ray
         return Result(
-            x=state.x,
-            y=restore(state.y),
+            x=x,
+            y=restore(y),
             status=status,
             message=message,
             algorithm=self.strategy.name,
             reason=self.reason,
-            objective=reading.objective,
-            gap=None if math.isnan(reading.gap) else reading.gap,
-            violation=reading.violation,
+            objective=report.objective,
+            gap=None if math.isnan(report.gap) else report.gap,
+            bound=None if math.isnan(report.bound) else report.bound,
+            violation=report.violation,
             iterations=state.iteration,
             backtracks=state.backtracks,
             inner_iterations=self.work.inner_iterations,

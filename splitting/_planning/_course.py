@@ -49,11 +49,19 @@ def after_a_test(
     return None
 
 
+def cheap_iteration_cost(work: Workspace) -> float:
+    """Return the work of an iteration that applies A and A* once."""
+    return 2 * work.product_cost + 2 * _size(work) + _CHEAP_CALLS
+
+
+def _size(work: Workspace) -> float:
+    return work.Y.largest(math.prod(work.A.in_shape) + math.prod(work.A.out_shape))
+
+
 def _cheaper(work: Workspace, iterations: float, effort: float = 0.0) -> str | None:
     """Name a direct method with which ADMM fits, and costs less than these cheap iterations."""
-    size = work.Y.largest(math.prod(work.A.in_shape) + math.prod(work.A.out_shape))
-    products = 2 * work.product_cost
-    budget = iterations * (products + 2 * size + _CHEAP_CALLS) + effort - _SET_UP
+    size, products = _size(work), 2 * work.product_cost
+    budget = iterations * cheap_iteration_cost(work) + effort - _SET_UP
     steps, factorisations = _BY_ENTRY if _is_by_entry(work) else _BY_TERM
     # Finding the method takes some work, so first try one whose solves were free.
     if budget < steps * iteration_cost(products, size):

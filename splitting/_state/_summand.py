@@ -55,6 +55,39 @@ class Summand(Term):
         self.B.forward.into(x.ravel(), out.ravel())
         return out
 
+    def push(self, x: Array, columns: Array | float, rows: Array | float, total: Array) -> None:
+        """Add rows·B(columns·x) to `total`."""
+        if np.ndim(rows):
+            total += rows * self.image(np.asarray(columns * x, x.dtype))
+        elif self.is_plain:
+            total += rows * columns * x
+        elif np.ndim(columns) or not rows:
+            self.B.forward.add(np.asarray(rows * columns * x, x.dtype).ravel(), total.ravel())
+        else:  # in place
+            total /= rows * columns
+            self.B.forward.add(x.ravel(), total.ravel())
+            total *= rows * columns
+
+    @functools.cached_property
+    def selects(self) -> bool:
+        """Whether Bx is some of the entries of x."""
+        if self.is_plain or self.B.traits.frames[0] != 1:
+            return self.is_plain
+        marks = self._X.random(self.B.in_shape, self._dtype)
+        back = pulled([self], [self.image(marks)], marks)
+        return not self.B.anywhere(bool(np.any((back != 0) & (back != marks))))
+
+    @functools.cached_property
+    def is_dead(self) -> Array:
+        """Which entries of Bx are 0 for any x."""
+        return self.image(self._X.random(self.B.in_shape, self._dtype)) == 0
+
+    def placed(self, x: Array, z: Array) -> Array:
+        """Return x with the entries that B `selects` set to z."""
+        if self.is_plain:
+            return z
+        return x - pulled([self], [self.image(x)], x) + pulled([self], [z], x)
+
     def zero(self) -> Array:
         """Return B·0."""
         return np.zeros(self.shape, self._dtype)
@@ -92,8 +125,11 @@ class Summand(Term):
         for seed in range(_PROBES):
             probe = space.random(sizes.shape, self._dtype, seed)
             probe *= sizes
-            total += np.abs(action.value(probe.ravel()))
-        return total / _PROBES
+            action.into(probe.ravel(), image := np.empty(action.size, self._dtype))
+            del probe
+            total += np.abs(image, out=image.real)
+        total /= _PROBES
+        return total
 
     @property
     def gain(self) -> float:
@@ -134,11 +170,31 @@ class Summand(Term):
         self._warm = result.warm
         return np.asarray(result.x, v.dtype, order="C"), result.gap
 
-    def nearest(self, v: Array, eps: float = 0.0) -> Array:
-        """Project onto the closure of the domain of h; by an inner solver, to the precision eps."""
-        if self.traits.iterative and not self.traits.finite:
-            return self.prox(v.copy(), _probes.SHORT_STEP, eps)[0]
+    def nearest(self, v: Array) -> Array:
+        """Project onto the closure of the domain of h."""
         return np.asarray(self.h._onto_domain(v), v.dtype, order="C")
+
+    def within(self, v: Array, eps: float = 0.0) -> tuple[Array, float]:
+        """Return the nearest point of the domain, and h there. An inner solver works to eps.
+
+        A barrier has no value on its edge, so there the point lies just inside.
+        """
+        if self.traits.finite or self.traits.has_closed_prox:
+            value = self.value(z := self.nearest(v))
+            if value < math.inf or self.traits.finite or not self.traits.has_value:
+                return z, value
+        return (z := self.prox(v.copy(), _probes.SHORT_STEP, eps)[0]), self.value(z)
+
+    @functools.cached_property
+    def dual(self) -> Summand:
+        """The same term with h* in place of h."""
+        return Summand(self.h.conjugate(), self.operator, self._X, self._dtype)
+
+    @functools.cached_property
+    def tail(self) -> float:
+        """The weight of a loss that only tends to its infimum. A user's shows it at 0."""
+        is_probed = self.traits.finite is None and math.isfinite(self.at_zero)
+        return abs(self.at_zero) if is_probed else self.traits.tail
 
     def conjugate_nearest(self, p: Array) -> Array:
         """Project onto the closure of the domain of h*."""
@@ -196,17 +252,16 @@ class Summand(Term):
         value = math.inf if point is None else self.value(point)
         return value if math.isfinite(value) else math.nan
 
-    @functools.cached_property
-    def least_slope(self) -> Array:
-        """For each entry along which h falls without end, its slope far out; and else 0."""
+    @property
+    def falls(self) -> Array:
+        """1 for each entry along which h is known to fall without end, and else 0."""
         zero = self.zero()
         if self.hessian:
-            return self.h.gradient(zero) * (self.hessian.matrix.diagonal() == 0).reshape(self.shape)
-        return (
-            self.conjugate_nearest(zero)
-            if self.traits.entrywise and self.least == -math.inf
-            else zero
-        )
+            is_flat = (self.hessian.matrix.diagonal() == 0).reshape(self.shape)
+            return zero.real + (is_flat & (self.h.gradient(zero) != 0))
+        if not (self.traits.entrywise and self.least == -math.inf):
+            return zero.real
+        return zero.real + (self.dual.within(zero)[0] != 0)
 
 
 def summands(problem: Problem, X: Space, dtype: DType) -> list[Summand]:

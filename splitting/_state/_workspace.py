@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from typing import TypeVar, cast
 
@@ -70,6 +71,11 @@ class Workspace:
     def blocks(self) -> list[Summand]:
         """The terms gᵢ(Aᵢx) of g(Ax)."""
         return self.terms[1 : 1 + len(self.layout.shapes)]
+
+    @functools.cached_property
+    def size(self) -> int:
+        """The number of entries of x, over all processes."""
+        return int(self.X.total(math.prod(self.A.in_shape)))
 
     @functools.cached_property
     def product_cost(self) -> float:

@@ -9,9 +9,9 @@ import numpy as np
 
 from operators._runtime import Array
 from splitting._state import Iterates, Workspace
-from splitting._stopping._gauge import Reading
+from splitting._stopping._check import Report
 
-_MEASURED = tuple(field.name for field in dataclasses.fields(Reading))
+_MEASURED = tuple(field.name for field in dataclasses.fields(Report))
 _PUBLIC = (
     "iteration",
     "seconds",
@@ -33,7 +33,7 @@ class History:
     def __init__(self, table: Array | None = None) -> None:
         self.rows: list[list[float]] = [] if table is None else table.tolist()
 
-    def add(self, s: Iterates, work: Workspace, seconds: float, reading: Reading) -> None:
+    def add(self, s: Iterates, work: Workspace, seconds: float, report: Report) -> None:
         """Record a test of the current iterate."""
         sigma = max(s.sigma) if isinstance(s.sigma, list) else s.sigma
         asked = sum(prox.asked for prox in work.inexact)
@@ -41,21 +41,28 @@ class History:
         effort = s.backtracks, work.inner_iterations, asked, proved
         norms = work.X.norm(s.x), work.Y.norm(s.y)
         self.rows.append(
-            [s.iteration, seconds, *vars(reading).values(), s.tau, sigma, *effort, *norms]
+            [s.iteration, seconds, *vars(report).values(), s.tau, sigma, *effort, *norms]
         )
 
-    def amend(self, name: str, value: float) -> None:
-        """Change an entry of the last row."""
-        self.rows[-1][COLUMNS.index(name)] = value
+    def amend(self, report: Report) -> None:
+        """Replace what the last test measured."""
+        self.rows[-1][2 : 2 + len(_MEASURED)] = vars(report).values()
+
+    def has_settled(self, tol: float, atol: float) -> bool:
+        """Say whether the objective has moved by less than the tolerance over a third of the run."""
+        if len(self.rows) < 2:
+            return False
+        now, then = self.at(1.0)["objective"], self.at(2 / 3)["objective"]
+        return abs(now - then) < tol * abs(now) + atol
 
     def at(self, share: float) -> dict[str, float]:
         """Return the last row from no later than this share of the iterations."""
         index = bisect.bisect(self.rows, share * self.rows[-1][0], key=lambda row: row[0])
         return dict(zip(COLUMNS, self.rows[max(index - 1, 0)], strict=True))
 
-    def last_reading(self) -> Reading:
+    def last_report(self) -> Report:
         """Return what the last test measured."""
-        return Reading(*map(self.at(1.0).__getitem__, _MEASURED))
+        return Report(*map(self.at(1.0).__getitem__, _MEASURED))
 
     def table(self) -> Array:
         """Return the rows as an array."""

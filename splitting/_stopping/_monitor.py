@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import astuple
+
+import numpy as np
 
 from operators._runtime import Array
-from splitting._state import Iterates, Workspace
-from splitting._stopping._gauge import Gauge, Reading
+from splitting._stopping._check import OptimalityCheck, Report
 from splitting._stopping._history import History
-from splitting._stopping._runaway import Runaway
+from splitting._stopping._infeasibility import InfeasibilityDetector
+from splitting._stopping._projection import projected_bound
 
 #: Bounds on the iterations between two tests.
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
@@ -39,16 +41,21 @@ _SUSPICIONS = {
 class Monitor:
     """Tests the iterates now and then, and says when a solve is over."""
 
-    _saved: tuple[str, ...] = ("gauge", "runaway", "due", "table")
+    _saved: tuple[str, ...] = ("check", "detector", "due", "table", "_kept", "_passed")
 
-    def __init__(self, state: Iterates, work: Workspace, every: int | None, warm: bool) -> None:
-        self._state, self._work, self._every, self.gauge = state, work, every, Gauge(state, work)
-        self.runaway, self.history = Runaway(self.gauge), History()
+    def __init__(self, check: OptimalityCheck, every: int | None, warm: bool) -> None:
+        self._state, self._work, self._every, self.check = check.state, check.work, every, check
+        self.detector, self.history = InfeasibilityDetector(self.check), History()
         #: The iteration of the next test.
         self.due = 0 if warm else every or _SHORTEST_PAUSE
         #: The longest pause, as a share of the run. A start near the solution may end soon.
-        self._patience = 0.15 if warm and work.tol else 1.0
-        self.reading = Reading(math.nan)
+        self._patience = 0.15 if warm and check.work.tol else 1.0
+        self.report = Report(math.nan)
+        #: x, y and the report of the last point that has passed, and the iteration of the first.
+        self._kept: list[Array] = []
+        self._passed = math.inf
+        #: x and y, if the answer is that point and not the iterate.
+        self.answer: list[Array] = []
 
     @property
     def table(self) -> Array:
@@ -59,7 +66,7 @@ class Monitor:
     def table(self, table: Array) -> None:
         self.history = History(table)
         if len(table):
-            self.reading = self.history.last_reading()
+            self.report = self.history.last_report()
 
     @property
     def is_current(self) -> bool:
@@ -70,19 +77,19 @@ class Monitor:
     @property
     def has_suspicion(self) -> bool:
         """Whether the problem seems to have no solution."""
-        return self.runaway.suspicion(self.history) is not None
+        return self.detector.suspicion(self.history) is not None
 
     def test(self, seconds: float) -> str | None:
         """Measure the iterate, and return a status if the solve should end."""
         k, tol = self._state.iteration, self._work.tol
         self._measure(seconds)
-        if math.isnan(self.reading.objective):
+        if math.isnan(self.report.objective):
             return "diverged"
         if not tol:
             return None
-        if self.reading.error <= tol:
+        if self.report.error <= tol or k >= 2 * self._passed:
             return "converged"
-        if status := self.runaway.check(self.history):
+        if status := self.detector.verdict(self.history):
             return status
         return "precision" if k >= EARLIEST_STALL and self._is_stalled() else None
 
@@ -98,48 +105,63 @@ class Monitor:
     @property
     def is_gaining(self) -> bool:
         """Whether the last error is small and near the least, as a forecast assumes."""
-        return self.reading.error < min(1.0, 2 * min(self.history.least("error")))
+        return self.report.error < min(1.0, 2 * min(self.history.least("error")))
 
     def _is_stalled(self) -> bool:
         """Say whether the second half of the run has gained nothing, because of round-off."""
         (before, since), (high, low) = map(self.history.least, ("error", "objective"))
-        stalled = self.reading.error < 1 and since >= 0.9 * before
-        return stalled and self.gauge.is_round_off(self.reading, fall=high - low)
+        stalled = self.report.error < 1 and since >= 0.9 * before
+        return stalled and self.check.is_round_off(self.report, fall=high - low)
 
     def close(self, status: str, seconds: float) -> tuple[str, str]:
         """Measure the last iterate in full, and return the final status with its message."""
-        tol, rows, measured = self._work.tol, self.history.rows, self.is_current
-        if not (measured and tol):
-            if measured:  # with tol = 0, only its objective was
-                rows.pop()
+        limited = status in ("max_iter", "max_time")
+        if not (self.is_current and self._work.tol):
+            if self.is_current:  # with tol = 0, only its objective was measured
+                self.history.rows.pop()
             # Measuring with an inner solver could take too long after Ctrl-C.
             self._record(seconds, thorough=status != "interrupted" or not self._work.inexact)
-        reading = self.reading
-        if math.isnan(reading.objective):
+        if math.isnan(self.report.objective):
             return "diverged", MESSAGES["diverged"]
-        if status in _SUSPICIONS or (status == "interrupted" and math.isnan(reading.error)):
+        if status in _SUSPICIONS or (status == "interrupted" and math.isnan(self.report.error)):
             return status, MESSAGES[status]
-        measure = "residual" if math.isnan(reading.gap) else "duality gap"
-        reached = f"the relative {measure} is {reading.error:.2g}"
-        if reading.error == math.inf:
+        if self._kept and (limited or status in ("converged", "precision")):
+            return self._success()
+        measure = "residual" if math.isnan(self.report.gap) else "duality gap"
+        reached = f"the relative {measure} is {self.report.error:.2g}"
+        if self.report.error == math.inf:
             reached = "the error may still be as large as the objective"
-        if reading.error == 0 and reading.gap != 0:
-            reached = "what is left of the error is round-off"
-        limited = status in ("max_iter", "max_time")
-        if tol and reading.error <= tol and (limited or status == "converged"):
-            if math.isnan(reading.gap):
-                self.reading = replace(reading, gap=self.gauge.late_gap(reading))
-                self.history.amend("gap", self.reading.gap)
-            if not all(term.traits.convex for term in self._work.terms):
-                return "fixed_point", f"a term is not convex, so x need not be a minimum; {reached}"
-            return "converged", reached
         message = MESSAGES[status]
         if status == "precision" and self._work.eps > 1e-10:
             message += ", or work in float64"
-        suspicion = self.runaway.suspicion(self.history) if limited else None
-        return status, "; ".join(
-            [message, reached, *([_SUSPICIONS[suspicion]] if suspicion else [])]
-        )
+        suspicion = self.detector.suspicion(self.history) if limited else None
+        notes = [message, reached, *([_SUSPICIONS[suspicion]] if suspicion else [])]
+        return status, "; ".join(notes)
+
+    def _success(self) -> tuple[str, str]:
+        """Seek a bound if there is none, and say whether the answer is proved or estimated."""
+        *self.answer, values = self._kept
+        report, tol = Report(*values.tolist()), self._work.tol
+        if math.isnan(report.bound):
+            report = report.bounded(projected_bound(self.check, *self.answer))
+        self.report, above = report, report.objective - report.bound
+        self.history.amend(report)
+        if not report.error and above:
+            reached = "estimated" if math.isnan(above) else "proved"
+            reached += ": what is left of the error is round-off"
+        elif not above <= tol * max(abs(report.objective) - above, 0) + self.check.atol:
+            reached = f"estimated: the relative residual is {report.error:.2g}"
+        elif report.violation:
+            reached = f"proved: the objective is at most {above:.2g} above the optimum"
+        else:
+            reached = f"proved: the relative duality gap is {report.error:.2g}"
+        if not all(term.traits.convex for term in self._work.terms):
+            return "fixed_point", f"a term is not convex, so x need not be a minimum; {reached}"
+        return "converged", reached
+
+    def forget(self) -> None:
+        """Drop the point that has passed, and the ray."""
+        self._kept, self._passed, self.detector.ray = [], math.inf, None
 
     def _pause(self) -> int:
         """Return the iterations until the next test. Each costs several, so they thin out."""
@@ -160,5 +182,15 @@ class Monitor:
         self.due = (k // every + 1) * every if every else k + self._pause()
 
     def _record(self, seconds: float, thorough: bool) -> None:
-        self.reading = self.gauge.read(thorough)
-        self.history.add(self._state, self._work, seconds, self.reading)
+        tol, atol = self._work.tol, self.check.atol
+        self.report, passed = self.check.measure(thorough, self.history.has_settled(tol, atol))
+        self.history.add(self._state, self._work, seconds, self.report)
+        if passed:
+            # The run goes on from weak evidence, and may well spoil y.
+            x, y = (a if self.report.error <= tol else a.copy() for a in passed[:2])
+            self._kept = [x, y, np.array(astuple(passed.report))]
+            self._passed = min(self._passed, self._state.iteration or 1)
+        elif self._kept and not math.isclose(
+            self._kept[2][0], self.report.objective, rel_tol=tol, abs_tol=atol
+        ):
+            self.forget()

@@ -1,93 +1,172 @@
-"""Newton's method for M*u(v) = 0, with v moving along the range of a matrix M.
+"""Newton's method for M*u(v) = 0, with v moving along the range of the stacked operators M.
 
-u acts entry by entry, with slopes from 0 to 1. So M*u is the gradient of a convex function that is
-piecewise quadratic for the usual u. A few steps then reach round-off, however M is conditioned.
+u is the gradient of a convex function, and piecewise linear for the usual terms. A few steps then
+reach round-off, however M is conditioned. M is scaled, and complex arrays count as pairs of reals.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
-from operators._normal import Method
-from operators._runtime import Array, Layout
+from operators._algebra._prepared import Prepared
+from operators._runtime import LOCAL, Array, Layout
+from proxes._probes import derivatives
 from splitting._state import Workspace
-from splitting._state._normal import weights_of
+from splitting._state._normal import normal_equations, weights_of
+from splitting._stopping._scaling import Scaling
 
 _MOST_STEPS = 200
 #: The damping of the first step, and the least (Levenberg and Marquardt).
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-13
+#: The most work for a step: with a sparse M, and with a dense one.
+_MOST_WORK, _MOST_DENSE_WORK = 1e9, 1e7
+#: The work of the calls in a prox, and of those in a step.
+_PROX, _STEP = 2e4, 5e5
+
+Map: TypeAlias = Callable[[Array], Array]
+#: Takes the index of a term and its part of v, and returns its part of u or of u′.
+Parts: TypeAlias = Callable[[int, Array], Array]
 
 
 class Newton:
-    """M is the stack of the terms' operators, in units in which its norm is about 1."""
+    """The parts of u are entrywise, but for the `coupled` terms.
 
-    def __init__(self, work: Workspace, method: Method, rows: Array, columns: Array) -> None:
-        self._work, self._method, self._rows, self._columns = work, method, rows, columns
-        self._layout = Layout((math.prod(term.shape),) for term in work.terms)
-        blocks = iter(method.system.blocks)
-        self._blocks = [None if term.is_plain else next(blocks) for term in work.terms]
+    M stays sparse if those are quadratics of x, with their gradients as parts. Else it is dense.
+    """
+
+    def __init__(self, work: Workspace, scaling: Scaling, coupled: list[int]) -> None:
+        self._work, self._scaling, terms = work, scaling, work.terms
+        self.dtype = dtype = np.result_type(work.dtype, np.float64)
+        self._coupled = list(range(len(terms))) if dtype.kind == "c" else coupled
+        self._layout, self._method = Layout(term.shape for term in terms), None
+        #: The work of a step, or inf if the method does not apply.
+        self.cost = math.inf
+        is_local = all(term.space is LOCAL for term in terms)
+        if not (is_local and (work.dtype == dtype or all(t.B.traits.trusted for t in terms))):
+            return
+        n, m = (size * dtype.itemsize // 8 for size in (work.size, self._layout.shape[0]))
+        if dtype.kind == "f" and all(terms[i].hessian and terms[i].is_plain for i in coupled):
+            method = scaling.stored and normal_equations(work, bool(coupled), True, _MOST_WORK)
+            if method and method.is_direct and method.cost.factor <= _MOST_WORK:
+                self._method, solve = method, method.cost.solve + 2 * method.system.product_cost
+                self.cost = method.cost.factor + 3 * solve + 200 * m + _STEP
+                return
+        proxes = sum(_PROX + 30 * math.prod(terms[i].shape) for i in self._coupled)
+        if (cost := n * proxes + (m + n) * n * n / 10 + _STEP) <= _MOST_DENSE_WORK:
+            self.cost = cost
+
+    @functools.cached_property
+    def rows(self) -> list[Array | float]:
+        """The factors of each term's rows. A prox that couples its entries has one for all."""
+        terms, rows = self._work.terms, map(self._scaling.rows, range(len(self._work.terms)))
+        pairs = zip(rows, (t.traits.entrywise or t.hessian for t in terms), strict=True)
+        return [r if is_free else float(np.exp(np.log(r).mean())) for r, is_free in pairs]
+
+    @functools.cached_property
+    def _blocks(self) -> list[Prepared]:
+        is_same, terms = self._work.dtype == self.dtype, self._work.terms
+        return [term.B if is_same else Prepared(term.operator, self.dtype) for term in terms]
+
+    @functools.cached_property
+    def _transpose(self) -> Array:
+        units = np.eye(self._work.size * self.dtype.itemsize // 8)
+        return np.array([self._image(unit) for unit in units])
+
+    def join(self, parts: list[Array]) -> Array:
+        """Lay the terms' arrays end to end, as real numbers."""
+        return np.concatenate(parts, axis=None, dtype=self.dtype).view(float)
+
+    def split(self, v: Array) -> list[Array]:
+        """Undo `join`."""
+        return self._layout.split(v.view(self.dtype))
 
     def image(self, x: Array) -> Array:
-        """Return Mx."""
-        x = self._columns * x
-        return self._rows * np.concatenate([B.forward.value(x) if B else x for B in self._blocks])
+        """Return the terms' Bx, with their rows scaled."""
+        x, pairs = np.asarray(x, self.dtype).ravel(), zip(self.rows, self._blocks, strict=True)
+        return self.join([r * B.forward.value(x).reshape(B.out_shape) for r, B in pairs])
 
-    def pulled(self, u: Array) -> Array:
-        """Return M*u."""
-        parts = zip(self._blocks, self._layout.split(self._rows * u), strict=True)
-        return self._columns * sum(B.adjoint.value(y) if B else y for B, y in parts)
+    def pulled(self, slopes: list[Array]) -> Array:
+        """Return Σ Bᵢ*yᵢ."""
+        products = (B.adjoint.value(y.ravel()) for B, y in zip(self._blocks, slopes, strict=True))
+        return np.reshape(sum(products), self._work.A.in_shape)
 
-    def steps(self, u_of: Callable[[Array], Array], v: Array) -> Iterator[tuple[Array, Array]]:
-        """After each step yield v, and the u that it would give if u were linear.
+    def _image(self, d: Array) -> Array:
+        return self.image(np.ravel(self._scaling.columns) * d.view(self.dtype))
 
-        That one is free of the round-off in v, which may be far larger than u.
+    def _adjoint(self, u: Array) -> Array:
+        slopes = [r * y for r, y in zip(self.rows, self.split(u), strict=True)]
+        return (self._scaling.columns * self.pulled(slopes)).ravel().view(float)
+
+    def steps(
+        self, part: Parts, derivative: Parts, v: Array, sigma: float = 1.0
+    ) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """After each step yield v, the v of a full step, u, and the full step's u if u were linear.
+
+        That one is free of the round-off in v, which may be far larger. A quadratic's part is its
+        gradient at v/sigma.
         """
+
+        def u_of(v: Array) -> Array:
+            return self.join([part(i, z) for i, z in enumerate(self.split(v))])
+
         u, damping = u_of(v), _FIRST_DAMPING
         for _ in range(_MOST_STEPS):
-            left = np.abs(self.pulled(u)).max()
-            slopes = _slopes(u_of, v, 1e-3 * left)
-            way = self._way(u, slopes, damping)
-            linear = u + slopes * way
-            length, u = _line_search(u_of, v, u, way)
-            v = v + length * way
-            yield v, linear
-            if left <= 1e-14 * np.abs(u).max() or (not length and damping == _LEAST_DAMPING):
+            if not math.isfinite(left := np.abs(residual := self._adjoint(u)).max()):
                 return
-            damping = 2 * damping if 0 < length < 1 else max(damping / 10, _LEAST_DAMPING)
+            try:
+                change, solve = self._linearised(part, derivative, v, damping, sigma)
+            except np.linalg.LinAlgError:
+                return
+            d, linear = np.zeros_like(residual), u
+            for _ in range(3):  # later rounds undo most of the damping, and the factors' round-off
+                d -= (step := solve(residual))
+                residual = self._adjoint(linear := linear - change(step))
+            if not math.isfinite(residual.sum()):
+                return
+            share, u = _line_search(u_of, v, u, way := self._image(d))
+            yield v + share * way, v + way, u, linear
+            v = v + share * way
+            if left <= 1e-14 * np.abs(u).max() or (not share and damping == _LEAST_DAMPING):
+                return
+            damping = 2 * damping if 0 < share < 1 else max(damping / 10, _LEAST_DAMPING)
 
-    def _way(self, u: Array, slopes: Array, damping: float) -> Array:
-        """Return the Md with M*(u + slopes·Md) = 0, as far as there is one."""
-        solve = self._factored(slopes, damping)
-        way = np.zeros_like(u)
-        for _ in range(3):  # later rounds undo most of the damping, and the factors' round-off
-            way -= self.image(solve(self.pulled(u + slopes * way)))
-        return way
-
-    def _factored(self, slopes: Array, damping: float) -> Callable[[Array], Array]:
-        """Return the inverse of M*·diag(slopes)·M + damping·I."""
-        weights = self._layout.split(slopes * self._rows**2)
-        weights[0] += damping / self._columns**2
+    def _linearised(
+        self, part: Parts, derivative: Parts, v: Array, damping: float, sigma: float
+    ) -> tuple[Map, Map]:
+        """Return d ↦ JMd for the derivative J of u, and the inverse of M*JM + damping·I."""
+        terms, columns, each = self._work.terms, np.ravel(self._scaling.columns), self.split(v)
+        J = [0.0 if i in self._coupled else derivative(i, z) for i, z in enumerate(each)]
+        if self._method is None:
+            ends = np.cumsum([z.nbytes // 8 for z in each])
+            blocks = np.split(self._transpose, ends[:-1], axis=1)
+            for i, (z, own) in enumerate(zip(each, blocks, strict=True)):
+                is_coupled, of_z = i in self._coupled, functools.partial(part, i)
+                blocks[i] = derivatives(of_z, z, own) if is_coupled else own * np.ravel(J[i])
+            H = self._transpose @ (JM := np.hstack(blocks).T)
+            H += np.diag(damping * np.maximum(H.diagonal(), 1))
+            return JM.__matmul__, np.linalg.inv(H).__matmul__
+        weights = [np.ravel(sigma * j * r**2) for j, r in zip(J, self.rows, strict=True)]
+        weights[0] = weights[0] + sigma * damping / columns**2
         solve = self._method.factor(weights_of(self._work, list(weights)))
-        return lambda r: solve(r / self._columns) / self._columns
+
+        def change(d: Array) -> Array:
+            parts = [j * z for j, z in zip(J, self.split(self._image(d)), strict=True)]
+            for i in self._coupled:
+                parts[i] = terms[i].hessian @ (columns * d) / np.ravel(sigma * self.rows[i])
+            return self.join(parts)
+
+        return change, lambda r: sigma * solve(r / columns) / columns
 
 
-def _slopes(u_of: Callable[[Array], Array], v: Array, nudge: float) -> Array:
-    """Return u′(v) from a short nudge. A slope too slight for that is found by a longer one."""
-    short, long = (nudge + share * np.abs(v) + 1e-300 for share in (1e-13, 1e-5))
-    rise, slight = u_of(v + short) - u_of(v - short), (u_of(v + long) - u_of(v - long)) / (2 * long)
-    steep = np.minimum(rise / (2 * short), 1)
-    return np.where(rise > 2e-15 * np.abs(v), steep, slight * (slight < 1e-2) * (rise > 0))
-
-
-def _line_search(
-    u_of: Callable[[Array], Array], v: Array, u: Array, way: Array
-) -> tuple[float, Array]:
+def _line_search(u_of: Map, v: Array, u: Array, way: Array) -> tuple[float, Array]:
     """Return a t ≤ 1 at which the rising ⟨u(v + t·way), way⟩ has come close to 0, and that u."""
     first, low, high, t = u @ way, 0.0, 1.0, 1.0
-    for _ in range(20 if first < 0 else 0):
+    for _ in range(20 if -math.inf < first < 0 else 0):
         trial = u_of(v + t * way)
         slope = trial @ way
         if abs(slope) <= -0.1 * first or (t == 1 and slope < 0):

@@ -10,53 +10,59 @@ import math
 
 import numpy as np
 
-from operators._normal import conjugate_gradients
+from operators._normal import conjugate_gradients, memory_limit
 from operators._runtime import Array
-from splitting._state import Workspace
 from splitting._state._normal import normal_equations, weights_of
 from splitting._state._summand import pulled
-from splitting._stopping._bounds import scaled_into_domains
-from splitting._stopping._place import Place
+from splitting._stopping._bounds import scaled_bound
+from splitting._stopping._check import OptimalityCheck
+from splitting._stopping._point import TermAtPoint
 
-#: A factorisation may cost this share of the run's products, and an iteration has this for calls.
-_SHARE, _CALLS = 0.1, 2e4
-#: The most rounds of conjugate gradients, and of rough projections, for each iteration of the run.
-_ROUNDS, _CLIPS = 0.1, 0.005
+#: The most rough projections for each iteration of the run.
+_CLIPS = 0.005
+#: The peak of a solve that ends with a projection, in arrays as large as x and y.
+_ARRAYS = 16
+#: The rounds that preparing the method costs.
+_SET_UP = 5
 
 
-def projected_bound(
-    work: Workspace, places: list[Place], slopes: list[Array], iterations: int
-) -> float:
+def projected_bound(check: OptimalityCheck, x: Array, y: Array) -> float:
     """Return a lower bound on the optimum, or −inf. The slope of f stays as its domain allows."""
-    (f, *others), X, x = work.terms, work.X, places[0].inside
-    slopes = [f.conjugate_nearest(slopes[0]), *(y.copy() for y in slopes[1:])]
+    work, budget = check.work, check.budget
+    (f, *others), X = work.terms, work.X
+    each_round = 2 * work.product_cost + 30 * work.Y.largest(x.size) + 1e5
+    if not all(term.traits.has_conjugate and term.traits.has_closed_prox for term in work.terms):
+        return -math.inf
+    is_large = _ARRAYS * (x.nbytes + y.nbytes) > 2 * memory_limit()
+    if work.agree(is_large) or not budget.affords(2 * _SET_UP * each_round):
+        return -math.inf  # a gap is not worth the risk of losing the result
+    slopes = check.slopes(x, y.copy())
+    slopes[0] = f.conjugate_nearest(slopes[0])
     # Each block takes a share of the change in proportion to its size.
     R = [
-        t.space.inner(y, y) / t.space.total(y.size) for t, y in zip(others, slopes[1:], strict=True)
+        t.space.inner(p, p) / t.space.total(p.size) for t, p in zip(others, slopes[1:], strict=True)
     ]
-    most_work = _SHARE * (iterations + 200) * (2 * work.product_cost + _CALLS)
-    method, weights = normal_equations(work, most_work=most_work), weights_of(work, [0.0, *R])
+    method = normal_equations(work, most_work=budget.left / 2)
+    weights = weights_of(work, [0.0, *R])
     apply, solve = functools.partial(method.system.apply, weights), method.factor(weights)
-    exact = (
-        50
-        * work.eps
-        * sum(t.gain * t.space.norm(y) for t, y in zip(work.terms, slopes, strict=True))
-    )
+    sizes = (t.gain * t.space.norm(p) for t, p in zip(work.terms, slopes, strict=True))
+    exact, rounds = 50 * work.eps * sum(sizes), int(budget.left / each_round) - _SET_UP
 
     def project(rounds: int) -> None:
         r, change = pulled(work.terms, slopes, x).ravel(), np.zeros(x.size, x.dtype)
-        conjugate_gradients(apply, change, r, X, exact / 4, rounds, solve)
-        for term, y, weight in zip(others, slopes[1:], R, strict=True):
-            y -= weight * term.image(change.reshape(x.shape))
+        conjugate_gradients(apply, change, r, X, exact / 4, rounds, solve, budget.is_late)
+        for term, p, weight in zip(others, slopes[1:], R, strict=True):
+            term.push(change.reshape(x.shape), 1.0, -weight, p)
 
     try:
-        for _ in range(min(int(_CLIPS * iterations), 20)):
+        for _ in range(clips := min(int(_CLIPS * check.state.iteration), 20, rounds // 4)):
             project(1)
-            slopes[1:] = [t.conjugate_nearest(y) for t, y in zip(others, slopes[1:], strict=True)]
-        project(40 + int(_ROUNDS * iterations))
+            for term, p in zip(others, slopes[1:], strict=True):
+                p[...] = term.conjugate_nearest(p)
+        project(min(rounds - 2 * clips, 40 + check.state.iteration // 10))
     except np.linalg.LinAlgError:  # the blocks cannot reach the residual
         return -math.inf
-    residual = pulled(work.terms, slopes, x)
-    if not X.norm(residual) <= exact:
+    if not (residual := X.norm(pulled(work.terms, slopes, x))) <= exact:
         return -math.inf
-    return scaled_into_domains(places, slopes, least=0.0) - X.norm(residual) * X.norm(x)
+    points = [TermAtPoint(term, x).project(0.0) for term in work.terms]
+    return scaled_bound(points, slopes, least=0.0) - residual * X.norm(x)

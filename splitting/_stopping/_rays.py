@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,37 +10,57 @@ import numpy as np
 from operators._runtime import Array, Space, epsilon
 from proxes._probes import FAR
 from splitting._state._summand import Summand, pulled
-from splitting._stopping._units import Units
+from splitting._stopping._scaling import Scaling
 
 
-def infeasibility(terms: list[Summand], units: Units, x: Array, way: list[Array]) -> Array | None:
-    """Return a d near `way` with σ_{dom f}(−A*d) + σ_{dom g}(d) < 0, or None.
+def infeasibility(
+    terms: list[Summand], scaling: Scaling, x: Array, way: list[Array]
+) -> tuple[list[Array], float] | None:
+    """Return a d near `way` with σ_{dom f}(−A*d) + σ_{dom g}(d) < 0, and by how much; or None.
 
     σ is the support function. `terms` are f and the blocks of g; `way` has a part for each block.
     """
     (first, *blocks), (exact, reach) = terms, _standards(x)
-    normals, support = [], 0.0
-    for term, d in zip(blocks, _shed(blocks, way, units.rows[1:], exact), strict=True):
+    normals, support, rows = [], 0.0, [scaling.rows(i) for i in range(1, len(terms))]
+    for term, d in zip(blocks, _shed(blocks, way, rows, exact), strict=True):
         normal, height = _normal(term, term.nearest, term.image(x), d.astype(x.dtype))
         normals.append(normal)
         support += height
     pull = pulled(blocks, normals, x)
     normal, height = _normal(first, first.nearest, x, -pull)
     miss = np.abs(pull + normal)
-    doubt = reach * _inner(first.space, miss, np.abs(x) + units.typical(x))
+    doubt = reach * _inner(first.space, miss, np.abs(x) + scaling.typical(x))
     if not support + height + doubt < 0:
         return None
     forces = sum(term.forces(np.abs(d)) for term, d in zip(blocks, normals, strict=True))
-    return None if _any(first.space, miss > exact * forces) else np.concatenate(normals, axis=None)
+    return None if _any(first.space, miss > exact * forces) else (normals, -support - height)
 
 
-def descent(terms: list[Summand], units: Units, slopes: list[Array], way: Array) -> Array | None:
+def dead_rows(blocks: list[Summand], x: Array) -> Array | None:
+    """Return a ray on the rows that are 0 for any x, if a barrier excludes 0 there; or None.
+
+    The closure of the domain has that point, so the sum of the supports is only 0.
+    """
+    parts = [term.zero() for term in blocks]
+    for term, ray in zip(blocks, parts, strict=True):
+        if term.traits.entrywise and term.traits.has_value and term.at_zero == math.inf:
+            dead = term.is_dead & (term.nearest(ray) == 0)
+            inside = term.within(term.image(x))[0]
+            if _any(term.space, dead) and term.value(np.where(dead, 0, inside)) == math.inf:
+                ray -= np.sign(inside) * dead
+                return np.concatenate(parts, axis=None)
+    return None
+
+
+def descent(
+    terms: list[Summand], scaling: Scaling, slopes: list[Array], way: Array
+) -> Array | None:
     """Return a d near `way` with Σ hᵢ^∞(Bᵢd) < 0, or None.
 
     The recession function h^∞ is the support function of the domain of h*.
     """
     (first, *others), (exact, reach) = terms, _standards(way)
-    (way,) = _shed([first], [way], [units.columns], exact)
+    (way,) = _shed([first], [way], [scaling.columns], exact)
     d, support = _recession(first, slopes[0], way, exact)
     misses = []
     for term, slope in zip(others, slopes[1:], strict=True):
@@ -57,9 +78,7 @@ def _recession(term: Summand, slope: Array, d: Array, exact: float) -> tuple[Arr
     """Return an n close to d, and a bound on h^∞(n)."""
     if not term.hessian:
         return _normal(term, term.conjugate_nearest, slope, d)
-    bends = np.abs(term.hessian @ d.ravel()) > exact * (
-        abs(term.hessian.matrix) @ np.abs(d.ravel())
-    )
+    bends = np.abs(term.hessian @ d.ravel()) > exact * term.hessian.sizes(d.ravel())
     tilt = term.h.gradient(term.zero())
     noise = exact * _inner(term.space, np.abs(tilt), np.abs(d))
     return (np.zeros_like(d), 0.0) if bends.any() else (d, _inner(term.space, tilt, d) + noise)
@@ -98,6 +117,9 @@ def _normal(
     z = project(near.astype(np.result_type(near, np.float64)))
     size = max(space.norm(z), space.norm(near)) or 1.0
     unit: Array | float = np.where(d == 0, 1, np.abs(d)) if separable else length
+    end = project(z + FAR * size * (d / length).astype(z.dtype))
+    if not separable and space.norm(end - z) <= 1e-20 * FAR * size:  # the set is bounded this way
+        return d, _inner(space, d, end) + 16 * epsilon(z.dtype) * _inner(space, abs(d), abs(end))
     # Each entry of a separable function has a set of its own, and so gets a push of its own.
     push = 100 * (np.abs(z) + size / space.total(z.size) if separable else size)
     for _ in range(3):

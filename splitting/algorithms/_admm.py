@@ -61,6 +61,9 @@ class DouglasRachford(Strategy):
         v.report(s)
         v.advance(s, Bx - v.z)
 
+    def _extra_work(self, s: Iterates) -> float:
+        return Alternating.of(s).cost
+
     def _is_testable(self, s: Iterates) -> bool:
         return Alternating.of(s).is_worth_a_test(s.iteration)
 

@@ -84,6 +84,10 @@ class Strategy(ABC):
         """Return the work so far beyond plain iterations, in entries of a sparse product."""
         return 0.0
 
+    def _extra_work(self, s: Iterates) -> float:
+        """Return the work of each iteration beyond a product with A and one with A*."""
+        return 0.0
+
     def _log_weight(self, s: Iterates) -> float:
         """Return the logarithm of the newest iterate's weight in the ergodic averages."""
         return math.log(s.tau)

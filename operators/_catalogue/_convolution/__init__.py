@@ -69,7 +69,9 @@ class Convolution(Builtin):
         self._kernel = kernel.astype(np.result_type(kernel, np.float64))
         self._boundary = BOUNDARIES.get(boundary, "constant")
         gain = abs(self._kernel.sum()) if self._boundary != "constant" else 0.0  # of a flat image
-        self._declared = Traits(kinds_of(kernel) & COMPLEX, between=(float(gain), self._schur()))
+        self._declared = Traits(
+            kinds_of(kernel) & COMPLEX, between=(float(gain), self._schur()), even=True
+        )
         self._factors = factors_of(kernel)
         if self._factors is not None and sum(map(_cost, self._factors)) <= _FFT_COST:
             self._path = "separable"

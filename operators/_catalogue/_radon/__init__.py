@@ -78,7 +78,7 @@ class Radon(Builtin):
         self._cells = (np.arange(count) - (count - 1) / 2 - offset) * spacing
         self._angles, self._distances = angles.astype(float), (source, behind)
         self.out_shape = (*self.in_shape[:-2], angles.size, count)
-        self._declared = Traits(work=float(angles.size * math.prod(self.in_shape)))
+        self._declared = Traits(work=float(angles.size * math.prod(self.in_shape)), even=True)
         self._at = functools.partial(
             Radon,
             self.in_shape,

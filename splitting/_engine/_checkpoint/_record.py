@@ -61,6 +61,8 @@ class Record:
     inner_iterations: int
     seconds: float
     tol: float
+    #: A file may lack it.
+    atol: float = 0.0
     history: dict[str, Array]
     mean: Mean | None
     verdict: str | None
@@ -97,6 +99,7 @@ def encode(record: Record) -> tuple[Header, dict[str, Array]]:
         "inner_iterations": int(record.inner_iterations),
         "seconds": record.seconds,
         "tol": record.tol,
+        "atol": record.atol,
         "slope_sizes": [term.size for term in record.terms],
         "average_log_weight": mean.log_weight if mean else None,
         "verdict": record.verdict,
@@ -130,6 +133,7 @@ def decode(header: Header, arrays: dict[str, Array]) -> Record:
         inner_iterations=header["inner_iterations"],
         seconds=header["seconds"],
         tol=header["tol"],
+        atol=header.get("atol", 0.0),
         history=folder(arrays, "history"),
         mean=None if weight is None else Mean(arrays["average/x"], arrays["average/y"], weight),
         verdict=header["verdict"],

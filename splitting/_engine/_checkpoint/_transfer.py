@@ -56,10 +56,11 @@ class Transfer:
             inner_iterations=run.work.inner_iterations,
             seconds=run.seconds,
             tol=run.settings.tol,
+            atol=run.settings.atol,
             history=dict(zip(COLUMNS, run.monitor.table.T, strict=True)),
             mean=Mean(means.x, pack(means.y), means.log_total) if means else None,
             verdict=run.verdict,
-            ray=run.monitor.runaway.ray,
+            ray=run.monitor.detector.ray,
             internals=Internals(__version__, run.first_strategy.name, self.basis, tree),
         )
 
@@ -77,10 +78,12 @@ class Transfer:
         run.work.inner_other += record.inner_iterations - run.work.inner_iterations
         # A ray is a proof. Any other verdict holds only by the test that gave it.
         holds = exact or (aligned and record.ray is not None)
-        if holds and record.tol == run.settings.tol:
-            run.verdict, run.monitor.runaway.ray = record.verdict, record.ray
-        elif record.verdict or not exact:
-            run.verdict = run.monitor.runaway.ray = None
+        if holds and (record.tol, record.atol) == (run.settings.tol, run.settings.atol):
+            run.verdict, run.monitor.detector.ray = record.verdict, record.ray
+            return
+        run.verdict = None
+        run.monitor.forget()
+        if record.verdict or not exact:
             table = run.monitor.table
             if len(table) and table[-1, 0] == record.iteration:  # that test is made again
                 run.monitor.table, run.monitor.due = table[:-1], record.iteration

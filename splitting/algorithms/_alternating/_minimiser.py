@@ -25,7 +25,11 @@ class Minimiser:
 
     _saved = ("x", "images", "gradients", "_first", "_count")
 
-    def __init__(self, work: Workspace, copies: Copies, method: Method, x: Array) -> None:
+    def __init__(
+        self, work: Workspace, copies: Copies, method: Method, x: Array, rounding: float
+    ) -> None:
+        # Without this damping, x would run off along columns that differ only by their rounding.
+        self._rounding = rounding
         self._work, self._copies, self.method = work, copies, method
         self.x, self.images = x.flatten(), np.zeros(copies.size, x.dtype)
         self.gradients = dict.fromkeys(copies.quadratic, self.x)
@@ -43,6 +47,8 @@ class Minimiser:
     def use(self, penalties: list[float | Array], tether: float | Array) -> None:
         """Take the R of each copy, and a damping of the steps. Factors are made when needed."""
         weights, self._penalties, self._solve = self.weights(penalties), penalties, None
+        if self._rounding and self.method.system.matrices is not None:
+            tether = tether + self._rounding * self.method.system.diagonal(weights)
         self._weights = Weights(weights.rows, weights.diagonal + tether)
 
     def move(self, force: Array) -> None:

@@ -16,7 +16,7 @@ from splitting.algorithms._alternating._copies import Copies
 _STRIDE, _LARGEST_CHANGE = 10.0, 30.0
 #: Entries whose prox is constant or a shift for good have the extreme stiffness to these powers.
 _PINNED, _FREE = 1.0, -1.5
-#: ρ is at least ‖y‖/‖z‖ over this, and where the objective may fall without end, its start too.
+#: ρ is at least ‖y‖/‖z‖ over this.
 _REACH = 100.0
 
 
@@ -44,7 +44,7 @@ class Penalty:
     A term that is not a sum over entries has one stiffness, which follows its own ‖Δy‖/‖Δz‖.
     """
 
-    _saved = ("rho", "stiffness", "_extreme", "_given", "_least", "largest", "_z", "_y")
+    _saved = ("rho", "stiffness", "_extreme", "_given", "_first", "largest", "_z", "_y")
 
     def __init__(self, work: Workspace, copies: Copies, method: Method, given: bool) -> None:
         self._copies, self._real = copies, np.finfo(work.dtype).dtype
@@ -57,8 +57,8 @@ class Penalty:
         #: The extreme stiffness. It costs y that many digits, and conjugate gradients their speed.
         self._extreme = work.eps**-0.25 if direct else 3.0
         self.rho, self._scale, self.stiffness = 1.0, np.ones(copies.size), np.ones(copies.size)
-        #: Limits on ρ·stiffness from above, and on ρ from below.
-        self.largest, self._least = math.inf, 0.0
+        #: A limit on ρ·stiffness, and the first ρ.
+        self.largest, self._first = math.inf, 0.0
         self._may_run_away = any(term.least == -math.inf for term in work.terms)
         self._fixed = np.zeros(copies.size, bool)
         self._given = np.ones(copies.size)
@@ -87,7 +87,8 @@ class Penalty:
     def tether(self) -> float | Array:
         """The weight of a slight pull on x to where it is, if nothing else bounds its steps."""
         is_loose = self._may_run_away and not any(term.is_plain for term in self._copies.terms)
-        return self._least * self._extreme**_FREE * self.scales[0] if is_loose else 0.0
+        rho = min(self._first / _REACH, self.rho)
+        return rho * self._extreme**_FREE * self.scales[0] if is_loose else 0.0
 
     def split(self, values: Array) -> list[float | Array]:
         """Return each copy's share of such an array: a number, if it is all alike."""
@@ -100,8 +101,7 @@ class Penalty:
             # Where y tended to 0, so did ρ.
             self.rho = min(max(before.rho, self.rho / _REACH**2), self.rho * _REACH**2)
             self.stiffness = np.where(self._fixed, self.stiffness, before.stiffness)
-        if self._may_run_away:  # each step along a ray would lower ρ, and lengthen the next
-            self._least = self.rho / _REACH
+        self._first = self.rho
         # With no feasible point ρ and y would drive each other to overflow.
         self.largest = min(self.largest, self.rho * float(np.finfo(self._real).eps) ** -1.5)
         self._z, self._y = z.copy(), y.copy()
@@ -112,9 +112,7 @@ class Penalty:
         dy, dz = (y - self._y) / np.sqrt(R), (z - self._z) * np.sqrt(R)
         change = _balancing(copies.norm(dy), copies.norm(dz))
         least, most = self._limits(z, y)
-        self.rho = min(
-            max(self.rho * change, least, self._least), most, self.largest / self._extreme
-        )
+        self.rho = min(max(self.rho * change, least), most, self.largest / self._extreme)
         for (term, at), by_entry in zip(copies.parts, self.by_entry, strict=True):
             old = self.stiffness[at]
             if by_entry:

@@ -56,7 +56,7 @@ class Alternating(Variables):
         self.copies = copies = Copies(work, absorbs)
         method = normal_equations(work, curved=absorbs)
         self.work.inexact = [leaf for prox in copies.iterative.values() for leaf in prox.inexact]
-        self.minimiser = Minimiser(work, copies, method, x)
+        self.minimiser = Minimiser(work, copies, method, x, self.work.eps * (work is not self.work))
         slopes = [-work.adjoint.value(y), *work.layout.split(y)]
         self.z = self.minimiser.images.copy()
         self.y = np.concatenate([*(slopes[i] for i in copies.indices), self.z[:0]], axis=None)
@@ -76,8 +76,9 @@ class Alternating(Variables):
         self._age, self._lengths = 0, [0.0, math.inf]
         # An epoch pays for the factorisation that ends it.
         algebra = method.system.product_cost + method.cost.solve
-        paid = method.cost.factor / iteration_cost(algebra, s.x.size + s.y.size)
-        self._shortest = work.Y.largest(max(_SHORTEST, paid))
+        #: The work of an iteration.
+        self.cost = work.Y.largest(iteration_cost(algebra, s.x.size + s.y.size))
+        self._shortest = work.Y.largest(max(_SHORTEST, method.cost.factor / self.cost))
         self._take_penalties()
 
     def take_proxes(self) -> None:

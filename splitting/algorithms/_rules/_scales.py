@@ -90,5 +90,5 @@ def _value_near(term: Summand, point: Array) -> float:
     """Return h at the closest point of its domain or, at a barrier, just inside."""
     value = term.value(point)
     if math.isinf(value) and term.traits.has_closed_prox:
-        return term.value(term.prox(point.copy(), 1e-18, 0.0)[0])
+        return term.within(point)[1]
     return value

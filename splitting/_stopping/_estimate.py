@@ -1,0 +1,118 @@
+"""The parts of the estimate P(x) − P* ≤ P(x) − ℓ(x) + ‖∇ℓ‖·‖x − x*‖, for an affine ℓ below P."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._runtime import Array, Space
+from proxes._base import Step
+from splitting._state import Iterates, Workspace
+from splitting._stopping._point import TermAtPoint
+from splitting._stopping._scaling import Scaling
+
+#: The way that is left counts this many times, since it is a guess.
+_CAUTION = 10
+#: A direction along which x has not moved in k iterations may hold this share of its size, or 2/k.
+_UNSEEN = 0.002
+
+
+def ratio(a: float, b: float) -> float:
+    """Return a/b for non-negative numbers, with 0/0 = 0."""
+    return a / b if b else a and math.inf
+
+
+def length(space: Space, u: Array, factors: Array | float) -> float:
+    """Return ‖factors·u‖."""
+    return space.norm(u * factors) if np.ndim(factors) else float(factors) * space.norm(u)
+
+
+class Minorant(NamedTuple):
+    """ℓ, a sum of planes that touch the terms from below."""
+
+    #: P(x) − ℓ(x), with what the violated constraints are worth.
+    slack: float
+    #: The dual residual ∇ℓ, its norm, and the largest among the slopes that should cancel in it.
+    residual: Array
+    norm: float
+    scale: float
+    #: For each entry of x, the sum of the moduli of those slopes. It is kept only on request.
+    sizes: Array | float
+
+
+def minorant(
+    points: list[TermAtPoint],
+    slopes: list[Array],
+    steps: list[Step],
+    scaling: Scaling,
+    eps: float,
+    keeps_sizes: bool,
+) -> Minorant:
+    """Find ℓ from one prox of each term that has a step. It fills in unknown values.
+
+    `slopes` are those of the terms after f, which starts from what their tangents leave.
+    """
+    residual, slack, scale = np.zeros_like(points[0].inside), 0.0, 0.0
+    sizes: Array | float = 0.0
+    for i in (*range(1, len(points)), 0):
+        point, term, rows = points[i], points[i].term, scaling.rows(i)
+        p = slopes[i - 1] if i else -residual
+        if i < len(steps):
+            p, height = point.tangent(p, steps[i], eps)
+            point.value = point.value if term.traits.has_value else height
+            slack += abs(point.value - height) + point.price(p)
+        else:  # a gradient may be a sum of slopes that cancel, which at this height can be so large
+            steepest = math.sqrt(2 * (term.h.lipschitz or 0.0) * abs(point.value))
+            scale = max(scale, steepest / float(np.max(rows)))
+        term.pull(p, residual)
+        scale = max(scale, length(term.space, p, 1 / rows))
+        sizes = sizes + term.forces(abs(p)) if keeps_sizes else sizes
+        del p
+    norm = length(points[0].term.space, residual, scaling.columns)
+    return Minorant(slack, residual, norm, scale, sizes)
+
+
+def own_steps(s: Iterates, work: Workspace) -> list[Step]:
+    """Return the algorithm's own step for f and for each block of g."""
+    blocks = work.layout.slices
+    sigmas = np.broadcast_to(s.sigma, len(blocks)).tolist()
+    pairs = [(s.tau, work.S.inverse)]
+    pairs += [
+        (1 / sigma, work.T.block(at) if work.T.is_diagonal else work.T)
+        for sigma, at in zip(sigmas, blocks, strict=True)
+    ]
+    return [
+        step * M.values.reshape(term.shape)
+        if M.is_diagonal and not M.is_scalar and term.traits.entrywise
+        else step * M.mean
+        for term, (step, M) in zip(work.terms, pairs, strict=False)
+    ]
+
+
+class DistanceEstimate:
+    """Estimates ‖x − x*‖ as the size of x or, once the residual falls, from the way that x went."""
+
+    _saved = ("_due", "_mark", "_leg", "_residuals")
+
+    def __init__(self, space: Space, scaling: Scaling) -> None:
+        self._space, self._scaling = space, scaling
+        #: The iteration of the next copy of x, and the dual residuals at the last two copies.
+        self._due, self._residuals = 0, [0.0, 0.0]
+        #: The last copy, and its distance from the one before.
+        self._mark: Array | None = None
+        self._leg = math.inf
+
+    def remaining(self, iteration: int, x: Array, size: float, residual: float) -> float:
+        """Return the way to where the residual is 0, if it falls on as it has, or else `size`."""
+        way = math.inf
+        if self._mark is not None:
+            way = length(self._space, x - self._mark, 1 / self._scaling.columns)
+        if iteration >= self._due:
+            self._mark, self._leg, way = x.copy(), way, 0.0
+            self._due, self._residuals = 3 * iteration // 2 + 1, [self._residuals[1], residual]
+        if not (fall := self._residuals[0] - residual) > 0:
+            return size
+        ahead = _CAUTION * (self._leg + way) * max(residual / fall, 1.0)
+        return min(max(ahead, min(2 / max(iteration, 1), _UNSEEN) * size), size)

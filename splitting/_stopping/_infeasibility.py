@@ -1,0 +1,112 @@
+"""Noticing that a problem has no solution. The differences of the iterates then tend to a ray."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from operators._runtime import Array
+from splitting._stopping import _rays
+from splitting._stopping._check import Measurement, OptimalityCheck
+from splitting._stopping._feasibility import Violation
+from splitting._stopping._history import History
+
+#: A violation that persists this long is worth the factorisations of a `Polisher`.
+_FIRST_POLISH = 500
+#: A conflict below tol counts if the run has grown by this factor, and no point has passed.
+_PATIENCE = 10
+
+
+class InfeasibilityDetector:
+    """Watches for a variable that keeps growing, and checks the way that it takes as a ray."""
+
+    _saved = ("ray", "_x", "_y", "_polish_due", "_slight_since")
+
+    def __init__(self, check: OptimalityCheck) -> None:
+        self._check = check
+        #: The ray that has ended the solve, with a largest entry of 1.
+        self.ray: Array | None = None
+        #: The variable that was growing at the last test.
+        self._x: Array | None = None
+        self._y: Array | None = None
+        self._polish_due: float = _FIRST_POLISH
+        #: The iteration at which a conflict below tol was first proved.
+        self._slight_since = np.inf
+
+    def suspicion(self, history: History, growth: float = 2.0) -> str | None:
+        """Say if one variable has grown by this factor while the other's residual has stayed."""
+        now, then = history.at(1.0), history.at(0.3)
+        if self._is_violated(now, then) and now["y_norm"] > growth * then["y_norm"]:
+            return "infeasible"
+        falling = now["objective"] < then["objective"] and self._check.may_fall
+        return "unbounded" if falling and now["x_norm"] > growth * then["x_norm"] else None
+
+    def verdict(self, history: History) -> str | None:
+        """Return "infeasible" or "unbounded" if a ray proves it."""
+        check, s = self._check, self._check.state
+        now, then = history.at(1.0), history.at(0.5)
+        x, y, self._x, self._y = self._x, self._y, None, None
+        if not all(term.traits.has_closed_prox for term in check.terms[: check.proxed]):
+            return None
+        if now["violation"] and self._ends(_rays.dead_rows(check.terms[1 : check.proxed], s.x)):
+            return "infeasible"
+        if self._is_violated(now, then):
+            self._y = s.y.copy()
+            if y is not None and self._infeasible(s.x, check.work.layout.split((s.y - y).ravel())):
+                return "infeasible"
+            if s.iteration >= self._polish_due and check.polisher.primal:
+                nearest = check.polisher.point(s.x)
+                self._polish_due = np.inf if nearest.is_feasible else 2 * s.iteration
+                if nearest.gradient and self._infeasible(nearest.x, nearest.gradient[1:]):
+                    return "infeasible"
+        # With a lower bound there is no residual, and the comparison with NaN fails.
+        stays = now["dual_residual"] > 0.5 * then["dual_residual"]
+        is_known = all(term.traits.has_closed_prox for term in check.terms)
+        if (stays or now["x_norm"] > 2 * then["x_norm"]) and is_known and check.may_fall:
+            self._x = s.x.copy()
+            return None if x is None else self._unbounded(s.x - x, now["primal_residual"])
+        return None
+
+    @staticmethod
+    def _is_violated(now: dict[str, float], then: dict[str, float]) -> bool:
+        return now["violation"] > 0.5 * then["violation"] > 0 and now["primal_residual"] > 0
+
+    def _ends(self, ray: Array | None) -> bool:
+        if ray is not None:
+            check = self._check
+            self.ray = ray.reshape(check.state.y.shape) / check.work.Y.largest(abs(ray).max())
+        return ray is not None
+
+    def _infeasible(self, x: Array, way: list[Array]) -> bool:
+        """Check a ray of conflict. With one that is below tol at x, the solve goes on."""
+        check, x = self._check, x.astype(self._check.state.x.dtype)
+        terms, scaling = check.terms[: check.proxed], check.scaling
+        if (found := _rays.infeasibility(terms, scaling, x, way[: len(terms) - 1])) is None:
+            return False
+        normals, depth = found
+        # The shortest excess that the ray leaves to any x.
+        scaled = [d / scaling.rows(i) ** 2 for i, d in enumerate(normals, 1)]
+        share = depth / sum(
+            t.space.inner(*p) for t, *p in zip(terms[1:], normals, scaled, strict=True)
+        )
+        here, k, tol = Measurement(check, x, check.state.y), check.state.iteration, check.work.tol
+        least = Violation(here.points, x, scaling, [None, *(share * d for d in scaled)])
+        if not least or (least.over_the_sets()[1] <= tol and here.offset_free(least) <= tol):
+            self._slight_since = min(self._slight_since, k)
+            if k < _PATIENCE * self._slight_since:
+                return False
+        return self._ends(np.concatenate(normals, axis=None))
+
+    def _unbounded(self, way: Array, primal_residual: float) -> str | None:
+        """Check a ray of descent. It shows that there is no minimum, but not that x is feasible."""
+        check, s = self._check, self._check.state
+        ray = _rays.descent(check.terms, check.scaling, check.slopes(s.x, s.y), way)
+        if ray is None:
+            return None
+        if check.polisher.primal:  # from 0, since a point that has blown up hides violations
+            x, _, gradient, is_feasible = check.polisher.point(np.zeros_like(s.x))
+            if not is_feasible:
+                return "infeasible" if gradient and self._infeasible(x, gradient[1:]) else None
+        elif not primal_residual <= check.work.tol:
+            return None
+        self.ray = ray / check.work.X.largest(float(np.abs(ray).max()))
+        return "unbounded"

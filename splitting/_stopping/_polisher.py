@@ -1,0 +1,166 @@
+"""Moving a nearly feasible point, primal or dual, onto its constraints, to round-off.
+
+The result proves a bound on the optimum. The iterates never see it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from operators._runtime import LOCAL, Array
+from proxes._numerics import ratio
+from splitting._state import Workspace
+from splitting._stopping._bounds import lower_bound
+from splitting._stopping._budget import Budget
+from splitting._stopping._newton import Newton, Parts
+from splitting._stopping._point import TermAtPoint
+from splitting._stopping._scaling import Scaling
+
+#: What round-off leaves of a sum, as a share of its terms.
+_ROUND_OFF = 1e-13
+#: The prox step on the dual problem, over ‖y‖/‖x‖. A long one leaves a better bound.
+_STEP = 10.0
+
+
+class Nearest(NamedTuple):
+    """What `Polisher.point` finds."""
+
+    x: Array
+    #: The objective there, or inf if a further step could still lower the violation.
+    objective: float
+    #: If x is not feasible, the gradient of the squared violation, term by term: it may be a ray.
+    gradient: list[Array]
+    is_feasible: bool = False
+
+
+class Polisher:
+    """Works in double precision, where a step of Newton's is cheap and the budget allows it."""
+
+    def __init__(self, work: Workspace, scaling: Scaling, budget: Budget) -> None:
+        self._work, self._terms, self._scaling, self._budget = work, work.terms, scaling, budget
+
+    @functools.cached_property
+    def primal(self) -> Newton | None:
+        """The method of `point`, if that applies."""
+        sets = [(i, term.traits) for i, term in enumerate(self._terms) if not term.traits.finite]
+        is_known = all(own.has_closed_prox for _, own in sets)
+        return self._newton([i for i, own in sets if not own.entrywise]) if is_known else None
+
+    @functools.cached_property
+    def dual(self) -> Newton | None:
+        """The method of `bound`, if that applies."""
+        traits = [term.traits for term in self._terms]
+        is_known = all(own.has_conjugate and own.has_closed_prox for own in traits)
+        coupled = [i for i, own in enumerate(traits) if not own.entrywise]
+        return self._newton(coupled) if is_known else None
+
+    def _newton(self, coupled: list[int]) -> Newton | None:
+        newton = Newton(self._work, self._scaling, coupled)
+        return newton if newton.cost < math.inf else None
+
+    def _steps(
+        self, newton: Newton, part: Parts, derivative: Parts, v: Array, sigma: float = 1.0
+    ) -> Iterator[list[list[Array]]]:
+        """Yield what the steps that are paid for do, term by term."""
+        steps = newton.steps(part, derivative, v, sigma)
+        is_paid = self._budget.affords(5 * newton.cost)  # fewer steps are seldom enough
+        while is_paid and (found := next(steps, None)):
+            self._budget.spent += newton.cost
+            yield [newton.split(array) for array in found]
+            is_paid = self._budget.affords(newton.cost)
+
+    def point(self, x: Array) -> Nearest:
+        """Find a point near x that violates the constraints least."""
+        newton = self.primal
+        assert newton
+        terms, rows = self._terms, newton.rows
+
+        def excess(i: int, v: Array) -> Array:
+            return rows[i] * ((z := v / rows[i]) - terms[i].nearest(z))
+
+        def derivative(i: int, v: Array) -> Array:
+            h = 1e-13 * np.abs(v) + 1e-300  # a row that is on its bound stays there
+            return np.asarray((excess(i, v + h) != 0) | (excess(i, v - h) != 0), float)
+
+        found = Nearest(x, math.inf, [])
+        for v, _, u, linear in self._steps(newton, excess, derivative, newton.image(x)):
+            x, noise = v[0] / rows[0], _ROUND_OFF * np.abs(v[0]).max()
+            is_feasible = all(np.abs(part).max() <= noise for part in u)
+            objective = math.inf
+            if is_feasible or LOCAL.distance(newton.join(u), newton.join(linear)) <= noise:
+                objective = sum(t.within(z / r)[1] for t, z, r in zip(terms, v, rows, strict=True))
+            if is_feasible:
+                return Nearest(x, objective, [], True)
+            found = Nearest(x, objective, [r * y for r, y in zip(rows, linear, strict=True)])
+        return found
+
+    def bound(
+        self, points: list[TermAtPoint], x: Array, slopes: list[Array]
+    ) -> tuple[float, float]:
+        """Return D at slopes with Σ Bᵢ*yᵢ round-off, or −inf; and how low the search has come.
+
+        They are prox_{σhᵢ*}(slopeᵢ + σBᵢx') for the right x': a prox step on the dual problem. The
+        Lagrangian at the last x' proves nothing, but shows what a better x could reach.
+        """
+        newton = self.dual
+        assert newton
+        terms, rows, image = self._terms, newton.rows, newton.image(x)
+        start = newton.join([y / r for y, r in zip(slopes, rows, strict=True)])
+        sigma = _STEP * LOCAL.norm(start) / (LOCAL.norm(image) or 1.0) or 1.0
+        for term, y in zip(terms, newton.split(start), strict=True):
+            y *= not term.hessian
+
+        def slope(i: int, v: Array) -> Array:
+            term, r = terms[i], rows[i]
+            if term.hessian:
+                return term.gradient(v / (sigma * r)) / r
+            return term.conjugate_prox(v * r, sigma * r**2) / r
+
+        def derivative(i: int, v: Array) -> Array:
+            step = np.broadcast_to(1 / (sigma * rows[i] ** 2), v.shape)
+            return 1 / (1 + ratio(1.0, step * terms[i].curvature_at(v / (sigma * rows[i]), step)))
+
+        bound, v = -math.inf, None
+        for step in self._steps(newton, slope, derivative, start + sigma * image, sigma):
+            v, full, u, linear = step
+            places = [z / (sigma * r) for z, r in zip(full, rows, strict=True)]
+            # A slope that should be 0 is round-off, which no sum of its own can balance.
+            for least in (0.0, _ROUND_OFF * max(np.abs(y).max() for y in linear)):
+                kept = [r * y * (np.abs(y) > least) for r, y in zip(rows, linear, strict=True)]
+                bound = bound if bound > -math.inf else self._proved(points, x, kept, places)
+            if bound > -math.inf:
+                break
+        if v is None:
+            return bound, math.inf
+        moves = newton.split(way := (newton.join(v) - start) / sigma - image)
+        if LOCAL.norm(way[moves[0].nbytes // 8 :]) < 10 * self._work.eps * LOCAL.norm(moves[0]):
+            return bound, math.inf  # the columns cancel along this way, but for their rounding
+        images, lowest = newton.split(image + way), 0.0
+        for term, z, y, r in zip(terms, images, u, rows, strict=True):
+            value = LOCAL.inner(y, z) - (0.0 if term.hessian else term.conjugate_value(r * y))
+            lowest += term.value(z / r) if term.hessian else value
+        return bound, lowest
+
+    def _proved(
+        self, points: list[TermAtPoint], x: Array, slopes: list[Array], places: list[Array]
+    ) -> float:
+        """Return D near these slopes if they balance in each entry. A quadratic has its place."""
+        assert self.dual
+        each = list(zip(self._terms, slopes, places, strict=True))
+        slopes = [t.gradient(z) if t.hessian else t.conjugate_nearest(y) for t, y, z in each]
+        residual, sizes = np.abs(self.dual.pulled(slopes)), np.zeros(x.shape)
+        for (term, _, z), y in zip(each, slopes, strict=True):
+            parts = term.hessian.sizes(z) if term.hessian else 0.0
+            sizes += term.forces(np.abs(y) + parts)
+        if not np.all(residual <= 10 * _ROUND_OFF * sizes):
+            return -math.inf
+        duals = [
+            LOCAL.inner(y, z) - term.value(z) if term.hessian else term.conjugate_value(y)
+            for (term, _, z), y in zip(each, slopes, strict=True)
+        ]
+        return lower_bound(points, slopes, duals) - float(np.sum(residual * np.abs(x)))

@@ -1,0 +1,50 @@
+"""What an objective can gain if each entry of x moves by a little: by round-off, for one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from operators._runtime import Array, Space, epsilon
+from proxes._numerics import with_moduli
+from splitting._state import Summand
+
+#: A prox with this many times the step for the steepest entries also moves the others far enough.
+_LONG = 1e6
+
+
+def round_off(like: Array) -> float:
+    """Return the share of a number that the round-off of many iterations may amount to.
+
+    That is 170 units in the last place in double precision, and 3 in single, with none to spare.
+    """
+    return epsilon(like.dtype) ** 0.8 / 8
+
+
+def jittered(space: Space, x: Array, share: float) -> Array:
+    """Return x with each entry moved at random by about this share of itself."""
+    factors = 1 + share * space.random((251,), x.real.dtype)
+    return x * np.resize(factors, x.shape)
+
+
+def gain(term: Summand, z: Array, reach: Array) -> float:
+    """Return by how much h can fall from z, if each entry moves by at most its `reach`.
+
+    An entry that sits on a kink or on a bound has nothing to gain, however steep h is beside it.
+    """
+    space, value = term.space, term.value(z)
+
+    def change(move: Array) -> float:
+        moved = np.asarray(z + move, z.dtype)
+        moved = term.nearest(moved) if term.traits.has_closed_prox else moved
+        return difference if math.isfinite(difference := term.value(moved) - value) else 0.0
+
+    noise = reach * space.random(z.shape, z.dtype)
+    rise = max(abs(change(noise)), abs(change(-noise)))
+    if term.hessian or not term.traits.has_prox:
+        return max(rise, space.inner(abs(term.gradient(z)), reach))
+    if not rise:
+        return 0.0
+    way = term.prox(z.copy(), _LONG * space.inner(reach, reach) / rise, rise / 100)[0] - z
+    return max(-change(with_moduli(way, np.minimum(abs(way), reach))), 0.0)

@@ -1,0 +1,89 @@
+"""Three ways in which small residuals can mislead. Each is asked only of a point that would pass.
+
+Each returns a relative error, or 0 if it sees nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from operators._runtime import Array, epsilon
+from proxes._base import Step
+from splitting._state import Summand
+from splitting._stopping._estimate import Minorant, length, ratio
+from splitting._stopping._point import TermAtPoint
+from splitting._stopping._scaling import Scaling
+
+#: A force that is this share of those that should balance it has not been answered yet.
+_UNBALANCED = 0.25
+_MOST_STEPS = 60
+
+
+def hidden_slope(
+    terms: list[Summand],
+    scaling: Scaling,
+    below: Minorant,
+    iteration: int,
+    tol: float,
+    is_late: Callable[[], bool],
+) -> float:
+    """Return (‖δ‖/‖y‖)², for the least change δ of the slopes y that cancels the dual residual.
+
+    Where columns are nearly parallel, a small residual needs a large δ, and the optimum is far off.
+    For least squares this is the relative error itself. LSQR approaches it from below, in place:
+    the residual is lost.
+    """
+    (f, *others), columns, u = terms, scaling.columns, below.residual
+    rows, damping = [scaling.rows(i) for i in range(1, len(terms))], epsilon(u.dtype) ** 0.45
+    if below.norm <= 2 * damping * math.sqrt(tol) * below.scale:  # no direction could show more
+        return 0.0
+    # A few steps find a few outlying singular values. In a large x they must be paid for.
+    n = f.space.total(u.size)
+    steps = int(min(3 * n, _MOST_STEPS, 1 + iteration / 40 + 2e5 / n))
+    parts = [(term, r, term.zero()) for term, r in zip(others, rows, strict=True)]
+    bidiagonal, alpha, beta = np.zeros((steps + 1, steps)), 0.0, below.norm
+    for k in range(steps):
+        if is_late():
+            return math.inf
+        for term, r, v in parts:
+            v *= -(beta**2) / alpha if k else 0.0
+            term.push(u, columns**2, r**2, v)
+        alpha = math.hypot(*(length(term.space, v, 1 / r) for term, r, v in parts)) / beta
+        if alpha <= damping**2:
+            break
+        u *= -(alpha**2)
+        for term, _, v in parts:
+            term.pull(v, u)
+            v /= beta
+        u /= alpha * beta
+        bidiagonal[k : k + 2, k] = alpha, (beta := length(f.space, u, columns))
+        if beta <= damping**2:
+            break
+    U, s, _ = np.linalg.svd(bidiagonal, full_matrices=False)
+    return ratio(below.norm * math.hypot(*U[0] * s / (s**2 + damping**2)), below.scale) ** 2
+
+
+def slight_slope(terms: list[Summand], below: Minorant) -> float:
+    """Return the share by which the slope of a falling term, however slight, is unbalanced."""
+    falling = sum(term.forces(term.falls) for term in terms)
+    shares = np.abs(below.residual) / np.where(falling > 0, below.sizes, math.inf)
+    worst = terms[0].space.largest(float(np.nan_to_num(shares).max()))
+    return worst if worst > _UNBALANCED else 0.0
+
+
+def unpriced(
+    points: list[TermAtPoint], slopes: list[Array], steps: list[Step], iteration: int
+) -> float:
+    """Return the share of a constraint's multipliers that its present violation has built up.
+
+    Until they settle nothing says what the violation costs.
+    """
+    worst = 0.0
+    for point, y, step in zip(points, slopes, steps, strict=False):
+        if point.excess is not None:
+            norm = point.term.space.norm
+            worst = max(worst, min(ratio(iteration * norm(point.excess / step), norm(y)), 1.0))
+    return worst if worst > _UNBALANCED else 0.0
