@@ -33,11 +33,13 @@ def conjugate_gradients(
         if not overlap > 0:  # only round-off is left
             break
         combine(direction, overlap / before, direction, 1.0, z)
+        del z
         image = apply(direction)
         curvature = space.inner(direction, image)
         if curvature <= 0:
             raise np.linalg.LinAlgError("the system is not positive definite")
         combine(x, 1.0, x, overlap / curvature, direction)
         combine(r, 1.0, r, -overlap / curvature, image)
+        del image
         before, count = overlap, count + 1
     return count

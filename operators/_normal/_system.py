@@ -82,10 +82,11 @@ class System:
 
     def apply(self, weights: Weights, x: Array) -> Array:
         """Return Hx, for a flat x in the system's dtype."""
-        total = weights.diagonal * x + (0 if self.P is None else self.P @ x)
-        total = np.asarray(total, x.dtype)
+        total = weights.diagonal * x
+        total = np.asarray(total if self.P is None else total + self.P @ x, x.dtype)
         for B, R in zip(self.blocks, weights.rows, strict=True):
-            B.adjoint.add(np.asarray(R * B.forward.value(x), x.dtype), total)
+            image = B.forward.value(x)
+            B.adjoint.add(np.multiply(image, R, out=image, casting="same_kind"), total)
         return total
 
     def diagonal(self, weights: Weights) -> Array:

@@ -1,4 +1,4 @@
-"""How the rules of the calculus carry `_curvature_at_prox`: each gives it from that of f, at (v, t)."""
+"""How each rule of the calculus gives `_curvature_at_prox(v, t)` from that of f."""
 
 from __future__ import annotations
 

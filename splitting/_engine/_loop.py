@@ -23,7 +23,6 @@ from splitting._planning._forms import Form
 from splitting._result import Result
 from splitting._state import Snapshot, State
 from splitting._stopping._advice import advice
-from splitting._stopping._budget import Budget
 from splitting._stopping._check import OptimalityCheck
 from splitting._stopping._fixed_point import FixedPoint
 from splitting._stopping._monitor import Monitor
@@ -91,7 +90,7 @@ class Run:
             self._start()
         self.first_strategy = self.strategy
         monitor = FixedPoint if work.has_denoiser else Monitor
-        check = OptimalityCheck(state, work, settings.atol, Budget(self._work_done))
+        check = OptimalityCheck(state, work, settings.atol)
         self.monitor = monitor(check, settings.check_every, is_warm)
         self.averages = Averages(state) if settings.average else None
 
@@ -99,13 +98,6 @@ class Run:
     def _is_free(self) -> bool:
         """Whether "auto" may still change course."""
         return bool(self.reason) and not isinstance(self.strategy, ADMM)
-
-    def _work_done(self) -> float:
-        """Return about the work of the iterations so far, in entries of a sparse product."""
-        state, work = self.state, self.work
-        each = _course.cheap_iteration_cost(work)
-        extra = self.strategy._extra_work(state) if self._has_started else 0.0
-        return state.iteration * (each + extra)
 
     def _start(self) -> None:
         early = _course.at_the_start(self.work, self.strategy) if self._is_free else None
@@ -162,6 +154,8 @@ class Run:
             governor.restore()
         if checkpoint and status != "diverged" and not self.work.agree(not self._whole):
             checkpoint.save()
+        if status == "converged" and settings.callback is None:
+            self.work.variables = None  # the search for a gap can use their memory
         status, message = self.monitor.close(status, self.seconds)
         if status in ("max_iter", "max_time") and settings.tol and not self.monitor.has_suspicion:
             left = self.monitor.forecast() if self.monitor.is_gaining else math.inf
@@ -190,12 +184,7 @@ class Run:
         while True:
             if self._wants_test() and not agree(interrupt.pending):
                 self._whole = False
-                self.verdict = monitor.test(self.seconds)
-                if settings.tol and self._has_started and self.strategy._is_spent(state):
-                    self.verdict = self.verdict or "precision"
-                if self._is_free and self._has_started and settings.tol and not self.verdict:
-                    progress = state.iteration, monitor.forecast(), self.strategy._effort(state)
-                    self._change(_course.after_a_test(self.work, self.strategy, *progress))
+                self.verdict = self._test()
                 self._whole = True
             if self.verdict:
                 return self.verdict
@@ -224,6 +213,26 @@ class Run:
                 answer = callback(snapshot) if callback is not None else None
                 if agree(isinstance(answer, bool | np.bool_) and bool(answer)):
                     return "callback"
+
+    def _test(self) -> str | None:
+        """Return a status if the solve should end. Otherwise "auto" may change course."""
+        state, monitor = self.state, self.monitor
+        each = _course.cheap_iteration_cost(self.work)
+        each += self.strategy._extra_work(state) if self._has_started else 0.0
+        monitor.check.budget.solving = state.iteration * each
+        verdict = monitor.test(self.seconds)
+        if not (self.settings.tol and self._has_started) or verdict not in (None, "precision"):
+            return verdict
+        if self.strategy._is_spent(state):
+            return "precision"
+        if self._is_free:  # round-off that stalls one method need not stall a direct one
+            effort = _course.STALLED if verdict else self.strategy._effort(state)
+            progress = state.iteration, monitor.forecast(), effort
+            if choice := _course.after_a_test(self.work, self.strategy, *progress):
+                self._change(choice)
+                monitor.earliest_stall = 2 * state.iteration
+                return None
+        return verdict
 
     def _wants_test(self) -> bool:
         """Say whether to test now. A strategy may move a test that was not asked for."""

@@ -21,6 +21,8 @@ _ARRAYS = 30
 _HORIZON = 3
 #: The iterations that are expected of a cheap method with no curvature to help it.
 _UNDAMPED = 1000
+#: The effort of a method that has stalled: any other is worth a factorisation.
+STALLED = 1e9
 
 
 def at_the_start(work: Workspace, cheap: Strategy) -> Choice | None:

@@ -21,8 +21,11 @@ from proxes._inexact._solvers import IterativeProx
 from proxes._prox import Prox
 from splitting._problem import Problem, terms_of
 
-#: Random products that stand in for the sizes of an operator's entries.
-_PROBES = 4
+#: Random products stand in for the sizes of an operator's entries. These are their periods, since
+#: fresh numbers for each entry would cost more than the products.
+_PROBES = 1009, 1013, 1019, 1021
+#: They also stand in for a dense matrix with more entries, which is not worth a copy.
+_COPIED = 2**22
 
 
 class Summand(Term):
@@ -78,9 +81,17 @@ class Summand(Term):
         return not self.B.anywhere(bool(np.any((back != 0) & (back != marks))))
 
     @functools.cached_property
-    def is_dead(self) -> Array:
-        """Which entries of Bx are 0 for any x."""
-        return self.image(self._X.random(self.B.in_shape, self._dtype)) == 0
+    def dead_ray(self) -> Array | None:
+        """Outward normals on the rows that are 0 for any x, if a barrier excludes 0 there."""
+        if not (self.traits.entrywise and self.traits.has_value and self.at_zero == math.inf):
+            return None
+        is_dead = self.image(self._X.random(self.B.in_shape, self._dtype)) == 0
+        if not self.space.largest(float(is_dead.any())):
+            return None
+        inside, value, _ = self.within(zero := self.zero())
+        is_dead &= self.nearest(zero) == 0
+        is_barred = value < math.inf == self.value(np.where(is_dead, zero, inside))
+        return -np.sign(inside) * is_dead if is_barred else None
 
     def placed(self, x: Array, z: Array) -> Array:
         """Return x with the entries that B `selects` set to z."""
@@ -100,15 +111,15 @@ class Summand(Term):
             self.B.adjoint.add(y.ravel(), total.ravel())
 
     @functools.cached_property
-    def _moduli(self) -> Matrix:
-        assert self.B.matrix is not None
-        return abs(self.B.matrix)
+    def _moduli(self) -> Matrix | None:
+        M = self.B.matrix
+        return None if M is None or (isinstance(M, np.ndarray) and M.size > _COPIED) else abs(M)
 
     def terms(self, sizes: Array) -> Array:
         """Return Σⱼ|bᵢⱼ|·sizesⱼ for each row, or without a matrix a random estimate from below."""
         if self.is_plain:
             return sizes
-        if self.B.matrix is not None:
+        if self._moduli is not None:
             return (self._moduli @ sizes.ravel()).reshape(self.shape)
         return self._probed(self.B.forward, self._X, sizes).reshape(self.shape)
 
@@ -116,19 +127,19 @@ class Summand(Term):
         """Return Σᵢ|bᵢⱼ|·sizesᵢ for each column, likewise."""
         if self.is_plain:
             return sizes
-        if self.B.matrix is not None:
+        if self._moduli is not None:
             return (self._moduli.T @ sizes.ravel()).reshape(self.B.in_shape)
         return self._probed(self.B.adjoint, self.space, sizes).reshape(self.B.in_shape)
 
     def _probed(self, action: Action, space: Space, sizes: Array) -> Array:
         total = np.zeros(action.size, np.finfo(self._dtype).dtype)
-        for seed in range(_PROBES):
-            probe = space.random(sizes.shape, self._dtype, seed)
+        for period in _PROBES:
+            probe = np.resize(space.random((period,), self._dtype, period), sizes.shape)
             probe *= sizes
             action.into(probe.ravel(), image := np.empty(action.size, self._dtype))
             del probe
             total += np.abs(image, out=image.real)
-        total /= _PROBES
+        total /= len(_PROBES)
         return total
 
     @property
@@ -174,16 +185,20 @@ class Summand(Term):
         """Project onto the closure of the domain of h."""
         return np.asarray(self.h._onto_domain(v), v.dtype, order="C")
 
-    def within(self, v: Array, eps: float = 0.0) -> tuple[Array, float]:
+    def within(self, v: Array, eps: float = 0.0) -> tuple[Array, float, bool]:
         """Return the nearest point of the domain, and h there. An inner solver works to eps.
 
-        A barrier has no value on its edge, so there the point lies just inside.
+        A barrier has no value on its edge. Then the point lies just inside, and the flag is True.
         """
         if self.traits.finite or self.traits.has_closed_prox:
             value = self.value(z := self.nearest(v))
             if value < math.inf or self.traits.finite or not self.traits.has_value:
-                return z, value
-        return (z := self.prox(v.copy(), _probes.SHORT_STEP, eps)[0]), self.value(z)
+                return z, value, False
+        for longer in range(0, 60, 6):  # an offset rounds the shortest steps away
+            z = self.prox(v.copy(), _probes.SHORT_STEP * 10.0**longer, eps)[0]
+            if (value := self.value(z)) < math.inf or not self.traits.has_value:
+                break
+        return z, value, self.traits.has_closed_prox
 
     @functools.cached_property
     def dual(self) -> Summand:
@@ -200,7 +215,7 @@ class Summand(Term):
         """Project onto the closure of the domain of h*."""
         return np.asarray(self.h._onto_conjugate_domain(p), p.dtype, order="C")
 
-    @property
+    @functools.cached_property
     def width(self) -> float | Array:
         """The diameter of the domain of h, or of each entry's if h is separable."""
         is_known = self.traits.has_closed_prox and not self.traits.is_denoiser

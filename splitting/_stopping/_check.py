@@ -64,17 +64,19 @@ class Candidate(NamedTuple):
 class OptimalityCheck:
     """Measures points of min Σ hᵢ(Bᵢx), whose terms are f, the blocks of g and smooth terms."""
 
-    _saved = ("terms", "distance", "budget", "polished", "_has_proved")
+    _saved = ("terms", "distance", "budget", "polished", "_has_proved", "last")
 
-    def __init__(self, state: Iterates, work: Workspace, atol: float, budget: Budget) -> None:
+    def __init__(self, state: Iterates, work: Workspace, atol: float) -> None:
         self.state, self.work, self.terms, self.atol = state, work, work.terms, atol
-        self.scaling, self.budget = Scaling(work), budget
+        self.scaling, self.budget = Scaling(work), Budget()
         self.distance = DistanceEstimate(work.X, self.scaling)
-        self.polisher = Polisher(work, self.scaling, budget)
+        self.polisher = Polisher(work, self.scaling, self.budget)
         #: How many of the terms the algorithm takes by their prox.
         self.proxed = 1 + len(work.blocks)
         #: The best bound that the polisher has found.
         self.polished, self._has_proved = -math.inf, False
+        #: The size of the objective at the last test.
+        self.last = math.inf
 
     @functools.cached_property
     def may_fall(self) -> bool:
@@ -118,6 +120,7 @@ class OptimalityCheck:
                 report = replace(report, error=strong.error)
             if second.error <= tol:
                 return report, Candidate(x, s.y, second)
+        self.last = abs(report.objective)
         return report, Candidate(s.x, s.y, weak) if weak.error <= tol > 0 else None
 
     def is_round_off(self, report: Report, fall: float) -> bool:
@@ -162,15 +165,18 @@ class Measurement:
         if math.isnan(self.objective) or (math.isfinite(self.objective) and not thorough):
             return (plain := Report(self.objective, violation=distance)), plain
         violation = Violation(self.points, self._x, self._scaling)
-        rows, weak_rows = violation.over_the_sets()
+        rows = weak_rows = violation.over_the_sets(is_weak=True)
         error, weak, bound = self._optimality(weak_rows, bool(distance))
         if math.isnan(error):
             return Report(math.nan), Report(math.nan)
-        error, weak = max(error, rows), max(weak, weak_rows)
+        error, weak = max(error, rows), max(weak, rows)
         if weak <= self._tol and violation:
+            error = max(error, rows := violation.over_the_sets(is_weak=False))
             offset_free = self.offset_free(violation)
             cost, weak_cost = self._cost() if offset_free <= self._tol else (0.0, 0.0)
             error, weak = max(error, offset_free, cost), max(weak, offset_free, weak_cost)
+        if error <= self._tol and any(point.is_barred for point in self.points):
+            error = math.inf  # the objective at x itself is
         report = Report(self.objective, error, math.nan, distance, rows, self._dual).bounded(bound)
         return report, replace(report, error=weak, primal_residual=weak_rows)
 
@@ -179,22 +185,26 @@ class Measurement:
         check, x, X = self._check, self._x, self._work.X
         if error <= self._tol:
             return snapped(check.terms, x, self._slopes, own_steps(check.state, self._work))
-        if not error > 0.5:
-            return None
-        # Entries that only tend to 0 have no round-off to stop at, nor has an optimum of 0 there.
-        if X.norm(x) and sum(term.at_zero for term in check.terms) == 0:
+        # Entries that only tend to 0 have no round-off to stop at.
+        above = abs(self.objective - sum(term.at_zero for term in check.terms))
+        if above <= self._tol * abs(self.objective) + check.small < math.inf and X.norm(x):
             return np.zeros_like(x)
+        if not abs(self.objective) <= check.small:
+            return None
         small = np.abs(x) <= round_off(x) * X.largest(float(np.abs(x).max()))
         return x * ~small if X.largest(float(np.any(x, where=small))) else None
 
     def offset_free(self, violation: Violation) -> float:
         """Return the size of a violation by a measure that no offset in the data changes."""
-        worth = violation.worth()
-        return self.relative(worth) if worth else violation.over_the_spread()
+        return (
+            violation.over_the_spread()
+            if self._is_flat
+            else self.relative(violation.worth(self._slopes))
+        )
 
     def relative(self, error: float) -> float:
         """Return an absolute error as a share of the optimum, or 0 if both are round-off."""
-        if math.isnan(error):
+        if not math.isfinite(error + self.objective):
             return math.inf
         if not error or (self._is_zero(error) and error <= self.noise):
             return 0.0
@@ -292,11 +302,19 @@ class Measurement:
             cost = self.relative(max(nearest.objective - self.objective, 0.0))
             if nearest.is_feasible or cost < math.inf:
                 return cost if nearest.is_feasible else math.inf, cost
-        elif self._is_zero(abs(self.objective)) and not self._gain:
-            return 0.0, 0.0  # an objective that is 0 all around puts no price on anything
+        elif self._is_flat:
+            return 0.0, 0.0
         weak = _safeguards.unpriced(self.points[1:], self._slopes, steps[1:], self._iteration)
         weak = max(weak, self.relative(self._price))
         return math.inf if polishes else weak, weak
+
+    @functools.cached_property
+    def _is_flat(self) -> bool:
+        """Whether no objective lies below this one, which so puts no price on any constraint."""
+        return (
+            self.relative(abs(self.objective - sum(t.least for t in self._check.terms)))
+            <= self._tol
+        )
 
     def _is_zero(self, error: float) -> bool:
         """Say whether the objective is round-off, if an error this large leaves that open."""
@@ -306,7 +324,9 @@ class Measurement:
     @functools.cached_property
     def _gain(self) -> float:
         """The part of the objective that round-off in x, and in the values, can explain."""
-        share, total = round_off(self._x), 0.0
+        # While the objective still falls, the errors of many iterations have not piled up.
+        falls = 2 * abs(self.objective) < self._check.last
+        share, total = 3 * self._work.eps if falls else round_off(self._x), 0.0
         for point in self.points:
             term, reach = point.term, share * abs(self._x)
             total += share * (abs(point.value) + abs(term.traits.constant) + share * term.tail)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._runtime import Array, Space
+from operators._runtime import Array, Space, epsilon
 from proxes._base import Step
 from splitting._state import Iterates, Workspace
 from splitting._stopping._point import TermAtPoint
@@ -32,7 +32,7 @@ def length(space: Space, u: Array, factors: Array | float) -> float:
 class Minorant(NamedTuple):
     """ℓ, a sum of planes that touch the terms from below."""
 
-    #: P(x) − ℓ(x), with what the violated constraints are worth.
+    #: P(x) − ℓ(x), with its round-off and what the violated constraints are worth.
     slack: float
     #: The dual residual ∇ℓ, its norm, and the largest among the slopes that should cancel in it.
     residual: Array
@@ -66,6 +66,7 @@ def minorant(
         else:  # a gradient may be a sum of slopes that cancel, which at this height can be so large
             steepest = math.sqrt(2 * (term.h.lipschitz or 0.0) * abs(point.value))
             scale = max(scale, steepest / float(np.max(rows)))
+        slack += epsilon(p.dtype) * point.magnitude(p)
         term.pull(p, residual)
         scale = max(scale, length(term.space, p, 1 / rows))
         sizes = sizes + term.forces(abs(p)) if keeps_sizes else sizes
@@ -94,23 +95,23 @@ def own_steps(s: Iterates, work: Workspace) -> list[Step]:
 class DistanceEstimate:
     """Estimates ‖x − x*‖ as the size of x or, once the residual falls, from the way that x went."""
 
-    _saved = ("_due", "_mark", "_leg", "_residuals")
+    _saved = ("_due", "mark", "_leg", "_residuals")
 
     def __init__(self, space: Space, scaling: Scaling) -> None:
         self._space, self._scaling = space, scaling
         #: The iteration of the next copy of x, and the dual residuals at the last two copies.
         self._due, self._residuals = 0, [0.0, 0.0]
         #: The last copy, and its distance from the one before.
-        self._mark: Array | None = None
+        self.mark: Array | None = None
         self._leg = math.inf
 
     def remaining(self, iteration: int, x: Array, size: float, residual: float) -> float:
         """Return the way to where the residual is 0, if it falls on as it has, or else `size`."""
         way = math.inf
-        if self._mark is not None:
-            way = length(self._space, x - self._mark, 1 / self._scaling.columns)
+        if self.mark is not None:
+            way = length(self._space, x - self.mark, 1 / self._scaling.columns)
         if iteration >= self._due:
-            self._mark, self._leg, way = x.copy(), way, 0.0
+            self.mark, self._leg, way = x.copy(), way, 0.0
             self._due, self._residuals = 3 * iteration // 2 + 1, [self._residuals[1], residual]
         if not (fall := self._residuals[0] - residual) > 0:
             return size

@@ -49,7 +49,7 @@ class History:
         self.rows[-1][2 : 2 + len(_MEASURED)] = vars(report).values()
 
     def has_settled(self, tol: float, atol: float) -> bool:
-        """Say whether the objective has moved by less than the tolerance over a third of the run."""
+        """Say whether the objective has moved by less than the tolerance in the last third."""
         if len(self.rows) < 2:
             return False
         now, then = self.at(1.0)["objective"], self.at(2 / 3)["objective"]

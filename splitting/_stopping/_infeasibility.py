@@ -12,14 +12,12 @@ from splitting._stopping._history import History
 
 #: A violation that persists this long is worth the factorisations of a `Polisher`.
 _FIRST_POLISH = 500
-#: A conflict below tol counts if the run has grown by this factor, and no point has passed.
-_PATIENCE = 10
 
 
 class InfeasibilityDetector:
     """Watches for a variable that keeps growing, and checks the way that it takes as a ray."""
 
-    _saved = ("ray", "_x", "_y", "_polish_due", "_slight_since")
+    _saved = ("ray", "_x", "_y", "_polish_due")
 
     def __init__(self, check: OptimalityCheck) -> None:
         self._check = check
@@ -29,13 +27,12 @@ class InfeasibilityDetector:
         self._x: Array | None = None
         self._y: Array | None = None
         self._polish_due: float = _FIRST_POLISH
-        #: The iteration at which a conflict below tol was first proved.
-        self._slight_since = np.inf
 
     def suspicion(self, history: History, growth: float = 2.0) -> str | None:
         """Say if one variable has grown by this factor while the other's residual has stayed."""
         now, then = history.at(1.0), history.at(0.3)
-        if self._is_violated(now, then) and now["y_norm"] > growth * then["y_norm"]:
+        stays = now["violation"] > 0.5 * then["violation"] > 0 and now["primal_residual"] > 0
+        if stays and now["y_norm"] > growth * then["y_norm"]:
             return "infeasible"
         falling = now["objective"] < then["objective"] and self._check.may_fall
         return "unbounded" if falling and now["x_norm"] > growth * then["x_norm"] else None
@@ -47,9 +44,11 @@ class InfeasibilityDetector:
         x, y, self._x, self._y = self._x, self._y, None, None
         if not all(term.traits.has_closed_prox for term in check.terms[: check.proxed]):
             return None
-        if now["violation"] and self._ends(_rays.dead_rows(check.terms[1 : check.proxed], s.x)):
+        blocks = check.work.blocks
+        if now["violation"] and any(term.dead_ray is not None for term in blocks):
+            self._keep([t.zero() if t.dead_ray is None else t.dead_ray for t in blocks])
             return "infeasible"
-        if self._is_violated(now, then):
+        if now["violation"] > 0.9 * then["violation"] > 0 and now["primal_residual"] > 0:
             self._y = s.y.copy()
             if y is not None and self._infeasible(s.x, check.work.layout.split((s.y - y).ravel())):
                 return "infeasible"
@@ -66,15 +65,9 @@ class InfeasibilityDetector:
             return None if x is None else self._unbounded(s.x - x, now["primal_residual"])
         return None
 
-    @staticmethod
-    def _is_violated(now: dict[str, float], then: dict[str, float]) -> bool:
-        return now["violation"] > 0.5 * then["violation"] > 0 and now["primal_residual"] > 0
-
-    def _ends(self, ray: Array | None) -> bool:
-        if ray is not None:
-            check = self._check
-            self.ray = ray.reshape(check.state.y.shape) / check.work.Y.largest(abs(ray).max())
-        return ray is not None
+    def _keep(self, parts: list[Array]) -> None:
+        ray = np.concatenate(parts, axis=None).reshape(self._check.state.y.shape)
+        self.ray = ray / self._check.work.Y.largest(float(np.abs(ray).max()))
 
     def _infeasible(self, x: Array, way: list[Array]) -> bool:
         """Check a ray of conflict. With one that is below tol at x, the solve goes on."""
@@ -88,13 +81,12 @@ class InfeasibilityDetector:
         share = depth / sum(
             t.space.inner(*p) for t, *p in zip(terms[1:], normals, scaled, strict=True)
         )
-        here, k, tol = Measurement(check, x, check.state.y), check.state.iteration, check.work.tol
-        least = Violation(here.points, x, scaling, [None, *(share * d for d in scaled)])
-        if not least or (least.over_the_sets()[1] <= tol and here.offset_free(least) <= tol):
-            self._slight_since = min(self._slight_since, k)
-            if k < _PATIENCE * self._slight_since:
-                return False
-        return self._ends(np.concatenate(normals, axis=None))
+        here = Measurement(check, x, check.state.y)
+        least = Violation(here.points, x, scaling, [share * d for d in scaled])
+        if max(least.over_the_sets(is_weak=True), here.offset_free(least)) <= check.work.tol:
+            return False
+        self._keep(normals)
+        return True
 
     def _unbounded(self, way: Array, primal_residual: float) -> str | None:
         """Check a ray of descent. It shows that there is no minimum, but not that x is feasible."""

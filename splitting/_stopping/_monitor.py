@@ -41,7 +41,15 @@ _SUSPICIONS = {
 class Monitor:
     """Tests the iterates now and then, and says when a solve is over."""
 
-    _saved: tuple[str, ...] = ("check", "detector", "due", "table", "_kept", "_passed")
+    _saved: tuple[str, ...] = (
+        "check",
+        "detector",
+        "due",
+        "table",
+        "_kept",
+        "_passed",
+        "earliest_stall",
+    )
 
     def __init__(self, check: OptimalityCheck, every: int | None, warm: bool) -> None:
         self._state, self._work, self._every, self.check = check.state, check.work, every, check
@@ -50,7 +58,7 @@ class Monitor:
         self.due = 0 if warm else every or _SHORTEST_PAUSE
         #: The longest pause, as a share of the run. A start near the solution may end soon.
         self._patience = 0.15 if warm and check.work.tol else 1.0
-        self.report = Report(math.nan)
+        self.report, self.earliest_stall = Report(math.nan), 0
         #: x, y and the report of the last point that has passed, and the iteration of the first.
         self._kept: list[Array] = []
         self._passed = math.inf
@@ -89,9 +97,10 @@ class Monitor:
             return None
         if self.report.error <= tol or k >= 2 * self._passed:
             return "converged"
-        if status := self.detector.verdict(self.history):
+        if not self._kept and (status := self.detector.verdict(self.history)):
             return status
-        return "precision" if k >= EARLIEST_STALL and self._is_stalled() else None
+        is_long = k >= max(EARLIEST_STALL, self.earliest_stall)
+        return "precision" if is_long and self._is_stalled() else None
 
     def forecast(self) -> float:
         """Return the iterations to `tol`, if the least error goes on falling as it has of late."""

@@ -21,6 +21,8 @@ class TermAtPoint:
         #: Bx − inside, or None if they are the same.
         self.excess: Array | None = None
         self._inside: Array | None = None
+        #: Whether the nearest point is the edge of a barrier, so that `inside` lies beyond it.
+        self.is_barred = False
         fused = term.fused_value(x)
         self.value = term.value(image := term.image(x)) if fused is None else fused
         # The result of a large stencil is cheaper to make again than to keep.
@@ -45,7 +47,7 @@ class TermAtPoint:
         if not math.isfinite(term.space.norm(image)):
             self.value = math.nan
         elif term.traits.has_prox and not term.traits.finite:
-            self._inside, self.value = term.within(image, eps)
+            self._inside, self.value, self.is_barred = term.within(image, eps)
             excess = image - self._inside
             self.excess = excess if term.space.norm(excess) else None
         return self

@@ -151,16 +151,19 @@ class Polisher:
     ) -> float:
         """Return D near these slopes if they balance in each entry. A quadratic has its place."""
         assert self.dual
-        each = list(zip(self._terms, slopes, places, strict=True))
-        slopes = [t.gradient(z) if t.hessian else t.conjugate_nearest(y) for t, y, z in each]
-        residual, sizes = np.abs(self.dual.pulled(slopes)), np.zeros(x.shape)
-        for (term, _, z), y in zip(each, slopes, strict=True):
-            parts = term.hessian.sizes(z) if term.hessian else 0.0
-            sizes += term.forces(np.abs(y) + parts)
-        if not np.all(residual <= 10 * _ROUND_OFF * sizes):
+        duals = []
+        for i, (term, y, z) in enumerate(zip(self._terms, slopes, places, strict=True)):
+            if not term.hessian:
+                slopes[i] = term.conjugate_nearest(y)
+                duals.append(term.conjugate_value(slopes[i]))
+                continue
+            gradient, sizes = term.gradient(z), term.hessian.sizes(z) + np.abs(y)
+            slopes[i] = np.where(term.hessian.sizes(np.ones(z.shape)) > 0, y, gradient)
+            miss, rows = np.abs(slopes[i] - gradient), self.dual.rows[i]
+            is_gradient = np.max(miss / rows) <= 10 * _ROUND_OFF * np.max(sizes / rows)
+            duals.append(LOCAL.inner(slopes[i], z) - term.value(z) if is_gradient else math.inf)
+        residual = np.abs(self.dual.pulled(slopes))
+        forces = sum(term.forces(np.abs(y)) for term, y in zip(self._terms, slopes, strict=True))
+        if not np.all(residual <= 10 * _ROUND_OFF * forces):
             return -math.inf
-        duals = [
-            LOCAL.inner(y, z) - term.value(z) if term.hessian else term.conjugate_value(y)
-            for (term, _, z), y in zip(each, slopes, strict=True)
-        ]
         return lower_bound(points, slopes, duals) - float(np.sum(residual * np.abs(x)))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,33 +22,19 @@ def infeasibility(
     (first, *blocks), (exact, reach) = terms, _standards(x)
     normals, support, rows = [], 0.0, [scaling.rows(i) for i in range(1, len(terms))]
     for term, d in zip(blocks, _shed(blocks, way, rows, exact), strict=True):
-        normal, height = _normal(term, term.nearest, term.image(x), d.astype(x.dtype))
+        normal, height = _wall(term, x, d.astype(x.dtype, copy=False))
         normals.append(normal)
         support += height
     pull = pulled(blocks, normals, x)
-    normal, height = _normal(first, first.nearest, x, -pull)
-    miss = np.abs(pull + normal)
-    doubt = reach * _inner(first.space, miss, np.abs(x) + scaling.typical(x))
-    if not support + height + doubt < 0:
+    normal, height = _wall(first, x, -pull)
+    if not support + height < 0:
         return None
+    miss = np.abs(pull + normal)
     forces = sum(term.forces(np.abs(d)) for term, d in zip(blocks, normals, strict=True))
+    weighed = np.where(miss > 8 * epsilon(x.dtype) * forces, reach, 1.0) * miss
+    if not support + height + _inner(first.space, weighed, np.abs(x) + scaling.typical(x)) < 0:
+        return None
     return None if _any(first.space, miss > exact * forces) else (normals, -support - height)
-
-
-def dead_rows(blocks: list[Summand], x: Array) -> Array | None:
-    """Return a ray on the rows that are 0 for any x, if a barrier excludes 0 there; or None.
-
-    The closure of the domain has that point, so the sum of the supports is only 0.
-    """
-    parts = [term.zero() for term in blocks]
-    for term, ray in zip(blocks, parts, strict=True):
-        if term.traits.entrywise and term.traits.has_value and term.at_zero == math.inf:
-            dead = term.is_dead & (term.nearest(ray) == 0)
-            inside = term.within(term.image(x))[0]
-            if _any(term.space, dead) and term.value(np.where(dead, 0, inside)) == math.inf:
-                ray -= np.sign(inside) * dead
-                return np.concatenate(parts, axis=None)
-    return None
 
 
 def descent(
@@ -72,6 +57,11 @@ def descent(
         return None
     pairs = zip(others, misses, strict=True)
     return None if any(_any(t.space, miss > exact * t.terms(np.abs(d))) for t, miss in pairs) else d
+
+
+def _wall(term: Summand, x: Array, d: Array) -> tuple[Array, float]:
+    """Return an n close to d, and a bound on the support function of the domain of h at n."""
+    return (0 * d, 0.0) if term.traits.finite else _normal(term, term.nearest, term.image(x), d)
 
 
 def _recession(term: Summand, slope: Array, d: Array, exact: float) -> tuple[Array, float]:
