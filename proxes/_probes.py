@@ -88,4 +88,5 @@ def minimiser(f: Function, zero: Array) -> tuple[Array | None, bool]:
         return None, False
     if reach <= 2 * before < math.inf:
         return far, False
-    return (far / 1e18, True) if 50 * before < reach < math.inf else (None, False)
+    # A slope carries the prox 100 times as far, and a logarithm 10 times.
+    return far / 1e18 if 50 * before < reach < math.inf else None, 9 * before < reach < math.inf

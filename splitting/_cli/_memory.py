@@ -18,11 +18,11 @@ from splitting._cli._layout import Layout, working_dtype
 _ARRAYS = {
     "gaussian": (13, 16, 19),
     "impulse": (15, 19, 23),
-    "poisson": (26, 29, 37),
-    "holes": (27, 30, 38),
-    "deblur": (31, 36, 42),
-    "deblur poisson": (36, 44, 54),
-    "tgv": (54, 88, 128),
+    "poisson": (20, 24, 28),
+    "holes": (20, 23, 28),
+    "deblur": (31, 31, 34),
+    "deblur by a file": (40, 51, 65),
+    "tgv": (46, 76, 128),
 }
 _COLOUR = 1.25  # Channels under one norm take more work arrays.
 #: A named algorithm may keep as little as this share of those arrays, and ADMM this multiple.
@@ -52,7 +52,7 @@ def _arrays(image: Picture, layout: Layout, args: argparse.Namespace) -> float:
     if args.regularizer == "tgv":
         model = "tgv"
     elif args.command == "deblur":
-        model = "deblur poisson" if args.noise == "poisson" else "deblur"
+        model = "deblur by a file" if os.path.exists(args.kernel) else "deblur"
     else:
         model = "holes" if args.command == "inpaint" or image.missing is not None else args.noise
     counts, axes = _ARRAYS[model], len(layout.grid)

@@ -274,7 +274,10 @@ class Summand(Term):
         if self.hessian:
             is_flat = (self.hessian.matrix.diagonal() == 0).reshape(self.shape)
             return zero.real + (is_flat & (self.h.gradient(zero) != 0))
-        if not (self.traits.entrywise and self.least == -math.inf):
+        is_known = self.traits.entrywise or (
+            self.traits.finite is None and self.traits.has_closed_prox
+        )
+        if not (is_known and self.least == -math.inf):
             return zero.real
         return zero.real + (self.dual.within(zero)[0] != 0)
 

@@ -172,9 +172,12 @@ class Measurement:
         error, weak = max(error, rows), max(weak, rows)
         if weak <= self._tol and violation:
             error = max(error, rows := violation.over_the_sets(is_weak=False))
-            offset_free = self.offset_free(violation)
-            cost, weak_cost = self._cost() if offset_free <= self._tol else (0.0, 0.0)
-            error, weak = max(error, offset_free, cost), max(weak, offset_free, weak_cost)
+            weak_rows = max(weak_rows, self.offset_free(violation))
+            cost, weak_cost = self._cost() if weak_rows <= self._tol else (0.0, 0.0)
+            error, weak = (
+                max(error, rows := max(rows, weak_rows), cost),
+                max(weak, weak_rows, weak_cost),
+            )
         if error <= self._tol and any(point.is_barred for point in self.points):
             error = math.inf  # the objective at x itself is
         report = Report(self.objective, error, math.nan, distance, rows, self._dual).bounded(bound)

@@ -81,19 +81,21 @@ class TermAtPoint:
             term.pull(p, pulled)
             return p, term.B.X.inner(pulled, x) - conjugate
         at = self.inside
-        # A step that round-off swallows would show nothing of h.
-        shortest = epsilon(at.dtype) ** 0.75 * space.norm(at) / (space.norm(y) or math.inf)
+        # A step that round-off swallows would show nothing of h. With no slope, any step will do.
+        size, slope = space.norm(at), space.norm(y) / epsilon(at.dtype) ** 0.75
+        shortest = size / slope if slope else size**2 / (abs(self.value) or math.inf)
         step = np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))
         y = y if self.excess is None else np.asarray(y + self.excess / step, at.dtype)
+        if traits.has_conjugate and (
+            not traits.has_value or (is_exact and term.least == -math.inf)
+        ):
+            # Far out, the round-off of a prox hides a slight slope, and that of h* does not.
+            p = term.conjugate_prox(np.asarray(y + at / step, at.dtype), 1 / step)
+            if (conjugate := term.conjugate_value(p)) < math.inf:
+                return p, space.inner(p, at) - conjugate
         p = np.multiply(y, step, dtype=at.dtype, casting="same_kind")
         q, slack = term.prox(combine(p, 1.0, p, 1.0, at), step, eps)
         at_q, q = term.value(q), at - q
         np.divide(q, step, out=p, casting="same_kind")
         p += y
-        if traits.entrywise and term.least == -math.inf:
-            p = term.conjugate_nearest(p)  # far out, the prox's round-off hides a slight slope
-        if traits.has_conjugate and not traits.has_value:
-            # The prox of h* gives the same slope, and surely inside the domain of h*.
-            same = term.conjugate_prox(np.asarray(y + at / step, at.dtype), 1 / step)
-            return p, space.inner(p, at) - term.conjugate_value(same) - slack
         return p, at_q + space.inner(p, q) - slack

@@ -25,6 +25,7 @@ from operators._runtime import (
 )
 from proxes import Function
 from proxes._calculus._separable_sum import as_function
+from splitting.testing._facts import check_curvature, check_domain
 from splitting.testing._graph import Pair, Value
 from splitting.testing._search import Broken, call, inner, mapped, norm, search
 from splitting.testing._strategies import arrays, as_dtype, steps
@@ -46,7 +47,8 @@ def check_function(
     For x = prox(v, t) and p = (v − x)/t, it checks that f(z) ≥ f(x) + ⟨p, z − x⟩, that the prox is
     firmly non-expansive and follows its step, and that no method writes into its input. Where f
     claims them, it checks the conjugate (Fenchel–Young and Moreau), `strong_convexity`, `gradient`
-    and `lipschitz`. An iterative prox is held to the precision that `inexact_prox` proves.
+    and `lipschitz`, and what it declares of its domains and its curvature. An iterative prox is
+    held to the precision that `inexact_prox` proves.
 
     Args:
         f: the function.
@@ -93,6 +95,10 @@ class _Checks:
             self._check_conjugate(v, t, here, there, value)
         if f.lipschitz is not None:
             self._check_gradient(here, u, f.lipschitz)
+        if self._traits.has_closed_prox:
+            check_domain(f, "f", u, here, there)
+            check_domain(f.conjugate(), "f*", u / t, here.mirrored, there.mirrored)
+            check_curvature(f, v, t)
 
     def _prox(self, v: Array, step: float | Array) -> Array:
         return mapped("prox", self._f.prox, self._shape, v, step).astype(v.dtype)

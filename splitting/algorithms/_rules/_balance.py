@@ -104,6 +104,12 @@ class Balance:
             ):  # x must move to cancel the dual residual, so τ doubles at each such test
                 self.weights = [w / (2 if work.tilted > self._heard else 1) for w in self.weights]
                 goals = list(map(min, goals, self.weights))
+            # While one side rests, the other's step would grow until it overflows.
+            most = float(np.finfo(work.dtype).max) ** 0.6
+            goals = [
+                min(max(g, min(w, 1 / most)), max(w, most))
+                for g, w in zip(goals, self.weights, strict=True)
+            ]
             self.weights = [
                 w * min(max(math.sqrt(goal / w), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
                 for w, goal in zip(self.weights, goals, strict=True)

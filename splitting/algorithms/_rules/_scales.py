@@ -69,8 +69,8 @@ def _weights(
     for term, M, (at_zero, least, slope) in zip(terms, metrics, levels, strict=True):
         image = term.image(np.asarray(guess, dtype))
         there = slope * length(term.space, M, image) if slope else _value_near(term, image) - least
-        if term.traits.tail and term.h.lipschitz is None:  # an exponential, far up its wall
-            there = 0.0
+        if term.traits.tail and term.h.lipschitz is None:  # far up an exponential says nothing
+            at_zero = there = least + term.traits.tail
         rise = max(filter(math.isfinite, (0.0, at_zero - least, there)))
         # If both points are its minimiser but for round-off, only its value shows a term's size.
         rises.append(abs(least) if rise < 1e-9 * abs(least) < math.inf else rise)

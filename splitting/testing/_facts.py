@@ -1,0 +1,56 @@
+"""Tests of what a function declares, against its value and its prox."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from operators._runtime import Array, epsilon
+from proxes import Function
+from splitting.testing._graph import Pair
+from splitting.testing._search import Broken, inner, mapped, norm
+
+
+def check_domain(f: Function, name: str, v: Array, here: Pair, there: Pair) -> None:
+    """Check whether f is finite, the projection of v onto its domain, and the domain's width.
+
+    The points of both pairs are results of the prox, and so lie in the domain.
+    """
+    traits, x, error = f._traits, here.point, here.point_error + there.point_error
+    if traits.finite is None or not traits.has_closed_prox:
+        return
+    modest = v / max(norm(v), 1.0)  # so that nothing overflows
+    if traits.finite and traits.has_value and math.isinf(f(modest.copy())):
+        raise Broken(f"{name} is declared finite, but is inf at a point", point=modest)
+    project = f._onto_domain
+    z = mapped(f"the projection onto the domain of {name}", project, v.shape, v).astype(v.dtype)
+    if norm(project(x.copy()) - x) > error or inner(v - z, x - z) > error * (
+        norm(v - z) + norm(x - z)
+    ):
+        identity = f"the declared domain of {name} is too small: it lacks x, a result of the prox"
+        raise Broken(identity, x=x, v=v, nearest_to_v=z)
+    # Beside a point of the domain, a short step of the prox moves little.
+    steps = (10.0**-digits for digits in range(0, 300 if epsilon(v.dtype) < 1e-10 else 30, 5))
+    if all(norm(f.prox(z.copy(), step) - z) > error for step in steps):
+        identity = f"the declared domain of {name} is too large: no prox comes close to its point z"
+        raise Broken(identity, v=v, z=z)
+    apart, width = np.abs(x - there.point), f._domain_width(v.shape, v.dtype)
+    if np.any((apart if traits.separable else norm(apart)) > width + error):
+        identity = f"the domain of {name} is wider than declared"
+        raise Broken(identity, x=x, y=there.point, width=width)
+
+
+def check_curvature(f: Function, v: Array, t: float) -> None:
+    """Check that the prox of each entry has the slope 1/(1 + t·f″), wherever it is straight."""
+    if not f._traits.entrywise or v.dtype.kind == "c":
+        return
+    v = v.astype(float)
+    h = 1e-5 * (np.abs(v) + norm(v) / v.size) + 1e-100
+    below, here, above = (np.array(f.prox(v + k * h, t)) for k in (-1, 0, 1))
+    left, right = (here - below) / h, (above - here) / h
+    noise = 1e-3 + 1e-13 * (np.abs(here) + np.abs(v - here)) / h
+    slope = 1 / (1 + t * f._curvature_at_prox(v, t))
+    if np.any((np.abs(left - right) < 1e-4) & ~(np.abs(slope - right) < noise)):
+        identity = "the declared curvature disagrees with the prox, whose slope is 1/(1 + step·f″)"
+        raise Broken(identity, v=v, step=t, declared=slope, measured=right)
