@@ -15,7 +15,7 @@ from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
 from proxes._kernels import _curvatures, _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
-from proxes._numerics import inner
+from proxes._numerics import double, inner
 from proxes._parameters import Parameter, spread
 
 
@@ -65,7 +65,7 @@ class Translated(Wrapper):
         return self._f.conjugate_value(p) + inner(self._c, p)
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
-        return super()._conjugate_prox((v - step * self._c).astype(v.dtype), step)
+        return super()._conjugate_prox((v - step * double(self._c)).astype(v.dtype), step)
 
     def _onto_domain(self, x: Array) -> Array:
         return _shifted(super()._onto_domain, x, self._c)
@@ -118,7 +118,7 @@ class Tilted(Wrapper):
         return self._f(x) + inner(self._c, x)
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return self._f.prox((v - step * self._c).astype(v.dtype), step)
+        return self._f.prox((v - step * double(self._c)).astype(v.dtype), step)
 
     def _gradient(self, x: Array) -> Array:
         return self._f.gradient(x) + self._c

@@ -19,8 +19,14 @@ def lower_bound(
     duals = duals or [point.term.conjugate_value(y) for point, y in pairs]
     if not math.isfinite(sum(duals)):
         return -math.inf
-    sizes = sum(point.magnitude(y) for point, y in pairs) + sum(map(abs, duals))
-    return -sum(duals) - epsilon(points[0].inside.dtype) * sizes
+    bound, eps = -sum(duals), epsilon(points[0].inside.dtype)
+    own, *others = (point.magnitude(y) for point, y in pairs)
+    is_stencil = all(p.term.B.traits.even and p.excess is None for p in points[1:])
+    if is_stencil and epsilon(slopes[0].dtype) > 1e-10 and own > 100 * sum(others):
+        # An offset in x magnifies the rounding of A*y. It is all that Σ⟨yᵢ, Bᵢx⟩ consists of.
+        bound += sum(point.term.space.inner(y, point.inside) for point, y in pairs)
+        own = abs(points[0].value)
+    return bound - eps * (own + sum(others) + sum(map(abs, duals)))
 
 
 def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) -> float:

@@ -86,12 +86,10 @@ class TermAtPoint:
         shortest = size / slope if slope else size**2 / (abs(self.value) or math.inf)
         step = np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))
         y = y if self.excess is None else np.asarray(y + self.excess / step, at.dtype)
-        if traits.has_conjugate and (
-            not traits.has_value or (is_exact and term.least == -math.inf)
-        ):
-            # Far out, the round-off of a prox hides a slight slope, and that of h* does not.
+        if is_exact or (traits.has_conjugate and not traits.has_value):
+            # This plane lies below h whatever the round-off of the prox.
             p = term.conjugate_prox(np.asarray(y + at / step, at.dtype), 1 / step)
-            if (conjugate := term.conjugate_value(p)) < math.inf:
+            if (conjugate := term.conjugate_value(p)) < math.inf or is_exact:
                 return p, space.inner(p, at) - conjugate
         p = np.multiply(y, step, dtype=at.dtype, casting="same_kind")
         q, slack = term.prox(combine(p, 1.0, p, 1.0, at), step, eps)

@@ -112,8 +112,8 @@ class Penalty:
         dy, dz = (y - self._y) / np.sqrt(R), (z - self._z) * np.sqrt(R)
         change = _balancing(copies.norm(dy), copies.norm(dz))
         least, most = self._limits(z, y)
-        if self._may_run_away:  # along a ray, each step lowers ρ and lengthens the next
-            least = max(least, self._first * float(np.finfo(self._real).eps) ** 1.5)
+        # Along a ray each step lowers ρ and lengthens the next, until x overflows.
+        least = max(least, self._first * float(np.finfo(self._real).eps) ** 1.5)
         self.rho = min(max(self.rho * change, least), most, self.largest / self._extreme)
         for (term, at), by_entry in zip(copies.parts, self.by_entry, strict=True):
             old = self.stiffness[at]

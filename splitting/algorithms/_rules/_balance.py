@@ -126,7 +126,9 @@ class Balance:
         # Round-off in a resting side drives the other along, least of all at ω = ‖y‖/‖x‖.
         driven_y = still_x and dy <= blur_y + self.age * weight * blur_x
         driven_x = still_y and dx <= blur_x + self.age * blur_y / weight
-        if driven_x or driven_y:
+        if driven_y and dx > blur_x / 100:  # x still finds its last places, as with an offset
+            factor = 1.0
+        elif driven_x or driven_y:
             factor = blur_y / blur_x / weight if blur_x and blur_y else 1.0
         else:
             factor = _REST if still_x else 1 / _REST
