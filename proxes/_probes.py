@@ -64,7 +64,8 @@ def derivatives(function: Callable[[Array], Array], v: Array, directions: Array)
 
     The rows are flat and real: a complex entry counts as two.
     """
-    value, size = function(v), 1e-7 * length(v) or 1e-30
+    value = function(v)
+    size = 1e-7 * math.sqrt(length(v) * (length(value) or length(v))) or 1e-30  # v may be far out
     rows = np.zeros(directions.shape)
     for i, norm in enumerate(np.linalg.norm(directions, axis=1)):
         if norm:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
-from splitting._stopping._check import Report
+from splitting._stopping._rule import Report
 
 #: Takes the number of iterations so far, and the last measurement.
 Show: TypeAlias = Callable[[int, Report], None]

@@ -35,6 +35,8 @@ def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) ->
     The terms after the first `proxed` are smooth, and their slopes are their gradients.
     """
     terms = [point.term for point in points]
+    if not math.isfinite(terms[0].space.norm(slopes[0])):
+        return math.nan
     known = [term.traits.has_conjugate for term in terms]
     if not all(known[:proxed]):
         return -math.inf

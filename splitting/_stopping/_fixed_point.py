@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from operators._runtime import Array
-from splitting._stopping._check import Report
 from splitting._stopping._estimate import own_steps, ratio
 from splitting._stopping._monitor import EARLIEST_STALL, MESSAGES, Monitor
 from splitting._stopping._point import TermAtPoint
+from splitting._stopping._rule import Report
 
 _MESSAGES = MESSAGES | {
     "fixed_point": "x is a fixed point, which need not minimise anything",

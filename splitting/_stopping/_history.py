@@ -9,7 +9,7 @@ import numpy as np
 
 from operators._runtime import Array
 from splitting._state import Iterates, Workspace
-from splitting._stopping._check import Report
+from splitting._stopping._rule import Report
 
 _MEASURED = tuple(field.name for field in dataclasses.fields(Report))
 _PUBLIC = (

@@ -6,9 +6,10 @@ import numpy as np
 
 from operators._runtime import Array
 from splitting._stopping import _rays
-from splitting._stopping._check import Measurement, OptimalityCheck
+from splitting._stopping._check import OptimalityCheck
 from splitting._stopping._feasibility import Violation
 from splitting._stopping._history import History
+from splitting._stopping._rule import Measurement
 
 #: A violation that persists this long is worth the factorisations of a `Polisher`.
 _FIRST_POLISH = 500
@@ -34,7 +35,7 @@ class InfeasibilityDetector:
         stays = now["violation"] > 0.5 * then["violation"] > 0 and now["primal_residual"] > 0
         if stays and now["y_norm"] > growth * then["y_norm"]:
             return "infeasible"
-        falling = now["objective"] < then["objective"] and self._check.may_fall
+        falling = now["objective"] < then["objective"] and self._check.floor == -np.inf
         return "unbounded" if falling and now["x_norm"] > growth * then["x_norm"] else None
 
     def verdict(self, history: History) -> str | None:
@@ -60,7 +61,7 @@ class InfeasibilityDetector:
         # With a lower bound there is no residual, and the comparison with NaN fails.
         stays = now["dual_residual"] > 0.5 * then["dual_residual"]
         is_known = all(term.traits.has_closed_prox for term in check.terms)
-        if (stays or now["x_norm"] > 2 * then["x_norm"]) and is_known and check.may_fall:
+        if (stays or now["x_norm"] > 2 * then["x_norm"]) and is_known and check.floor == -np.inf:
             self._x = s.x.copy()
             return None if x is None else self._unbounded(s.x - x, now["primal_residual"])
         return None
@@ -78,9 +79,7 @@ class InfeasibilityDetector:
         normals, depth = found
         # The shortest excess that the ray leaves to any x.
         scaled = [d / scaling.rows(i) ** 2 for i, d in enumerate(normals, 1)]
-        share = depth / sum(
-            t.space.inner(*p) for t, *p in zip(terms[1:], normals, scaled, strict=True)
-        )
+        share = depth / sum(t.space.inner(normals[i], scaled[i]) for i, t in enumerate(terms[1:]))
         here = Measurement(check, x, check.state.y)
         least = Violation(here.points, x, scaling, [share * d for d in scaled])
         if max(least.over_the_sets(is_weak=True), here.offset_free(least)) <= check.work.tol:

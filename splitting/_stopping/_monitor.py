@@ -8,10 +8,11 @@ from dataclasses import astuple
 import numpy as np
 
 from operators._runtime import Array
-from splitting._stopping._check import OptimalityCheck, Report
+from splitting._stopping._check import OptimalityCheck
 from splitting._stopping._history import History
 from splitting._stopping._infeasibility import InfeasibilityDetector
 from splitting._stopping._projection import projected_bound
+from splitting._stopping._rule import Report
 
 #: Bounds on the iterations between two tests.
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 10, 2000
@@ -107,9 +108,8 @@ class Monitor:
         before, since = self.history.least("error")
         if not 0 < self._work.tol < since < before < math.inf:
             return math.inf
-        return (
-            self._state.iteration / 2 * math.log(since / self._work.tol) / math.log(before / since)
-        )
+        halves = math.log(since / self._work.tol) / math.log(before / since)
+        return halves * self._state.iteration / 2
 
     @property
     def is_gaining(self) -> bool:
@@ -192,14 +192,14 @@ class Monitor:
 
     def _record(self, seconds: float, thorough: bool) -> None:
         tol, atol = self._work.tol, self.check.atol
-        self.report, passed = self.check.measure(thorough, self.history.has_settled(tol, atol))
+        self.report, x, weak = self.check.measure(thorough, self.history.has_settled(tol, atol))
         self.history.add(self._state, self._work, seconds, self.report)
-        if passed:
+        if weak.error <= tol > 0:
             # The run goes on from weak evidence, and may well spoil y.
-            x, y = (a if self.report.error <= tol else a.copy() for a in passed[:2])
-            self._kept = [x, y, np.array(astuple(passed.report))]
+            x, y = (a if self.report.error <= tol else a.copy() for a in (x, self._state.y))
+            self._kept = [x, y, np.array(astuple(weak))]
             self._passed = min(self._passed, self._state.iteration or 1)
-        elif self._kept and not math.isclose(
-            self._kept[2][0], self.report.objective, rel_tol=tol, abs_tol=atol
+        elif (
+            self._kept and abs(self._kept[2][0] - weak.objective) > tol * abs(weak.objective) + atol
         ):
             self.forget()

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from operators._runtime import LOCAL, Array
 from proxes._numerics import ratio
 from splitting._state import Workspace
 from splitting._stopping._bounds import lower_bound
-from splitting._stopping._budget import Budget
 from splitting._stopping._newton import Newton, Parts
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
@@ -25,6 +24,29 @@ from splitting._stopping._scaling import Scaling
 _ROUND_OFF = 1e-13
 #: The prox step on the dual problem, over ‖y‖/‖x‖. A long one leaves a better bound.
 _STEP = 10.0
+#: Work that any solve may spend on a proof, and the share of its own work that it may add.
+_FREE, _SHARE = 1e8, 0.07
+
+
+class Budget:
+    """Counts work in entries of a sparse product, and never by the clock, so that runs repeat."""
+
+    _saved = ("spent", "solving")
+
+    def __init__(self) -> None:
+        #: The work of the checks' dear parts, and that of the iterations.
+        self.spent = self.solving = 0.0
+        #: Says whether `max_time` or Ctrl-C has come. All processes agree on it.
+        self.is_late: Callable[[], bool] = lambda: False
+
+    @property
+    def left(self) -> float:
+        """The work that may still be spent."""
+        return _FREE + _SHARE * self.solving - self.spent
+
+    def affords(self, work: float) -> bool:
+        """Say whether this much work is left, and the time for it."""
+        return work <= self.left and not self.is_late()
 
 
 class Nearest(NamedTuple):
@@ -81,7 +103,11 @@ class Polisher:
         terms, rows = self._terms, newton.rows
 
         def excess(i: int, v: Array) -> Array:
-            return rows[i] * ((z := v / rows[i]) - terms[i].nearest(z))
+            e = (z := v / rows[i]) - terms[i].nearest(z)
+            if not terms[i].traits.separable and (size := LOCAL.norm(e)):
+                z = z + (push := LOCAL.norm(z) / size) * e  # so that an offset does not tilt e
+                e = (z - terms[i].nearest(z)) / (1 + push)
+            return rows[i] * e
 
         def derivative(i: int, v: Array) -> Array:
             h = 1e-13 * np.abs(v) + 1e-300  # a row that is on its bound stays there

@@ -298,7 +298,14 @@ class Case:
         if result.converged:
             if result.objective > upper + 2 * tol * abs(upper):
                 found.append(f"converged above {upper}")
-            if status == "optimal" and result.objective < optimum - doubt - 2 * tol * abs(optimum):
+            # CVXPY may stop short. A feasible x shows that, by its value.
+            least = min(
+                optimum,
+                self.centred(
+                    result.x - self.offset.astype(complex if self.dtype == "D" else float)
+                ),
+            )
+            if status == "optimal" and result.objective < least - doubt - 2 * tol * abs(least):
                 found.append(f"converged below {optimum}")
             if status in ("infeasible", "unbounded"):
                 found.append(f"converged, but it is {status}")

@@ -1,0 +1,212 @@
+"""The stopping rule at one point: error ≤ tol·|optimum| + atol, or both are round-off."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from operators._runtime import Array
+from proxes import Zero
+from splitting._stopping import _safeguards
+from splitting._stopping._bounds import direct_bound
+from splitting._stopping._estimate import Minorant, length, minorant, own_steps, ratio
+from splitting._stopping._feasibility import Violation
+from splitting._stopping._point import TermAtPoint
+from splitting._stopping._round_off import gain, jittered, round_off
+
+if TYPE_CHECKING:
+    from splitting._stopping._check import OptimalityCheck
+
+
+@dataclass(frozen=True)
+class Report:
+    """One measurement. What was not measured is NaN."""
+
+    objective: float
+    #: The relative error that is compared with `tol`.
+    error: float = math.nan
+    gap: float = math.nan
+    violation: float = 0.0
+    primal_residual: float = math.nan
+    dual_residual: float = math.nan
+    bound: float = math.nan
+
+    def bounded(self, bound: float) -> Report:
+        """Return the report with this lower bound on the optimum, unless that is −inf."""
+        gap = math.nan if self.violation else max(self.objective - bound, 0.0)
+        is_finite = math.isfinite(self.objective - bound)
+        return replace(self, gap=gap, bound=min(bound, self.objective)) if is_finite else self
+
+
+class Error(NamedTuple):
+    """A relative error by evidence that ends a solve at once, and by any."""
+
+    strong: float
+    weak: float
+
+    def __or__(self, other: Error) -> Error:
+        return Error(*map(max, self, other))
+
+
+class Measurement:
+    """What is known of x and y. If the bound `lags`, the estimate is asked too."""
+
+    def __init__(self, check: OptimalityCheck, x: Array, y: Array, lags: bool = False) -> None:
+        self._check, self._x, self._y, self._lags, self._tol = check, x, y, lags, check.work.tol
+        self.points = points = [TermAtPoint(term, x) for term in check.terms]
+        # An iterative prox is found to a tenth of tol, or roughly if the report is only shown.
+        share = 0.1 * (max(self._tol, 1e-9) if self._tol else 1e-3)
+        self._eps = share * sum(abs(p.value) for p in points if math.isfinite(p.value))
+        for point in points:
+            point.term.follow(check.work.inexact)
+            point.project(self._eps)
+        #: Whether only the dual residual has kept an estimate above tol.
+        self.is_tilted, self._dual, self._bound = False, math.nan, check.polished
+
+    @property
+    def objective(self) -> float:
+        """The sum of the terms, each at the nearest point of its domain."""
+        return sum(point.value for point in self.points)
+
+    def reports(self, thorough: bool) -> tuple[Report, Report]:
+        """Return the measurement by strong evidence, and by any."""
+        distance, tol = math.hypot(*(point.distance for point in self.points)), self._tol
+        if math.isnan(self.objective) or (math.isfinite(self.objective) and not thorough):
+            return (plain := Report(self.objective, violation=distance)), plain
+        violation = Violation(self.points, self._x, self._check.scaling)
+        rows = Error(*[violation.over_the_sets(is_weak=True)] * 2)
+        if math.isnan((error := self._optimality(rows.weak, bool(distance))).weak):
+            return Report(math.nan), Report(math.nan)
+        if (error | rows).weak <= tol and violation:
+            free = self.offset_free(violation)
+            rows |= Error(max(violation.over_the_sets(is_weak=False), free), free)
+            error |= self._cost() if free <= tol else error
+        if error.strong <= tol and any(point.is_barred for point in self.points):
+            error |= Error(math.inf, 0.0)  # as is the objective at x itself
+        report = Report(self.objective, violation=distance, dual_residual=self._dual)
+        report, pairs = report.bounded(self._bound), zip(error | rows, rows, strict=True)
+        strong, weak = (replace(report, error=e, primal_residual=r) for e, r in pairs)
+        return strong, weak
+
+    def relative(self, error: float) -> float:
+        """Return an absolute error as a share of the optimum, or 0 if both are round-off."""
+        if not math.isfinite(error + self.objective):
+            return math.inf
+        if not error or (self._is_zero(error) and error <= self.noise):
+            return 0.0
+        least = self._check.atol and self._check.atol / self._tol
+        return ratio(error, max(abs(self.objective) - error, 0.0) + least)
+
+    def _optimality(self, primal: float, is_outside: bool) -> Error:
+        """Return the objective's error: by a bound, by a polished one, or by the estimate."""
+        check, tol, points, direct = self._check, self._tol, self.points, -math.inf
+        # With f = 0, A*y would have to vanish exactly.
+        if math.isfinite(self.objective) and type(points[0].term.h) is not Zero:
+            direct = direct_bound(points, check.slopes(self._x, self._y), check.proxed)
+        if math.isnan(direct):
+            return Error(math.nan, math.nan)
+        strong = weak = self._proved(direct)
+        if weak > tol and (direct == -math.inf or self._lags or (is_outside and self._polishes)):
+            steps, falls = own_steps(check.state, check.work), check.floor == -math.inf
+            below = minorant(points, self._duals, steps, check.scaling, self._eps, falls)
+            if not math.isfinite(below.norm):
+                return Error(math.nan, math.nan)
+            self._dual, lowest = ratio(below.norm, below.scale), self.objective
+            # The error of a smooth objective goes with the square of its slope.
+            if max(self.relative(below.slack), primal, self._dual**2) <= tol and self._polishes:
+                slopes = check.slopes(self._x, self._y)
+                found, lowest = check.polisher.bound(points, self._x, slopes)
+                check.polished, strong = max(check.polished, found), self._proved(found)
+            if (weak := strong) > tol:
+                seen = self.relative(max(self.objective - lowest, 0.0))
+                weak = min(strong, max(self._estimate(below), seen))
+                # Where a proof is to be had, an estimate is weak evidence.
+                strong = strong if direct > -math.inf or (weak <= tol and self._polishes) else weak
+        if self._above_the_floor <= tol and all(term.traits.has_conjugate for term in check.terms):
+            self._bound = max(self._bound, check.floor)  # which y = 0 proves
+        return Error(min(strong, self._above_the_floor), min(weak, self._above_the_floor))
+
+    @functools.cached_property
+    def _above_the_floor(self) -> float:
+        return self.relative(abs(self.objective - self._check.floor))
+
+    @property
+    def _polishes(self) -> bool:
+        return not self._check.budget.is_late() and self._check.polisher.dual is not None
+
+    @functools.cached_property
+    def _duals(self) -> list[Array]:
+        return self._check.duals(self._x, self._y)
+
+    def _proved(self, bound: float) -> float:
+        """Take a bound, and return the error by the best one, with the price of the violations."""
+        self._bound = max(self._bound, bound)
+        price = sum(map(TermAtPoint.price, self.points[1:], self._duals))
+        return self.relative(abs(self.objective - self._bound) + price)
+
+    def _estimate(self, below: Minorant) -> float:
+        """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""
+        check, x, tol, norm = self._check, self._x, self._tol, below.norm
+        X, columns, iteration = check.work.X, check.scaling.columns, check.state.iteration
+        size = max(length(X, x, 1 / columns), ratio(abs(self.objective), below.scale))
+        remaining = check.distance.remaining(iteration, x, size, norm)
+        if norm and self._is_zero(norm * remaining):  # round-off in a gradient is no slope
+            change = check.slopes(jittered(X, x, round_off(x)), self._y)[0]
+            norm = max(norm - length(X, change - check.slopes(x, self._y)[0], columns), 0.0)
+        error = self.relative(max(below.slack, norm and norm * remaining))
+        self.is_tilted = 2 * self.relative(below.slack) <= tol < error
+        if check.floor == -math.inf:  # the slightest slope may lead away for ever
+            error = max(error, self._dual * max(tol / check.work.eps**0.6, 1.0))
+            error = max(error, _safeguards.slight_slope(check.terms, below) if error <= tol else 0)
+        if error <= tol and norm:
+            limits = iteration, tol, check.budget.is_late
+            error = max(error, _safeguards.hidden_slope(check.terms, check.scaling, below, *limits))
+        return error
+
+    def offset_free(self, violation: Violation) -> float:
+        """Return the size of a violation by a measure that no offset in the data changes."""
+        if self._above_the_floor <= self._tol:  # then nothing puts a price on it
+            return violation.over_the_spread()
+        return self.relative(violation.worth(self._duals))
+
+    def _cost(self) -> Error:
+        """Return by how much a feasible point nearby is worse, or else doubt the multipliers."""
+        check, weak = self._check, 0.0
+        if polishes := not check.budget.is_late() and check.polisher.primal:
+            nearest = check.polisher.point(self._x)
+            if nearest.objective < math.inf:
+                cost = self.relative(max(nearest.objective - self.objective, 0.0))
+                return Error(cost if nearest.is_feasible else math.inf, cost)
+        if self.objective or self._gain:  # one that is 0 all around needs no multipliers
+            steps = own_steps(check.state, check.work)[1:]
+            weak = _safeguards.unpriced(self.points[1:], self._duals, steps, check.state.iteration)
+        return Error(math.inf if polishes else weak, weak)
+
+    def _is_zero(self, error: float) -> bool:
+        """Say whether the objective is round-off, if an error this large leaves that open."""
+        size = abs(self.objective)
+        return size <= 100 * error < math.inf and size <= self._check.small and size <= self._gain
+
+    @functools.cached_property
+    def _gain(self) -> float:
+        """The part of the objective that round-off in x, and in the values, can explain."""
+        # While the objective still falls, the errors of many iterations have not piled up.
+        falls = 2 * abs(self.objective) < self._check.last
+        share, total = 3 * self._check.work.eps if falls else round_off(self._x), 0.0
+        for point in self.points:
+            term, reach = point.term, share * abs(self._x)
+            total += share * (abs(point.value) + abs(term.traits.constant) + share * term.tail)
+            total += 2 * gain(term, point.inside, term.terms(reach)) if term.traits.has_value else 0
+        return total
+
+    @functools.cached_property
+    def noise(self) -> float:
+        """The part of the error that round-off can explain: that, and what it does through y."""
+        share, total = round_off(self._x), self._gain
+        for term, y in zip(self._check.terms, self._check.slopes(self._x, self._y), strict=True):
+            total += share * term.space.inner(abs(y), term.terms(abs(self._x)))
+            if term.traits.has_conjugate and term.traits.has_closed_prox and not term.hessian:
+                total += 2 * gain(term.dual, term.conjugate_nearest(y), share * abs(y))
+        return total
