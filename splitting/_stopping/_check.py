@@ -45,10 +45,13 @@ class OptimalityCheck:
     def small(self) -> float:
         """No larger objective counts as 0, since an x that blows up makes anything round-off."""
         sizes = [abs(term.at_zero) for term in self.terms if math.isfinite(term.at_zero)]
-        if not any(sizes):
-            other = jittered(self.work.X, self.state.x, 1.0)
-            sizes = [abs(TermAtPoint(term, other).project(math.inf).value) for term in self.terms]
-        return math.sqrt(round_off(self.state.x)) * sum(sizes) or math.inf
+        return math.sqrt(round_off(self.state.x)) * (sum(sizes) or abs(self.elsewhere)) or math.inf
+
+    @functools.cached_property
+    def elsewhere(self) -> float:
+        """The objective at a random point as large as x."""
+        other = jittered(self.work.X, self.state.x, 1.0)
+        return sum(TermAtPoint(term, other).project(math.inf).value for term in self.terms)
 
     def duals(self, x: Array, y: Array) -> list[Array]:
         """Return the slopes of the terms after f: the blocks of y, and gradients."""

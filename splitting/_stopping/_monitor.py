@@ -161,7 +161,7 @@ class Monitor:
         elif not above <= tol * max(abs(report.objective) - above, 0) + self.check.atol:
             reached = f"estimated: the relative residual is {report.error:.2g}"
         elif report.violation:
-            reached = f"proved: the objective is at most {above:.2g} above the optimum"
+            reached = f"proved: the relative error against result.bound is {report.error:.2g}"
         else:
             reached = f"proved: the relative duality gap is {report.error:.2g}"
         if not all(term.traits.convex for term in self._work.terms):

@@ -167,9 +167,14 @@ class Measurement:
 
     def offset_free(self, violation: Violation) -> float:
         """Return the size of a violation by a measure that no offset in the data changes."""
-        if self._above_the_floor <= self._tol:  # then nothing puts a price on it
+        if self._is_constant:
             return violation.over_the_spread()
         return self.relative(violation.worth(self._duals))
+
+    @property
+    def _is_constant(self) -> bool:
+        """Whether there are only constraints, on which no objective puts a price."""
+        return self.objective == self._check.floor == self._check.elsewhere
 
     def _cost(self) -> Error:
         """Return by how much a feasible point nearby is worse, or else doubt the multipliers."""
@@ -179,7 +184,7 @@ class Measurement:
             if nearest.objective < math.inf:
                 cost = self.relative(max(nearest.objective - self.objective, 0.0))
                 return Error(cost if nearest.is_feasible else math.inf, cost)
-        if self.objective or self._gain:  # one that is 0 all around needs no multipliers
+        if not self._is_constant:
             steps = own_steps(check.state, check.work)[1:]
             weak = _safeguards.unpriced(self.points[1:], self._duals, steps, check.state.iteration)
         return Error(math.inf if polishes else weak, weak)

@@ -47,7 +47,7 @@ class Penalty:
     _saved = ("rho", "stiffness", "_extreme", "_given", "_first", "largest", "_z", "_y")
 
     def __init__(self, work: Workspace, copies: Copies, method: Method, given: bool) -> None:
-        self._copies, self._real = copies, np.finfo(work.dtype).dtype
+        self._copies, self._real, self._is_given = copies, np.finfo(work.dtype).dtype, given
         direct = method.is_direct and not copies.by_prox
         #: Which copies have a stiffness for each entry.
         self.by_entry = [
@@ -101,6 +101,8 @@ class Penalty:
             # Where y tended to 0, so did ρ.
             self.rho = min(max(before.rho, self.rho / _REACH**2), self.rho * _REACH**2)
             self.stiffness = np.where(self._fixed, self.stiffness, before.stiffness)
+        if not self._is_given:  # a y from another method must not drown z
+            self.rho = max(self.rho, self._limits(z, y)[0])
         self._first = self.rho
         # With no feasible point ρ and y would drive each other to overflow.
         self.largest = min(self.largest, self.rho * float(np.finfo(self._real).eps) ** -1.5)

@@ -23,12 +23,31 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
     The minimisers of f and of each gᵢ suggest a length R for x. If the objective changes by F over
     such a length, its slopes are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
     """
+    if weight := _in_a_far_set(work):
+        return [weight / norm for norm in norms]
     weights, is_moderate = _weights(work, start, norms, work.dtype)
     # Our own operators can spare single precision its overflows. A user's may take no other dtype.
     double = np.result_type(start, np.float64)
     if not is_moderate and double != work.dtype and all(t.B.traits.trusted for t in work.terms):
         return _weights(work, start, norms, double)[0]
     return weights
+
+
+def _in_a_far_set(work: Workspace) -> float:
+    """Return F/R² if the domain of f is far smaller than its distance from 0, and else 0."""
+    f, X = work.terms[0], work.X
+    if f.traits.finite is not False or not f.traits.has_closed_prox or not work.S.is_diagonal:
+        return 0.0
+    if not (size := X.norm(near := f.nearest(f.zero()))):
+        return 0.0
+    width = X.norm(near * 0 + f.width) if f.traits.separable else f.width
+    if not 0 < 100 * width < size:
+        return 0.0
+    way = X.random(near.shape, near.dtype)
+    other = f.nearest(np.asarray(near + way * (width / X.norm(way)), near.dtype))
+    values = ([_value_near(t, t.image(x)) for x in (near, other)] for t in work.terms)
+    change = max(filter(math.isfinite, (0.0, *(abs(a - b) for a, b in values))))
+    return change / (length(X, work.S, other - near) or math.inf) ** 2
 
 
 def _weights(
