@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import itertools
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 from operators import Diagonal, Identity, LinearOperator
 from operators._algebra._columns import Block
@@ -18,6 +19,8 @@ from proxes._traits import Traits
 
 #: f, and the terms that remain.
 Choice: TypeAlias = tuple[Function, list[Term]]
+#: Sorts the candidates for f.
+Claim: TypeAlias = Callable[[Term], Any]
 
 
 class Split(NamedTuple):
@@ -42,13 +45,17 @@ def merged(functions: list[Function]) -> list[Function]:
     return functions
 
 
-def split(terms: list[Term], shape: Shape, frames: bool = True) -> Split:
+def split(terms: list[Term], shape: Shape, frames: bool = True, convex: bool = False) -> Split:
     """Choose f. The terms that do not go into it are stacked.
 
     With `frames`, f may be a term h(Bx) with BB* = νI, when no plainer term wants the place.
+    With `convex`, strong convexity counts for more than kinks, or than a known constraint
+    beside a possible one.
     """
     terms = [_without_diagonal(term) for term in terms]
-    choice = _of_whole(terms) or _of_blocks(terms) or (_of_frame(terms) if frames else None)
+    claim = functools.cmp_to_key(functools.partial(_claim, convex))
+    choice = _of_whole(terms, claim) or _of_blocks(terms, claim)
+    choice = choice or (_of_frame(terms, claim) if frames else None)
     f, rest = choice or (Zero(), terms)
     return Split(f, *stacked([(t.h, t.operator) for t in rest] or [(Zero(), Identity(shape))]))
 
@@ -57,15 +64,16 @@ def _plain(h: Function, shape: Shape) -> Term:
     return Term(h, Identity(shape))
 
 
-@functools.cmp_to_key
-def _claim(one: Term, other: Term) -> int:
+def _claim(convex: bool, one: Term, other: Term) -> int:
     """Order the candidates for f. Iterates are results of its prox: in its domain, on its kinks."""
     if one.traits.is_denoiser != other.traits.is_denoiser:  # x should be its output
         return other.traits.is_denoiser - one.traits.is_denoiser
-    if one.traits.finite != other.traits.finite:  # which spares a modulus that may be dear
-        return freedom(one.traits) - freedom(other.traits)
-    a, b = ((t.h.lipschitz is not None, -t.h.strong_convexity) for t in (one, other))
-    return (a > b) - (a < b)
+    a, b = (bool(t.traits.finite) if convex else freedom(t.traits) for t in (one, other))
+    if a != b:  # which spares a modulus that may be dear
+        return a - b
+    keys = [(t.h.lipschitz is not None, -t.h.strong_convexity) for t in (one, other)]
+    first, second = (key[::-1] if convex else key for key in keys)
+    return (first > second) - (first < second)
 
 
 def _closed(term: Term) -> Term | None:
@@ -79,16 +87,16 @@ def _without_diagonal(term: Term) -> Term:
     return (_closed(term) if is_diagonal else None) or term
 
 
-def _of_whole(terms: list[Term]) -> Choice | None:
+def _of_whole(terms: list[Term], claim: Claim) -> Choice | None:
     """Choose f among the terms that have no operator."""
     if not (plain := [term for term in terms if term.is_plain]):
         return None
     sums = (_plain(h, plain[0].shape) for h in merged([term.h for term in plain]))
-    first, *others = sorted(sums, key=_claim)
+    first, *others = sorted(sums, key=claim)
     return first.h, [term for term in terms if not term.is_plain] + others
 
 
-def _of_blocks(terms: list[Term]) -> Choice | None:
+def _of_blocks(terms: list[Term], claim: Claim) -> Choice | None:
     """Choose a part of f for each block of x, among the terms of that block alone."""
     picks = [(term, term.operator) for term in terms if isinstance(term.operator, Block)]
     if not picks:
@@ -96,13 +104,13 @@ def _of_blocks(terms: list[Term]) -> Choice | None:
     shapes, parts, rest = picks[0][1].shapes, [], terms
     for index, shape in enumerate(shapes):
         own = [term for term, B in picks if (B.shapes, B.index) == (shapes, index)]
-        part, others = _of_whole([_plain(term.h, shape) for term in own]) or (Zero(), [])
+        part, others = _of_whole([_plain(term.h, shape) for term in own], claim) or (Zero(), [])
         parts.append(part)
         rest = [t for t in rest if t not in own] + [Term(t.h, own[0].operator) for t in others]
     return SeparableSum(parts, shapes), rest
 
 
-def _of_frame(terms: list[Term]) -> Choice | None:
+def _of_frame(terms: list[Term], claim: Claim) -> Choice | None:
     """Choose a constraint, which then always holds, or a unitary B, which keeps gaps finite."""
     found = {
         closed: term
@@ -111,5 +119,5 @@ def _of_frame(terms: list[Term]) -> Choice | None:
     }
     if not found:
         return None
-    f = min(found, key=_claim)
+    f = min(found, key=claim)
     return f.h, [term for term in terms if term is not found[f]]

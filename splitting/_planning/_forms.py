@@ -20,12 +20,15 @@ from proxes._calculus._sum import Sum
 from proxes._calculus._terms import Term, terms_in
 from splitting._planning._denoisers import recognised
 from splitting._problem import Problem, shape_of, terms_of
+from splitting.algorithms import Strategy
+from splitting.algorithms._rules._convexity import StronglyConvex
 
 
 def from_objective(
-    objective: Function, shape: Shape | None, dtype: DType, gradients: bool
+    objective: Function, shape: Shape | None, dtype: DType, strategy: Strategy | None
 ) -> Problem:
-    """Split a sum of terms. With `gradients`, smooth terms stay out of the operator."""
+    """Split a sum of terms as the strategy takes it. None stands for "auto"."""
+    gradients = strategy is not None and strategy._takes_smooth_by == "gradient"
     shape = shape_of(objective) if shape is None or _has_operator(objective) else shape
     try:
         objective._check(shape, np.dtype(np.float64))
@@ -41,7 +44,8 @@ def from_objective(
             smooth.append(h if term.is_plain else Composite(h, term.operator))
         else:
             terms.append(Term(recognised(term, dtype), term.operator))
-    return Problem(*split(terms, shape), functools.reduce(operator.add, smooth) if smooth else None)
+    parts = split(terms, shape, convex=isinstance(strategy, StronglyConvex))
+    return Problem(*parts, functools.reduce(operator.add, smooth) if smooth else None)
 
 
 def with_denoisers(problem: Problem, dtype: DType) -> Problem:

@@ -74,7 +74,7 @@ def make_plan(
     if not isinstance(problem, Problem | Function):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
     written = problem if x is None or x.ndim < 2 else _shaped(problem, x.shape)
-    own, given = _as_problem(written, x, precision_of(kinds_of(y)), smooth == "gradient")
+    own, given = _as_problem(written, x, precision_of(kinds_of(y)), strategy)
     problem, is_real = given.problem, given.problem is not own
     slopes = precision_of(kinds_of(y)) if is_real else kinds_of(y)
     dtype = working_dtype(_kinds(problem) | kinds_of(x) | slopes)
@@ -107,13 +107,13 @@ def _shaped(written: Problem | Function, shape: Shape) -> Problem | Function:
 
 
 def _as_problem(
-    written: Problem | Function, x: Array | None, precision: Kinds, gradients: bool
+    written: Problem | Function, x: Array | None, precision: Kinds, strategy: Strategy | None
 ) -> tuple[Problem, Form]:
     """Return the problem with its denoisers marked, and its form for a real x if it needs one."""
     kinds = _kinds(written) | kinds_of(x) | precision
     with solving_in(dtype := working_dtype(kinds)):
         if isinstance(written, Function):
-            own = from_objective(written, None if x is None else x.shape, dtype, gradients)
+            own = from_objective(written, None if x is None else x.shape, dtype, strategy)
             return own, Form(own)
         require_fit(written, np.dtype(np.float64))
         own = with_denoisers(written, dtype)

@@ -307,3 +307,10 @@ def test_a_checkpoint_does_not_carry_a_verdict_to_another_atol(tmp_path):
     rough = sp.solve(FIT + sp.L1(5.0), "pda", atol=1.0, **options)
     fine = sp.solve(FIT + sp.L1(5.0), "pda", **options)
     assert fine.gap <= 1e-10 * fine.objective < rough.gap
+
+
+def test_an_accelerated_method_keeps_the_strongly_convex_term_as_f():
+    objective = sp.Quadratic(A.T @ A, -A.T @ b) + sp.L1(5.0) + sp.L1(0.1) @ A[:5]
+    result = sp.solve(objective, "pda-accelerated")
+    assert result.objective == pytest.approx(sp.solve(objective).objective, rel=2e-6)
+    assert np.count_nonzero(result.x) == 6
