@@ -143,7 +143,8 @@ class Envelope(Wrapper):
         if not np.isfinite(x).all():
             return math.nan
         z = np.asarray(self._f.prox(double_copy(x), self._mu))
-        return value_at_prox(self._f, z, x) + length(x - z) ** 2 / (2 * self._mu)
+        value = value_at_prox(self._f, z, x) + length(x - z) ** 2 / (2 * self._mu)
+        return min(value, self._f(x))  # a prox rounds even a minimiser
 
     def _prox(self, v: Array, step: Step) -> Array:
         total = self._mu + step

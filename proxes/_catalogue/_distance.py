@@ -60,7 +60,7 @@ class OfDistance(Builtin):
             nearest = self._nearest(x)
             if 0 < abs(value := self._set(nearest)) < np.inf:
                 raise ValueError(f"to must be a set, but {self._set!r} takes the value {value:g}")
-            x = x - nearest
+            x = 0 * x if self._set(x) == 0 else x - nearest  # a projection rounds even inside
         return self._h(x)
 
     def _prox(self, v: Array, step: Step) -> Array:

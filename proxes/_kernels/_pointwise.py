@@ -75,7 +75,9 @@ class Pointwise(Builtin):
         own, is_whole = super()._describe(), self._formulas[1].nearest is anywhere
         return replace(
             own,
-            cofinite=own.cofinite or (is_whole and (self._is_ours or None)),
+            cofinite=own.cofinite
+            or self.strong_convexity > 0
+            or (is_whole and (self._is_ours or None)),
             shape=np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), None),
             separable=True,
             has_conjugate=self._formulas[1].value is not None,

@@ -26,7 +26,7 @@ def lower_bound(
         # An offset in x magnifies the rounding of A*y. It is all that Σ⟨yᵢ, Bᵢx⟩ consists of.
         bound += sum(point.term.space.inner(y, point.inside) for point, y in pairs)
         own = abs(points[0].value)
-    return bound - eps * (own + sum(others) + sum(map(abs, duals)))
+    return bound - 4 * eps * (own + sum(others) + sum(map(abs, duals)))
 
 
 def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) -> float:
@@ -47,12 +47,6 @@ def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) ->
     ]
     if math.isfinite(sum(duals)) or not all(known):
         return lower_bound(points, slopes, duals)
-    for i, term in enumerate(terms[1:], 1):
-        if term.is_plain and term.traits.cofinite:  # it can take what f cannot
-            own = terms[0].conjugate_nearest(slopes[0])
-            moved = [own, *slopes[1:i], slopes[i] + (slopes[0] - own), *slopes[i + 1 :]]
-            if (bound := lower_bound(points, moved)) > -math.inf:
-                return bound
     return scaled_bound(points, slopes, _LEAST_SCALE, duals)
 
 

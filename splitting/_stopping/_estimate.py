@@ -66,7 +66,8 @@ def minorant(
         else:  # a gradient may be a sum of slopes that cancel, which at this height can be so large
             steepest = math.sqrt(2 * (term.h.lipschitz or 0.0) * abs(point.value))
             scale = max(scale, steepest / float(np.max(rows)))
-        slack += epsilon(p.dtype) / 16 * point.magnitude(p)  # what is likely, and no bound
+        # The likely round-off of Bx, or else of sums in double precision.
+        slack += (2.0**-52 if term.is_plain else epsilon(p.dtype)) / 16 * point.magnitude(p)
         term.pull(p, residual)
         scale = max(scale, length(term.space, p, 1 / rows))
         sizes = sizes + term.forces(abs(p)) if keeps_sizes else sizes

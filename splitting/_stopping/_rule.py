@@ -203,13 +203,13 @@ class Measurement:
         for point in self.points:
             term, reach = point.term, share * abs(self._x)
             total += share * (abs(point.value) + abs(term.traits.constant) + share * term.tail)
-            total += 2 * gain(term, point.inside, term.terms(reach)) if term.traits.has_value else 0
-        return total
+            total += gain(term, point.inside, term.terms(reach)) if term.traits.has_value else 0.0
+        return 1.05 * total
 
     @functools.cached_property
     def noise(self) -> float:
         """The part of the error that round-off can explain: that, and what it does through y."""
-        share, total = round_off(self._x), self._gain
+        share, total = round_off(self._x), 2 * self._gain
         for term, y in zip(self._check.terms, self._check.slopes(self._x, self._y), strict=True):
             total += share * term.space.inner(abs(y), term.terms(abs(self._x)))
             if term.traits.has_conjugate and term.traits.has_closed_prox and not term.hessian:

@@ -85,5 +85,7 @@ def unpriced(
     for point, y, step in zip(points, slopes, steps, strict=False):
         if point.excess is not None:
             norm = point.term.space.norm
-            worst = max(worst, min(ratio(iteration * norm(point.excess / step), norm(y)), 1.0))
+            worst = max(
+                worst, min(ratio(max(iteration, 1) * norm(point.excess / step), norm(y)), 1.0)
+            )
     return worst if worst > _UNBALANCED else 0.0

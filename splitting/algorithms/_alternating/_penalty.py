@@ -60,6 +60,9 @@ class Penalty:
         #: A limit on ρ·stiffness, and the first ρ.
         self.largest, self._first = math.inf, 0.0
         self._may_run_away = any(term.least == -math.inf for term in work.terms)
+        #: ρ over its start, at least. Far out, a Hessian's round-off would bend the ray.
+        is_bent = self._may_run_away and any(term.hessian for term in work.terms)
+        self._lowest = 1 / _REACH if is_bent else work.eps**1.5
         self._fixed = np.zeros(copies.size, bool)
         self._given = np.ones(copies.size)
         self._z = self._y = np.zeros(copies.size, work.dtype)
@@ -115,7 +118,7 @@ class Penalty:
         change = _balancing(copies.norm(dy), copies.norm(dz))
         least, most = self._limits(z, y)
         # Along a ray each step lowers ρ and lengthens the next, until x overflows.
-        least = max(least, self._first * float(np.finfo(self._real).eps) ** 1.5)
+        least = max(least, self._first * self._lowest)
         self.rho = min(max(self.rho * change, least), most, self.largest / self._extreme)
         for (term, at), by_entry in zip(copies.parts, self.by_entry, strict=True):
             old = self.stiffness[at]

@@ -45,7 +45,8 @@ def _in_a_far_set(work: Workspace) -> float:
         return 0.0
     way = X.random(near.shape, near.dtype)
     other = f.nearest(np.asarray(near + way * (width / X.norm(way)), near.dtype))
-    values = ([_value_near(t, t.image(x)) for x in (near, other)] for t in work.terms)
+    terms = (term for term in work.terms if not _is_exponential(term))
+    values = ([_value_near(t, t.image(x)) for x in (near, other)] for t in terms)
     change = max(filter(math.isfinite, (0.0, *(abs(a - b) for a, b in values))))
     return change / (length(X, work.S, other - near) or math.inf) ** 2
 
@@ -88,7 +89,7 @@ def _weights(
     for term, M, (at_zero, least, slope) in zip(terms, metrics, levels, strict=True):
         image = term.image(np.asarray(guess, dtype))
         there = slope * length(term.space, M, image) if slope else _value_near(term, image) - least
-        if term.traits.tail and term.h.lipschitz is None:  # far up an exponential says nothing
+        if _is_exponential(term):
             at_zero = there = least + term.traits.tail
         rise = max(filter(math.isfinite, (0.0, at_zero - least, there)))
         # If both points are its minimiser but for round-off, only its value shows a term's size.
@@ -100,6 +101,11 @@ def _weights(
         change = min(change, room)
     is_moderate = all(1e-12 < size < 1e12 for size in (*sizes, reach))
     return [(change / reach**2 or max(norms)) / norm for norm in norms], is_moderate
+
+
+def _is_exponential(term: Summand) -> bool:
+    """Say whether h rises so fast that its value far from a solution says nothing."""
+    return bool(term.traits.tail) and term.h.lipschitz is None
 
 
 def length(space: Space, M: Metric, u: Array) -> float:

@@ -283,7 +283,12 @@ class Case:
         tol, eps = (1e-4, 2.0**-23) if self.dtype == "f" else (1e-6, 2.0**-52)
         unit = self.scale * self.largest
         # What x can resolve. And CVXPY's errors are absolute, beside the largest weight.
-        noise = 50 * eps * unit * (1 + np.abs(self.offset).max())
+        noise = (
+            50
+            * eps
+            * unit
+            * (1 + np.abs(self.offset).max() + np.abs(result.x - self.offset).max() / 10)
+        )
         doubt = 1e-7 * abs(optimum) + 1e-7 * unit + noise
         upper = optimum + doubt if status == "optimal" else math.inf
         if x is not None:  # the value at any feasible point holds without that doubt

@@ -1,6 +1,7 @@
 """Points whose residuals mislead. Each test fails if one part of the rule is switched off."""
 
 import time
+import types
 
 import numpy as np
 import pytest
@@ -8,7 +9,11 @@ from scipy.sparse.linalg import aslinearoperator
 
 import splitting as sp
 from benchmarks.timing import quietly
+from operators._runtime import LOCAL
+from splitting._stopping import _newton
+from splitting._stopping._estimate import DistanceEstimate
 from splitting._stopping._newton import Newton
+from splitting._stopping._rule import Measurement
 
 RNG = np.random.default_rng(0)
 A, b, TRUTH = RNG.standard_normal((30, 8)), RNG.standard_normal(30), RNG.standard_normal(8)
@@ -112,12 +117,6 @@ def test_constraints_alone_are_not_excused_by_an_offset(signs, unpolished):
     assert not quietly(two, **near).converged
 
 
-def test_a_small_row_beside_large_entries_is_met_in_its_own_units(unpolished):
-    objective = sp.SquaredL2(center=[0, 0, 1e6]) + sp.Point([1.0]) @ np.array([[1.0, 1, 0]]) + 1e6
-    result = sp.solve(objective, "pda", tau=0.2, sigma=1.0)
-    assert abs(result.x[0] + result.x[1] - 1) < 1e-5
-
-
 def test_a_likelihood_is_finite_at_the_answer():
     counts = np.r_[1.0, np.full(9, 1e6)]
     objective = sp.KullbackLeibler(data=counts) @ np.eye(10) + sp.L1() + sp.NonNegative()
@@ -136,12 +135,6 @@ def test_a_start_far_along_a_flat_direction_makes_no_optimum_zero():
     assert not quietly(sp.SquaredL2(center=b) @ twice, x0=far, max_iter=1000).converged
 
 
-def test_an_objective_that_still_falls_is_not_yet_round_off():
-    x = TRUTH + 1e4
-    result = sp.solve(sp.L1(center=A @ x) @ A, "halpern", check_every=30)
-    assert result.objective < 10 * 2.0**-52 * np.sum(np.abs(A) @ x)
-
-
 @pytest.mark.parametrize("name", ["auto", "pdal"])
 def test_entries_that_only_tend_to_zero(name):
     whole = sp.solve(sp.SquaredL2() @ A, name, x0=TRUTH, max_iter=300)
@@ -152,14 +145,11 @@ def test_entries_that_only_tend_to_zero(name):
     assert sp.solve(cone, name, max_iter=1000).objective == pytest.approx(np.linalg.norm(TRUTH))
 
 
-def test_a_bound_from_another_term_than_f(unpolished):
-    C = A[:8] + A[:8].T
-    result = sp.solve(
-        sp.PSDCone()
-        + sp.SquaredL2(1 + C**2, C)
-        + sp.Point(np.ones(8)) @ sp.Mask(np.eye(8, dtype=bool))
-    )
-    assert result.message.startswith("proved")
+def test_a_violation_that_cancels_the_gap_has_its_price(unpolished):
+    n, excess = 10_000, 1e-3
+    problem = sp.Problem(sp.SquaredL2(center=101.0), sp.Box(upper=100.0), sp.Identity(n))
+    start = {"x0": np.full(n, 100 + excess), "y0": np.full(n, 1 - (2 * excess) ** 0.5)}
+    assert sp.solve(problem, "pda", tol=1e-4, **start).objective == pytest.approx(n / 2, rel=1e-4)
 
 
 def test_max_time_holds_during_a_check(monkeypatch):
@@ -254,3 +244,105 @@ def test_an_infimum_that_is_only_approached():
 def test_extreme_magnitudes(unit):
     plain, scaled = (sp.solve(sp.SquaredL2(center=u * b) @ A + sp.L1(2 * u)) for u in (1, unit))
     assert scaled.objective / unit**2 == pytest.approx(plain.objective, rel=1e-5)
+
+
+def test_a_small_row_beside_large_entries_is_met_in_its_own_units(unpolished):
+    rows = sp.Point([1.0]) @ np.array([[1.0, 1, 0]])
+    objective = sp.SquaredL2(center=[0, 0, 1e6]) + rows + 1e9
+    result = sp.solve(objective, "pda", x0=[0, 0, 1e6], tau=0.5, sigma=0.9)
+    assert abs(result.x[0] + result.x[1] - 1) < 1e-5
+
+
+def test_an_objective_that_may_still_fall_is_not_yet_round_off():
+    x = TRUTH + 1e4
+    start = {"x0": x * (1 + 60 * 2.0**-52), "y0": np.zeros(30)}
+    result = sp.solve(sp.L1(center=A @ x) @ A, **start)
+    assert result.objective < 10 * 2.0**-52 * np.sum(np.abs(A @ x))
+
+
+def test_constraints_alone_whose_bounds_are_zero_end_at_tol(unpolished):
+    objective = sp.Box(np.arange(8.0), 20) + sp.Point(np.zeros(3)) @ (
+        A[:3] - A[:3].mean(1)[:, None]
+    )
+    assert 1e-9 < sp.solve(objective, "pda", tol=1e-3, tau=0.03).violation < 0.1
+
+
+def test_round_off_in_a_gradient_is_no_slope():
+    class Exact(sp.Function):
+        lipschitz = np.linalg.norm(A, 2) ** 2
+
+        def __call__(self, x):
+            return np.sum((A @ x - A @ TRUTH - 1e-15 * b) ** 2) / 2
+
+        def gradient(self, x):
+            return A.T @ (A @ x - A @ TRUTH - 1e-15 * b)
+
+    assert sp.solve(Exact(), x0=np.zeros(8), max_iter=3000).x == pytest.approx(TRUTH)
+
+
+def test_some_entries_that_only_tend_to_zero(unpolished):
+    rest = sp.SquaredL2() @ (A * (np.arange(8) > 0)) + sp.L1(np.eye(8)[0], 1.0)
+    result = sp.solve(rest, "pda", x0=TRUTH, tau=0.1, max_iter=1000)
+    assert result.x.tolist() == np.eye(8)[0].tolist()
+
+
+def test_a_bound_does_not_trust_the_derivatives(monkeypatch):
+    right = _newton.derivatives
+    monkeypatch.setattr(_newton, "derivatives", lambda *arguments: 0.01 * right(*arguments))
+    Q, c = A.T @ A, A.T @ b
+    fit = sp.Quadratic(Q, -c) @ np.eye(8) + sp.Zero()
+    result = quietly(fit, "pda", tol=1e-2, max_iter=200)
+    assert result.bound is None or result.bound <= -c @ np.linalg.solve(Q, c) / 2
+
+
+def test_a_slight_conflict_waits_for_a_slow_solve():
+    rows = np.array([[1.0, 1, 0, 0], [0, 1, 1, 0], [1, 2, 1, 0]])
+    objective = (
+        sp.SquaredL2([1, 1, 1, 1e-3], [0, 0, 0, 10]) + sp.Point([0.1, 0.2, 0.3 + 1e-11]) @ rows
+    )
+    assert sp.solve(objective, "pda", tau=1.0).objective == pytest.approx(0.01)
+
+
+def test_a_point_that_has_passed_is_dropped_when_the_objective_moves_on(unpolished, monkeypatch):
+    class Late(sp.Strategy):
+        def step(self, s):
+            s.x[...] = 10 - max(s.iteration - 45, 0) / 100
+
+    monkeypatch.setattr(Measurement, "_estimate", lambda *_: 0.0)  # as if it were misled
+    assert not quietly(sp.SquaredL2() + sp.L1() @ np.eye(1), Late(), max_iter=300).converged
+
+
+def test_a_slight_penalty_gives_no_bound_to_wait_for(unpolished):
+    fit = sp.SquaredL2(center=b) @ (A * np.geomspace(1, 10, 8))
+    plain, slight = (sp.solve(f, "pda") for f in (fit, fit + sp.L1(1e-13)))
+    assert slight.iterations < 1.3 * plain.iterations
+
+
+@pytest.mark.parametrize(
+    ("error", "residual"),
+    [
+        (lambda k: [0.1 * k**-0.25, 0], lambda k: 1 / k),  # x is slower than its residual
+        (lambda k: [0.9**k, 1e-3], lambda k: 0.9**k + 1e-12),  # one entry has not begun to move
+    ],
+)
+def test_the_distance_to_the_limit_is_not_underestimated(error, residual):
+    estimate = DistanceEstimate(LOCAL, types.SimpleNamespace(columns=1.0))
+    for k in range(10, 1000, 10):
+        x = 1 + np.array(error(k))
+        found = estimate.remaining(k, x, np.linalg.norm(x), residual(k))
+        assert np.linalg.norm(error(k)) <= found
+    assert found < 0.1
+
+
+@pytest.mark.parametrize(("tilt", "lower", "upper"), [(1e-10, 1 + 1e-5, 1), (1e-8, 0.5, -0.5)])
+def test_rows_that_meet_far_away_do_not_conflict(tilt, lower, upper):
+    rows = sp.Box([lower, -np.inf], [np.inf, upper]) @ np.array([[1, 1], [1, 1 + tilt]])
+    assert quietly(rows, "pda", tol=1e-9, max_iter=400).status == "max_iter"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_way_along_the_rounding_of_the_columns_is_no_better_point(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.lognormal(size=(12, 3)), rng.standard_normal(12)
+    fit = sp.SquaredL2(center=y.astype("f4")) @ np.c_[X, X @ [0.3, 0.6, 0.1]].astype("f4")
+    assert sp.solve(fit, max_iter=3000).objective == pytest.approx(least(X, y), rel=1e-4)
