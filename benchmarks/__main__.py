@@ -9,6 +9,7 @@ from importlib.metadata import version
 NAMES = [
     "iteration",
     "accuracy",
+    "checks",
     "lasso",
     "scaling",
     "footprint",

@@ -35,7 +35,7 @@ def by_splitting(program, tol, max_time, algorithm="auto"):
         if algorithm == "auto":
             raise
         return None
-    bound = -math.inf if result.gap is None else result.objective - result.gap
+    bound = -math.inf if result.bound is None else result.bound
     return Outcome(result.status, result.x, result.iterations, time.perf_counter() - start, bound)
 
 

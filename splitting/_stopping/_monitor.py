@@ -98,7 +98,7 @@ class Monitor:
             return None
         if self.report.error <= tol or k >= 2 * self._passed:
             return "converged"
-        if not self._kept and (status := self.detector.verdict(self.history)):
+        if status := self.detector.verdict(self.history):
             return status
         is_long = k >= max(EARLIEST_STALL, self.earliest_stall)
         return "precision" if is_long and self._is_stalled() else None

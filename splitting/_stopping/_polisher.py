@@ -163,10 +163,7 @@ class Polisher:
                 break
         if v is None:
             return bound, math.inf
-        moves = newton.split(way := (newton.join(v) - start) / sigma - image)
-        if LOCAL.norm(way[moves[0].nbytes // 8 :]) < 10 * self._work.eps * LOCAL.norm(moves[0]):
-            return bound, math.inf  # the columns cancel along this way, but for their rounding
-        images, lowest = newton.split(image + way), 0.0
+        images, lowest = newton.split((newton.join(v) - start) / sigma), 0.0
         for term, z, y, r in zip(terms, images, u, rows, strict=True):
             value = LOCAL.inner(y, z) - (0.0 if term.hessian else term.conjugate_value(r * y))
             lowest += term.value(z / r) if term.hessian else value

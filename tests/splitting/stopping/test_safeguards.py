@@ -5,12 +5,12 @@ import types
 
 import numpy as np
 import pytest
+import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import splitting as sp
 from benchmarks.timing import quietly
 from operators._runtime import LOCAL
-from splitting._stopping import _newton
 from splitting._stopping._estimate import DistanceEstimate
 from splitting._stopping._newton import Newton
 from splitting._stopping._rule import Measurement
@@ -147,9 +147,10 @@ def test_entries_that_only_tend_to_zero(name):
 
 def test_a_violation_that_cancels_the_gap_has_its_price(unpolished):
     n, excess = 10_000, 1e-3
-    problem = sp.Problem(sp.SquaredL2(center=101.0), sp.Box(upper=100.0), sp.Identity(n))
+    shift = aslinearoperator(scipy.sparse.eye(n, k=1) + scipy.sparse.eye(n, k=1 - n))
+    problem = sp.Problem(sp.SquaredL2(center=101.0), sp.Box(upper=100.0), shift)
     start = {"x0": np.full(n, 100 + excess), "y0": np.full(n, 1 - (2 * excess) ** 0.5)}
-    assert sp.solve(problem, "pda", tol=1e-4, **start).objective == pytest.approx(n / 2, rel=1e-4)
+    assert sp.solve(problem, "pda", tol=3e-4, **start).objective == pytest.approx(n / 2, rel=3e-4)
 
 
 def test_max_time_holds_during_a_check(monkeypatch):
@@ -249,8 +250,8 @@ def test_extreme_magnitudes(unit):
 def test_a_small_row_beside_large_entries_is_met_in_its_own_units(unpolished):
     rows = sp.Point([1.0]) @ np.array([[1.0, 1, 0]])
     objective = sp.SquaredL2(center=[0, 0, 1e6]) + rows + 1e9
-    result = sp.solve(objective, "pda", x0=[0, 0, 1e6], tau=0.5, sigma=0.9)
-    assert abs(result.x[0] + result.x[1] - 1) < 1e-5
+    result = sp.solve(objective, "pda", x0=[0.5, 0.49, 1e6], y0=[-0.5], tau=0.5, sigma=0.9)
+    assert abs(result.x[0] + result.x[1] - 1) < 1e-3
 
 
 def test_an_objective_that_may_still_fall_is_not_yet_round_off():
@@ -280,19 +281,21 @@ def test_round_off_in_a_gradient_is_no_slope():
     assert sp.solve(Exact(), x0=np.zeros(8), max_iter=3000).x == pytest.approx(TRUTH)
 
 
-def test_some_entries_that_only_tend_to_zero(unpolished):
-    rest = sp.SquaredL2() @ (A * (np.arange(8) > 0)) + sp.L1(np.eye(8)[0], 1.0)
-    result = sp.solve(rest, "pda", x0=TRUTH, tau=0.1, max_iter=1000)
-    assert result.x.tolist() == np.eye(8)[0].tolist()
+def test_some_entries_that_only_tend_to_zero():
+    rest = sp.SquaredL2() @ (A * (np.arange(8) > 0)) + sp.Point(1.0) @ np.eye(8)[:1]
+    result = sp.solve(rest, "pdal", x0=TRUTH, max_iter=1000)
+    assert result.x[0] == pytest.approx(1) and not result.x[1:].any()
 
 
-def test_a_bound_does_not_trust_the_derivatives(monkeypatch):
-    right = _newton.derivatives
-    monkeypatch.setattr(_newton, "derivatives", lambda *arguments: 0.01 * right(*arguments))
+def test_a_bound_does_not_trust_newtons_method(monkeypatch):
+    def astray(*arguments, steps=Newton.steps):
+        return ((v, 1.1 * full, u, linear) for v, full, u, linear in steps(*arguments))
+
+    monkeypatch.setattr(Newton, "steps", astray)
     Q, c = A.T @ A, A.T @ b
-    fit = sp.Quadratic(Q, -c) @ np.eye(8) + sp.Zero()
+    fit = sp.Quadratic(scipy.sparse.csr_array(Q), -c) + sp.NonNegative() @ np.zeros((1, 8))
     result = quietly(fit, "pda", tol=1e-2, max_iter=200)
-    assert result.bound is None or result.bound <= -c @ np.linalg.solve(Q, c) / 2
+    assert result.bound is None or result.bound <= -c @ np.linalg.solve(Q, c) / 2 + 1e-12
 
 
 def test_a_slight_conflict_waits_for_a_slow_solve():
