@@ -50,9 +50,10 @@ class InfeasibilityDetector:
             self._keep([t.zero() if t.dead_ray is None else t.dead_ray for t in blocks])
             return "infeasible"
         if now["violation"] > 0.9 * then["violation"] > 0 and now["primal_residual"] > 0:
-            self._y = s.y.copy()
-            if y is not None and self._infeasible(s.x, check.work.layout.split((s.y - y).ravel())):
+            split = check.work.layout.split
+            if y is not None and self._infeasible(s.x, split(np.subtract(s.y, y, out=y).ravel())):
                 return "infeasible"
+            self._y = s.y.copy()
             if s.iteration >= self._polish_due and check.polisher.primal:
                 nearest = check.polisher.point(s.x)
                 self._polish_due = np.inf if nearest.is_feasible else 2 * s.iteration

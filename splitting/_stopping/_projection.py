@@ -36,17 +36,16 @@ def projected_bound(check: OptimalityCheck, x: Array, y: Array) -> float:
     is_large = _ARRAYS * (x.nbytes + y.nbytes) > 2 * memory_limit()
     if work.agree(is_large) or not budget.affords(2 * _SET_UP * each_round):
         return -math.inf  # a gap is not worth the risk of losing the result
-    slopes, check.distance.mark = check.slopes(x, y.copy()), None
-    slopes[0] = f.conjugate_nearest(slopes[0])
+    pairs, check.distance.mark = zip(others, check.duals(x, y), strict=True), None
     # Each block takes a share of the change in proportion to its size.
-    R = [
-        t.space.inner(p, p) / t.space.total(p.size) for t, p in zip(others, slopes[1:], strict=True)
-    ]
+    R = [t.space.inner(p, p) / t.space.total(p.size) for t, p in pairs]
     method = normal_equations(work, most_work=budget.left / 2)
     if not method.is_direct and method.system.matrices:
         return -math.inf  # a diagonal does too little for conjugate gradients, and costs a copy
     weights = weights_of(work, [0.0, *R])
     apply, solve = functools.partial(method.system.apply, weights), method.factor(weights)
+    slopes = check.slopes(x, y.copy())
+    slopes[0] = f.conjugate_nearest(slopes[0])
     sizes = (t.gain * t.space.norm(p) for t, p in zip(work.terms, slopes, strict=True))
     exact, rounds = 50 * work.eps * sum(sizes), int(budget.left / each_round) - _SET_UP
 

@@ -19,9 +19,12 @@ def infeasibility(
 
     σ is the support function. `terms` are f and the blocks of g; `way` has a part for each block.
     """
-    (first, *blocks), (exact, reach) = terms, _standards(x)
-    normals, support, rows = [], 0.0, [scaling.rows(i) for i in range(1, len(terms))]
-    for term, d in zip(blocks, _shed(blocks, way, rows, exact), strict=True):
+    first, (exact, reach) = terms[0], _standards(x)
+    if not (sets := [i for i in range(1, len(terms)) if not terms[i].traits.finite]):
+        return None
+    blocks, rows = [terms[i] for i in sets], [scaling.rows(i) for i in sets]
+    normals, support = [], 0.0
+    for term, d in zip(blocks, _shed(blocks, [way[i - 1] for i in sets], rows, exact), strict=True):
         normal, height = _wall(term, x, d.astype(x.dtype, copy=False))
         normals.append(normal)
         support += height
@@ -34,7 +37,9 @@ def infeasibility(
     weighed = np.where(miss > 8 * epsilon(x.dtype) * forces, reach, 1.0) * miss
     if not support + height + _inner(first.space, weighed, np.abs(x) + scaling.typical(x)) < 0:
         return None
-    return None if _any(first.space, miss > exact * forces) else (normals, -support - height)
+    if _any(first.space, miss > exact * forces):
+        return None
+    return [t.zero() if t.traits.finite else normals.pop(0) for t in terms[1:]], -support - height
 
 
 def descent(

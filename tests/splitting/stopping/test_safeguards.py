@@ -292,10 +292,8 @@ def test_a_bound_does_not_trust_newtons_method(monkeypatch):
         return ((v, 1.1 * full, u, linear) for v, full, u, linear in steps(*arguments))
 
     monkeypatch.setattr(Newton, "steps", astray)
-    Q, c = A.T @ A, A.T @ b
-    fit = sp.Quadratic(scipy.sparse.csr_array(Q), -c) + sp.NonNegative() @ np.zeros((1, 8))
-    result = quietly(fit, "pda", tol=1e-2, max_iter=200)
-    assert result.bound is None or result.bound <= -c @ np.linalg.solve(Q, c) / 2 + 1e-12
+    objective = sp.Quadratic(A[:4].T @ A[:4]) + sp.Point(b[4:10]) @ A[4:10]
+    assert sp.solve(objective, "pda", tol=1e-2).bound is None
 
 
 def test_a_slight_conflict_waits_for_a_slow_solve():
