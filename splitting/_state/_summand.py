@@ -10,7 +10,6 @@ from collections.abc import Callable
 import numpy as np
 
 from operators import LinearOperator
-from operators._algebra._equilibration import Factors, Rows, equilibrated
 from operators._runtime import Action, Array, DType, Matrix, Product, Space
 from proxes import Function, _probes
 from proxes._base import Step
@@ -286,20 +285,6 @@ def summands(problem: Problem, X: Space, dtype: DType) -> list[Summand]:
     """Return f, the blocks of g, and the smooth terms, in that order."""
     f, blocks, smooth = terms_of(problem)
     return [Summand(term.h, term.operator, X, dtype) for term in (f, *blocks, *smooth)]
-
-
-def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | None:
-    """Return the factors for the operators of these summands, or None unless all are stored."""
-    # A quadratic of x itself says nothing of the units, and so takes those of the others.
-    telling = [term for term in terms if not (term.hessian and term.is_plain)] or terms
-    blocks = []
-    for term in telling:
-        if term.B.matrix is None:
-            return None
-        blocks.append(Rows(term.B.matrix, term.traits.entrywise, unitless=not term.traits.finite))
-    columns, found = equilibrated(blocks, separate_columns)
-    rows, alike = dict(zip(telling, found, strict=True)), np.full(columns.size, 1 / columns.max())
-    return Factors(columns, [rows.get(term, alike) for term in terms])
 
 
 def pulled(terms: list[Summand], slopes: list[Array], like: Array) -> Array:

@@ -19,7 +19,8 @@ from proxes._inexact._solvers import IterativeProx
 from proxes._kernels._pointwise import is_fusable
 from proxes._prox import Prox
 from splitting._problem import Problem, blocks_of
-from splitting._state._summand import Summand, equilibration, summands
+from splitting._state._factors import equilibration
+from splitting._state._summand import Summand, summands
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ import numpy as np
 from operators._algebra._equilibration import Factors
 from operators._runtime import Array
 from splitting._state import Workspace
-from splitting._state._summand import equilibration
+from splitting._state._factors import equilibration
 
 #: For a fit with a dearer product, random products give the factors at a share of the cost.
 _DEAREST_PRODUCT = 2e6
