@@ -14,8 +14,8 @@ from benchmarks.programs import Program
 from benchmarks.timing import quietly
 from benchmarks.trends import trend_filter
 from tests.splitting.stopping.rays import assert_ray
-from tests.splitting.stopping.test_doubts import SALES, YEARS, Squares, least
 from tests.splitting.stopping.test_real_structure import program
+from tests.splitting.stopping.test_safeguards import SALES, YEARS, Squares, least
 
 NAMES = ["admm", "douglas-rachford"]
 
