@@ -135,14 +135,12 @@ class Penalty:
             self.stiffness[at] = np.minimum(new, min(self._extreme, most / self.rho))
         self._z, self._y = z.copy(), y.copy()
 
-    def soften(self, z: Array, y: Array, tol: float) -> bool:
+    def soften(self, z: Array, y: Array) -> bool:
         """Win back digits at the level of round-off, and say whether any were left to win."""
         least, _ = self._limits(z, y)
-        old, eps = (self.rho, self._extreme), float(np.finfo(self._real).eps)
-        # At ‖y‖/‖z‖, y has all its digits. It needs fewer, and an offset makes that ρ too low.
-        enough = _REACH * least * min(max(0.01 * tol / eps, 1.0), eps ** (-1 / 3))
+        old = self.rho, self._extreme
         self._extreme = max(self._extreme / _STRIDE, 1.0)
-        self.rho = max(self.rho / _STRIDE, min(self.rho, enough or math.inf))
+        self.rho = max(self.rho / _STRIDE, min(self.rho, _REACH * least or math.inf))
         self._given = np.clip(self._given, self._extreme**_FREE, self._extreme)
         self.stiffness = np.clip(self.stiffness, self._extreme**_FREE, self._extreme)
         self._z, self._y = z.copy(), y.copy()

@@ -110,7 +110,7 @@ class Alternating(Variables):
             return
         # At the level of round-off, the changes of y and z say nothing.
         is_noise = r <= 500 * self._inner.eps * self._size
-        if settled or (is_noise and not self.penalty.soften(self.z, self.y, self.work.tol)):
+        if settled or (is_noise and not self.penalty.soften(self.z, self.y)):
             self.w += d
             self._restart()
             return

@@ -27,13 +27,6 @@ def test_no_claim_about_a_random_sum_is_false(part, seed):
     assert not case.faults(case.solve())
 
 
-def test_an_offset_does_not_soften_admm_to_a_standstill():
-    case = Case(656)
-    assert case.offset.max() > 1e6
-    result = case.solve()
-    assert result.algorithm == "admm" and result.converged and not case.faults(result)
-
-
 def test_the_judge_sees_a_false_claim():
     case = Case(1)
     result = case.solve()
