@@ -41,8 +41,11 @@ def is_barrier_at(f: Function, x: Array, value: float) -> bool:
 
 
 def width(f: Function, shape: Shape, dtype: DType) -> float | Array:
-    """Return how far apart the projections of two opposite points lie, if they stay behind."""
-    far = np.full(shape, FAR, dtype)
+    """Return how far apart the projections of two opposite points lie, if they stay behind.
+
+    For a set that couples its entries this is a chord, which may fall short of the diameter.
+    """
+    far = np.full(shape, FAR * (1 + 1j) if dtype.kind == "c" else FAR, dtype)
     if not f._traits.separable:  # a set may be flat in any one plain direction
         far *= np.cos(np.arange(far.size)).reshape(shape)
     apart = np.abs(f._onto_domain(far) - f._onto_domain(-far))

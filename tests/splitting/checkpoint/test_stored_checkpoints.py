@@ -81,7 +81,7 @@ def test_another_choice_of_auto(name, stored, monkeypatch):
 
 
 def test_terms_that_move_into_g_and_back(stored, monkeypatch):
-    def all_in_g(terms, shape):
+    def all_in_g(terms, shape, convex):
         return sp.Zero(), *stacked([(term.h, term.operator) for term in terms[::-1]])
 
     path, expected = stored("auto")
