@@ -347,3 +347,10 @@ def test_a_way_along_the_rounding_of_the_columns_is_no_better_point(seed):
     X, y = rng.lognormal(size=(12, 3)), rng.standard_normal(12)
     fit = sp.SquaredL2(center=y.astype("f4")) @ np.c_[X, X @ [0.3, 0.6, 0.1]].astype("f4")
     assert sp.solve(fit, max_iter=3000).objective == pytest.approx(least(X, y), rel=1e-4)
+
+
+@pytest.mark.parametrize("weight", [1.0, np.geomspace(1, 7, 30)])
+def test_a_point_that_misses_an_optimum_of_zero_by_its_last_place(weight):
+    objective = sp.SquaredL2(weight, center=b) + sp.L1(0.0) @ np.eye(30)
+    start = {"x0": np.nextafter(b, 9), "y0": np.zeros(30), "max_iter": 0}
+    assert sp.solve(objective, "pda", **start).converged
