@@ -111,20 +111,20 @@ class Reducible(Assembled):
         return prox(v, step)
 
     def _onto_domain(self, x: Array) -> Array:
-        return (self._single._onto_domain if self._single else super()._onto_domain)(x)
+        return self._single._onto_domain(x) if self._single else super()._onto_domain(x)
 
     def _onto_conjugate_domain(self, p: Array) -> Array:
-        return (
-            self._single._onto_conjugate_domain if self._single else super()._onto_conjugate_domain
-        )(p)
+        if self._single:
+            return self._single._onto_conjugate_domain(p)
+        return super()._onto_conjugate_domain(p)
 
     def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
         return self._single._domain_width(shape, dtype) if self._single else math.inf
 
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
-        return (self._single._curvature_at_prox if self._single else super()._curvature_at_prox)(
-            v, step
-        )
+        if self._single:
+            return self._single._curvature_at_prox(v, step)
+        return super()._curvature_at_prox(v, step)
 
     def _dual_scale(self, p: Array) -> float:
         return self._single._dual_scale(p) if self._single else 1.0
