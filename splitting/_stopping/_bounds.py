@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from operators._runtime import Array, epsilon
 from splitting._stopping._point import TermAtPoint
@@ -11,14 +12,25 @@ from splitting._stopping._point import TermAtPoint
 _LEAST_SCALE = 0.5
 
 
+class Bound(NamedTuple):
+    """A proved lower bound: D less an `allowance` for the worst that round-off can do."""
+
+    value: float = -math.inf
+    allowance: float = 0.0
+
+    def less(self, amount: float) -> Bound:
+        """Return the bound for slopes that miss their equation by so much."""
+        return Bound(self.value - amount, self.allowance)
+
+
 def lower_bound(
     points: list[TermAtPoint], slopes: list[Array], duals: list[float] | None = None
-) -> float:
-    """Return D at these slopes, less an allowance for round-off. `duals` are the hᵢ*(yᵢ)."""
+) -> Bound:
+    """Return the bound at these slopes. `duals` are the hᵢ*(yᵢ)."""
     pairs = list(zip(points, slopes, strict=True))
     duals = duals or [point.term.conjugate_value(y) for point, y in pairs]
     if not math.isfinite(sum(duals)):
-        return -math.inf
+        return Bound()
     bound, eps = -sum(duals), epsilon(points[0].inside.dtype)
     own, *others = (point.magnitude(y) for point, y in pairs)
     is_stencil = all(p.term.B.traits.even and p.excess is None for p in points[1:])
@@ -26,20 +38,21 @@ def lower_bound(
         # An offset in x magnifies the rounding of A*y. It is all that Σ⟨yᵢ, Bᵢx⟩ consists of.
         bound += sum(point.term.space.inner(y, point.inside) for point, y in pairs)
         own = abs(points[0].value)
-    return bound - 4 * eps * (own + sum(others) + sum(map(abs, duals)))
+    allowance = 4 * eps * (own + sum(others) + sum(map(abs, duals)))
+    return Bound(bound - allowance, allowance)
 
 
-def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) -> float:
+def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) -> Bound:
     """Return D at the iterate's slopes, brought into the domains if need be; or −inf.
 
     The terms after the first `proxed` are smooth, and their slopes are their gradients.
     """
     terms = [point.term for point in points]
     if not math.isfinite(terms[0].space.norm(slopes[0])):
-        return math.nan
+        return Bound(math.nan)
     known = [term.traits.has_conjugate for term in terms]
     if not all(known[:proxed]):
-        return -math.inf
+        return Bound()
     duals = [
         # A gradient attains the supremum in h*, which so needs no formula.
         p.term.conjugate_value(y) if has else p.term.space.inner(y, p.inside) - p.value
@@ -52,7 +65,7 @@ def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) ->
 
 def scaled_bound(
     points: list[TermAtPoint], slopes: list[Array], least: float, duals: list[float] | None = None
-) -> float:
+) -> Bound:
     """Return D(s·y) for the largest s ≤ 1 that the domains allow, or −inf if s is below `least`."""
     duals = duals or [p.term.conjugate_value(y) for p, y in zip(points, slopes, strict=True)]
     rows = zip(points, slopes, duals, strict=True)
@@ -60,4 +73,4 @@ def scaled_bound(
     if not scales:
         return lower_bound(points, slopes, duals)
     scale = min(scales)
-    return lower_bound(points, [scale * y for y in slopes]) if least < scale < 1 else -math.inf
+    return lower_bound(points, [scale * y for y in slopes]) if least < scale < 1 else Bound()

@@ -11,6 +11,7 @@ import numpy as np
 from operators._runtime import Array
 from splitting._state import Iterates, Workspace
 from splitting._state._summand import pulled
+from splitting._stopping._bounds import Bound
 from splitting._stopping._estimate import DistanceEstimate, own_steps
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._polisher import Budget, Polisher
@@ -33,7 +34,7 @@ class OptimalityCheck:
         #: How many of the terms the algorithm takes by their prox.
         self.proxed = 1 + len(work.blocks)
         #: The best bound that the polisher has found, and the size of the last objective.
-        self.polished, self.last, self._has_proved = -math.inf, math.inf, False
+        self.polished, self.last, self._has_proved = Bound(), math.inf, False
 
     @functools.cached_property
     def floor(self) -> float:

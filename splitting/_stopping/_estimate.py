@@ -38,8 +38,8 @@ class Minorant(NamedTuple):
     residual: Array
     norm: float
     scale: float
-    #: For each entry of x, the sum of the moduli of those slopes. It is kept only on request.
-    sizes: Array | float
+    #: For each entry of x, the sum of the moduli of the slopes that fall without end.
+    falling: Array | float
 
 
 def minorant(
@@ -48,14 +48,13 @@ def minorant(
     steps: list[Step],
     scaling: Scaling,
     eps: float,
-    keeps_sizes: bool,
 ) -> Minorant:
     """Find ℓ from one prox of each term that has a step. It fills in unknown values.
 
     `slopes` are those of the terms after f, which starts from what their tangents leave.
     """
     residual, slack, scale = np.zeros_like(points[0].inside), 0.0, 0.0
-    sizes: Array | float = 0.0
+    falling: Array | float = 0.0
     for i in (*range(1, len(points)), 0):
         point, term, rows = points[i], points[i].term, scaling.rows(i)
         p = slopes[i - 1] if i else -residual
@@ -70,10 +69,11 @@ def minorant(
         slack += (2.0**-52 if term.is_plain else epsilon(p.dtype)) / 16 * point.magnitude(p)
         term.pull(p, residual)
         scale = max(scale, length(term.space, p, 1 / rows))
-        sizes = sizes + term.forces(abs(p)) if keeps_sizes else sizes
+        if term.least == -math.inf:
+            falling = falling + term.forces(abs(p) * term.falls)
         del p
     norm = length(points[0].term.space, residual, scaling.columns)
-    return Minorant(slack, residual, norm, scale, sizes)
+    return Minorant(slack, residual, norm, scale, falling)
 
 
 def own_steps(s: Iterates, work: Workspace) -> list[Step]:

@@ -15,7 +15,7 @@ import numpy as np
 from operators._runtime import LOCAL, Array
 from proxes._numerics import ratio
 from splitting._state import Workspace
-from splitting._stopping._bounds import lower_bound
+from splitting._stopping._bounds import Bound, lower_bound
 from splitting._stopping._newton import Newton, Parts
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
@@ -127,7 +127,7 @@ class Polisher:
 
     def bound(
         self, points: list[TermAtPoint], x: Array, slopes: list[Array]
-    ) -> tuple[float, float]:
+    ) -> tuple[Bound, float]:
         """Return D at slopes with Σ Bᵢ*yᵢ round-off, or −inf; and how low the search has come.
 
         They are prox_{σhᵢ*}(slopeᵢ + σBᵢx') for the right x': a prox step on the dual problem. The
@@ -151,15 +151,15 @@ class Polisher:
             step = np.broadcast_to(1 / (sigma * rows[i] ** 2), v.shape)
             return 1 / (1 + ratio(1.0, step * terms[i].curvature_at(v / (sigma * rows[i]), step)))
 
-        bound, v = -math.inf, None
+        bound, v = Bound(), None
         for step in self._steps(newton, slope, derivative, start + sigma * image, sigma):
             v, full, u, linear = step
             places = [z / (sigma * r) for z, r in zip(full, rows, strict=True)]
             # A slope that should be 0 is round-off, which no sum of its own can balance.
             for least in (0.0, _ROUND_OFF * max(np.abs(y).max() for y in linear)):
                 kept = [r * y * (np.abs(y) > least) for r, y in zip(rows, linear, strict=True)]
-                bound = bound if bound > -math.inf else self._proved(points, x, kept, places)
-            if bound > -math.inf:
+                bound = bound if bound > Bound() else self._proved(points, x, kept, places)
+            if bound > Bound():
                 break
         if v is None:
             return bound, math.inf
@@ -171,7 +171,7 @@ class Polisher:
 
     def _proved(
         self, points: list[TermAtPoint], x: Array, slopes: list[Array], places: list[Array]
-    ) -> float:
+    ) -> Bound:
         """Return D near these slopes if they balance in each entry. A quadratic has its place."""
         assert self.dual
         duals = []
@@ -188,5 +188,5 @@ class Polisher:
         residual = np.abs(self.dual.pulled(slopes))
         forces = sum(term.forces(np.abs(y)) for term, y in zip(self._terms, slopes, strict=True))
         if not np.all(residual <= 10 * _ROUND_OFF * forces):
-            return -math.inf
-        return lower_bound(points, slopes, duals) - float(np.sum(residual * np.abs(x)))
+            return Bound()
+        return lower_bound(points, slopes, duals).less(float(np.sum(residual * np.abs(x))))

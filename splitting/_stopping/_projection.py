@@ -66,4 +66,4 @@ def projected_bound(check: OptimalityCheck, x: Array, y: Array) -> float:
     if not (residual := X.norm(pulled(work.terms, slopes, x))) <= exact:
         return -math.inf
     points = [TermAtPoint(term, x).project(0.0) for term in work.terms]
-    return scaled_bound(points, slopes, least=0.0) - residual * X.norm(x)
+    return scaled_bound(points, slopes, least=0.0).value - residual * X.norm(x)

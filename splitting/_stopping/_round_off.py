@@ -17,9 +17,9 @@ _LONG = 1e6
 def round_off(like: Array) -> float:
     """Return the share of a number that the round-off of many iterations may amount to.
 
-    That is 170 units in the last place in double precision, and 3 in single, with none to spare.
+    That is 16 units in the last place in double precision, and 3 in single, with none to spare.
     """
-    return epsilon(like.dtype) ** 0.8 / 8
+    return (eps := epsilon(like.dtype)) * (16 if eps < 1e-10 else 3)
 
 
 def jittered(space: Space, x: Array, share: float) -> Array:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from operators._runtime import Array
 from proxes import Zero
 from splitting._stopping import _safeguards
-from splitting._stopping._bounds import direct_bound
+from splitting._stopping._bounds import Bound, direct_bound
 from splitting._stopping._estimate import Minorant, length, minorant, own_steps, ratio
 from splitting._stopping._feasibility import Violation
 from splitting._stopping._point import TermAtPoint
@@ -86,7 +86,7 @@ class Measurement:
         if error.strong <= tol and any(point.is_barred for point in self.points):
             error |= Error(math.inf, 0.0)  # as is the objective at x itself
         report = Report(self.objective, violation=distance, dual_residual=self._dual)
-        report, pairs = report.bounded(self._bound), zip(error | rows, rows, strict=True)
+        report, pairs = report.bounded(self._bound.value), zip(error | rows, rows, strict=True)
         strong, weak = (replace(report, error=e, primal_residual=r) for e, r in pairs)
         return strong, weak
 
@@ -101,16 +101,18 @@ class Measurement:
 
     def _optimality(self, primal: float, is_outside: bool) -> Error:
         """Return the objective's error: by a bound, by a polished one, or by the estimate."""
-        check, tol, points, direct = self._check, self._tol, self.points, -math.inf
+        check, tol, points, direct = self._check, self._tol, self.points, Bound()
         # With f = 0, A*y would have to vanish exactly.
         if math.isfinite(self.objective) and type(points[0].term.h) is not Zero:
             direct = direct_bound(points, check.slopes(self._x, self._y), check.proxed)
-        if math.isnan(direct):
+        if math.isnan(direct.value):
             return Error(math.nan, math.nan)
-        strong = weak = self._proved(direct)
-        if weak > tol and (direct == -math.inf or self._lags or (is_outside and self._polishes)):
-            steps, falls = own_steps(check.state, check.work), check.floor == -math.inf
-            below = minorant(points, self._duals, steps, check.scaling, self._eps, falls)
+        (strong, weak), has_bound = self._proved(direct), direct.value > -math.inf
+        if strong > tol and (
+            not has_bound or self._lags or (is_outside and self._polishes)
+        ):
+            steps = own_steps(check.state, check.work)
+            below = minorant(points, self._duals, steps, check.scaling, self._eps)
             if not math.isfinite(below.norm):
                 return Error(math.nan, math.nan)
             self._dual, lowest = ratio(below.norm, below.scale), self.objective
@@ -118,14 +120,14 @@ class Measurement:
             if max(self.relative(below.slack), primal, self._dual**2) <= tol and self._polishes:
                 slopes = check.slopes(self._x, self._y)
                 found, lowest = check.polisher.bound(points, self._x, slopes)
-                check.polished, strong = max(check.polished, found), self._proved(found)
-            if (weak := strong) > tol:
+                check.polished, (strong, weak) = max(check.polished, found), self._proved(found)
+            if weak > tol:
                 seen = self.relative(max(self.objective - lowest, 0.0))
-                weak = min(strong, max(self._estimate(below), seen))
+                weak = min(weak, max(self._estimate(below), seen))
                 # Where a proof is to be had, an estimate is weak evidence.
-                strong = strong if direct > -math.inf or (weak <= tol and self._polishes) else weak
+                strong = strong if has_bound or (weak <= tol and self._polishes) else weak
         if self._above_the_floor <= tol and all(term.traits.has_conjugate for term in check.terms):
-            self._bound = max(self._bound, check.floor)  # which y = 0 proves
+            self._bound = max(self._bound, Bound(check.floor))  # which y = 0 proves
         return Error(min(strong, self._above_the_floor), min(weak, self._above_the_floor))
 
     @functools.cached_property
@@ -140,11 +142,14 @@ class Measurement:
     def _duals(self) -> list[Array]:
         return self._check.duals(self._x, self._y)
 
-    def _proved(self, bound: float) -> float:
+    def _proved(self, bound: Bound) -> Error:
         """Take a bound, and return the error by the best one, with the price of the violations."""
-        self._bound = max(self._bound, bound)
+        self._bound = best = max(self._bound, bound)
         price = sum(map(TermAtPoint.price, self.points[1:], self._duals))
-        return self.relative(abs(self.objective - self._bound) + price)
+        gap = self.objective - best.value
+        # The allowance is for the worst case, and an eighth of it is twice the likely one.
+        likely = min(abs(gap), abs(gap - best.allowance) + best.allowance / 8)
+        return Error(self.relative(abs(gap) + price), self.relative(likely + price))
 
     def _estimate(self, below: Minorant) -> float:
         """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""
@@ -159,7 +164,7 @@ class Measurement:
         self.is_tilted = 2 * self.relative(below.slack) <= tol < error
         if check.floor == -math.inf:  # the slightest slope may lead away for ever
             error = max(error, self._dual * max(tol / check.work.eps**0.6, 1.0))
-            error = max(error, _safeguards.slight_slope(check.terms, below) if error <= tol else 0)
+            error = max(error, _safeguards.slight_slope(X, below) if error <= tol else 0)
         if error <= tol and norm:
             limits = iteration, tol, check.budget.is_late
             error = max(error, _safeguards.hidden_slope(check.terms, check.scaling, below, *limits))

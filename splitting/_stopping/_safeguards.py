@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operators._runtime import Array, epsilon
+from operators._runtime import Array, Space, epsilon
 from proxes._base import Step
 from splitting._state import Summand
 from splitting._stopping._estimate import Minorant, length, ratio
@@ -66,12 +66,10 @@ def hidden_slope(
     return ratio(below.norm * math.hypot(*U[0] * s / (s**2 + damping**2)), below.scale) ** 2
 
 
-def slight_slope(terms: list[Summand], below: Minorant) -> float:
-    """Return the share by which the slope of a falling term, however slight, is unbalanced."""
-    falling = sum(term.forces(term.falls) for term in terms)
-    shares = np.abs(below.residual) / np.where(falling > 0, below.sizes, math.inf)
-    worst = terms[0].space.largest(float(np.nan_to_num(shares).max()))
-    return worst if worst > _UNBALANCED else 0.0
+def slight_slope(space: Space, below: Minorant) -> float:
+    """Return the square of the share by which a falling slope, however slight, is unbalanced."""
+    shares = np.abs(below.residual) / np.where(below.falling > 0, below.falling, math.inf)
+    return space.largest(float(shares.max())) ** 2
 
 
 def unpriced(

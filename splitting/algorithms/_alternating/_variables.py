@@ -109,12 +109,12 @@ class Alternating(Variables):
             way.advance(self.w, d, scaled, r)
             return
         # At the level of round-off, the changes of y and z say nothing.
-        is_noise = r <= 500 * self._inner.eps * self._size
-        if settled or (is_noise and not self.penalty.soften(self.z, self.y)):
+        is_noise = r <= 16 * self._inner.eps * self._size
+        if settled:
             self.w += d
             self._restart()
             return
-        if not is_noise:
+        if not (is_noise and self.penalty.soften(self.z, self.y)):
             self.penalty.adapt(self.w, self.z, self.y)
         self._updates, self.work.fresh_start = self._updates + 1, s.iteration + 1
         self._take_penalties()
