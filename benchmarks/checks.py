@@ -13,6 +13,8 @@ from benchmarks.tomography import phantom_scan, projector
 from examples.workloads import blurred_cameraman, cameraman, noisy_cameraman
 from splitting._stopping._monitor import Monitor
 
+PHASES = "measure", "decide", "close"
+
 
 def problems():
     """Yield a title, an objective and a tolerance."""
@@ -41,11 +43,11 @@ def watching():
     seconds, inside, between = [], [], []
 
     def watched(method):
-        def wrapper(*arguments):
+        def wrapper(*arguments, **named):
             between.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.reset_peak()
             start = time.perf_counter()
-            outcome = method(*arguments)
+            outcome = method(*arguments, **named)
             seconds.append(time.perf_counter() - start)
             inside.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.reset_peak()
@@ -53,7 +55,7 @@ def watching():
 
         return wrapper
 
-    with mock.patch.multiple(Monitor, test=watched(Monitor.test), close=watched(Monitor.close)):
+    with mock.patch.multiple(Monitor, **{name: watched(getattr(Monitor, name)) for name in PHASES}):
         yield seconds, inside, between
 
 

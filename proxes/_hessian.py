@@ -10,6 +10,7 @@ import numpy as np
 
 from operators import FunctionOperator, as_operator
 from operators._algebra._prepared import Prepared
+from operators._costs import FACTORISATION
 from operators._normal import Method, Solve, System, Weights, best_method, conjugate_gradients
 from operators._runtime import LOCAL, Array, Matrix
 from proxes._numerics import double, inner, length, slack
@@ -18,8 +19,8 @@ from proxes._numerics import double, inner, length, slack
 _FLAT = 1e-11
 #: The shifts whose factors are kept.
 _KEPT = 4
-#: A factorisation may cost this much work, or this many products. So many may a solve without one.
-_WORK, _PRODUCTS = 1e9, 3000
+#: A factorisation may cost this many products. So many may a solve without one.
+_PRODUCTS = 3000
 
 
 class Hessian:
@@ -42,7 +43,7 @@ class Hessian:
         blocks = [Prepared(as_operator(M), dtype)] if self._gram else []
         system = System(blocks, shape, dtype, None if self._gram else M)
         is_dense = isinstance(M, np.ndarray)
-        return best_method(system, math.inf if is_dense else max(_WORK, _PRODUCTS * M.size))
+        return best_method(system, math.inf if is_dense else max(FACTORISATION, _PRODUCTS * M.size))
 
     def solver(self, added: float | Array, strict: bool = False) -> Solve:
         """Prepare solves with H + added: by factors, or by conjugate gradients to round-off."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from operators._runtime import Array, DType, Shape, epsilon
+from operators._runtime import Array, DType, Shape, Space, epsilon
 from proxes._numerics import double_copy, length
 
 if TYPE_CHECKING:
@@ -94,3 +94,43 @@ def minimiser(f: Function, zero: Array) -> tuple[Array | None, bool]:
         return far, False
     # A slope carries the prox 100 times as far, and a logarithm 10 times.
     return far / 1e18 if 50 * before < reach < math.inf else None, 9 * before < reach < math.inf
+
+
+def support(
+    project: Callable[[Array], Array], near: Array, d: Array, space: Space, separable: bool
+) -> tuple[Array, float]:
+    """Return an n close to d, and a bound on sup ⟨n, z⟩ over the set that `project` projects onto.
+
+    For n = v − project(v), the supremum is attained at project(v). So v is pushed out along d,
+    from a point `near` the set.
+    """
+    if not (norm := space.norm(d)):
+        return d, 0.0
+    z = project(near.astype(np.result_type(near, np.float64)))
+    size = max(space.norm(z), space.norm(near)) or 1.0
+    unit: Array | float = np.where(d == 0, 1, np.abs(d)) if separable else norm
+    end = project(z + FAR * size * (d / norm).astype(z.dtype))
+    if not separable and space.norm(end - z) <= 1e-20 * FAR * size:  # the set is bounded along d
+        return d, inner_in_double(space, d, end) + 16 * epsilon(z.dtype) * inner_in_double(
+            space, abs(d), abs(end)
+        )
+    # Each entry of a separable function has a set of its own, and so gets a step of its own.
+    step = 100 * (np.abs(z) + size / space.total(z.size) if separable else size)
+    for _ in range(3):
+        v = z + step * (d / unit)
+        z = project(v)
+    normal = (v - z) * (unit / step)
+    # Round-off in a projection can pass for a face, but not against a step of any length.
+    far = FAR * (d / unit).astype(z.dtype)
+    yields = np.abs(normal - (far - project(far)) * (unit / FAR))
+    if separable:
+        normal *= (yields < 1e-3 * np.abs(normal)) & (np.abs(normal) > 0.5 * unit)
+    else:
+        normal *= space.norm(yields) < 1e-3 * space.norm(normal)
+    noise = 16 * epsilon(z.dtype) * inner_in_double(space, np.abs(normal), np.abs(v))
+    return normal.astype(d.dtype), inner_in_double(space, normal, z) + noise
+
+
+def inner_in_double(space: Space, u: Array, v: Array) -> float:
+    """Return Re⟨u, v⟩, for arrays of any two dtypes."""
+    return space.total(float(np.sum((u.conj() * v).real, dtype=np.float64)))

@@ -30,7 +30,7 @@ class Traits:
     tail: float = 0.0
     #: The same for f*.
     conjugate_tail: float = 0.0
-    #: Whether f is known to bend, as a Euclidean norm does, even where it is not smooth.
+    #: Whether f is known to curve, as a Euclidean norm does, even where it is not smooth.
     curved: bool = False
     #: Whether the prox is found by an inner solver.
     iterative: bool = False

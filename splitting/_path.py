@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+import types
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from proxes import Function
-from splitting._engine._relay import Relay
+from splitting._engine._warm_start import WarmStart
 from splitting._problem import Problem
 from splitting._result import Result
-from splitting._solve import solve
+from splitting._solve import solve, solve_from
 from splitting.algorithms import Strategy
 
 Weight = TypeVar("Weight")
@@ -46,16 +48,18 @@ def path(
         raise TypeError(f"weights must be a sequence, not {type(weights).__name__}")
     if options.get("checkpoint") is not None:
         raise ValueError("a checkpoint holds one solve: give it to solve, not to path")
-    relay, results = Relay(algorithm), []
+    arguments = inspect.signature(solve).bind(None, algorithm, **options)
+    arguments.apply_defaults()
+    given, warm_start, results = types.SimpleNamespace(**arguments.arguments), WarmStart(), []
     for weight in weights:
-        relay.weight = weight
         try:
-            results.append(solve(build(weight), cast(Strategy, relay), **options))
+            warm_start.weight, given.problem = weight, build(weight)
+            results.append(solve_from(warm_start, given))
         except KeyboardInterrupt:
             if not results:
                 raise
             break
         if results[-1].status == "interrupted":
             break
-        options["y0"] = None  # x0 stays, since it may be all that shows the shape of x
+        given.y0 = None  # x0 stays, since it may be all that shows the shape of x
     return results

@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import math
 import os
 import time
+import types
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -25,8 +27,8 @@ from operators._runtime import (
 from proxes import Function
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._loop import Run, Settings
-from splitting._engine._relay import Relay
-from splitting._planning._plan import Plan, make_plan
+from splitting._engine._warm_start import WarmStart
+from splitting._planning._plan import make_plan
 from splitting._problem import Problem, space_of
 from splitting._result import ConvergenceWarning, Result
 from splitting.algorithms import Strategy
@@ -92,80 +94,62 @@ def solve(
         >>> sp.solve(objective, "pda", beta=4.0, tol=1e-8).converged
         True
     """
+    return solve_from(None, types.SimpleNamespace(**locals()))
+
+
+def solve_from(path: WarmStart | None, given: Any) -> Result:
+    """Do `solve`, whose arguments are the attributes of `given`. A path hands over its state."""
     started = time.perf_counter()
-    with _in_step(space := space_of(problem)):
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-        settings = Settings(
-            tol=0.0 if tol is None else as_number(tol, "tol", ends="[)"),
-            atol=as_number(atol, "atol", ends="[)"),
-            max_iter=as_count(max_iter, "max_iter"),
-            max_time=None if max_time is None else as_number(max_time, "max_time", ends="[]"),
-            callback=callback,
-            progress=progress,
-            check_every=None if check_every is None else as_count(check_every, "check_every", 1),
-            average=average,
-            warm=x0 is not None and y0 is not None,
-        )
-        every = as_number(checkpoint_every, "checkpoint_every", ends="[]")
-        if not isinstance(resume, bool | np.bool_):
-            raise TypeError("resume must be True or False: the file is given as checkpoint")
-        relay = algorithm if isinstance(algorithm, Relay) else None
-        strategy = configured(relay.algorithm if relay else algorithm, options)
-        others = {
-            "check_adjoint": check_adjoint,
-            "resume": resume,
-            "whether tol is given": tol is not None,
-            "whether y0 is given": y0 is not None,
-            "whether checkpoint is given": checkpoint is not None,
-        }
-        space.require_alike(lambda: _choices(strategy, settings) | others)
-        plan = make_plan(problem, strategy, x0, y0, check_adjoint)
-        if tol is None:
+    with _in_step(space := space_of(given.problem)):
+        settings, strategy = _checked(given), configured(given.algorithm, given.options)
+        space.require_alike(lambda: _choices(given, strategy, settings))
+        plan = make_plan(given.problem, strategy, given.x0, given.y0, given.check_adjoint)
+        if given.tol is None:
             single = plan.A.dtype.char in "fF"
             settings = dataclasses.replace(settings, tol=1e-4 if single else 1e-6)
         elif settings.atol and not settings.tol:  # 0 itself turns the rule off
             settings = dataclasses.replace(settings, tol=epsilon(plan.A.dtype))
-        if relay:
-            plan = relay.prepared(plan)
-            settings = dataclasses.replace(
-                settings, memory=relay.memory, warm=settings.warm or relay.is_warm
-            )
-        run, result = _run(plan, settings, strategy, checkpoint, every, resume)
-    if relay:
-        relay.keep(run, result.status)
+        # Overflow and NaN are reported once, by the status.
+        quiet = np.errstate(over="ignore", invalid="ignore", divide="ignore")
+        with quiet, solving_in(plan.A.dtype), CompileClock(announce=True) as compiling:
+            set_up, checkpointer = functools.partial(Run, plan, settings, path), None
+            with Interrupt():
+                if given.checkpoint is None:
+                    run = set_up(plan.start)
+                else:
+                    from splitting._engine._checkpoint import Checkpointer
+
+                    every = float(given.checkpoint_every)
+                    checkpointer = Checkpointer(given.checkpoint, every, strategy, plan)
+                    run = checkpointer.begin(set_up, given.resume)
+            result = run.finish(compiling, checkpointer)
+    if path:
+        path.keep(run.state, run.policy, result.status)
     fell_short = settings.tol and not result.converged and result.status != "callback"
     if fell_short or result.status in ("diverged", "interrupted"):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=3 if relay else 2)
+        warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
 
 
-def _run(
-    plan: Plan,
-    settings: Settings,
-    strategy: Strategy | None,
-    checkpoint: str | os.PathLike[str] | None,
-    every: float,
-    resume: bool,
-) -> tuple[Run, Result]:
-    set_up = functools.partial(Run, plan.whole_form, plan.choice, settings=settings)
-    clock = CompileClock(announce=True)
-    # Overflow and NaN are reported once, by the status.
-    with (
-        np.errstate(over="ignore", invalid="ignore", divide="ignore"),
-        solving_in(plan.A.dtype),
-        clock,
-    ):
-        with Interrupt():
-            if checkpoint is None:
-                keeper, run = None, set_up(plan.start)
-            else:
-                from splitting._engine._checkpoint import Checkpoint
-
-                keeper = Checkpoint(checkpoint, every, strategy, plan)
-                run = keeper.begin(set_up, resume)
-        return run, run.finish(clock, keeper)
+def _checked(given: Any) -> Settings:
+    if given.callback is not None and not callable(given.callback):
+        raise TypeError(f"callback must be callable, not {type(given.callback).__name__}")
+    as_number(given.checkpoint_every, "checkpoint_every", ends="[]")
+    if not isinstance(given.resume, bool | np.bool_):
+        raise TypeError("resume must be True or False: the file is given as checkpoint")
+    tol, max_time, every = given.tol, given.max_time, given.check_every
+    return Settings(
+        tol=0.0 if tol is None else as_number(tol, "tol", ends="[)"),
+        atol=as_number(given.atol, "atol", ends="[)"),
+        max_iter=as_count(given.max_iter, "max_iter"),
+        max_time=math.inf if max_time is None else as_number(max_time, "max_time", ends="[]"),
+        callback=given.callback,
+        progress=given.progress,
+        check_every=None if every is None else as_count(every, "check_every", 1),
+        average=given.average,
+        is_warm=given.x0 is not None and given.y0 is not None,
+    )
 
 
 @contextlib.contextmanager
@@ -175,7 +159,7 @@ def _in_step(space: Space) -> Iterator[None]:
         yield
 
 
-def _choices(strategy: Strategy | None, settings: Settings) -> dict[str, object]:
+def _choices(given: Any, strategy: Strategy | None, settings: Settings) -> dict[str, object]:
     """Return what all processes must have been given alike. Each has its own part of a metric."""
     options = {
         name: value if isinstance(value, int | float | str) and name.islower() else "one"
@@ -186,5 +170,11 @@ def _choices(strategy: Strategy | None, settings: Settings) -> dict[str, object]
         "algorithm": strategy.name if strategy else "auto",
         **options,
         **{name: getattr(settings, name) for name in names},
-        "whether x0 and y0 are both given": settings.warm,
+        "whether x0 and y0 are both given": settings.is_warm,
+        "check_adjoint": given.check_adjoint,
+        "resume": given.resume,
+        **{
+            f"whether {n} is given": getattr(given, n) is not None
+            for n in ("tol", "y0", "checkpoint")
+        },
     }

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operators._costs import SMALL_MATRIX
 from operators._runtime import Array, Matrix
 
 #: This norm stands in for the largest entry, since it needs only products with the matrix.
@@ -19,8 +20,6 @@ _HIGH = 8
 #: This mean stands in for the geometric one, which an entry that is only round-off would drag down.
 _LOW = 1 / 4
 _PASSES = 8
-#: With at most this many places, a dense matrix costs less than the calls on a sparse one.
-_SMALL = 25_000
 
 
 class Rows(NamedTuple):
@@ -62,7 +61,7 @@ class _Sizes:
 
     def __init__(self, block: Rows) -> None:
         M, self._separate = block.matrix, block.separate
-        if not isinstance(M, np.ndarray) and math.prod(M.shape) <= _SMALL:
+        if not isinstance(M, np.ndarray) and math.prod(M.shape) <= SMALL_MATRIX:
             M = M.toarray()
         self.pattern: Matrix = M if isinstance(M, np.ndarray) else M.tocsr()
         entries = M if isinstance(M, np.ndarray) else self.pattern.data

@@ -8,15 +8,15 @@ import math
 import numpy as np
 
 from operators._base import LinearOperator, algebra
+from operators._costs import CALL, DENSE_ENTRY, TRANSFORM
 from operators._runtime import LOCAL, Action, Array, DType, Matrix, combine, epsilon, own_dtype
 
 # From a random start, k Lanczos steps miss the top eigenvalue by a share ε with probability at
 # most 1.65·√n·exp(−(2k−1)·√ε) (Kuczyński and Woźniakowski, 1992). Here ε = 2%, or 1% of the norm,
 # and the probability is below 1e-4.
 _MARGIN = 1.01
-#: The work of a call, that of a fast transform for each entry, and the most that an entry is
-#: taken to cost: what reaches farther is likely to be a transform.
-_CALL, _TRANSFORM, _FARTHEST = 2e3, 10, 500
+#: The most that an entry is taken to cost: what reaches farther is likely to be a transform.
+_FARTHEST = 500
 
 
 class Prepared:
@@ -73,20 +73,20 @@ class Prepared:
         """The work of one product, in entries of a sparse one. All processes agree on it."""
         n, m = math.prod(self.in_shape), math.prod(self.out_shape)
         if self.traits.work:
-            work = self.traits.work + _TRANSFORM * (m + n)
+            work = self.traits.work + TRANSFORM * (m + n)
         elif self.forward.cheap:
             work = float(m + n)
         elif (M := self.matrix) is not None:
-            work = M.size / 4 if isinstance(M, np.ndarray) else M.size + m
+            work = DENSE_ENTRY * M.size if isinstance(M, np.ndarray) else M.size + m
         elif self.traits.trusted:
-            work = _TRANSFORM * (m + n)
+            work = TRANSFORM * (m + n)
         else:  # the entries that an impulse reaches, as if they were stored
             impulse = np.zeros(self.in_shape, self.dtype)
             impulse[tuple(size // 2 for size in self.in_shape)] = 1
             image = np.abs(self.forward.value(impulse.ravel()))
             reach = int(np.sum(image > epsilon(self.dtype) ** 0.5 * image.max()))
             work = n * min(reach, _FARTHEST) + 4 * (m + n)
-        return self.Y.largest(work + _CALL)
+        return self.Y.largest(work + CALL)
 
     @functools.cached_property
     def is_matrix(self) -> bool:
@@ -97,7 +97,7 @@ class Prepared:
         turned = 1j * self.forward.value(x)
         return self.Y.distance(self.forward.value(1j * x), turned) <= 1e-3 * self.Y.norm(turned)
 
-    def anywhere(self, flag: bool) -> bool:
+    def any_rank(self, flag: bool) -> bool:
         """Say whether any process that shares the operator raises this flag."""
         return bool(flag) if self.Y is LOCAL else self.X.total(self.Y.total(float(flag))) > 0
 

@@ -44,15 +44,15 @@ class Differences(Builtin):
     def _lay_out(self, grid: Grid) -> None:
         """Set the shapes and the traits, and add the taps."""
 
-    def _add(self, r: int, c: int, a: int, way: int, weight: float, skip: int = 0) -> None:
+    def _add(self, r: int, c: int, a: int, sign: int, weight: float, skip: int = 0) -> None:
         """Add weight·(x[c, j + way·eₐ] − x[c, j])/hₐ to out[r, j], except on the edges `skip`."""
-        grid, edge = self._grid, _edge(a, way)
+        grid, edge = self._grid, _edge(a, sign)
         step, period = grid.spans(a)
         weight *= grid.weights[a]
         if grid.periodic:
-            taps = [(0, 0, 0), (way * step, edge, 0), (way * (step - period), edge, edge)]
+            taps = [(0, 0, 0), (sign * step, edge, 0), (sign * (step - period), edge, edge)]
         else:
-            taps = [(0, edge | skip, 0), (way * step, edge | skip, 0)]
+            taps = [(0, edge | skip, 0), (sign * step, edge | skip, 0)]
         self._taps += [(r, c, *tap) for tap in taps]
         self._weights += [-weight, weight, weight][: len(taps)]
 
@@ -71,8 +71,8 @@ class Differences(Builtin):
         return self._traits.bound
 
 
-def _edge(a: int, way: int) -> int:
-    return 1 << (2 * a + (way > 0))
+def _edge(a: int, sign: int) -> int:
+    return 1 << (2 * a + (sign > 0))
 
 
 class Laplacian(Differences):
@@ -96,8 +96,8 @@ class Laplacian(Differences):
     def _lay_out(self, grid: Grid) -> None:
         self.in_shape = self.out_shape = grid.shape
         self._declared = Traits(between=(grid.norm() ** 2,) * 2, even=True)
-        for a, way in itertools.product(range(len(grid.axes)), (-1, 1)):
-            self._add(0, 0, a, way, grid.weights[a])
+        for a, sign in itertools.product(range(len(grid.axes)), (-1, 1)):
+            self._add(0, 0, a, sign, grid.weights[a])
 
 
 class SymmetrizedGradient(Differences):

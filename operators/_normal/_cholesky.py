@@ -8,13 +8,10 @@ import math
 
 import numpy as np
 
+from operators._costs import BLAS_ENTRY, CALL, SMALL_MATRIX, SPARSE_CALL, STEP
 from operators._normal._system import LEAST_PIVOT, Cost, Method, Solve, System, Weights, damped
 from operators._runtime import Array, Matrix, Sparse, as_dense
 
-#: The work of a multiplication inside BLAS, and that of a few calls of NumPy or of sparse SciPy.
-_BLAS, _CALLS, _SPARSE_CALLS = 0.05, 3e4, 3e5
-#: A sparse matrix with at most this many places is quicker to multiply out as a dense one.
-_SMALL = 40_000
 _DAMPINGS = 1e-15, 1e-13, 1e-10, 1e-7, 1e-4
 
 
@@ -53,7 +50,7 @@ def _rows(M: Sparse) -> Sparse:
 
 
 def _is_dense(M: Matrix) -> bool:
-    return isinstance(M, np.ndarray) or math.prod(M.shape) <= max(_SMALL, 4 * M.size)
+    return isinstance(M, np.ndarray) or math.prod(M.shape) <= max(SMALL_MATRIX, 4 * M.size)
 
 
 class Dense(Method):
@@ -68,13 +65,11 @@ class Dense(Method):
             if (M := B.matrix) is None:
                 forming += 2 * n * B.cost
             elif _is_dense(M):
-                forming += math.prod(M.shape) * (2 + _BLAS * n)
+                forming += math.prod(M.shape) * (2 + BLAS_ENTRY * n)
                 copies += 2 * math.prod(M.shape)
             else:
-                forming += (
-                    _SPARSE_CALLS + 5 * np.square(np.diff(_rows(M).indptr), dtype=float).sum()
-                )
-        work = forming + n * n * (3 + _BLAS * n / 6) + _CALLS
+                forming += SPARSE_CALL + 5 * np.square(np.diff(_rows(M).indptr), dtype=float).sum()
+        work = forming + n * n * (3 + BLAS_ENTRY * n / 6) + STEP
         entries = (3 + len(system.blocks)) * n * n + copies
         self.cost = Cost(work, n * n / 2, entries * system.double.itemsize)
         #: The last Rᵢ and Bᵢ*RᵢBᵢ of each block, since a multiple of that Rᵢ needs no new product.
@@ -124,8 +119,8 @@ class Wide(Method):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         m, n = sum(system.heights), system.size
-        work = m * n * (6 + _BLAS * m) + _BLAS * m**3 / 6 + 2 * _CALLS
-        self.cost = Cost(work, m * (m + n) / 2 + 3e3, (3 * n + 2 * m) * m * system.double.itemsize)
+        work = m * n * (6 + BLAS_ENTRY * m) + BLAS_ENTRY * m**3 / 6 + 2 * STEP
+        self.cost = Cost(work, m * (m + n) / 2 + CALL, (3 * n + 2 * m) * m * system.double.itemsize)
 
     @functools.cached_property
     def _B(self) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from operators._costs import CALL, SPARSE_CALL
 from operators._normal._system import LEAST_PIVOT, Cost, Method, Solve, System, Weights, damped
 from operators._runtime import Arguments, Array, Kernel
 
@@ -39,9 +40,9 @@ class Augmented(Method):
         self._place, self._columns = order.place, order.columns
         self._diagonal = np.argsort(order.entries)[:size]
         self._K = values[order.entries].astype(system.double), order.rows, order.starts
-        work = 1e5 + 300 * size + 20 * order.fill + order.flops
+        work = SPARSE_CALL / 3 + 300 * size + 20 * order.fill + order.flops
         memory = (5 * order.fill + 60 * size) * system.double.itemsize
-        self.cost = Cost(work, 4e3 + 15 * size + 3 * order.fill, memory)
+        self.cost = Cost(work, 2 * CALL + 15 * size + 3 * order.fill, memory)
 
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
         import scipy.sparse.linalg

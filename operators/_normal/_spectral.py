@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._algebra._prepared import Prepared
+from operators._costs import STEP
 from operators._normal._system import Cost, Method, Solve, System, Weights
 from operators._runtime import LOCAL, Array, epsilon
 
@@ -82,7 +83,7 @@ class Spectral(Method):
         self.is_direct = system.P is None and misses[best] <= epsilon(system.dtype) ** 0.6
         self.name = self._basis.name if self.is_direct else "conjugate gradients"
         n = system.size
-        self.cost = Cost(5 * n, 2e4 + n * math.log2(n + 1), (len(found) + 4) * 8 * n)
+        self.cost = Cost(5 * n, STEP + n * math.log2(n + 1), (len(found) + 4) * 8 * n)
 
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
         P = self.system.P

@@ -27,7 +27,7 @@ class Weights(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """Work, counted in entries of a sparse product (about 1 ns each), and memory in bytes."""
+    """Work in the units of the cost model, and memory in bytes."""
 
     factor: float
     solve: float

@@ -41,7 +41,7 @@ from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
 from operators._runtime._compiler._frozen import Freezer
 from operators._runtime._compiler._jit import Arguments, Kernel, compiled, loop, scalar
 from operators._runtime._compiler._numba import compile_errors, is_compiling
-from operators._runtime._compiler._threads import Governor
+from operators._runtime._compiler._threads import ThreadTuner
 from operators._runtime._extras import require
 from operators._runtime._fixed import Fixed
 from operators._runtime._kinds import (

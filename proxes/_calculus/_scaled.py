@@ -16,7 +16,7 @@ from proxes._kernels import _curvatures
 class Scaled(Wrapper):
     """c·f, with (c·f)*(p) = c·f*(p/c)."""
 
-    _bends_alike = True  # but for the factor
+    _keeps_hessian = True  # but for the factor
 
     def __init__(self, factor: float, f: Function) -> None:
         super().__init__(f)

@@ -44,7 +44,7 @@ def _shifted(project: Callable[[Array], Array], x: Array, c: Parameter) -> Array
 class Translated(Wrapper):
     """x ↦ f(x − c), with the conjugate f*(p) + ⟨c, p⟩."""
 
-    _bends_alike = True
+    _keeps_hessian = True
 
     def __init__(self, f: Function, c: Parameter, kinds: Kinds | None = None) -> None:
         super().__init__(f, center=c)
@@ -108,7 +108,7 @@ class _TranslatedSolver(Solver):
 class Tilted(Wrapper):
     """f + ⟨c, ·⟩, with the conjugate f*(p − c)."""
 
-    _bends_alike = True
+    _keeps_hessian = True
 
     def __init__(self, f: Function, c: Parameter) -> None:
         super().__init__(f, c=c)
@@ -145,7 +145,7 @@ class Tilted(Wrapper):
 class Offset(Revalued):
     """f + k, with the conjugate f* − k. The prox is that of f, fused if that is."""
 
-    _bends_alike = True
+    _keeps_hessian = True
 
     def __init__(self, f: Function, k: float) -> None:
         super().__init__(f)

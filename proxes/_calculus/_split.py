@@ -69,7 +69,7 @@ def _claim(convex: bool, one: Term, other: Term) -> int:
     if one.traits.is_denoiser != other.traits.is_denoiser:  # x should be its output
         return other.traits.is_denoiser - one.traits.is_denoiser
     a, b = (bool(t.traits.finite) if convex else freedom(t.traits) for t in (one, other))
-    if a != b:  # which spares a modulus that may be dear
+    if a != b:  # which spares a modulus that may be expensive
         return a - b
     keys = [(t.h.lipschitz is not None, -t.h.strong_convexity) for t in (one, other)]
     first, second = (key[::-1] if convex else key for key in keys)

@@ -15,7 +15,7 @@ class Term:
     def __init__(self, h: Function, B: LinearOperator, dtype: DType | None = None) -> None:
         self.h, self.traits, self.operator, self.shape = h, h._traits, B, tuple(B.out_shape)
         self.B = Prepared(B, dtype)
-        #: The matrix of a quadratic h. Its gradient then stands in for its prox, which is dear.
+        #: The matrix of a quadratic h. Its gradient then stands in for its expensive prox.
         self.hessian = H if isinstance(H := self.traits.hessian, Hessian) else None
         #: Whether B is the identity, which needs no arithmetic.
         self.is_plain = type(B) is Identity

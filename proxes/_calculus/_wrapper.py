@@ -22,7 +22,7 @@ class Wrapper(Builtin):
     """A function made from f and some parameters, by default with its traits and its dual side."""
 
     #: Whether it differs from f only by a shift and an affine function.
-    _bends_alike = False
+    _keeps_hessian = False
 
     def __init__(self, f: Function, **parameters: Parameter) -> None:
         self._f, self._parameters, own = f, parameters, f._traits
@@ -32,7 +32,7 @@ class Wrapper(Builtin):
         except ValueError:
             raise ValueError(f"{shapes} does not fit {f!r} of shape {own.shape}") from None
         kinds = own.kinds.union(*map(kinds_of, parameters.values()))
-        hessian = own.hessian if self._bends_alike else None
+        hessian = own.hessian if self._keeps_hessian else None
         self._declared = replace(own, shape=shape, kinds=kinds, hessian=hessian)
 
     @property

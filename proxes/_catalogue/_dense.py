@@ -8,18 +8,17 @@ from typing import TypeGuard
 import numpy as np
 
 from operators._algebra._prepared import Prepared
+from operators._costs import SMALL_MATRIX
 from operators._runtime import Array, Matrix, Sparse, as_dense, epsilon
 from proxes._numerics import double
 
 #: The most entries that an operator is expanded to: 0.8 GB.
 _LARGEST = 10**8
-#: With at most this many places, a sparse matrix is quicker as a dense one.
-_SMALL = 40_000
 
 
 def stays_sparse(M: Matrix) -> TypeGuard[Sparse]:
     """Say whether a matrix is too large to be worth a dense decomposition."""
-    return not isinstance(M, np.ndarray) and math.prod(M.shape) > _SMALL
+    return not isinstance(M, np.ndarray) and math.prod(M.shape) > SMALL_MATRIX
 
 
 def dense(M: Matrix) -> Array:

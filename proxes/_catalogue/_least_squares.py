@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from operators import LinearOperator
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
+from operators._costs import FACTORISATION
 from operators._normal import Solve, System, Weights, best_method, conjugate_gradients
 from operators._runtime import (
     LOCAL,
@@ -38,8 +39,6 @@ from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import ExactSolver
 from proxes._traits import Traits
 
-#: The most work for a factorisation. That of a dense m×n matrix is of the order m·n·min(m, n).
-_FACTORISED = 1e9
 #: A preconditioner may cost as much as this many products.
 _PRODUCTS = 100
 
@@ -104,7 +103,7 @@ class LeastSquares(Assembled):
     def _describe(self) -> Traits:
         m, n = math.prod(self._A.out_shape), math.prod(self._A.in_shape)
         M = self._stored
-        decomposed = M is not None and not stays_sparse(M) and m * n * min(m, n) <= _FACTORISED
+        decomposed = M is not None and not stays_sparse(M) and m * n * min(m, n) <= FACTORISATION
         iterative = not (decomposed or self._sparse)
         return replace(self._declared, iterative=iterative, has_conjugate=not iterative)
 
@@ -118,7 +117,7 @@ class LeastSquares(Assembled):
         if self._stored is None or not stays_sparse(self._stored):
             return None
         H = Hessian(self._stored.tocsr() * np.float64(self._weight**0.5), gram=True)
-        return H if H.method.is_direct and H.method.cost.factor <= _FACTORISED else None
+        return H if H.method.is_direct and H.method.cost.factor <= FACTORISATION else None
 
     @functools.cached_property
     def _at_zero(self) -> tuple[float, Array]:
@@ -242,11 +241,11 @@ class _NormalSolver(Solver):
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
         w, weight, Y = self._warm, self._weight, self._A.Y
 
-        def pull(u: Array) -> Array:
+        def adjoint(u: Array) -> Array:
             return step * self._inverse.apply(self._A.adjoint.value(u))
 
         def residual() -> Array:
-            np.subtract(v, pull(w), out=out)
+            np.subtract(v, adjoint(w), out=out)
             return weight * (self._A.forward.value(out) - self._b) - w
 
         r = residual()
@@ -254,7 +253,7 @@ class _NormalSolver(Solver):
             weight * Y.norm(self._A.forward.value(v)) + Y.norm(w) + Y.norm(r)
         )
         self._iterations += conjugate_gradients(
-            lambda u: u + weight * self._A.forward.value(pull(u)),
+            lambda u: u + weight * self._A.forward.value(adjoint(u)),
             w,
             r,
             Y,

@@ -47,12 +47,12 @@ class Quadratic(Builtin):
     """
 
     def __init__(self, Q: object, c: ArrayLike | None = None) -> None:
-        operator, tilt = Prepared(named_operator(Q, "Q")), parameter(c, "c")
+        operator, linear = Prepared(named_operator(Q, "Q")), parameter(c, "c")
         self._shape, self._noise = operator.in_shape, noise_of(operator)
         if operator.out_shape != self._shape:
             raise ValueError(f"Q must be square, but it maps {self._shape} to {operator.out_shape}")
-        require_fit(tilt, self._shape, "c")
-        self._c = double(np.broadcast_to(tilt, self._shape)).flatten()
+        require_fit(linear, self._shape, "c")
+        self._c = double(np.broadcast_to(linear, self._shape)).flatten()
         matrix = entries_of(operator, "Q", "SquaredL2() @ B, where Q = BᴴB")
         mirrored, allowed = matrix.conj().T, 100 * self._noise * _size(matrix)
         if _size(matrix - mirrored) > allowed:
@@ -60,7 +60,7 @@ class Quadratic(Builtin):
         self._Q = Hessian((matrix + mirrored) / 2)
         self._require_convex(allowed)
         self._roots = np.sqrt(np.abs(matrix.diagonal()))
-        kinds = operator.traits.kinds | kinds_of(tilt)
+        kinds = operator.traits.kinds | kinds_of(linear)
         self._declared = Traits(self._shape, kinds, finite=True, hessian=self._Q)
 
     def _require_convex(self, allowed: float) -> None:
@@ -100,13 +100,13 @@ class Quadratic(Builtin):
 
     def _value(self, x: Array) -> float:
         x, sizes = x.ravel(), np.abs(x.ravel())
-        bend, tilt = np.vdot(x, self._Q @ x).real / 2, np.vdot(x, self._c).real
+        square, linear = np.vdot(x, self._Q @ x).real / 2, np.vdot(x, self._c).real
         # Far along a flat direction the product cancels, and only the eigenvectors keep it flat.
-        if (sizes @ self._roots) ** 2 > 1e4 * (bend + sizes @ np.abs(self._c)) and self._spectrum:
+        if (sizes @ self._roots) ** 2 > 1e4 * (square + sizes @ np.abs(self._c)) and self._spectrum:
             values, basis, c = self._spectrum
             z = (x.conj() @ basis).conj()
             return inner(z, values * z / 2 + c)
-        return float(bend + tilt)
+        return float(square + linear)
 
     def _gradient(self, x: Array) -> Array:
         return (self._Q @ x.ravel() + self._c).reshape(x.shape)

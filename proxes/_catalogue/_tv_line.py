@@ -57,18 +57,18 @@ class Lines:
 def _denoise(lo: int, hi: int, args: Arguments) -> float:
     lines, flows = args
     n = lines.shape[1]
-    knots, bends, bounds = np.empty(2 * n), np.empty(2 * n), np.empty((n, 2))
+    knots, jumps, bounds = np.empty(2 * n), np.empty(2 * n), np.empty((n, 2))
     for row in range(lo, hi):
-        _denoise_line(lines[row], flows[row], knots, bends, bounds)
+        _denoise_line(lines[row], flows[row], knots, jumps, bounds)
     return 0.0
 
 
 @scalar
-def _denoise_line(v: Array, flow: Array, knots: Array, bends: Array, bounds: Array) -> None:
+def _denoise_line(v: Array, flow: Array, knots: Array, jumps: Array, bounds: Array) -> None:
     """Replace v by its prox, and the weights in `flow` by the dual solution, in linear time.
 
     This is dynamic programming. The least cost of entries 0 to k has, as a function of xₖ, a
-    piecewise linear derivative, kept as a queue of `knots` and the `bends` of its slope there.
+    piecewise linear derivative, kept as a queue of `knots` and the `jumps` of its slope there.
     Passing an edge clips that derivative to ±weight, and xₖ is xₖ₊₁ clipped to where it does so.
     """
     n, origin, spread = v.size, v[0], 0.0
@@ -80,21 +80,21 @@ def _denoise_line(v: Array, flow: Array, knots: Array, bends: Array, bounds: Arr
         weight, entry = min(flow[k], 4 * spread), v[k] - origin
         slope, level = 1.0, entry + before
         while first <= last and slope * knots[first] - level < -weight:
-            slope, level = slope + bends[first], level + bends[first] * knots[first]
+            slope, level = slope + jumps[first], level + jumps[first] * knots[first]
             first += 1
-        low, bend = (level - weight) / slope, slope
+        low, jump = (level - weight) / slope, slope
         slope, level = 1.0, entry - before
         while first <= last and slope * knots[last] - level > weight:
-            slope, level = slope - bends[last], level - bends[last] * knots[last]
+            slope, level = slope - jumps[last], level - jumps[last] * knots[last]
             last -= 1
         high = (level + weight) / slope
         first, last, before = first - 1, last + 1, weight
-        knots[first], bends[first], knots[last], bends[last] = low, bend, high, -slope
+        knots[first], jumps[first], knots[last], jumps[last] = low, jump, high, -slope
         bounds[k, 0], bounds[k, 1] = low, high
     x, u = bounds[n - 1, 0], 0.0
     for k in range(n - 1, -1, -1):
         low, high = bounds[k, 0], bounds[k, 1]
-        jumps = (x < low or x > high) and flow[k] <= 4 * spread
-        u = (flow[k] if x > high else -flow[k]) if jumps else clip(u, -flow[k], flow[k])
+        is_edge = (x < low or x > high) and flow[k] <= 4 * spread
+        u = (flow[k] if x > high else -flow[k]) if is_edge else clip(u, -flow[k], flow[k])
         x = clip(x, low, high)
         flow[k], u, v[k] = u, u + (v[k] - origin - x), origin + x

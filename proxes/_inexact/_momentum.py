@@ -27,11 +27,14 @@ class Momentum:
         self.ahead[...] = self.point
         self._t, self._count = 1.0, 0
 
+    def next_theta(self) -> float:
+        """Move t on, and return (t − 1)/t⁺."""
+        t, self._t = self._t, (1 + math.sqrt(1 + 4 * self._t**2)) / 2
+        return (t - 1) / self._t
+
     def advance(self, take: Callable[..., float], direction: Direction, step: Steps) -> float:
         """Step from `ahead` by a prox's `descend` or `ascend`, and return what that returns."""
-        t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
-        theta = (self._t - 1) / t
-        self._t = t
+        theta = self.next_theta()
         self._count += 1
         mix = Mix(self.ahead, 1 + theta, 0.0, -theta, self.point)
         if self._count % (4 if self._count < 32 else 16):

@@ -105,8 +105,8 @@ class FusedProx(Prox):
             stencil, w, addend = w.action.defer(w.x, self._groups)
         target, a, b, c, anchor = mix or _NO_MIX
         narrow = bool(self._singles) and _SHORTEST < step < 1 / _SHORTEST
-        way = out is v, target is v, anchor is out, narrow
-        sink, plain = self._sinks.get(way) or self._prepared(*way)
+        layout = out is v, target is v, anchor is out, narrow
+        sink, plain = self._sinks.get(layout) or self._prepared(*layout)
         numbers = sign * step, step, a, a + b + c, c
         args: Arguments = (
             w.ravel(),
@@ -123,16 +123,16 @@ class FusedProx(Prox):
         )
         return (plain(args) if stencil is None else stencil.feed(sink, *args)) / step
 
-    def _prepared(self, *way: bool) -> tuple[Sink, Callable[..., float]]:
-        in_place, into_v, from_out, narrow = way
+    def _prepared(self, *layout: bool) -> tuple[Sink, Callable[..., float]]:
+        in_place, into_v, from_out, narrow = layout
         out_at = _V if in_place else _OUT
         places = out_at, _V if into_v else _TARGET, out_at if from_out else _ANCHOR
         if self._groups is None:
             sink = _entry_sink(self._prox, *places, self._measures, fetch if narrow else load)
         else:
             sink = _group_sink(self._prox, *places, self._measures)
-        self._sinks[way] = sink, self._identity.prepared(sink)
-        return self._sinks[way]
+        self._sinks[layout] = sink, self._identity.prepared(sink)
+        return self._sinks[layout]
 
 
 @functools.cache

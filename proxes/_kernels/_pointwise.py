@@ -97,8 +97,8 @@ class Pointwise(Builtin):
 
     def _holds_at_zero(self, shape: Shape) -> Array:
         """Say for which entries φ has a kink or a bound at 0."""
-        nudge = np.full(shape, 1e-100)
-        return (self._prox(nudge, 1.0) == 0) | (self._prox(-nudge, 1.0) == 0)
+        tiny = np.full(shape, 1e-100)
+        return (self._prox(tiny, 1.0) == 0) | (self._prox(-tiny, 1.0) == 0)
 
     def _restricted(self, shape: Shape, entries: Array) -> Self:
         """Return the sum over these entries of a vector of this shape."""

@@ -103,5 +103,5 @@ def automatic(
     weight *= 1.0 if kernel is None else float(np.linalg.norm(kernel.ravel())) ** of_kernel
     # Each further axis adds neighbours that pull on a sample, and a wide spacing weakens its pull.
     h = np.broadcast_to(spacing or 1.0, len(shape) - 1)
-    pull = sum(1 / step for step, n in zip(h.tolist(), shape[1:], strict=True) if n > 1)
-    return weight * 2 / (pull or 1.0)
+    coupling = sum(1 / step for step, n in zip(h.tolist(), shape[1:], strict=True) if n > 1)
+    return weight * 2 / (coupling or 1.0)

@@ -11,20 +11,16 @@ from splitting._state import State
 
 
 class Averages:
-    """Σ wₖ(xₖ, yₖ) / Σ wₖ. Weights may grow geometrically, so only their logarithms are kept.
-
-    The rates hold between changes of σ/τ. `fresh_start` is the iterate after the last one, and the
-    averages begin again from it.
-    """
+    """Σ wₖ(xₖ, yₖ) / Σ wₖ. Weights may grow geometrically, so only their logarithms are kept."""
 
     _saved = ("x", "y", "log_total")
 
     def __init__(self, state: State) -> None:
         self.x, self.y, self.log_total = state.x.copy(), state.y.copy(), -math.inf
 
-    def include(self, state: State, fresh_start: int, log_weight: float) -> None:
-        """Add the current iterate."""
-        if fresh_start == state.iteration:
+    def include(self, state: State, log_weight: float, restarts: bool) -> None:
+        """Add the current iterate. A change of σ/τ `restarts` them, since the rates begin there."""
+        if restarts:
             self.x[...], self.y[...], self.log_total = state.x, state.y, -math.inf
             return
         self.log_total = float(np.logaddexp(self.log_total, log_weight))

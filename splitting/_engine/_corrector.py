@@ -6,13 +6,14 @@ import numpy as np
 
 from operators import as_operator
 from operators._algebra._prepared import Prepared
-from operators._normal import System, Weights, best_method, squared
+from operators._costs import STEP
+from operators._normal import System, Weights, best_method
 from operators._runtime import Array
 from splitting._state import Workspace
 
 _MOST_STEPS = 8
-#: A step may cost as much as this many iterations on its columns, each with this work for calls.
-_WORTH, _CALLS = 60, 2.5e4
+#: A step may cost as much as this many iterations on its columns.
+_WORTH = 60
 
 
 def corrected(work: Workspace, x: Array) -> tuple[Array, Array] | None:
@@ -26,9 +27,7 @@ def corrected(work: Workspace, x: Array) -> tuple[Array, Array] | None:
         return None
     if g.is_plain or x.ndim > 1 or x.dtype != float or (M := g.B.matrix) is None:
         return None
-    columns = work.recall("by columns", lambda: M if isinstance(M, np.ndarray) else M.tocsc())
-    sizes = work.recall("squared lengths", lambda: np.ravel(squared(M).sum(0)))
-    tau = 1 / (g.h.lipschitz * np.where(sizes > 0, sizes, sizes.max() or 1.0))
+    columns, tau = work.cache.by_columns, 1 / (g.h.lipschitz * work.cache.squared_lengths)
     most = x.size if f.h.strong_convexity else min(M.shape)  # more would be singular
     image, best, least = g.image(x), None, np.inf
     for _ in range(_MOST_STEPS):
@@ -42,16 +41,16 @@ def corrected(work: Workspace, x: Array) -> tuple[Array, Array] | None:
         curvature = f.curvature_at(v, tau)
         free = np.flatnonzero(np.isfinite(curvature))
         B = Prepared(as_operator(columns[:, free if free.size else [0]]), x.dtype)
-        system, budget = System([B], B.in_shape, x.dtype), _WORTH * (2 * B.cost + _CALLS)
+        system, budget = System([B], B.in_shape, x.dtype), _WORTH * (2 * B.cost + STEP)
         if not 0 < free.size <= most or not (method := best_method(system, budget)).is_direct:
             break
         W = g.curvature_at(image + y / g.h.lipschitz, 1 / g.h.lipschitz).ravel()
-        pull, held = (z - x)[free] * (1 / tau + curvature)[free], z != x
+        residual, held = (z - x)[free] * (1 / tau + curvature)[free], z != x
         held[free] = False
         if (moved := np.flatnonzero(held)).size:
             image = image + (shift := columns[:, moved] @ (z - x)[moved]).reshape(g.shape)
-            pull -= B.adjoint.value(W * shift)
-        change = method.factor(Weights([W], curvature[free]))(pull)
+            residual -= B.adjoint.value(W * shift)
+        change = method.factor(Weights([W], curvature[free]))(residual)
         z[free] = x[free] + change
         x, image = z, image + B.forward.value(change).reshape(g.shape)
     return best

@@ -19,52 +19,9 @@ from proxes._calculus._split import split
 from proxes._calculus._sum import Sum
 from proxes._calculus._terms import Term, terms_in
 from splitting._planning._denoisers import recognised
-from splitting._problem import Problem, shape_of, terms_of
+from splitting._problem import Problem, Terms, shape_of, terms_of
 from splitting.algorithms import Strategy
 from splitting.algorithms._rules._convexity import StronglyConvex
-
-
-def from_objective(
-    objective: Function, shape: Shape | None, dtype: DType, strategy: Strategy | None
-) -> Problem:
-    """Split a sum of terms as the strategy takes it. None stands for "auto"."""
-    gradients = strategy is not None and strategy._takes_smooth_by == "gradient"
-    shape = shape_of(objective) if shape is None or _has_operator(objective) else shape
-    try:
-        objective._check(shape, np.dtype(np.float64))
-    except ValueError as error:
-        is_flat = len(shape) == 1 and _has_operator(objective)
-        raise ValueError(f"{error}{AS_IMAGE * is_flat}") from None
-    terms, smooth = [], []
-    for term in terms_in(objective, shape):
-        h, has_prox = term.h, term.traits.has_prox
-        if not has_prox and h.lipschitz is None:
-            raise TypeError(f"{h!r} needs a prox(v, step) method, or gradient and lipschitz")
-        if not has_prox or (gradients and not term.is_plain and h.lipschitz is not None):
-            smooth.append(h if term.is_plain else Composite(h, term.operator))
-        else:
-            terms.append(Term(recognised(term, dtype), term.operator))
-    parts = split(terms, shape, convex=isinstance(strategy, StronglyConvex))
-    return Problem(*parts, functools.reduce(operator.add, smooth) if smooth else None)
-
-
-def with_denoisers(problem: Problem, dtype: DType) -> Problem:
-    """Return the problem with its denoisers marked."""
-    if problem.f._traits.builtin and problem.g._traits.builtin:
-        return problem
-    f, blocks, _ = terms_of(problem)
-    first, *others = marked = [recognised(term, dtype) for term in (f, *blocks)]
-    if all(h is term.h for h, term in zip(marked, (f, *blocks), strict=True)):
-        return problem
-    pairs = [(g, block.operator) for g, block in zip(others, blocks, strict=True)]
-    return Problem(first, *stacked(pairs), problem.smooth)
-
-
-def _has_operator(objective: Function) -> bool:
-    return any(
-        isinstance(f, Composite)
-        for f in (objective.parts if isinstance(objective, Sum) else [objective])
-    )
 
 
 @dataclass(frozen=True)
@@ -77,17 +34,57 @@ class Form:
     #: This problem's y ↦ the user's.
     restore: Callable[[Array], Array] = lambda y: y
 
+    @functools.cached_property
+    def terms(self) -> Terms:
+        """f, the blocks of g, and the smooth terms."""
+        return terms_of(self.problem)
 
-def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
+
+def from_objective(
+    objective: Function, shape: Shape | None, dtype: DType, strategy: Strategy | None
+) -> Problem:
+    """Split a sum of terms as the strategy takes it. None stands for "auto"."""
+    gradients = strategy is not None and strategy._takes_smooth_by == "gradient"
+    parts = objective.parts if isinstance(objective, Sum) else [objective]
+    has_operator = any(isinstance(f, Composite) for f in parts)
+    shape = shape_of(objective) if shape is None or has_operator else shape
+    try:
+        objective._check(shape, np.dtype(np.float64))
+    except ValueError as error:
+        raise ValueError(f"{error}{AS_IMAGE * (has_operator and len(shape) == 1)}") from None
+    terms, smooth = [], []
+    for term in terms_in(objective, shape):
+        h, has_prox = term.h, term.traits.has_prox
+        if not has_prox and h.lipschitz is None:
+            raise TypeError(f"{h!r} needs a prox(v, step) method, or gradient and lipschitz")
+        if not has_prox or (gradients and not term.is_plain and h.lipschitz is not None):
+            smooth.append(h if term.is_plain else Composite(h, term.operator))
+        else:
+            terms.append(Term(recognised(term, dtype), term.operator))
+    f, g, A = split(terms, shape, convex=isinstance(strategy, StronglyConvex))
+    return Problem(f, g, A, functools.reduce(operator.add, smooth) if smooth else None)
+
+
+def with_denoisers(form: Form, dtype: DType) -> Form:
+    """Return the problem with its denoisers marked."""
+    f, blocks, _ = form.terms
+    first, *others = marked = [recognised(term, dtype) for term in (f, *blocks)]
+    if all(h is term.h for h, term in zip(marked, (f, *blocks), strict=True)):
+        return form
+    pairs = [(g, block.operator) for g, block in zip(others, blocks, strict=True)]
+    return Form(Problem(first, *stacked(pairs), form.problem.smooth))
+
+
+def restacked(given: Form, *, smooth: bool, iterative: bool) -> Form:
     """Move the `smooth` term, and the terms of `iterative` proxes, into the stacked operator."""
 
     def is_parted(term: Term) -> bool:
         return iterative and term.traits.iterative
 
-    first, blocks, rest = terms_of(problem)
+    problem, (first, blocks, rest) = given.problem, given.terms
     f, moved = problem.f, [(term.h, term.operator) for term in rest if smooth]
     if not (moved or any(map(is_parted, (first, *blocks)))):
-        return Form(problem)
+        return given
     # For each block of the user's y, the terms of Aᵢx that stand for it.
     groups = [
         terms_in(g.h, g.shape) if is_parted(g) else [Term(g.h, Identity(g.shape))] for g in blocks
@@ -107,9 +104,9 @@ def restacked(problem: Problem, *, smooth: bool, iterative: bool) -> Form:
         return np.concatenate([y, *(h.gradient(B @ x) for h, B in moved)], axis=None)
 
     def restore(y: Array) -> Array:
-        slopes = iter(stack.split(y))
+        duals = iter(stack.split(y))
         parts = [
-            np.sum([next(slopes) if t.is_plain else t.operator.H @ next(slopes) for t in group], 0)
+            np.sum([next(duals) if t.is_plain else t.operator.H @ next(duals) for t in group], 0)
             for group in groups
         ]
         return np.concatenate(parts, axis=None).reshape(problem.A.out_shape)

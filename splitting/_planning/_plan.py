@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,6 @@ from operators._runtime import (
     Array,
     DType,
     Kinds,
-    Shape,
     as_array,
     epsilon,
     kinds_of,
@@ -26,10 +25,11 @@ from operators._runtime import (
 from proxes import Function
 from proxes._calculus._sum import shaped
 from proxes._calculus._terms import terms_in
-from splitting._planning._auto import Choice, choose
+from splitting._planning._auto import choose
 from splitting._planning._forms import Form, from_objective, restacked, with_denoisers
+from splitting._planning._policy import Auto, Policy
 from splitting._planning._real_x import over_real_x
-from splitting._problem import Problem, require_fit, reshaped, space_of, terms_of
+from splitting._problem import Problem, require_fit, reshaped, space_of
 from splitting.algorithms import Strategy
 
 
@@ -42,22 +42,15 @@ class Plan:
     #: The same in real arithmetic if x is real, and split into f, g and A if it was an objective.
     given: Form
     form: Form
-    #: The strategy, with no reason if the user named it.
-    choice: Choice
+    policy: Policy
     #: Private copies of x and of the form's y, in the working dtype.
     start: tuple[Array, Array]
-    #: The operator of `problem`, with the working dtype and the two spaces.
+    #: The operator of the `given` problem, with the working dtype and the two spaces.
     A: Prepared
 
-    @property
-    def problem(self) -> Problem:
-        """The problem of which `form` is a form."""
-        return self.given.problem
-
-    @property
-    def whole_form(self) -> Form:
-        """`form`, with its y restored all the way to the user's."""
-        return replace(self.form, restore=lambda y: self.given.restore(self.form.restore(y)))
+    def users_y(self, y: Array) -> Array:
+        """Return the user's dual variable for one of the form."""
+        return self.given.restore(self.form.restore(y))
 
 
 def make_plan(
@@ -70,70 +63,65 @@ def make_plan(
     """Refuse what cannot be solved, and plan the rest. No strategy stands for "auto"."""
     x = None if x0 is None else as_array(x0, "x0")
     y = None if y0 is None else as_array(y0, "y0")
-    smooth = strategy._takes_smooth_by if strategy else "either"
     if not isinstance(problem, Problem | Function):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
-    written = problem if x is None or x.ndim < 2 else _shaped(problem, x.shape)
+    written = problem
+    if x is not None and x.ndim > 1:
+        written = (
+            reshaped(problem, x.shape) if isinstance(problem, Problem) else shaped(problem, x.shape)
+        )
     own, given = _as_problem(written, x, precision_of(kinds_of(y)), strategy)
-    problem, is_real = given.problem, given.problem is not own
-    slopes = precision_of(kinds_of(y)) if is_real else kinds_of(y)
-    dtype = working_dtype(_kinds(problem) | kinds_of(x) | slopes)
+    problem, of_y = given.problem, kinds_of(y) if given is own else precision_of(kinds_of(y))
+    dtype = working_dtype(_kinds(problem) | kinds_of(x) | of_y)
     try:
         if not (problem is written and dtype == np.float64):  # that was checked above
             require_fit(problem, dtype)
     except TypeError as error:
         raise TypeError(f"{error}{'; x0 is complex' * ('complex' in kinds_of(x))}") from None
-    shape, x = tuple(problem.A.in_shape), own._guess if x is None else x
+    shape, x = tuple(problem.A.in_shape), own.problem._guess if x is None else x
     if x is not None and x.shape != shape:
-        raise ValueError(
-            f"x0 has shape {x.shape}, but shape {shape} is needed{mending(x.shape, shape)}"
-        )
+        hint = mending(x.shape, shape)
+        raise ValueError(f"x0 has shape {x.shape}, but shape {shape} is needed{hint}")
     x = work_array(shape, dtype, x)
     space_of(problem).require_alike(lambda: {"the dtype of the solve": dtype.name})
     problem.A._traits.domain.unify(x)
     if y is not None:
-        y = given.extend(x, require_shape(y, tuple(own.A.out_shape), "y0")).astype(dtype)
-    form = _form(problem, strategy, stacks_smooth=smooth == "prox", resplit=y is None)
+        y = given.extend(x, require_shape(y, tuple(own.problem.A.out_shape), "y0")).astype(dtype)
+    form = _form(own if given is own else Form(problem), strategy, resplit=y is None)
     if check_adjoint:
-        _check_adjoints(form.problem, dtype)
+        _check_adjoints(form, dtype)
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
     with solving_in(dtype):
-        choice = Choice(strategy, "") if strategy else choose(form.problem, dtype)
-    return Plan(written, given, form, choice, (x, y), Prepared(problem.A, dtype))
-
-
-def _shaped(written: Problem | Function, shape: Shape) -> Problem | Function:
-    return reshaped(written, shape) if isinstance(written, Problem) else shaped(written, shape)
+        policy = Policy(strategy) if strategy else Auto(*choose(form, dtype))
+    return Plan(written, given, form, policy, (x, y), Prepared(problem.A, dtype))
 
 
 def _as_problem(
     written: Problem | Function, x: Array | None, precision: Kinds, strategy: Strategy | None
-) -> tuple[Problem, Form]:
+) -> tuple[Form, Form]:
     """Return the problem with its denoisers marked, and its form for a real x if it needs one."""
     kinds = _kinds(written) | kinds_of(x) | precision
     with solving_in(dtype := working_dtype(kinds)):
         if isinstance(written, Function):
-            own = from_objective(written, None if x is None else x.shape, dtype, strategy)
-            return own, Form(own)
+            own = Form(from_objective(written, None if x is None else x.shape, dtype, strategy))
+            return own, own
         require_fit(written, np.dtype(np.float64))
-        own = with_denoisers(written, dtype)
+        own = with_denoisers(Form(written), dtype)
         if dtype.kind != "c":
-            return own, Form(own)
-        return own, over_real_x(own, _kinds(own) | precision_of(kinds))
+            return own, own
+        return own, over_real_x(own, _kinds(own.problem) | precision_of(kinds))
 
 
 def _kinds(problem: Problem | Function) -> Kinds:
-    parts = (
-        (problem.f, problem.g, problem.smooth, problem.A)
-        if isinstance(problem, Problem)
-        else (problem,)
-    )
+    if isinstance(problem, Function):
+        return problem._traits.kinds
+    parts = problem.f, problem.g, problem.smooth, problem.A
     return frozenset().union(*(part._traits.kinds for part in parts if part))
 
 
-def _form(problem: Problem, strategy: Strategy | None, stacks_smooth: bool, resplit: bool) -> Form:
+def _form(given: Form, strategy: Strategy | None, resplit: bool) -> Form:
     """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
-    f, blocks, smooth = terms_of(problem)
+    f, blocks, smooth = given.terms
     for name, term in [("f", f), *(("g", block) for block in blocks)]:
         if not term.traits.has_prox:
             raise TypeError(f"{name} needs a prox(v, step) method, and {term.h!r} has none")
@@ -142,17 +130,17 @@ def _form(problem: Problem, strategy: Strategy | None, stacks_smooth: bool, resp
             raise TypeError(f"{term.h!r} needs a __call__(x) method that returns its value")
     proxable = all(term.traits.has_closed_prox for term in smooth)
     if strategy is None:
-        return restacked(problem, smooth=proxable, iterative=resplit)
-    if stacks_smooth and not proxable:
+        return restacked(given, smooth=proxable, iterative=resplit)
+    if (stacks_smooth := strategy._takes_smooth_by == "prox") and not proxable:
         raise ValueError(
-            f"{strategy.name} needs a prox for the smooth term {problem.smooth!r}; "
+            f"{strategy.name} needs a prox for the smooth term {given.problem.smooth!r}; "
             "condat-vu, pd3o and fista need only its gradient"
         )
-    return restacked(problem, smooth=stacks_smooth, iterative=False)
+    return restacked(given, smooth=stacks_smooth, iterative=False)
 
 
-def _check_adjoints(problem: Problem, dtype: DType) -> None:
-    f, blocks, smooth = terms_of(problem)
+def _check_adjoints(form: Form, dtype: DType) -> None:
+    f, blocks, smooth = form.terms
     inner = [part for term in (f, *blocks) for part in terms_in(term.h, term.shape)]
     allowed = 1e-4 + 1e3 * epsilon(dtype)  # an operator may work in single precision inside
     for term in (*blocks, *inner, *smooth):

@@ -16,14 +16,14 @@ from proxes._calculus._composite import Composite
 from proxes._calculus._reals import as_complex, as_pairs, over_reals
 from proxes._calculus._separable_sum import stacked
 from splitting._planning._forms import Form
-from splitting._problem import Problem, terms_of
+from splitting._problem import Problem
 
 
-def over_real_x(problem: Problem, kinds: Kinds) -> Form:
+def over_real_x(form: Form, kinds: Kinds) -> Form:
     """Return the problem in real arithmetic, if it is complex but a term makes x real."""
-    f, blocks, smooth = terms_of(problem)
+    problem, (f, blocks, smooth) = form.problem, form.terms
     if (real := over_reals([f, *blocks, *smooth], kinds)) is None:
-        return Form(problem)
+        return form
 
     def joined(terms: list[Pair]) -> Function:
         return functools.reduce(operator.add, (Composite(h, B) if B else h for h, B in terms))

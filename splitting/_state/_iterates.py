@@ -85,6 +85,8 @@ class Variables:
     def __init__(self, s: Iterates) -> None:
         self.work = s._work
         self.work.variables = self
+        #: The iterate after the last change of σ/τ, from which the rates of convergence hold.
+        self.restarted_at = 0
 
     @classmethod
     def of(cls, s: Iterates) -> Self:
@@ -101,12 +103,12 @@ class Variables:
 class Snapshot:
     """A callback's view of the state. Arrays are copies, so they can be kept."""
 
-    def __init__(self, state: State, work: Workspace, restore: Callable[[Array], Array]) -> None:
-        self._state, self._work, self._restore = state, work, restore
+    def __init__(self, state: State, work: Workspace, users_y: Callable[[Array], Array]) -> None:
+        self._state, self._work, self._users_y = state, work, users_y
 
     def __getattr__(self, name: str) -> object:
         value = getattr(self._state, name)
-        value = self._restore(value) if name == "y" else value
+        value = self._users_y(value) if name == "y" else value
         return value.copy() if isinstance(value, np.ndarray) else value
 
     @property

@@ -8,12 +8,13 @@ import operator
 import numpy as np
 
 from operators._algebra._prepared import Prepared
+from operators._costs import FACTORISATION
 from operators._normal import Method, System, Weights, best_method
 from operators._runtime import Array
 from splitting._state._workspace import Workspace
 
-#: A factorisation may cost this much work, or this many products if that is more.
-_WORK, _PRODUCTS = 1e9, 1e4
+#: A factorisation may cost as much as this many iterations.
+_ITERATIONS = 1e4
 
 
 def normal_equations(
@@ -28,15 +29,15 @@ def normal_equations(
     matrices = [t.hessian.matrix for t in work.terms if curved and t.hessian and t.is_plain]
 
     # A Hessian may change along a path, where the operators do not.
-    memory = work.own_methods if matrices else work.recall("methods", dict)
-    most_work = most_work or max(_WORK, _PRODUCTS * 2 * work.product_cost)
-    known, allowed = memory.get(dtype, (None, 0.0))
+    methods = work.own_methods if matrices else work.cache.methods
+    most_work = most_work or max(FACTORISATION, _ITERATIONS * 2 * work.product_cost)
+    known, allowed = methods.get(dtype, (None, 0.0))
     if known is None or (not known.is_direct and most_work > 4 * allowed):
         terms = (term for term in work.terms if not term.is_plain)
         blocks = [t.B if dtype == work.dtype else Prepared(t.operator, dtype) for t in terms]
         P = functools.reduce(operator.add, matrices) if matrices else None
         known = best_method(System(blocks, work.A.in_shape, dtype, P, work.X), most_work)
-        memory[dtype] = known, most_work
+        methods[dtype] = known, most_work
     return known
 
 

@@ -57,7 +57,9 @@ class Summand(Term):
         self.B.forward.into(x.ravel(), out.ravel())
         return out
 
-    def push(self, x: Array, columns: Array | float, rows: Array | float, total: Array) -> None:
+    def add_image(
+        self, x: Array, columns: Array | float, rows: Array | float, total: Array
+    ) -> None:
         """Add rows·B(columns·x) to `total`."""
         if np.ndim(rows):
             total += rows * self.image(np.asarray(columns * x, x.dtype))
@@ -76,8 +78,8 @@ class Summand(Term):
         if self.is_plain or self.B.traits.frames[0] != 1:
             return self.is_plain
         marks = self._X.random(self.B.in_shape, self._dtype)
-        back = pulled([self], [self.image(marks)], marks)
-        return not self.B.anywhere(bool(np.any((back != 0) & (back != marks))))
+        back = adjoint_sum([self], [self.image(marks)], marks)
+        return not self.B.any_rank(bool(np.any((back != 0) & (back != marks))))
 
     @functools.cached_property
     def dead_ray(self) -> Array | None:
@@ -96,13 +98,13 @@ class Summand(Term):
         """Return x with the entries that B `selects` set to z."""
         if self.is_plain:
             return z
-        return x - pulled([self], [self.image(x)], x) + pulled([self], [z], x)
+        return x - adjoint_sum([self], [self.image(x)], x) + adjoint_sum([self], [z], x)
 
     def zero(self) -> Array:
         """Return B·0."""
         return np.zeros(self.shape, self._dtype)
 
-    def pull(self, y: Array, total: Array) -> None:
+    def add_adjoint(self, y: Array, total: Array) -> None:
         """Add B*y to `total`."""
         if self.is_plain:
             total += y.reshape(total.shape)
@@ -114,7 +116,7 @@ class Summand(Term):
         M = self.B.matrix
         return None if M is None or (isinstance(M, np.ndarray) and M.size > _COPIED) else abs(M)
 
-    def terms(self, sizes: Array) -> Array:
+    def row_sums(self, sizes: Array) -> Array:
         """Return Σⱼ|bᵢⱼ|·sizesⱼ for each row, or without a matrix a random estimate from below."""
         if self.is_plain:
             return sizes
@@ -122,7 +124,7 @@ class Summand(Term):
             return (self._moduli @ sizes.ravel()).reshape(self.shape)
         return self._probed(self.B.forward, self._X, sizes).reshape(self.shape)
 
-    def forces(self, sizes: Array) -> Array:
+    def column_sums(self, sizes: Array) -> Array:
         """Return Σᵢ|bᵢⱼ|·sizesᵢ for each column, likewise."""
         if self.is_plain:
             return sizes
@@ -245,9 +247,9 @@ class Summand(Term):
             return None, False
         zero = functools.partial(np.zeros, self.shape, np.result_type(self._dtype, np.float64))
         if self.hessian:
-            slope = self.h.gradient(zero())
-            point = self.hessian.preimage(-slope.ravel(), 1e-13 * self.space.norm(slope))
-            return (slope, True) if point is None else (point.reshape(self.shape), False)
+            linear = self.h.gradient(zero())
+            point = self.hessian.preimage(-linear.ravel(), 1e-13 * self.space.norm(linear))
+            return (linear, True) if point is None else (point.reshape(self.shape), False)
         return _probes.minimiser(self.h, zero())
 
     @functools.cached_property
@@ -266,7 +268,7 @@ class Summand(Term):
         value = math.inf if point is None else self.value(point)
         return value if math.isfinite(value) else math.nan
 
-    @property
+    @functools.cached_property
     def falls(self) -> Array:
         """1 for each entry along which h is known to fall without end, and else 0."""
         zero = self.zero()
@@ -287,9 +289,9 @@ def summands(problem: Problem, X: Space, dtype: DType) -> list[Summand]:
     return [Summand(term.h, term.operator, X, dtype) for term in (f, *blocks, *smooth)]
 
 
-def pulled(terms: list[Summand], slopes: list[Array], like: Array) -> Array:
+def adjoint_sum(terms: list[Summand], duals: list[Array], like: Array) -> Array:
     """Return Σ Bᵢ*yᵢ."""
     total = np.zeros_like(like)
-    for term, slope in zip(terms, slopes, strict=True):
-        term.pull(slope, total)
+    for term, y in zip(terms, duals, strict=True):
+        term.add_adjoint(y, total)
     return total

@@ -1,17 +1,16 @@
-"""The half of a solve's state that only the library sees."""
+"""The parts of a problem, prepared for one solve. Only the library sees them."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from operators._algebra._blocks import Layout
-from operators._algebra._equilibration import Factors
 from operators._algebra._prepared import Prepared
+from operators._costs import STEP
 from operators._normal import Method
 from operators._runtime import DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
@@ -19,16 +18,17 @@ from proxes._inexact._solvers import IterativeProx
 from proxes._kernels._pointwise import is_fusable
 from proxes._prox import Prox
 from splitting._problem import Problem, blocks_of
-from splitting._state._factors import equilibration
+from splitting._state._cache import Cache
 from splitting._state._summand import Summand, summands
 
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from splitting._state._iterates import Variables
 
 
 class Workspace:
     """A problem prepared for one solve. It owns the work arrays and the warm starts."""
 
-    _saved = ("inexact", "variables", "fresh_start", "tilted", "rests")
+    _saved = ("inexact", "variables")
 
     def __init__(self, problem: Problem, dtype: DType, tol: float) -> None:
         self.problem, self.dtype, self.tol, self.eps = problem, dtype, tol, epsilon(dtype)
@@ -36,7 +36,7 @@ class Workspace:
         #: Where the inner products of x and of y are taken, and the actions of A and A*.
         self.X, self.Y, self.forward, self.adjoint = A.X, A.Y, A.forward, A.adjoint
         #: Says whether any process of the solve raises a flag.
-        self.agree = A.anywhere
+        self.any_rank = A.any_rank
         #: The metrics of the two proxes. A strategy may set them before it first uses `f` or `g`.
         self.S: Metric = EUCLIDEAN
         self.T: Metric = EUCLIDEAN
@@ -45,17 +45,11 @@ class Workspace:
         self.layout = Layout(B.out_shape for _, B in blocks_of(problem))
         self.has_denoiser = any(term.traits.is_denoiser for term in self.terms)
         #: A built-in strategy's record of its own variables.
-        self.variables: object = None
-        #: The iterate after the last change of σ/τ. The rates hold from there, so averages restart.
-        self.fresh_start = 0
-        #: The iteration of the last stopping test if only its dual residual failed, and else 0.
-        self.tilted = 0
-        #: Whether x and y have stopped moving, so that a poor bound will not mend by itself.
-        self.rests = False
-        #: Inner iterations that those proxes have not counted: before a checkpoint, or elsewhere.
-        self.inner_other = 0
+        self.variables: Variables | None = None
+        #: Inner iterations that the `inexact` proxes have not counted: earlier ones, or ADMM's.
+        self.inner_count = 0
         #: What is kept for a whole path, and the methods for normal equations that are not.
-        self.memory: dict[str, object] = {}
+        self.cache = Cache(self.terms[0], self.blocks)
         self.own_methods: dict[DType, tuple[Method, float]] = {}
 
     @functools.cached_property
@@ -84,10 +78,14 @@ class Workspace:
         return sum(block.B.cost for block in self.blocks)
 
     @functools.cached_property
-    def factors(self) -> Factors | None:
-        """What equilibrates the blocks as far as f and g allow, if all are stored matrices."""
-        separate = self.terms[0].traits.entrywise
-        return self.recall("factors", lambda: equilibration(self.blocks, separate))
+    def entries(self) -> float:
+        """The most entries of x and y that one process has."""
+        return self.Y.largest(math.prod(self.A.in_shape) + math.prod(self.A.out_shape))
+
+    @property
+    def iteration_cost(self) -> float:
+        """The work of an iteration that applies A and A* once."""
+        return 2 * self.product_cost + 2 * self.entries + STEP
 
     @functools.cached_property
     def inexact(self) -> list[IterativeProx]:
@@ -97,7 +95,7 @@ class Workspace:
     @property
     def inner_iterations(self) -> int:
         """Their iterations so far."""
-        return self.inner_other + sum(prox.solver.iterations for prox in self.inexact)
+        return self.inner_count + sum(prox.solver.iterations for prox in self.inexact)
 
     def in_double(self) -> Workspace:
         """Return a twin in double precision if all parts are ours, or else this one."""
@@ -106,14 +104,8 @@ class Workspace:
             t.traits.has_closed_prox and (t.traits.builtin or is_fusable(t.h)) for t in self.terms
         )
         trusted = (t.B.traits.trusted for t in self.terms)
-        if dtype == self.dtype or self.agree(not (all(ours) and all(trusted))):
+        if dtype == self.dtype or self.any_rank(not (all(ours) and all(trusted))):
             return self
         twin = Workspace(self.problem, dtype, self.tol)
-        twin.memory = self.memory
+        twin.cache = self.cache
         return twin
-
-    def recall(self, name: str, make: Callable[[], T]) -> T:
-        """Return what depends on the operators alone. It is made once, even for a whole path."""
-        if name not in self.memory:
-            self.memory[name] = make()
-        return cast(T, self.memory[name])

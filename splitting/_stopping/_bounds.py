@@ -1,4 +1,4 @@
-"""Lower bounds on the optimum: D(y) = −Σ hᵢ*(yᵢ), for slopes with Σ Bᵢ*yᵢ = 0."""
+"""Lower bounds on the optimum: D(y) = −Σ hᵢ*(yᵢ), for duals with Σ Bᵢ*yᵢ = 0."""
 
 from __future__ import annotations
 
@@ -8,9 +8,6 @@ from typing import NamedTuple
 from operators._runtime import Array, epsilon
 from splitting._stopping._point import TermAtPoint
 
-#: A dual point that must shrink by more gives a true gap, but one that need not tend to 0.
-_LEAST_SCALE = 0.5
-
 
 class Bound(NamedTuple):
     """A proved lower bound: D less an `allowance` for the worst that round-off can do."""
@@ -18,59 +15,37 @@ class Bound(NamedTuple):
     value: float = -math.inf
     allowance: float = 0.0
 
-    def less(self, amount: float) -> Bound:
-        """Return the bound for slopes that miss their equation by so much."""
-        return Bound(self.value - amount, self.allowance)
 
-
-def lower_bound(
-    points: list[TermAtPoint], slopes: list[Array], duals: list[float] | None = None
-) -> Bound:
-    """Return the bound at these slopes. `duals` are the hᵢ*(yᵢ)."""
-    pairs = list(zip(points, slopes, strict=True))
-    duals = duals or [point.term.conjugate_value(y) for point, y in pairs]
-    if not math.isfinite(sum(duals)):
+def lower_bound(points: list[TermAtPoint], duals: list[Array], conjugates: list[float]) -> Bound:
+    """Return the bound at these duals, whose hᵢ*(yᵢ) are the `conjugates`."""
+    if not math.isfinite(bound := -sum(conjugates)):
         return Bound()
-    bound, eps = -sum(duals), epsilon(points[0].inside.dtype)
+    pairs, eps = list(zip(points, duals, strict=True)), epsilon(points[0].inside.dtype)
     own, *others = (point.magnitude(y) for point, y in pairs)
     is_stencil = all(p.term.B.traits.even and p.excess is None for p in points[1:])
-    if is_stencil and epsilon(slopes[0].dtype) > 1e-10 and own > 100 * sum(others):
+    if is_stencil and epsilon(duals[0].dtype) > 1e-10 and own > 100 * sum(others):
         # An offset in x magnifies the rounding of A*y. It is all that Σ⟨yᵢ, Bᵢx⟩ consists of.
         bound += sum(point.term.space.inner(y, point.inside) for point, y in pairs)
         own = abs(points[0].value)
-    allowance = 4 * eps * (own + sum(others) + sum(map(abs, duals)))
+    allowance = 4 * eps * (own + sum(others) + sum(map(abs, conjugates)))
     return Bound(bound - allowance, allowance)
 
 
-def direct_bound(points: list[TermAtPoint], slopes: list[Array], proxed: int) -> Bound:
-    """Return D at the iterate's slopes, brought into the domains if need be; or −inf.
+def scaled_bound(points: list[TermAtPoint], duals: list[Array], least: float) -> Bound:
+    """Return the bound at s·y, for the largest s ≤ 1 that the domains allow, if s > `least`.
 
-    The terms after the first `proxed` are smooth, and their slopes are their gradients.
+    A term that has no conjugate must be smooth, with its gradient as its dual.
     """
-    terms = [point.term for point in points]
-    if not math.isfinite(terms[0].space.norm(slopes[0])):
-        return Bound(math.nan)
-    known = [term.traits.has_conjugate for term in terms]
-    if not all(known[:proxed]):
-        return Bound()
-    duals = [
-        # A gradient attains the supremum in h*, which so needs no formula.
-        p.term.conjugate_value(y) if has else p.term.space.inner(y, p.inside) - p.value
-        for has, p, y in zip(known, points, slopes, strict=True)
-    ]
-    if math.isfinite(sum(duals)) or not all(known):
-        return lower_bound(points, slopes, duals)
-    return scaled_bound(points, slopes, _LEAST_SCALE, duals)
-
-
-def scaled_bound(
-    points: list[TermAtPoint], slopes: list[Array], least: float, duals: list[float] | None = None
-) -> Bound:
-    """Return D(s·y) for the largest s ≤ 1 that the domains allow, or −inf if s is below `least`."""
-    duals = duals or [p.term.conjugate_value(y) for p, y in zip(points, slopes, strict=True)]
-    rows = zip(points, slopes, duals, strict=True)
-    scales = [p.term.h._dual_scale(y) for p, y, dual in rows if math.isinf(dual)]
-    if not scales:
-        return lower_bound(points, slopes, duals)
-    scale = min(scales)
-    return lower_bound(points, [scale * y for y in slopes]) if least < scale < 1 else Bound()
+    scale, conjugates = 1.0, []
+    for point, y in zip(points, duals, strict=True):
+        if not (term := point.term).traits.has_conjugate:  # a gradient attains the supremum in h*
+            conjugates.append(term.space.inner(y, point.inside) - point.value)
+            least = 1.0
+            continue
+        conjugates.append(term.conjugate_value(y))
+        if math.isinf(conjugates[-1]) and not (scale := min(scale, term.h._dual_scale(y))) > least:
+            return Bound()
+    if least < scale < 1:
+        duals = [scale * y for y in duals]
+        conjugates = [p.term.conjugate_value(y) for p, y in zip(points, duals, strict=True)]
+    return lower_bound(points, duals, conjugates)

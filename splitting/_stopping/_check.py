@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from operators._runtime import Array
-from splitting._state import Iterates, Workspace
-from splitting._state._summand import pulled
+from splitting._state import Iterates
+from splitting._state._summand import adjoint_sum
 from splitting._stopping._bounds import Bound
 from splitting._stopping._estimate import DistanceEstimate, own_steps
 from splitting._stopping._point import TermAtPoint
@@ -24,9 +23,10 @@ from splitting._stopping._snapping import snapped
 class OptimalityCheck:
     """Measures points of min Σ hᵢ(Bᵢx), whose terms are f, the blocks of g and smooth terms."""
 
-    _saved = ("terms", "distance", "budget", "polished", "last", "_has_proved")
+    _saved = ("terms", "distance", "budget", "polished", "last")
 
-    def __init__(self, state: Iterates, work: Workspace, atol: float) -> None:
+    def __init__(self, state: Iterates, atol: float) -> None:
+        work = state._work
         self.state, self.work, self.terms, self.atol = state, work, work.terms, atol
         self.scaling, self.budget = Scaling(work), Budget()
         self.distance = DistanceEstimate(work.X, self.scaling)
@@ -34,7 +34,7 @@ class OptimalityCheck:
         #: How many of the terms the algorithm takes by their prox.
         self.proxed = 1 + len(work.blocks)
         #: The best bound that the polisher has found, and the size of the last objective.
-        self.polished, self.last, self._has_proved = Bound(), math.inf, False
+        self.polished, self.last = Bound(), math.inf
 
     @functools.cached_property
     def floor(self) -> float:
@@ -54,34 +54,30 @@ class OptimalityCheck:
         other = jittered(self.work.X, self.state.x, 1.0)
         return sum(TermAtPoint(term, other).project(math.inf).value for term in self.terms)
 
-    def duals(self, x: Array, y: Array) -> list[Array]:
-        """Return the slopes of the terms after f: the blocks of y, and gradients."""
+    def block_duals(self, x: Array, y: Array) -> list[Array]:
+        """Return the duals of the terms after f: the blocks of y, and gradients."""
         smooth = [term.gradient(term.image(x)) for term in self.terms[self.proxed :]]
         return self.work.layout.split(y.ravel()) + smooth
 
-    def slopes(self, x: Array, y: Array) -> list[Array]:
-        """Return a slope for each term, with Σ Bᵢ*yᵢ = 0: f takes what the others leave."""
-        pull = pulled(self.terms[1:], duals := self.duals(x, y), x)
-        return [np.negative(pull, out=pull), *duals]
+    def duals(self, x: Array, y: Array) -> list[Array]:
+        """Return a dual for each term, with Σ Bᵢ*yᵢ = 0: f takes what the others leave."""
+        product = adjoint_sum(self.terms[1:], block_duals := self.block_duals(x, y), x)
+        return [np.negative(product, out=product), *block_duals]
 
-    def measure(self, thorough: bool, is_settled: bool) -> tuple[Report, Array, Report]:
+    def measure(self, thorough: bool, lags: bool) -> tuple[Report, Array, Report]:
         """Measure the iterate, and return also the best answer with its report by weak evidence.
 
-        Unless `thorough`, only the objective is measured. If that `is_settled`, a poor bound may
-        be lagging.
+        Unless `thorough`, only the objective is measured. If the bound `lags` behind an
+        objective that has settled, the estimate is asked too.
         """
         s, work, tol, x = self.state, self.work, self.work.tol, self.state.x
         if not math.isfinite(work.X.norm(x) + work.Y.norm(s.y)):
             return Report(math.nan), x, Report(math.nan)
-        here = Measurement(self, x, s.y, is_settled or work.rests)
-        report, weak = here.reports(thorough)
-        self._has_proved |= not math.isnan(report.gap)  # then the estimate is only a stopgap
-        work.tilted = s.iteration * (here.is_tilted and not self._has_proved)
-        del here
+        report, weak = Measurement(self, x, s.y, lags).reports(thorough)
         if tol and (other := self._better_point(weak)) is not None:
             strong, second = Measurement(self, other, s.y, lags=True).reports(thorough)
             if min(report.error, strong.error) <= tol:  # x may lack its zeros or its constraints
-                report = replace(report, error=strong.error)
+                report = report._replace(error=strong.error)
             x, weak = (other, second) if second.error <= tol else (x, weak)
         self.last = abs(report.objective)
         return report, x, weak
@@ -90,7 +86,7 @@ class OptimalityCheck:
         """Return a point near x that should be the answer, if it passes."""
         s, X, size = self.state, self.work.X, abs(report.objective)
         if report.error <= self.work.tol:
-            return snapped(self.terms, s.x, self.duals(s.x, s.y), own_steps(s, self.work))
+            return snapped(self.terms, s.x, self.block_duals(s.x, s.y), own_steps(s))
         # Entries that only tend to 0 have no round-off to stop at.
         above = abs(report.objective - sum(term.at_zero for term in self.terms))
         if above <= self.work.tol * size + self.small < math.inf and X.norm(s.x):

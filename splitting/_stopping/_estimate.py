@@ -9,11 +9,11 @@ import numpy as np
 
 from operators._runtime import Array, Space, epsilon
 from proxes._base import Step
-from splitting._state import Iterates, Workspace
+from splitting._state import Iterates
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
 
-#: The way that is left counts this many times, since it is a guess.
+#: The distance that is left counts this many times, since it is a guess.
 _CAUTION = 10
 #: A direction along which x has not moved in k iterations may hold this share of its size, or 2/k.
 _UNSEEN = 0.002
@@ -34,51 +34,51 @@ class Minorant(NamedTuple):
 
     #: P(x) − ℓ(x), with its round-off and what the violated constraints are worth.
     slack: float
-    #: The dual residual ∇ℓ, its norm, and the largest among the slopes that should cancel in it.
+    #: The dual residual ∇ℓ, its norm, and the largest among the duals that should cancel in it.
     residual: Array
     norm: float
     scale: float
-    #: For each entry of x, the sum of the moduli of the slopes that fall without end.
+    #: For each entry of x, the sum of the moduli of the duals of what falls without end.
     falling: Array | float
 
 
 def minorant(
     points: list[TermAtPoint],
-    slopes: list[Array],
+    duals: list[Array],
     steps: list[Step],
     scaling: Scaling,
     eps: float,
 ) -> Minorant:
     """Find ℓ from one prox of each term that has a step. It fills in unknown values.
 
-    `slopes` are those of the terms after f, which starts from what their tangents leave.
+    `duals` are those of the terms after f, which starts from what their tangents leave.
     """
     residual, slack, scale = np.zeros_like(points[0].inside), 0.0, 0.0
     falling: Array | float = 0.0
     for i in (*range(1, len(points)), 0):
         point, term, rows = points[i], points[i].term, scaling.rows(i)
-        p = slopes[i - 1] if i else -residual
+        p = duals[i - 1] if i else -residual
         if i < len(steps):
             p, height = point.tangent(p, steps[i], eps)
             point.value = point.value if term.traits.has_value else height
-            slack += abs(point.value - height) + point.price(p)
-        else:  # a gradient may be a sum of slopes that cancel, which at this height can be so large
+            slack += abs(point.value - height) + point.violation_cost(p)
+        else:  # a gradient may be a sum of duals that cancel, which at this height can be so large
             steepest = math.sqrt(2 * (term.h.lipschitz or 0.0) * abs(point.value))
             scale = max(scale, steepest / float(np.max(rows)))
         # The likely round-off of Bx, or else of sums in double precision.
         slack += (2.0**-52 if term.is_plain else epsilon(p.dtype)) / 16 * point.magnitude(p)
-        term.pull(p, residual)
+        term.add_adjoint(p, residual)
         scale = max(scale, length(term.space, p, 1 / rows))
         if term.least == -math.inf:
-            falling = falling + term.forces(abs(p) * term.falls)
+            falling = falling + term.column_sums(abs(p) * term.falls)
         del p
     norm = length(points[0].term.space, residual, scaling.columns)
     return Minorant(slack, residual, norm, scale, falling)
 
 
-def own_steps(s: Iterates, work: Workspace) -> list[Step]:
+def own_steps(s: Iterates) -> list[Step]:
     """Return the algorithm's own step for f and for each block of g."""
-    blocks = work.layout.slices
+    work, blocks = s._work, s._work.layout.slices
     sigmas = np.broadcast_to(s.sigma, len(blocks)).tolist()
     pairs = [(s.tau, work.S.inverse)]
     pairs += [
@@ -94,9 +94,9 @@ def own_steps(s: Iterates, work: Workspace) -> list[Step]:
 
 
 class DistanceEstimate:
-    """Estimates ‖x − x*‖ as the size of x or, once the residual falls, from the way that x went."""
+    """Estimates ‖x − x*‖ as the size of x or, once the residual falls, from how far x moved."""
 
-    _saved = ("_due", "mark", "_leg", "_residuals")
+    _saved = ("_due", "mark", "_moved", "_residuals")
 
     def __init__(self, space: Space, scaling: Scaling) -> None:
         self._space, self._scaling = space, scaling
@@ -104,17 +104,17 @@ class DistanceEstimate:
         self._due, self._residuals = 0, [0.0, 0.0]
         #: The last copy, and its distance from the one before.
         self.mark: Array | None = None
-        self._leg = math.inf
+        self._moved = math.inf
 
     def remaining(self, iteration: int, x: Array, size: float, residual: float) -> float:
-        """Return the way to where the residual is 0, if it falls on as it has, or else `size`."""
-        way = math.inf
+        """Return the distance to a residual of 0, if that falls on as it has, or else `size`."""
+        moved = math.inf
         if self.mark is not None:
-            way = length(self._space, x - self.mark, 1 / self._scaling.columns)
+            moved = length(self._space, x - self.mark, 1 / self._scaling.columns)
         if iteration >= self._due:
-            self.mark, self._leg, way = x.copy(), way, 0.0
+            self.mark, self._moved, moved = x.copy(), moved, 0.0
             self._due, self._residuals = 3 * iteration // 2 + 1, [self._residuals[1], residual]
         if not (fall := self._residuals[0] - residual) > 0:
             return size
-        ahead = _CAUTION * (self._leg + way) * max(residual / fall, 1.0)
+        ahead = _CAUTION * (self._moved + moved) * max(residual / fall, 1.0)
         return min(max(ahead, min(2 / max(iteration, 1), _UNSEEN) * size), size)

@@ -26,7 +26,7 @@ class Violation:
         for i, excess in enumerate([None, *given] if given else [p.excess for p in points]):
             if excess is not None:
                 term, excess = points[i].term, abs(excess)
-                noise = round_off(x) * (sums := term.terms(self._sizes(scaling.typical(x))))
+                noise = round_off(x) * (sums := term.row_sums(self._sizes(scaling.typical(x))))
                 if not term.traits.separable:
                     noise = excess * min(ratio(term.space.norm(noise), term.space.norm(excess)), 1)
                 if term.space.norm(excess := np.maximum(excess - noise, 0)):
@@ -51,7 +51,7 @@ class Violation:
             term = self._points[i].term
             if not is_weak or term.space.largest(float(cap.min() < math.inf)):
                 sizes = self._sizes(self._scaling.typical(self._x) if is_weak else 0.0)
-                sums = term.terms(np.minimum(sizes, cap, out=sizes, casting="same_kind"))
+                sums = term.row_sums(np.minimum(sizes, cap, out=sizes, casting="same_kind"))
             if not term.traits.separable:
                 excess, sums = (np.array(term.space.norm(a)) for a in (excess, sums))
             room = np.where(term.width > 0, np.minimum(sums, term.width), sums)
@@ -59,14 +59,13 @@ class Violation:
             worst = max(worst, term.space.largest(float(shares.max())))
         return worst
 
-    def worth(self, slopes: list[Array]) -> float:
+    def worst_cost(self, duals: list[Array]) -> float:
         """Return the cost of each term's worst row, if it had the multipliers of all its rows."""
         total = 0.0
         for i, excess, _ in (row for row in self._rows if row[0]):
             space, rows = self._points[i].term.space, self._scaling.rows(i)
-            total += space.largest(float((excess * rows).max())) * length(
-                space, slopes[i - 1], 1 / rows
-            )
+            worst = space.largest(float((excess * rows).max()))
+            total += worst * length(space, duals[i - 1], 1 / rows)
         return total
 
     def over_the_spread(self) -> float:
@@ -77,6 +76,6 @@ class Violation:
             spread = z - term.space.inner(z, np.ones_like(z)) / term.space.total(z.size)
             if not term.space.norm(spread):
                 mean = X.inner(self._x, np.ones_like(self._x)) / X.total(self._x.size)
-                spread = term.terms(abs(self._x - mean))
+                spread = term.row_sums(abs(self._x - mean))
             worst = max(worst, ratio(term.space.norm(excess), term.space.norm(spread)))
         return worst

@@ -8,70 +8,52 @@ import numpy as np
 
 from operators._runtime import Array
 from splitting._stopping._estimate import own_steps, ratio
-from splitting._stopping._monitor import EARLIEST_STALL, MESSAGES, Monitor
+from splitting._stopping._monitor import MESSAGES, SHORT_RUN, Monitor
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._rule import Report
 
-_MESSAGES = MESSAGES | {
-    "fixed_point": "x is a fixed point, which need not minimise anything",
-    "stalled": "the iterates do not settle, as with many denoisers: raise tol",
-}
 
+class FixedPointMonitor(Monitor):
+    """The error is ‖Bx − prox(Bx + t·y)‖/‖Bx‖, for all terms, in the metric of the steps t."""
 
-class FixedPoint(Monitor):
-    """Measures how far each prox moves its Bx, given the slope that the other terms leave it."""
-
-    _saved = ("due", "table", "_x")
-    #: x at the last test.
+    _saved = ("_x",)
+    #: x at the last check.
     _x: Array | None = None
 
-    def test(self, seconds: float) -> str | None:
-        self._measure(seconds)
-        if math.isnan(error := self.report.error):
-            return "diverged"
-        if not self._work.tol:
-            return None
-        if error <= self._work.tol:
-            return "fixed_point"
-        return "stalled" if self._is_restless() else None
+    def measure(self, seconds: float, is_stationary: bool, thorough: bool) -> Report:
+        s, work, report, rows = self._state, self._work, Report(math.nan), []
+        if math.isfinite(work.X.norm(s.x) + work.Y.norm(s.y)):
+            for term, y, t in zip(
+                work.terms, self.check.duals(s.x, s.y), own_steps(s), strict=False
+            ):
+                image, is_set = term.image(s.x), term.traits.has_value and not term.traits.finite
+                z = term.prox(np.asarray(image + t * y, image.dtype), t)[0]
+                distance = TermAtPoint(term, s.x).project(0.0).distance if is_set else 0.0
+                rows.append(
+                    [*(term.space.norm(u / np.sqrt(t)) for u in (image - z, image)), distance]
+                )
+            move, size, violation = (math.hypot(*column) for column in zip(*rows, strict=True))
+            report = Report(math.nan, ratio(move, size), violation=violation)
+        self.history.add(s, seconds, report)
+        return report
 
-    def _is_restless(self) -> bool:
-        """Say whether the residual has long stopped falling, and x is on its way to nowhere."""
-        s, then, X = self._state, self.history.at(0.999), self._work.X
-        way = math.inf if self._x is None else X.distance(s.x, self._x)
-        self._x = s.x.copy()
+    def decide(self, report: Report, is_exhausted: bool) -> str | None:
+        s, X, error = self._state, self._work.X, report.error
+        if math.isnan(error) or not self._tol:
+            return "diverged" if math.isnan(error) else None
+        moved, self._x = math.inf if self._x is None else X.distance(s.x, self._x), s.x.copy()
         before, since = self.history.least("error", 0.25)
         # A steady drift would cover about the residual in each iteration.
-        drift = (s.iteration - then["iteration"]) * self.report.error * X.norm(s.x)
-        return s.iteration >= 2 * EARLIEST_STALL and since >= 0.9 * before and way < 0.1 * drift
+        drift = (s.iteration - self.history.at(0.999)["iteration"]) * error * X.norm(s.x)
+        stalls = s.iteration >= 2 * SHORT_RUN and since >= 0.9 * before and moved < 0.1 * drift
+        return "fixed_point" if error <= self._tol else "stalled" if stalls else None
 
-    def close(self, status: str, seconds: float) -> tuple[str, str]:
-        rows = self.history.rows
-        if not rows or rows[-1][0] != self._state.iteration:
-            self._record(seconds, thorough=True)
-        if math.isnan(error := self.report.error):
-            return "diverged", _MESSAGES["diverged"]
-        if status in ("max_iter", "max_time") and self._work.tol and error <= self._work.tol:
+    def _outcome(self, status: str, report: Report) -> tuple[str, list[str]]:
+        if math.isnan(report.error):
+            return "diverged", [MESSAGES["diverged"]]
+        if status in ("max_iter", "max_time") and report.error <= self._tol > 0:
             status = "fixed_point"
-        return status, f"{_MESSAGES[status]}; the relative fixed-point residual is {error:.2g}"
-
-    def _record(self, seconds: float, thorough: bool) -> None:
-        x, error, distances = self._state.x, self._residual(), []
-        for term in self._work.terms if math.isfinite(error) else ():
-            if term.traits.has_value and not term.traits.finite:
-                distances.append(TermAtPoint(term, x).project(0.0).distance)
-        self.report = Report(math.nan, error, violation=math.hypot(*distances))
-        self.history.add(self._state, self._work, seconds, self.report)
-
-    def _residual(self) -> float:
-        """Return ‖Bx − prox(Bx + t·y)‖ over ‖Bx‖, for all terms, in the metric of the steps t."""
-        s, work, moves, sizes = self._state, self._work, [], []
-        if not math.isfinite(work.X.norm(s.x) + work.Y.norm(s.y)):
-            return math.nan
-        slopes = self.check.slopes(s.x, s.y)
-        for term, y, step in zip(work.terms, slopes, own_steps(s, work), strict=False):
-            image, root = term.image(s.x), np.sqrt(step)
-            z = term.prox(np.asarray(image + step * y, image.dtype), step)[0]
-            moves.append(term.space.norm((image - z) / root))
-            sizes.append(term.space.norm(image / root))
-        return ratio(math.hypot(*moves), math.hypot(*sizes))
+        return status, [
+            MESSAGES[status],
+            f"the relative fixed-point residual is {report.error:.2g}",
+        ]

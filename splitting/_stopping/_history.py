@@ -1,81 +1,65 @@
-"""The record of a solve's stopping tests."""
+"""The record of a solve's checks."""
 
 from __future__ import annotations
 
 import bisect
-import dataclasses
+import math
 
 import numpy as np
 
 from operators._runtime import Array
-from splitting._state import Iterates, Workspace
+from splitting._state import Iterates
 from splitting._stopping._rule import Report
 
-_MEASURED = tuple(field.name for field in dataclasses.fields(Report))
-_PUBLIC = (
-    "iteration",
-    "seconds",
-    *_MEASURED,
-    "tau",
-    "sigma",
-    "backtracks",
-    "inner_iterations",
-    "precision_asked",
-    "precision_proved",
-)
-COLUMNS = (*_PUBLIC, "x_norm", "y_norm")
-_COUNTS = ("iteration", "backtracks", "inner_iterations")
+_MEASURED = Report._fields[:-1]
+_COUNTS = "iteration", "backtracks", "inner_iterations"
+_OTHERS = "tau", "sigma", *_COUNTS[1:], "precision_asked", "precision_proved", "x_norm", "y_norm"
+_COLUMNS = "iteration", "seconds", *_MEASURED, *_OTHERS
 
 
 class History:
-    """A row of `COLUMNS` for each test."""
+    """A row for each check. It may start from a `table`, where an older one lacks some columns."""
 
-    def __init__(self, table: Array | None = None) -> None:
-        self.rows: list[list[float]] = [] if table is None else table.tolist()
-
-    def add(self, s: Iterates, work: Workspace, seconds: float, report: Report) -> None:
-        """Record a test of the current iterate."""
-        sigma = max(s.sigma) if isinstance(s.sigma, list) else s.sigma
-        asked = sum(prox.asked for prox in work.inexact)
-        proved = sum(prox.proved for prox in work.inexact)
-        effort = s.backtracks, work.inner_iterations, asked, proved
-        norms = work.X.norm(s.x), work.Y.norm(s.y)
-        self.rows.append(
-            [s.iteration, seconds, *vars(report).values(), s.tau, sigma, *effort, *norms]
+    def __init__(self, table: dict[str, Array] | None = None) -> None:
+        rows = (
+            (zip(table, row, strict=True) for row in zip(*table.values(), strict=True))
+            if table
+            else ()
         )
+        self.rows = [
+            dict.fromkeys(_COLUMNS, math.nan) | {n: float(v) for n, v in row} for row in rows
+        ]
 
-    def amend(self, report: Report) -> None:
-        """Replace what the last test measured."""
-        self.rows[-1][2 : 2 + len(_MEASURED)] = vars(report).values()
+    @property
+    def report(self) -> Report:
+        """What the last check has measured."""
+        return Report(*map(self.rows[-1].get, _MEASURED)) if self.rows else Report(math.nan)  # type: ignore[arg-type]
 
-    def has_settled(self, tol: float, atol: float) -> bool:
-        """Say whether the objective has moved by less than the tolerance in the last third."""
-        if len(self.rows) < 2:
-            return False
-        now, then = self.at(1.0)["objective"], self.at(2 / 3)["objective"]
-        return abs(now - then) < tol * abs(now) + atol
+    def add(self, s: Iterates, seconds: float, report: Report) -> None:
+        """Record a check of the current iterate."""
+        work, sigma = s._work, max(s.sigma) if isinstance(s.sigma, list) else s.sigma
+        precisions = sum(p.asked for p in work.inexact), sum(p.proved for p in work.inexact)
+        effort = s.tau, sigma, s.backtracks, work.inner_iterations, *precisions
+        row = s.iteration, seconds, *report[:-1], *effort, work.X.norm(s.x), work.Y.norm(s.y)
+        self.rows.append(dict(zip(_COLUMNS, row, strict=True)))
 
     def at(self, share: float) -> dict[str, float]:
         """Return the last row from no later than this share of the iterations."""
-        index = bisect.bisect(self.rows, share * self.rows[-1][0], key=lambda row: row[0])
-        return dict(zip(COLUMNS, self.rows[max(index - 1, 0)], strict=True))
-
-    def last_report(self) -> Report:
-        """Return what the last test measured."""
-        return Report(*map(self.at(1.0).__getitem__, _MEASURED))
-
-    def table(self) -> Array:
-        """Return the rows as an array."""
-        return np.array(self.rows).reshape(-1, len(COLUMNS))
-
-    def columns(self) -> dict[str, Array]:
-        """Return what a result shows, by name."""
-        columns = zip(_PUBLIC, self.table().T, strict=False)
-        return {name: c.astype(int if name in _COUNTS else float) for name, c in columns}
+        last = share * self.rows[-1]["iteration"]
+        return self.rows[max(bisect.bisect(self.rows, last, key=lambda r: r["iteration"]) - 1, 0)]
 
     def least(self, name: str, share: float = 0.5) -> tuple[float, float]:
         """Return the least entry of a column in the first share of the run, and in the rest."""
-        table = self.table()
-        values, early = table[:, COLUMNS.index(name)], table[:, 0] <= self.at(share)["iteration"]
-        values = np.nan_to_num(values, nan=np.inf, posinf=np.inf)
-        return float(values[early].min()), float(values[~early].min(initial=np.inf))
+        end, least = self.at(share)["iteration"], [math.inf, math.inf]
+        for row in self.rows:
+            least[row["iteration"] > end] = min(least[row["iteration"] > end], row[name])
+        return least[0], least[1]
+
+    def table(self) -> dict[str, Array]:
+        """Return all columns, by name."""
+        return {name: np.array([row[name] for row in self.rows], float) for name in _COLUMNS}
+
+    def columns(self) -> dict[str, Array]:
+        """Return those that a result shows."""
+        shown = list(self.table().items())[:-2]
+        return {name: column.astype(int) if name in _COUNTS else column for name, column in shown}

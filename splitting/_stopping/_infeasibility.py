@@ -16,7 +16,7 @@ _FIRST_POLISH = 500
 
 
 class InfeasibilityDetector:
-    """Watches for a variable that keeps growing, and checks the way that it takes as a ray."""
+    """Watches for a variable that keeps growing, and checks its direction as a ray."""
 
     _saved = ("ray", "_x", "_y", "_polish_due")
 
@@ -29,14 +29,18 @@ class InfeasibilityDetector:
         self._y: Array | None = None
         self._polish_due: float = _FIRST_POLISH
 
-    def suspicion(self, history: History, growth: float = 2.0) -> str | None:
-        """Say if one variable has grown by this factor while the other's residual has stayed."""
+    def suspicion(self, history: History) -> str | None:
+        """Say so, if one variable has doubled while the other's residual has stayed."""
         now, then = history.at(1.0), history.at(0.3)
         stays = now["violation"] > 0.5 * then["violation"] > 0 and now["primal_residual"] > 0
-        if stays and now["y_norm"] > growth * then["y_norm"]:
-            return "infeasible"
-        falling = now["objective"] < then["objective"] and self._check.floor == -np.inf
-        return "unbounded" if falling and now["x_norm"] > growth * then["x_norm"] else None
+        if stays and now["y_norm"] > 2 * then["y_norm"]:
+            grows = "y grows while a constraint stays violated"
+            return f"the problem seems infeasible: {grows}. Try it with wider bounds"
+        falls = now["objective"] < then["objective"] and self._check.floor == -np.inf
+        if falls and now["x_norm"] > 2 * then["x_norm"]:
+            grows = "x grows while the objective falls"
+            return f"the problem seems unbounded: {grows}. Check the signs, or try it with bounds"
+        return None
 
     def verdict(self, history: History) -> str | None:
         """Return "infeasible" or "unbounded" if a ray proves it."""
@@ -71,11 +75,11 @@ class InfeasibilityDetector:
         ray = np.concatenate(parts, axis=None).reshape(self._check.state.y.shape)
         self.ray = ray / self._check.work.Y.largest(float(np.abs(ray).max()))
 
-    def _infeasible(self, x: Array, way: list[Array]) -> bool:
+    def _infeasible(self, x: Array, direction: list[Array]) -> bool:
         """Check a ray of conflict. With one that is below tol at x, the solve goes on."""
         check, x = self._check, x.astype(self._check.state.x.dtype)
         terms, scaling = check.terms[: check.proxed], check.scaling
-        if (found := _rays.infeasibility(terms, scaling, x, way[: len(terms) - 1])) is None:
+        if (found := _rays.infeasibility(terms, scaling, x, direction[: len(terms) - 1])) is None:
             return False
         normals, depth = found
         # The shortest excess that the ray leaves to any x.
@@ -88,10 +92,10 @@ class InfeasibilityDetector:
         self._keep(normals)
         return True
 
-    def _unbounded(self, way: Array, primal_residual: float) -> str | None:
+    def _unbounded(self, direction: Array, primal_residual: float) -> str | None:
         """Check a ray of descent. It shows that there is no minimum, but not that x is feasible."""
         check, s = self._check, self._check.state
-        ray = _rays.descent(check.terms, check.scaling, check.slopes(s.x, s.y), way)
+        ray = _rays.descent(check.terms, check.scaling, check.duals(s.x, s.y), direction)
         if ray is None:
             return None
         if check.polisher.primal:  # from 0, since a point that has blown up hides violations

@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from operators._algebra._prepared import Prepared
+from operators._costs import FACTORISATION, STEP
 from operators._runtime import LOCAL, Array, Layout
 from proxes._probes import derivatives
 from splitting._state import Workspace
@@ -23,10 +24,8 @@ from splitting._stopping._scaling import Scaling
 _MOST_STEPS = 200
 #: The damping of the first step, and the least (Levenberg and Marquardt).
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-13
-#: The most work for a step: with a sparse M, and with a dense one.
-_MOST_WORK, _MOST_DENSE_WORK = 1e9, 1e7
-#: The work of the calls in a prox, and of those in a step.
-_PROX, _STEP = 2e4, 5e5
+#: The most work for a step with a dense M.
+_MOST_DENSE_WORK = 1e7  # fitted: suite
 
 Map: TypeAlias = Callable[[Array], Array]
 #: Takes the index of a term and its part of v, and returns its part of u or of u′.
@@ -51,13 +50,13 @@ class Newton:
             return
         n, m = (size * dtype.itemsize // 8 for size in (work.size, self._layout.shape[0]))
         if dtype.kind == "f" and all(terms[i].hessian and terms[i].is_plain for i in coupled):
-            method = scaling.stored and normal_equations(work, bool(coupled), True, _MOST_WORK)
-            if method and method.is_direct and method.cost.factor <= _MOST_WORK:
+            method = scaling.stored and normal_equations(work, bool(coupled), True, FACTORISATION)
+            if method and method.is_direct and method.cost.factor <= FACTORISATION:
                 self._method, solve = method, method.cost.solve + 2 * method.system.product_cost
-                self.cost = method.cost.factor + 3 * solve + 200 * m + _STEP
+                self.cost = method.cost.factor + 3 * solve + 200 * m + 25 * STEP
                 return
-        proxes = sum(_PROX + 30 * math.prod(terms[i].shape) for i in self._coupled)
-        if (cost := n * proxes + (m + n) * n * n / 10 + _STEP) <= _MOST_DENSE_WORK:
+        proxes = sum(STEP + 30 * math.prod(terms[i].shape) for i in self._coupled)
+        if (cost := n * proxes + (m + n) * n * n / 10 + 25 * STEP) <= _MOST_DENSE_WORK:
             self.cost = cost
 
     @functools.cached_property
@@ -90,17 +89,17 @@ class Newton:
         x, pairs = np.asarray(x, self.dtype).ravel(), zip(self.rows, self._blocks, strict=True)
         return self.join([r * B.forward.value(x).reshape(B.out_shape) for r, B in pairs])
 
-    def pulled(self, slopes: list[Array]) -> Array:
+    def adjoint_sum(self, duals: list[Array]) -> Array:
         """Return Σ Bᵢ*yᵢ."""
-        products = (B.adjoint.value(y.ravel()) for B, y in zip(self._blocks, slopes, strict=True))
+        products = (B.adjoint.value(y.ravel()) for B, y in zip(self._blocks, duals, strict=True))
         return np.reshape(sum(products), self._work.A.in_shape)
 
     def _image(self, d: Array) -> Array:
         return self.image(np.ravel(self._scaling.columns) * d.view(self.dtype))
 
     def _adjoint(self, u: Array) -> Array:
-        slopes = [r * y for r, y in zip(self.rows, self.split(u), strict=True)]
-        return (self._scaling.columns * self.pulled(slopes)).ravel().view(float)
+        duals = [r * y for r, y in zip(self.rows, self.split(u), strict=True)]
+        return (self._scaling.columns * self.adjoint_sum(duals)).ravel().view(float)
 
     def steps(
         self, part: Parts, derivative: Parts, v: Array, sigma: float = 1.0
@@ -128,9 +127,9 @@ class Newton:
                 residual = self._adjoint(linear := linear - change(step))
             if not math.isfinite(residual.sum()):
                 return
-            share, u = _line_search(u_of, v, u, way := self._image(d))
-            yield v + share * way, v + way, u, linear
-            v = v + share * way
+            share, u = _line_search(u_of, v, u, direction := self._image(d))
+            yield v + share * direction, v + direction, u, linear
+            v = v + share * direction
             if left <= 1e-14 * np.abs(u).max() or (not share and damping == _LEAST_DAMPING):
                 return
             damping = 2 * damping if 0 < share < 1 else max(damping / 10, _LEAST_DAMPING)
@@ -163,12 +162,12 @@ class Newton:
         return change, lambda r: sigma * solve(r / columns) / columns
 
 
-def _line_search(u_of: Map, v: Array, u: Array, way: Array) -> tuple[float, Array]:
-    """Return a t ≤ 1 at which the rising ⟨u(v + t·way), way⟩ has come close to 0, and that u."""
-    first, low, high, t = u @ way, 0.0, 1.0, 1.0
+def _line_search(u_of: Map, v: Array, u: Array, direction: Array) -> tuple[float, Array]:
+    """Return a t ≤ 1 at which the rising ⟨u(v + t·d), d⟩ has come close to 0, and that u."""
+    first, low, high, t = u @ direction, 0.0, 1.0, 1.0
     for _ in range(20 if -math.inf < first < 0 else 0):
-        trial = u_of(v + t * way)
-        slope = trial @ way
+        trial = u_of(v + t * direction)
+        slope = trial @ direction
         if abs(slope) <= -0.1 * first or (t == 1 and slope < 0):
             return t, trial
         if slope < 0:

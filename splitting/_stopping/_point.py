@@ -52,7 +52,7 @@ class TermAtPoint:
             self.excess = excess if term.space.norm(excess) else None
         return self
 
-    def price(self, y: Array) -> float:
+    def violation_cost(self, y: Array) -> float:
         """Return what the excess is worth at these multipliers, entry by entry."""
         return 0.0 if self.excess is None else self.term.space.inner(abs(y), abs(self.excess))
 
@@ -66,7 +66,7 @@ class TermAtPoint:
         return abs(self.value) + 2 * length * space.norm(products)
 
     def tangent(self, y: Array, step: Step, eps: float) -> tuple[Array, float]:
-        """Return a slope p and a height with h(z) ≥ height + ⟨p, z − inside⟩ for all z.
+        """Return a subgradient p and a height with h(z) ≥ height + ⟨p, z − inside⟩ for all z.
 
         p = prox_{h*/step}(y + Bx/step), which is y if that is a subgradient at Bx.
         """
@@ -77,13 +77,13 @@ class TermAtPoint:
         if self._inside is None and is_exact and not np.ndim(step):  # then Bx is never formed
             p, x = y.copy(), self._x
             term.bind(EUCLIDEAN, True).ascend(p, Product(term.B.forward, x), 1 / float(step), p)
-            conjugate, pulled = term.conjugate_value(p), np.zeros_like(x)
-            term.pull(p, pulled)
-            return p, term.B.X.inner(pulled, x) - conjugate
+            conjugate, product = term.conjugate_value(p), np.zeros_like(x)
+            term.add_adjoint(p, product)
+            return p, term.B.X.inner(product, x) - conjugate
         at = self.inside
-        # A step that round-off swallows would show nothing of h. With no slope, any step will do.
-        size, slope = space.norm(at), space.norm(y) / epsilon(at.dtype) ** 0.75
-        shortest = size / slope if slope else size**2 / (abs(self.value) or math.inf)
+        # A step that round-off swallows would show nothing of h. With y = 0, any step will do.
+        size, scale = space.norm(at), space.norm(y) / epsilon(at.dtype) ** 0.75
+        shortest = size / scale if scale else size**2 / (abs(self.value) or math.inf)
         step = np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))
         y = y if self.excess is None else np.asarray(y + self.excess / step, at.dtype)
         if is_exact or (traits.has_conjugate and not traits.has_value):

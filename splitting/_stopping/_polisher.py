@@ -29,12 +29,12 @@ _FREE, _SHARE = 1e8, 0.07
 
 
 class Budget:
-    """Counts work in entries of a sparse product, and never by the clock, so that runs repeat."""
+    """The work that checks may spend on a proof."""
 
     _saved = ("spent", "solving")
 
     def __init__(self) -> None:
-        #: The work of the checks' dear parts, and that of the iterations.
+        #: The work of the checks' expensive parts, and that of the iterations.
         self.spent = self.solving = 0.0
         #: Says whether `max_time` or Ctrl-C has come. All processes agree on it.
         self.is_late: Callable[[], bool] = lambda: False
@@ -105,8 +105,8 @@ class Polisher:
         def excess(i: int, v: Array) -> Array:
             e = (z := v / rows[i]) - terms[i].nearest(z)
             if not terms[i].traits.separable and (size := LOCAL.norm(e)):
-                z = z + (push := LOCAL.norm(z) / size) * e  # so that an offset does not tilt e
-                e = (z - terms[i].nearest(z)) / (1 + push)
+                z = z + (stretch := LOCAL.norm(z) / size) * e  # so that an offset does not turn e
+                e = (z - terms[i].nearest(z)) / (1 + stretch)
             return rows[i] * e
 
         def derivative(i: int, v: Array) -> Array:
@@ -125,23 +125,21 @@ class Polisher:
             found = Nearest(x, objective, [r * y for r, y in zip(rows, linear, strict=True)])
         return found
 
-    def bound(
-        self, points: list[TermAtPoint], x: Array, slopes: list[Array]
-    ) -> tuple[Bound, float]:
-        """Return D at slopes with Σ Bᵢ*yᵢ round-off, or −inf; and how low the search has come.
+    def bound(self, points: list[TermAtPoint], x: Array, duals: list[Array]) -> tuple[Bound, float]:
+        """Return D at duals with Σ Bᵢ*yᵢ round-off, or −inf; and how low the search has come.
 
-        They are prox_{σhᵢ*}(slopeᵢ + σBᵢx') for the right x': a prox step on the dual problem. The
+        They are prox_{σhᵢ*}(yᵢ + σBᵢx') for the right x': a prox step on the dual problem. The
         Lagrangian at the last x' proves nothing, but shows what a better x could reach.
         """
         newton = self.dual
         assert newton
         terms, rows, image = self._terms, newton.rows, newton.image(x)
-        start = newton.join([y / r for y, r in zip(slopes, rows, strict=True)])
+        start = newton.join([y / r for y, r in zip(duals, rows, strict=True)])
         sigma = _STEP * LOCAL.norm(start) / (LOCAL.norm(image) or 1.0) or 1.0
         for term, y in zip(terms, newton.split(start), strict=True):
             y *= not term.hessian
 
-        def slope(i: int, v: Array) -> Array:
+        def dual_part(i: int, v: Array) -> Array:
             term, r = terms[i], rows[i]
             if term.hessian:
                 return term.gradient(v / (sigma * r)) / r
@@ -152,13 +150,13 @@ class Polisher:
             return 1 / (1 + ratio(1.0, step * terms[i].curvature_at(v / (sigma * rows[i]), step)))
 
         bound, v = Bound(), None
-        for step in self._steps(newton, slope, derivative, start + sigma * image, sigma):
+        for step in self._steps(newton, dual_part, derivative, start + sigma * image, sigma):
             v, full, u, linear = step
-            places = [z / (sigma * r) for z, r in zip(full, rows, strict=True)]
-            # A slope that should be 0 is round-off, which no sum of its own can balance.
+            arguments = [z / (sigma * r) for z, r in zip(full, rows, strict=True)]
+            # A dual that should be 0 is round-off, which no sum of its own can balance.
             for least in (0.0, _ROUND_OFF * max(np.abs(y).max() for y in linear)):
                 kept = [r * y * (np.abs(y) > least) for r, y in zip(rows, linear, strict=True)]
-                bound = bound if bound > Bound() else self._proved(points, x, kept, places)
+                bound = bound if bound > Bound() else self._proved(points, x, kept, arguments)
             if bound > Bound():
                 break
         if v is None:
@@ -170,23 +168,24 @@ class Polisher:
         return bound, lowest
 
     def _proved(
-        self, points: list[TermAtPoint], x: Array, slopes: list[Array], places: list[Array]
+        self, points: list[TermAtPoint], x: Array, duals: list[Array], arguments: list[Array]
     ) -> Bound:
-        """Return D near these slopes if they balance in each entry. A quadratic has its place."""
+        """Return D near these duals if they balance in each entry. A quadratic has its argument."""
         assert self.dual
-        duals = []
-        for i, (term, y, z) in enumerate(zip(self._terms, slopes, places, strict=True)):
+        conjugates = []
+        for i, (term, y, z) in enumerate(zip(self._terms, duals, arguments, strict=True)):
             if not term.hessian:
-                slopes[i] = term.conjugate_nearest(y)
-                duals.append(term.conjugate_value(slopes[i]))
+                duals[i] = term.conjugate_nearest(y)
+                conjugates.append(term.conjugate_value(duals[i]))
                 continue
             gradient, sizes = term.gradient(z), term.hessian.sizes(z) + np.abs(y)
-            slopes[i] = np.where(term.hessian.sizes(np.ones(z.shape)) > 0, y, gradient)
-            miss, rows = np.abs(slopes[i] - gradient), self.dual.rows[i]
+            duals[i] = np.where(term.hessian.sizes(np.ones(z.shape)) > 0, y, gradient)
+            miss, rows = np.abs(duals[i] - gradient), self.dual.rows[i]
             is_gradient = np.max(miss / rows) <= 10 * _ROUND_OFF * np.max(sizes / rows)
-            duals.append(LOCAL.inner(slopes[i], z) - term.value(z) if is_gradient else math.inf)
-        residual = np.abs(self.dual.pulled(slopes))
-        forces = sum(term.forces(np.abs(y)) for term, y in zip(self._terms, slopes, strict=True))
-        if not np.all(residual <= 10 * _ROUND_OFF * forces):
+            conjugates.append(LOCAL.inner(duals[i], z) - term.value(z) if is_gradient else math.inf)
+        residual = np.abs(self.dual.adjoint_sum(duals))
+        sums = sum(term.column_sums(np.abs(y)) for term, y in zip(self._terms, duals, strict=True))
+        if not np.all(residual <= 10 * _ROUND_OFF * sums):
             return Bound()
-        return lower_bound(points, slopes, duals).less(float(np.sum(residual * np.abs(x))))
+        value, allowance = lower_bound(points, duals, conjugates)
+        return Bound(value - float(np.sum(residual * np.abs(x))), allowance)

@@ -46,8 +46,10 @@ def gain(term: Summand, z: Array, reach: Array) -> float:
         return max(rise, space.inner(abs(term.gradient(z)), reach))
     if not rise:
         return 0.0
-    ways = [term.prox(z.copy(), _LONG * space.inner(reach, reach) / rise, rise / 100)[0] - z]
+    steps = [term.prox(z.copy(), _LONG * space.inner(reach, reach) / rise, rise / 100)[0] - z]
     if term.h.lipschitz:  # a prox misses a center by its own round-off, and Newton's step does not
-        bend = term.h.lipschitz if term.curvature is None else term.curvature
-        ways.append(-(term.gradient(z).ravel() / np.where(bend > 0, bend, 1)).reshape(z.shape))
-    return max(0.0, *(-change(with_moduli(way, np.minimum(abs(way), reach))) for way in ways))
+        curvature = term.h.lipschitz if term.curvature is None else term.curvature
+        steps.append(
+            -(term.gradient(z).ravel() / np.where(curvature > 0, curvature, 1)).reshape(z.shape)
+        )
+    return max(0.0, *(-change(with_moduli(step, np.minimum(abs(step), reach))) for step in steps))

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from operators._runtime import Array
 from proxes import Zero
 from splitting._stopping import _safeguards
-from splitting._stopping._bounds import Bound, direct_bound
+from splitting._stopping._bounds import Bound, scaled_bound
 from splitting._stopping._estimate import Minorant, length, minorant, own_steps, ratio
 from splitting._stopping._feasibility import Violation
 from splitting._stopping._point import TermAtPoint
@@ -20,8 +19,7 @@ if TYPE_CHECKING:
     from splitting._stopping._check import OptimalityCheck
 
 
-@dataclass(frozen=True)
-class Report:
+class Report(NamedTuple):
     """One measurement. What was not measured is NaN."""
 
     objective: float
@@ -32,12 +30,14 @@ class Report:
     primal_residual: float = math.nan
     dual_residual: float = math.nan
     bound: float = math.nan
+    #: Whether only the dual residual has failed, which longer primal steps would cancel sooner.
+    needs_tau: float = False
 
     def bounded(self, bound: float) -> Report:
         """Return the report with this lower bound on the optimum, unless that is −inf."""
         gap = math.nan if self.violation else max(self.objective - bound, 0.0)
         is_finite = math.isfinite(self.objective - bound)
-        return replace(self, gap=gap, bound=min(bound, self.objective)) if is_finite else self
+        return self._replace(gap=gap, bound=min(bound, self.objective)) if is_finite else self
 
 
 class Error(NamedTuple):
@@ -62,8 +62,7 @@ class Measurement:
         for point in points:
             point.term.follow(check.work.inexact)
             point.project(self._eps)
-        #: Whether only the dual residual has kept an estimate above tol.
-        self.is_tilted, self._dual, self._bound = False, math.nan, check.polished
+        self._needs_tau, self._dual, self._bound = False, math.nan, check.polished
 
     @property
     def objective(self) -> float:
@@ -85,9 +84,11 @@ class Measurement:
             error |= self._cost() if free <= tol else error
         if error.strong <= tol and any(point.is_barred for point in self.points):
             error |= Error(math.inf, 0.0)  # as is the objective at x itself
-        report = Report(self.objective, violation=distance, dual_residual=self._dual)
+        report = Report(
+            self.objective, violation=distance, dual_residual=self._dual, needs_tau=self._needs_tau
+        )
         report, pairs = report.bounded(self._bound.value), zip(error | rows, rows, strict=True)
-        strong, weak = (replace(report, error=e, primal_residual=r) for e, r in pairs)
+        strong, weak = (report._replace(error=e, primal_residual=r) for e, r in pairs)
         return strong, weak
 
     def relative(self, error: float) -> float:
@@ -103,23 +104,21 @@ class Measurement:
         """Return the objective's error: by a bound, by a polished one, or by the estimate."""
         check, tol, points, direct = self._check, self._tol, self.points, Bound()
         # With f = 0, A*y would have to vanish exactly.
-        if math.isfinite(self.objective) and type(points[0].term.h) is not Zero:
-            direct = direct_bound(points, check.slopes(self._x, self._y), check.proxed)
-        if math.isnan(direct.value):
-            return Error(math.nan, math.nan)
+        is_known = all(term.traits.has_conjugate for term in check.terms[: check.proxed])
+        if is_known and math.isfinite(self.objective) and type(points[0].term.h) is not Zero:
+            # A y that must shrink by half gives a true gap, but one that need not tend to 0.
+            direct = scaled_bound(points, check.duals(self._x, self._y), least=0.5)
         (strong, weak), has_bound = self._proved(direct), direct.value > -math.inf
-        if strong > tol and (
-            not has_bound or self._lags or (is_outside and self._polishes)
-        ):
-            steps = own_steps(check.state, check.work)
-            below = minorant(points, self._duals, steps, check.scaling, self._eps)
+        if strong > tol and (not has_bound or self._lags or (is_outside and self._polishes)):
+            steps = own_steps(check.state)
+            below = minorant(points, self._block_duals, steps, check.scaling, self._eps)
             if not math.isfinite(below.norm):
                 return Error(math.nan, math.nan)
             self._dual, lowest = ratio(below.norm, below.scale), self.objective
-            # The error of a smooth objective goes with the square of its slope.
+            # The error of a smooth objective goes with the square of its gradient.
             if max(self.relative(below.slack), primal, self._dual**2) <= tol and self._polishes:
-                slopes = check.slopes(self._x, self._y)
-                found, lowest = check.polisher.bound(points, self._x, slopes)
+                duals = check.duals(self._x, self._y)
+                found, lowest = check.polisher.bound(points, self._x, duals)
                 check.polished, (strong, weak) = max(check.polished, found), self._proved(found)
             if weak > tol:
                 seen = self.relative(max(self.objective - lowest, 0.0))
@@ -139,17 +138,17 @@ class Measurement:
         return not self._check.budget.is_late() and self._check.polisher.dual is not None
 
     @functools.cached_property
-    def _duals(self) -> list[Array]:
-        return self._check.duals(self._x, self._y)
+    def _block_duals(self) -> list[Array]:
+        return self._check.block_duals(self._x, self._y)
 
     def _proved(self, bound: Bound) -> Error:
-        """Take a bound, and return the error by the best one, with the price of the violations."""
+        """Take a bound, and return the error by the best one, with the cost of the violations."""
         self._bound = best = max(self._bound, bound)
-        price = sum(map(TermAtPoint.price, self.points[1:], self._duals))
+        cost = sum(map(TermAtPoint.violation_cost, self.points[1:], self._block_duals))
         gap = self.objective - best.value
         # The allowance is for the worst case, and an eighth of it is twice the likely one.
         likely = min(abs(gap), abs(gap - best.allowance) + best.allowance / 8)
-        return Error(self.relative(abs(gap) + price), self.relative(likely + price))
+        return Error(self.relative(abs(gap) + cost), self.relative(likely + cost))
 
     def _estimate(self, below: Minorant) -> float:
         """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""
@@ -157,28 +156,30 @@ class Measurement:
         X, columns, iteration = check.work.X, check.scaling.columns, check.state.iteration
         size = max(length(X, x, 1 / columns), ratio(abs(self.objective), below.scale))
         remaining = check.distance.remaining(iteration, x, size, norm)
-        if norm and self._is_zero(norm * remaining):  # round-off in a gradient is no slope
-            change = check.slopes(jittered(X, x, round_off(x)), self._y)[0]
-            norm = max(norm - length(X, change - check.slopes(x, self._y)[0], columns), 0.0)
+        if norm and self._is_zero(norm * remaining):  # round-off in a gradient is no residual
+            change = check.duals(jittered(X, x, round_off(x)), self._y)[0]
+            norm = max(norm - length(X, change - check.duals(x, self._y)[0], columns), 0.0)
         error = self.relative(max(below.slack, norm and norm * remaining))
-        self.is_tilted = 2 * self.relative(below.slack) <= tol < error
-        if check.floor == -math.inf:  # the slightest slope may lead away for ever
+        self._needs_tau = 2 * self.relative(below.slack) <= tol < error
+        if check.floor == -math.inf:  # the slightest residual may lead away for ever
             error = max(error, self._dual * max(tol / check.work.eps**0.6, 1.0))
-            error = max(error, _safeguards.slight_slope(X, below) if error <= tol else 0)
+            error = max(error, _safeguards.unbalanced_descent(X, below) if error <= tol else 0)
         if error <= tol and norm:
             limits = iteration, tol, check.budget.is_late
-            error = max(error, _safeguards.hidden_slope(check.terms, check.scaling, below, *limits))
+            error = max(
+                error, _safeguards.hidden_descent(check.terms, check.scaling, below, *limits)
+            )
         return error
 
     def offset_free(self, violation: Violation) -> float:
         """Return the size of a violation by a measure that no offset in the data changes."""
         if self._is_constant:
             return violation.over_the_spread()
-        return self.relative(violation.worth(self._duals))
+        return self.relative(violation.worst_cost(self._block_duals))
 
     @property
     def _is_constant(self) -> bool:
-        """Whether there are only constraints, on which no objective puts a price."""
+        """Whether there are only constraints, on which no objective puts a cost."""
         return self.objective == self._check.floor == self._check.elsewhere
 
     def _cost(self) -> Error:
@@ -190,8 +191,10 @@ class Measurement:
                 cost = self.relative(max(nearest.objective - self.objective, 0.0))
                 return Error(cost if nearest.is_feasible else math.inf, cost)
         if not self._is_constant:
-            steps = own_steps(check.state, check.work)[1:]
-            weak = _safeguards.unpriced(self.points[1:], self._duals, steps, check.state.iteration)
+            steps = own_steps(check.state)[1:]
+            weak = _safeguards.unsettled_multipliers(
+                self.points[1:], self._block_duals, steps, check.state.iteration
+            )
         return Error(math.inf if polishes else weak, weak)
 
     def _is_zero(self, error: float) -> bool:
@@ -208,15 +211,17 @@ class Measurement:
         for point in self.points:
             term, reach = point.term, share * abs(self._x)
             total += share * (abs(point.value) + abs(term.traits.constant) + share * term.tail)
-            total += gain(term, point.inside, term.terms(reach)) if term.traits.has_value else 0.0
+            total += (
+                gain(term, point.inside, term.row_sums(reach)) if term.traits.has_value else 0.0
+            )
         return 1.05 * total
 
     @functools.cached_property
     def noise(self) -> float:
         """The part of the error that round-off can explain: that, and what it does through y."""
         share, total = round_off(self._x), 2 * self._gain
-        for term, y in zip(self._check.terms, self._check.slopes(self._x, self._y), strict=True):
-            total += share * term.space.inner(abs(y), term.terms(abs(self._x)))
+        for term, y in zip(self._check.terms, self._check.duals(self._x, self._y), strict=True):
+            total += share * term.space.inner(abs(y), term.row_sums(abs(self._x)))
             if term.traits.has_conjugate and term.traits.has_closed_prox and not term.hessian:
                 total += 2 * gain(term.dual, term.conjugate_nearest(y), share * abs(y))
         return total

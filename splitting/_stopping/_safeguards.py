@@ -1,4 +1,4 @@
-"""Three ways in which small residuals can mislead. Each is asked only of a point that would pass.
+"""Three cases in which small residuals mislead. Each is asked only of a point that would pass.
 
 Each returns a relative error, or 0 if it sees nothing.
 """
@@ -17,12 +17,10 @@ from splitting._stopping._estimate import Minorant, length, ratio
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
 
-#: A force that is this share of those that should balance it has not been answered yet.
-_UNBALANCED = 0.25
 _MOST_STEPS = 60
 
 
-def hidden_slope(
+def hidden_descent(
     terms: list[Summand],
     scaling: Scaling,
     below: Minorant,
@@ -30,7 +28,7 @@ def hidden_slope(
     tol: float,
     is_late: Callable[[], bool],
 ) -> float:
-    """Return (‖δ‖/‖y‖)², for the least change δ of the slopes y that cancels the dual residual.
+    """Return (‖δ‖/‖y‖)², for the least change δ of the duals y that cancels the dual residual.
 
     Where columns are nearly parallel, a small residual needs a large δ, and the optimum is far off.
     For least squares this is the relative error itself. LSQR approaches it from below, in place:
@@ -50,13 +48,13 @@ def hidden_slope(
             return math.inf
         for term, r, v in parts:
             v *= -(beta**2) / alpha if k else 0.0
-            term.push(u, columns**2, r**2, v)
+            term.add_image(u, columns**2, r**2, v)
         alpha = math.hypot(*(length(term.space, v, 1 / r) for term, r, v in parts)) / beta
         if alpha <= damping**2:
             break
         u *= -(alpha**2)
         for term, _, v in parts:
-            term.pull(v, u)
+            term.add_adjoint(v, u)
             v /= beta
         u /= alpha * beta
         bidiagonal[k : k + 2, k] = alpha, (beta := length(f.space, u, columns))
@@ -66,24 +64,22 @@ def hidden_slope(
     return ratio(below.norm * math.hypot(*U[0] * s / (s**2 + damping**2)), below.scale) ** 2
 
 
-def slight_slope(space: Space, below: Minorant) -> float:
-    """Return the square of the share by which a falling slope, however slight, is unbalanced."""
+def unbalanced_descent(space: Space, below: Minorant) -> float:
+    """Return the square of the share that is left of a falling term's dual, however slight."""
     shares = np.abs(below.residual) / np.where(below.falling > 0, below.falling, math.inf)
     return space.largest(float(shares.max())) ** 2
 
 
-def unpriced(
-    points: list[TermAtPoint], slopes: list[Array], steps: list[Step], iteration: int
+def unsettled_multipliers(
+    points: list[TermAtPoint], duals: list[Array], steps: list[Step], iteration: int
 ) -> float:
     """Return the share of a constraint's multipliers that its present violation has built up.
 
     Until they settle nothing says what the violation costs.
     """
     worst = 0.0
-    for point, y, step in zip(points, slopes, steps, strict=False):
+    for point, y, step in zip(points, duals, steps, strict=False):
         if point.excess is not None:
-            norm = point.term.space.norm
-            worst = max(
-                worst, min(ratio(max(iteration, 1) * norm(point.excess / step), norm(y)), 1.0)
-            )
-    return worst if worst > _UNBALANCED else 0.0
+            built = max(iteration, 1) * point.term.space.norm(point.excess / step)
+            worst = max(worst, min(ratio(built, point.term.space.norm(y)), 1.0))
+    return worst if worst > 0.25 else 0.0

@@ -10,10 +10,10 @@ import numpy as np
 from operators._algebra._equilibration import Factors
 from operators._runtime import Array
 from splitting._state import Workspace
-from splitting._state._factors import equilibration
+from splitting._state._cache import equilibration
 
-#: For a fit with a dearer product, random products give the factors at a share of the cost.
-_DEAREST_PRODUCT = 2e6
+#: For a fit with a costlier product, random products give the factors at a share of the cost.
+_COSTLIEST_PRODUCT = 2e6
 
 
 class Scaling:
@@ -26,10 +26,10 @@ class Scaling:
     def stored(self) -> Factors | None:
         """The factors that come from the operators' entries, if those are at hand."""
         first, *others = self._terms
-        if self._work.product_cost > _DEAREST_PRODUCT and all(t.traits.finite for t in others):
+        if self._work.product_cost > _COSTLIEST_PRODUCT and all(t.traits.finite for t in others):
             return None
         if first.traits.entrywise and others == self._work.blocks:
-            return self._work.factors  # which the algorithm may have made already
+            return self._work.cache.factors  # which the algorithm may have made already
         return equilibration(others, separate_columns=True)
 
     def rows(self, index: int) -> Array | float:
@@ -52,7 +52,7 @@ class Scaling:
             if term.B.traits.even or term.B.traits.frames[1]:
                 sums += math.sqrt(term.space.total(math.prod(term.shape)) / self._work.size)
             else:
-                sums += term.forces(np.broadcast_to(self.rows(i), term.shape))
+                sums += term.column_sums(np.broadcast_to(self.rows(i), term.shape))
         return 1 / (sums + (sums == 0))
 
     def typical(self, x: Array) -> Array | float:

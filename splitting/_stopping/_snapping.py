@@ -13,14 +13,14 @@ from splitting._state import Summand
 _ROUNDS = 30
 
 
-def snapped(terms: list[Summand], x: Array, slopes: list[Array], steps: list[Step]) -> Array | None:
+def snapped(terms: list[Summand], x: Array, duals: list[Array], steps: list[Step]) -> Array | None:
     """Return such a point near x, or None if there are no such terms, or no need.
 
     They are those of x itself, or of some of its entries. An entry is on a kink if the prox puts
     it in the same place for two different steps.
     """
     pins: list[tuple[Summand, Array, Array]] = []
-    for term, y, step in zip(terms[1:], slopes, steps[1:], strict=False):
+    for term, y, step in zip(terms[1:], duals, steps[1:], strict=False):
         if term.traits.has_closed_prox and term.h.lipschitz is None and term.selects:
             z, step = term.image(x), step if term.traits.entrywise else float(np.mean(step))
             one, two = (term.prox(np.asarray(z + t * y, z.dtype), t)[0] for t in (step, 2 * step))

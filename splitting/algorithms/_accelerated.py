@@ -1,7 +1,7 @@
 """Variants whose steps follow strong convexity: of one side for a rate of 1/N², or of both.
 
 With `beta` given (or both steps), they run as published. Otherwise those of one side restart at the
-end of each epoch of a `Balance`, which keeps the linear rate that the plain methods often have.
+end of each epoch, which keeps the linear rate that the plain methods often have.
 """
 
 from __future__ import annotations
@@ -65,7 +65,7 @@ class AcceleratedPDA(Accelerated):
         s.tau, s.sigma = theta * s.tau, s.sigma / theta
         dual = s.g.ascend(s.y, s.A(v.x_bar), s.sigma, s.y)
         v.beta = s.sigma / s.tau
-        v.rebalanced(s, primal, dual)
+        v.reweighted(s, primal, dual)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +103,7 @@ class AcceleratedPDAL(Accelerated, PDAL):
         primal = v.descend(s, growth)
         v.beta *= widening
         dual = self._dual_step(s, v, first=growth * s.tau)
-        if v.rebalanced(s, primal, dual):
+        if v.reweighted(s, primal, dual):
             v.theta = 1.0
 
 
@@ -161,7 +161,7 @@ class AcceleratedIPGRPDAL(Accelerated, IPGRPDAL):
         omega = (phi - psi) / (phi * v.work.S.largest + psi * v.gamma * s.tau)
         v.beta *= 1 + v.gamma * omega * s.tau
         dual = self._dual_step(s, v, first=psi * s.tau)
-        if v.rebalanced(s, primal, dual):
+        if v.reweighted(s, primal, dual):
             v.z[...] = s.x
 
 

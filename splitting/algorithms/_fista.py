@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from operators._runtime import evaluated
 from proxes._inexact._momentum import Momentum
 from splitting._state import Iterates, Variables
-from splitting.algorithms._rules._updates import slope
+from splitting.algorithms._rules._updates import gradient_in_x
 from splitting.algorithms._strategy import Strategy
 
 
@@ -68,7 +68,7 @@ class FISTA(Strategy):
             if not v.settled:
                 s.y[...] = g.gradient(evaluated(s.A(ahead)).reshape(s.y.shape))
                 v.settled = g.lipschitz == 0
-            v.momentum.advance(s.f.descend, slope(s, ahead, s.y), s.tau)
+            v.momentum.advance(s.f.descend, gradient_in_x(s, ahead, s.y), s.tau)
         else:
             # A very long prox step from the last x minimises, and leaves no bias at the end.
             s.f.descend(s.x, s.At(ahead), s.tau * v.work.eps**-0.4, s.x)

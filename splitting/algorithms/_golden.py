@@ -78,7 +78,7 @@ class GRPDA(Stepped):
         v.move_anchor(s, self.phi)
         primal = s.f.descend(v.z, s.At(s.y), s.tau, s.x)
         dual = s.g.ascend(s.y, s.A(s.x), s.sigma, s.y)
-        if v.rebalanced(s, primal, dual):
+        if v.reweighted(s, primal, dual):
             v.z[...] = s.x
 
 
@@ -112,7 +112,7 @@ class GRPDAL(LineSearch):
         v.move_anchor(s, self.phi)
         primal = s.f.descend(v.z, v.Aty, s.tau, s.x)
         dual = self._dual_step(s, v, first=self._psi * s.tau)
-        if v.rebalanced(s, primal, dual):
+        if v.reweighted(s, primal, dual):
             v.z[...] = s.x
 
     @property

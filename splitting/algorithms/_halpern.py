@@ -7,27 +7,28 @@ from dataclasses import dataclass
 
 from operators._runtime import work_like
 from splitting._state import Iterates, Variables
-from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._equilibrate import equilibrate
+from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._rules._steps import SAFETY
 from splitting.algorithms._rules._updates import blend, extrapolate, reflect_towards
 from splitting.algorithms._strategy import Strategy, option
 
 
 class _Anchored(Variables):
-    """The point (u, v) that T is applied to. The balance holds the anchor, and j as its age."""
+    """The point (u, v) that T is applied to. The primal weight holds the anchor, and counts j."""
 
     def __init__(self, s: Iterates, equilibrated: bool, beta: float | None) -> None:
         super().__init__(s)
         work = self.work
         blocks = equilibrate(work) if equilibrated else [block.B for block in work.blocks]
-        norms = work.recall("norms", lambda: [A.norm for A in blocks])
-        self.balance = Balance(s, work, norms, [beta**0.5] * len(norms) if beta else None)
+        norms = work.cache.norms = work.cache.norms or [A.norm for A in blocks]
+        weights = [beta**0.5] * len(norms) if beta else None
+        self.primal_weight = PrimalWeight(s, work, norms, weights)
         self.u, self.v, self.x_bar = work_like(s.x), work_like(s.y), work_like(s.x)
 
     def restart(self, s: Iterates) -> None:
-        mean, weight = math.sqrt(SAFETY) / max(self.balance.norms), self.balance.weight
-        s.tau, s.sigma = mean / weight, self.balance.dual_steps(mean * weight)
+        mean, weight = math.sqrt(SAFETY) / max(self.primal_weight.norms), self.primal_weight.value
+        s.tau, s.sigma = mean / weight, self.primal_weight.dual_steps(mean * weight)
         self.u[...], self.v[...] = s.x, s.y
 
 
@@ -59,9 +60,9 @@ class Halpern(Strategy):
 
     def step(self, s: Iterates) -> None:
         w = _Anchored.of(s)
-        epoch, share = w.balance, 1 / (w.balance.age + 2)
+        anchor, share = w.primal_weight, 1 / (w.primal_weight.epochs.age + 2)
         primal = s.f.descend(w.u, s.At(w.v), s.tau, s.x, extrapolate(w.x_bar, 1.0))
-        dual = s.g.ascend(w.v, s.A(w.x_bar), s.sigma, s.y, reflect_towards(w.v, epoch.y, share))
-        blend(w.u, w.x_bar, epoch.x, share)
-        if epoch.restarts(s, primal, dual):
+        dual = s.g.ascend(w.v, s.A(w.x_bar), s.sigma, s.y, reflect_towards(w.v, anchor.y, share))
+        blend(w.u, w.x_bar, anchor.x, share)
+        if w.primal_weight.restarts(s, primal, dual):
             w.restart(s)

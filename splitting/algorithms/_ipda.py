@@ -84,17 +84,17 @@ class IPDA(Scheduled):
         v.R = R.values
         shift = Metric(self.shift * R.largest * norm**2)
         is_scheduled = self.alpha or self.q or self.errors
-        work.f = (None if is_scheduled else _SolvedProx.of(v, shift)) or _TetheredProx(v, shift)
+        work.f = (None if is_scheduled else _SolvedProx.of(v, shift)) or _MetricProx(v, shift)
         self._start_ratio(s, v)
 
     def step(self, s: Iterates) -> None:
         v = _Corrected.of(s)
         s.g.ascend(v.y_bar, v.Ax, s.sigma, s.y)
-        v.tether(s.tau)
+        v.set_step(s.tau)
         primal = s.f.descend(s.x, s.At(s.y), s.tau, s.x)
         evaluate(s.A(s.x), v.Ax)
         dual = s.g.ascend(v.y_bar, v.Ax, s.sigma, v.y_bar)
-        v.rebalanced(s, primal, dual)
+        v.reweighted(s, primal, dual)
 
 
 class _Corrected(Ratio):
@@ -107,7 +107,7 @@ class _Corrected(Ratio):
         self.weight = np.ones(s.y.shape, s.y.real.dtype)
         evaluate(s.A(s.x), self.Ax)
 
-    def tether(self, tau: float) -> None:
+    def set_step(self, tau: float) -> None:
         """Give the prox of f the metric M/τ."""
         self.weight.ravel()[:] = self.R / tau
 
@@ -123,7 +123,7 @@ class _SolvedProx(UnfusedProx):
     def of(cls, v: _Corrected, metric: Metric) -> _SolvedProx | None:
         """Return the prox if f is quadratic, and the system is cheap to factor."""
         work, f = v.work, v.work.terms[0]
-        if work.agree(f.curvature is None or any(block.hessian for block in work.blocks)):
+        if work.any_rank(f.curvature is None or any(block.hessian for block in work.blocks)):
             return None
         method = normal_equations(work, curved=True)
         fits = method.takes_arrays or not any(isinstance(w, np.ndarray) for w in (v.R, f.curvature))
@@ -133,13 +133,13 @@ class _SolvedProx(UnfusedProx):
         v, work, f = self._v, self._v.work, self._v.work.terms[0]
         weight, curvature = v.weight.ravel(), f.curvature
         assert curvature is not None
-        slope = f.gradient(u.reshape(f.shape)).ravel()
-        work.adjoint.add(weight * (work.forward.value(u) - v.Ax.ravel()), slope)
+        gradient = f.gradient(u.reshape(f.shape)).ravel()
+        work.adjoint.add(weight * (work.forward.value(u) - v.Ax.ravel()), gradient)
         weights = [
             curvature + self.metric.values / step,
             *(weight[at].copy() for at in work.layout.slices),
         ]
-        u -= self._method.solver(weights_of(work, weights))(slope)
+        u -= self._method.solver(weights_of(work, weights))(gradient)
         return u
 
 
@@ -150,7 +150,7 @@ class _Square(SquaredL2):
         self._adopt(weight=weight, center=center)
 
 
-class _TetheredSolver(DualSolver):
+class _MetricSolver(DualSolver):
     """The step in x, with ‖· − x‖²_M/(2τ) as c‖· − x‖²/(2τ) plus a square in A· that joins f."""
 
     def __init__(self, v: _Corrected, metric: Metric) -> None:
@@ -171,13 +171,13 @@ class _TetheredSolver(DualSolver):
         return Y.inner(weight * error, error) <= _RELATIVE**2 * Y.inner(weight * moved, moved)
 
 
-class _TetheredProx(IterativeProx):
+class _MetricProx(IterativeProx):
     """The prox of f in the metric M. The first block of its dual point belongs to f."""
 
     def __init__(self, v: _Corrected, metric: Metric) -> None:
         f = v.work.terms[0]
         super().__init__(f.h, f.shape, v.work.dtype, metric, conjugate=False)
-        own, self.solver = self.solver, _TetheredSolver(v, metric)
+        own, self.solver = self.solver, _MetricSolver(v, metric)
         self._own_shape = own.warm.shape if isinstance(own, DualSolver) else None
 
     def warm_of(self, h: Function) -> object:

@@ -1,4 +1,4 @@
-"""For a dear operator: the cheap terms become one inexact prox, so that fewer steps are needed."""
+"""For an expensive operator: the cheap terms become one inexact prox, which saves steps."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from operators._runtime import LOCAL, DType, Shape, combine, work_like
+from operators._costs import STEP
+from operators._runtime import LOCAL, Array, DType, Shape, combine, work_like
 from proxes._base import Pair
 from proxes._calculus._composite import Assembled
 from proxes._calculus._separable_sum import stacked
 from proxes._calculus._terms import Term
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import Metric
+from proxes._inexact._momentum import Momentum
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import IterativeProx
 from proxes._traits import of_sum
@@ -23,38 +25,36 @@ from splitting.algorithms._pdal import PDAL
 from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import Strategy, needed_precision
 
-#: An operator is dear if it costs this many inner iterations, each with this much work for calls.
-_DEAR, _CALLS = 10, 2e4
+#: An operator is expensive if it costs this many inner iterations.
+_EXPENSIVE = 10  # fitted: images
 #: The factors on the step before each iteration, and at least after a failed trial.
-_GROWTH, _SHRINKING = 1.02, 0.8
+_GROWTH, _SHRINKING = 1.02, 0.8  # fitted: images
 #: FISTA is the quicker at first. PDAL ends sooner, by far if one singular value stands out.
-_OPENING = 150
+_OPENING = 150  # fitted: images
 
 
-def dear_blocks(blocks: list[Term]) -> list[int]:
+def expensive_blocks(blocks: list[Term]) -> tuple[int, ...]:
     """Return the blocks that cost far more than the stencils among them, if all others do."""
-    cheap = [block.B for block in blocks if block.B.Y is LOCAL and block.B.forward.cheap]
-    if not cheap or len(cheap) == len(blocks) or any(b.B.Y is not LOCAL for b in blocks):
-        return []
-    dear = [i for i, block in enumerate(blocks) if block.B not in cheap]
-    inner = sum(B.cost for B in cheap) + _CALLS
-    finite = all(block.traits.finite for block in blocks if block.B in cheap)
+    cheap = [block for block in blocks if block.B.Y is LOCAL and block.B.forward.cheap]
+    others = {i: block for i, block in enumerate(blocks) if block not in cheap}
+    if not cheap or not others or any(block.B.Y is not LOCAL for block in blocks):
+        return ()
+    inner, outer = (sum(block.B.cost for block in side) for side in (cheap, others.values()))
     # Without curvature the iterates rotate, and only the whole stack can be anchored.
-    curved = all(blocks[i].traits.curved or blocks[i].h.lipschitz for i in dear)
-    return (
-        dear if finite and curved and sum(blocks[i].B.cost for i in dear) >= _DEAR * inner else []
-    )
+    curved = all(block.traits.curved or block.h.lipschitz for block in others.values())
+    finite = all(block.traits.finite for block in cheap)
+    return tuple(others) if finite and curved and outer >= _EXPENSIVE * (inner + STEP) else ()
 
 
 @dataclass(frozen=True)
 class Nested(Strategy):
-    """PDAL on the `dear` blocks, with f and the other blocks as an inexact prox.
+    """PDAL on the `expensive` blocks, with f and the other blocks as an inexact prox.
 
     If those are `smooth`, FISTA takes the first steps.
     The dual point of that prox is those blocks' part of y, so the engine sees the whole problem.
     """
 
-    dear: tuple[int, ...]
+    expensive: tuple[int, ...]
     smooth: bool
 
     @property
@@ -62,13 +62,14 @@ class Nested(Strategy):
         return f"{'fista and pdal' if self.smooth else 'pdal'} with an inexact prox"
 
     def start(self, s: Iterates) -> None:
-        _Nest(s, self.dear).is_opening = self.smooth
+        _Nest(s, self.expensive, self.smooth)
 
     def step(self, s: Iterates) -> None:
         nest = _Nest.of(s)
         nest.state.iteration, nest.state.backtracks = s.iteration, s.backtracks
         if nest.is_opening and s.iteration >= _OPENING:
             nest.is_opening = False
+            nest.restore()
         nest.outer.step(nest.state)
         nest.report(s)
 
@@ -93,61 +94,58 @@ class _Cheap(Assembled):
 class _Nest(Variables):
     """The state of the outer solve, and where its y and that of its prox lie in the whole y."""
 
-    _saved = ("is_opening", "state")
+    _saved, _rebuilt = ("is_opening",), ("state",)
 
-    def __init__(self, s: Iterates, dear: tuple[int, ...]) -> None:
+    def __init__(self, s: Iterates, expensive: tuple[int, ...], is_opening: bool) -> None:
         super().__init__(s)
-        work, self._is_dear = self.work, np.zeros(s.y.size, bool)
-        self._blocks = [i in dear for i in range(len(work.blocks))]
-        for i in dear:
-            self._is_dear[work.layout.slices[i]] = True
-        g, A = stacked([(work.blocks[i].h, work.blocks[i].operator) for i in dear])
-        f = _Cheap(work.terms[0], [b for i, b in enumerate(work.blocks) if i not in dear])
-        y = s.y.ravel()[self._is_dear].reshape(A.out_shape)
+        work, self._is_expensive = self.work, np.zeros(s.y.size, bool)
+        for i in expensive:
+            self._is_expensive[work.layout.slices[i]] = True
+        g, A = stacked([(work.blocks[i].h, work.blocks[i].operator) for i in expensive])
+        f = _Cheap(work.terms[0], [b for i, b in enumerate(work.blocks) if i not in expensive])
+        y = s.y.ravel()[self._is_expensive].reshape(A.out_shape)
         self.state = State(Problem(f, g, A), s.x.copy(), y, work.tol)
         work.inexact = list(self.state.f.inexact)
-        self._slopes = work.inexact[0].solver.warm.reshape(-1)
-        self._slopes[:] = s.y.ravel()[~self._is_dear]
-        self._norms = [
-            block.B.norm if not is_dear else 0.0
-            for block, is_dear in zip(work.blocks, self._blocks, strict=True)
-        ]
+        self._inner_y = work.inexact[0].solver.warm.reshape(-1)
+        self._inner_y[:] = s.y.ravel()[~self._is_expensive]
+        self._norms = [0.0 if i in expensive else b.B.norm for i, b in enumerate(work.blocks)]
+        self.is_opening = is_opening
+        self.restore()
 
-    @property
-    def is_opening(self) -> bool:
-        """Whether FISTA runs. Setting it starts the method, as a checkpoint does first."""
-        return isinstance(self.outer, _SearchingFISTA)
-
-    @is_opening.setter
-    def is_opening(self, is_opening: bool) -> None:
-        self.outer: Strategy = _SearchingFISTA() if is_opening else PDAL()
+    def restore(self) -> None:
+        """Start the outer method: FISTA in the opening, and PDAL after it."""
+        self.outer: Strategy = _SearchingFISTA() if self.is_opening else PDAL()
         self.outer.start(self.state)
 
     def report(self, s: Iterates) -> None:
         """Show the outer iterate, with a dual step for the other blocks that would be safe."""
         outer, y = self.state, s.y.ravel()
-        s.x[...], y[self._is_dear], y[~self._is_dear] = outer.x, outer.y.ravel(), self._slopes
+        s.x[...], y[self._is_expensive], y[~self._is_expensive] = (
+            outer.x,
+            outer.y.ravel(),
+            self._inner_y,
+        )
         s.tau, s.backtracks, sigma = outer.tau, outer.backtracks, float(np.max(outer.sigma))
         s.sigma = [1 / (s.tau * norm**2) if norm else sigma for norm in self._norms]
 
 
 class _Points(Variables):
-    """The last x and the point ahead, the images of both and of x, and Nesterov's t."""
+    """The last x and the momentum, and the images of x, the last x and the point ahead."""
 
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
-        self.x_old, self.ahead, self.t = work_like(s.x, s.x), work_like(s.x, s.x), 1.0
+        self.x_old, self.momentum = work_like(s.x, s.x), Momentum(s.x, self.work.X)
         self.Ax, self.A_old, self.A_ahead = (work_like(s.y) for _ in range(3))
         evaluate(s.A(s.x), self.Ax)
         self.A_old[...] = self.Ax
 
-    def look_ahead(self, s: Iterates) -> None:
-        """Set x̄ = x + (t − 1)/t⁺·(x − x_old), and Ax̄ with no product."""
-        t, self.t = self.t, (1 + math.sqrt(1 + 4 * self.t**2)) / 2
-        theta = (t - 1) / self.t
-        combine(self.ahead, 1 + theta, s.x, -theta, self.x_old)
+    def look_ahead(self, s: Iterates) -> Array:
+        """Return x̄ = x + θ(x − x_old), and set Ax̄ with no product."""
+        theta = self.momentum.next_theta()
+        combine(self.momentum.ahead, 1 + theta, s.x, -theta, self.x_old)
         combine(self.A_ahead, 1 + theta, self.Ax, -theta, self.A_old)
         self.x_old[...], self.A_old[...] = s.x, self.Ax
+        return self.momentum.ahead
 
 
 class _SearchingFISTA(Strategy):
@@ -162,20 +160,17 @@ class _SearchingFISTA(Strategy):
 
     def step(self, s: Iterates) -> None:
         v = _Points.of(s)
-        X, Y = v.work.X, v.work.Y
-        v.look_ahead(s)
+        X, Y, ahead = v.work.X, v.work.Y, v.look_ahead(s)
         s.y[...] = s.problem.g.gradient(v.A_ahead.copy())
-        slope = v.work.adjoint.value(s.y.ravel()).copy()
+        gradient = v.work.adjoint.value(s.y.ravel()).copy()
         s.tau *= _GROWTH
         while True:
-            s.f.descend(v.ahead, slope, s.tau, s.x)
+            s.f.descend(ahead, gradient, s.tau, s.x)
             evaluate(s.A(s.x), v.Ax)
-            bend = Y.distance(v.Ax, v.A_ahead) - 100 * v.work.eps * Y.norm(v.Ax)  # less round-off
-            longest = (
-                (X.distance(s.x, v.ahead) / bend) ** 2 / s.sigma if bend > 0 else s.tau / _GROWTH
-            )
-            if not s.tau > longest * _GROWTH ** (bend <= 0):
+            change = Y.distance(v.Ax, v.A_ahead) - 100 * v.work.eps * Y.norm(v.Ax)  # less round-off
+            longest = (X.distance(s.x, ahead) / change) ** 2 / s.sigma if change > 0 else math.inf
+            if not s.tau > longest:
                 break
             s.tau, s.backtracks = min(_SHRINKING * s.tau, longest), s.backtracks + 1
-        if X.inner(v.ahead - s.x, s.x - v.x_old) > 0:
-            v.t = 1.0
+        if X.inner(ahead - s.x, s.x - v.x_old) > 0:
+            v.momentum.restart()

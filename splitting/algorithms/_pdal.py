@@ -32,7 +32,7 @@ class Trail(Search):
     @property
     def growth(self) -> float:
         """The first trial over the last step."""
-        return (1 + self.theta) ** (_GENTLE_POWER if self.balance else 0.5)
+        return (1 + self.theta) ** (_GENTLE_POWER if self.primal_weight else 0.5)
 
     def descend(self, s: Iterates, theta: float) -> float:
         """Set x⁺ = prox_{τf}(x − τA*y), and return what the prox did. `theta` is the likely θ⁺."""
@@ -86,7 +86,7 @@ class PDAL(LineSearch):
         v = Trail.of(s)
         primal = v.descend(s, growth := v.growth)
         dual = self._dual_step(s, v, first=growth * s.tau)
-        if v.rebalanced(s, primal, dual):
+        if v.reweighted(s, primal, dual):
             v.theta = 1.0
 
     def _dual_step(self, s: Iterates, v: Trail, first: float) -> float:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from operators._runtime import combine
 from splitting._state import Iterates
 from splitting.algorithms._pda import Extrapolated
-from splitting.algorithms._rules._balance import Balance
+from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._rules._steps import SAFETY, Stepped
-from splitting.algorithms._rules._updates import extrapolate, gradient, plus, reflect, slope
+from splitting.algorithms._rules._updates import extrapolate, gradient, gradient_in_x, plus, reflect
 
 
 class _Curved(Extrapolated):
@@ -25,7 +25,7 @@ class _Curved(Extrapolated):
         return SAFETY / (1 / tau + self.curvature / 1.9)  # 1.9 keeps τ·L_h clear of 2
 
 
-class _Sloped(_Curved):
+class _WithLastGradient(_Curved):
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
         #: ∇h(x).
@@ -59,17 +59,17 @@ class _WithGradient(Stepped):
             s.tau = v.shortened(1 / (math.sqrt(beta) * norm))
             s.sigma = beta * s.tau
         else:
-            v.balance = Balance(s, v.work, [norm])
-            self._reweigh(s, v, v.balance)
+            v.primal_weight = PrimalWeight(s, v.work, [norm])
+            self._follow(s, v, v.primal_weight)
 
-    def _reweigh(self, s: Iterates, v: _Curved, balance: Balance) -> None:
-        (norm,) = balance.norms
-        s.tau = v.shortened(1 / (balance.weight * norm))
+    def _follow(self, s: Iterates, v: _Curved, primal_weight: PrimalWeight) -> None:
+        (norm,) = primal_weight.norms
+        s.tau = v.shortened(1 / (primal_weight.value * norm))
         s.sigma = SAFETY * self._room(s.tau * v.curvature) / (s.tau * norm**2)
 
     def _adapt(self, s: Iterates, v: _Curved, primal: float, dual: float) -> None:
-        if v.balance and not v.balance.settled and v.balance.restarts(s, primal, dual):
-            self._reweigh(s, v, v.balance)
+        if v.primal_weight and v.primal_weight.adapts(s, primal, dual):
+            self._follow(s, v, v.primal_weight)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +102,7 @@ class CondatVu(_WithGradient):
 
     def step(self, s: Iterates) -> None:
         v = _Curved.of(s)
-        primal = s.f.descend(s.x, slope(s, s.x, s.y), s.tau, s.x, extrapolate(v.x_bar, 1.0))
+        primal = s.f.descend(s.x, gradient_in_x(s, s.x, s.y), s.tau, s.x, extrapolate(v.x_bar, 1.0))
         dual = s.g.ascend(s.y, s.A(v.x_bar), s.sigma, s.y)
         self._adapt(s, v, primal, dual)
 
@@ -133,10 +133,10 @@ class PD3O(_WithGradient):
         return 1.0
 
     def start(self, s: Iterates) -> None:
-        self._start_steps(s, _Sloped(s))
+        self._start_steps(s, _WithLastGradient(s))
 
     def step(self, s: Iterates) -> None:
-        v = _Sloped.of(s)
+        v = _WithLastGradient.of(s)
         descent = plus(v.gradient.copy(), s.At(s.y))
         primal = s.f.descend(s.x, descent, s.tau, s.x, reflect(v.x_bar, v.gradient, times=s.tau))
         v.gradient = gradient(s, s.x)

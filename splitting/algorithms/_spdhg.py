@@ -9,8 +9,8 @@ import numpy as np
 
 from operators._runtime import Array, as_count, combine, work_like
 from splitting._state import Iterates, Variables
-from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._pieces import Piece, pieces_of
+from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._rules._steps import SAFETY
 from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import Strategy
@@ -22,7 +22,7 @@ _REFRESH = 50
 class _Sampled(Variables):
     """z = A*y and z̄, the pieces that each step takes, and those of which it draws one."""
 
-    _saved = ("z", "z_bar", "balance")
+    _saved = ("z", "z_bar", "primal_weight")
 
     def __init__(self, s: Iterates, subsets: int | None) -> None:
         super().__init__(s)
@@ -34,11 +34,15 @@ class _Sampled(Variables):
         norms = [0.0] * len(self.work.blocks)
         for piece in self.always + self.drawn:
             norms[piece.block] = max(norms[piece.block], piece.norm / piece.chance)
-        self.balance = Balance(s, self.work, norms)
+        self.primal_weight = PrimalWeight(s, self.work, norms)
 
     def set_steps(self, s: Iterates) -> None:
         """Meet τ(Σ σᵢ‖Aᵢ‖² + σⱼ‖Aⱼ‖²/pⱼ) < 1, over the i that are always taken and for each j."""
-        weights, norms, share = self.balance.weights, self.balance.norms, math.sqrt(SAFETY)
+        weights, norms, share = (
+            self.primal_weight.weights,
+            self.primal_weight.norms,
+            math.sqrt(SAFETY),
+        )
         always, drawn = (
             [weights[piece.block] * norms[piece.block] for piece in pieces]
             for pieces in (self.always, self.drawn)
@@ -64,7 +68,7 @@ class SPDHG(Strategy):
         yᵢ⁺ = prox_{σᵢgᵢ*}(yᵢ + σᵢAᵢx⁺)
         z⁺ = z + Aᵢ*Δyᵢ,   z̄ = z⁺ + Aᵢ*Δyᵢ/p
 
-    The pieces are the terms, or their subsets. Stencils beside dearer operators join every step,
+    The pieces are the terms, or their subsets. Stencils beside costlier operators join every step,
     with p = 1. One iteration draws as often as there are pieces. The steps adapt as in `Halpern`.
 
     Args:
@@ -102,6 +106,6 @@ class SPDHG(Strategy):
                 dual += moved
         if s.iteration % _REFRESH == _REFRESH - 1:
             evaluate(s.At(s.y), v.z)
-        if not v.balance.settled and v.balance.restarts(s, primal, dual):
+        if v.primal_weight.adapts(s, primal, dual):
             v.set_steps(s)
-            v.work.fresh_start = s.iteration + 1
+            v.restarted_at = s.iteration + 1

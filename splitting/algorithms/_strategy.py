@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from operators._runtime import as_number
 from proxes._inexact._solvers import IterativeProx
@@ -13,6 +13,17 @@ from splitting._state import Iterates, State
 
 #: The first name under which each class is registered.
 NAMES: dict[object, str] = {}
+
+
+class Progress(NamedTuple):
+    """How a strategy fares."""
+
+    #: The work so far, beyond a product with A and one with A* in each iteration.
+    work: float = 0.0
+    #: Whether x and y have stopped moving, so that a poor bound will not mend by itself.
+    is_stationary: bool = False
+    #: Whether the precision of the data leaves nothing to gain, for any method.
+    is_exhausted: bool = False
 
 
 class Strategy(ABC):
@@ -68,25 +79,17 @@ class Strategy(ABC):
             return 1e-10 * prox.size
         return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, 0.5))
 
-    def _is_testable(self, s: Iterates) -> bool:
-        """Say whether a stopping test that is due could pass now."""
-        return True
+    def _wants_check(self, s: Iterates, is_due: bool) -> bool:
+        """Say whether to check now. One that cannot pass may wait, and one that should may not."""
+        return is_due
 
-    def _is_ready(self, s: Iterates) -> bool:
-        """Say whether a stopping test is likely to pass now, due or not."""
-        return False
+    def _progress(self, s: Iterates) -> Progress:
+        """Return what a check and the policy cannot see from x and y."""
+        return Progress()
 
-    def _is_spent(self, s: Iterates) -> bool:
-        """Say whether the precision of the data leaves nothing to gain, for any method."""
-        return False
-
-    def _effort(self, s: Iterates) -> float:
-        """Return the work so far beyond plain iterations, in entries of a sparse product."""
-        return 0.0
-
-    def _extra_work(self, s: Iterates) -> float:
-        """Return the work of each iteration beyond a product with A and one with A*."""
-        return 0.0
+    def _has_restarted(self, s: Iterates) -> bool:
+        """Say whether the last step has changed σ/τ, so that the averages begin again."""
+        return s._work.variables is not None and s._work.variables.restarted_at == s.iteration
 
     def _log_weight(self, s: Iterates) -> float:
         """Return the logarithm of the newest iterate's weight in the ergodic averages."""

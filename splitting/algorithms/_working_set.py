@@ -14,15 +14,15 @@ from proxes._kernels._pointwise import Pointwise
 from splitting._problem import Problem
 from splitting._state import Iterates, State, Variables
 from splitting.algorithms._pdal import PDAL, Trail
-from splitting.algorithms._rules._balance import Balance
+from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._strategy import Strategy
 
 #: The fewest columns that enter at a time.
-_FEWEST = 100
+_FEWEST = 100  # fitted: lassos
 #: With fewer entries in A, a step on all columns is cheap enough.
 _SMALLEST = 200_000
-#: A column is taken along if it would enter with its slope this many times larger.
-_MARGIN = 1.2
+#: A column is taken along if it would enter with its gradient this many times larger.
+_MARGIN = 1.2  # fitted: lassos
 #: After this many changes, columns only enter. The set then settles, and PDAL's guarantee holds.
 _DROPS = 20
 
@@ -52,12 +52,12 @@ class WorkingSet(Strategy):
         return bool(np.mean(f._holds_at_zero(A.in_shape)) > 0.5)
 
     def start(self, s: Iterates) -> None:
-        _Part(s).review(s.problem.g.gradient(evaluated(s.A(s.x))))
+        _Part(s).price_columns(s.problem.g.gradient(evaluated(s.A(s.x))))
 
     def step(self, s: Iterates) -> None:
         part = _Part.of(s)
         if part.due:
-            part.review(s.y)
+            part.price_columns(s.y)
         inner = part.state
         before = inner.backtracks
         _INNER.step(inner)
@@ -66,10 +66,10 @@ class WorkingSet(Strategy):
         s.tau, s.sigma = inner.tau, inner.sigma
         s.backtracks += inner.backtracks - before
 
-    def _is_testable(self, s: Iterates) -> bool:
-        # A test costs as much as many steps, and can pass only when no column waits to enter.
+    def _wants_check(self, s: Iterates, is_due: bool) -> bool:
+        # A check costs as much as many steps, and can pass only when no column waits to enter.
         part = _Part.of(s)
-        return part.complete and part.due
+        return is_due and (not s.iteration or (part.complete and part.due))
 
 
 _INNER = PDAL()
@@ -78,38 +78,24 @@ _INNER = PDAL()
 class _Part(Variables):
     """The problem on the chosen columns, and the state of its solve."""
 
-    _saved = ("columns", "state", "complete", "_goal", "_patience", "_changes")
+    _saved, _rebuilt = ("columns", "complete", "_goal", "_patience", "_changes"), ("state",)
 
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
-        assert isinstance(s.problem.A, StoredMatrix)
-        matrix = s.problem.A.entries
-        self._matrix = (
-            matrix
-            if isinstance(matrix, np.ndarray)
-            else self.work.recall("by columns", matrix.tocsc)
-        )
-        self._whole, self._columns = s, np.empty(0, int)
-        #: Whether the last review found no column that wants to enter.
+        self._whole, self.columns = s, np.empty(0, int)
+        #: Whether the last pricing found no column that wants to enter.
         self.complete, self._changes = False, 0
         self._goal, self._patience = math.inf, 0
 
-    @property
-    def columns(self) -> Array:
-        """The indices of the working set. Setting them starts a solve on those columns."""
-        return self._columns
-
-    @columns.setter
-    def columns(self, columns: Array) -> None:
-        s, self._columns = self._whole, columns
+    def restore(self) -> None:
+        """Start a solve on the `columns`."""
+        s, columns, M = self._whole, self.columns, self.work.cache.by_columns
         A: StoredMatrix
-        if isinstance(self._matrix, np.ndarray):
-            by_columns = self._matrix.flags.f_contiguous
-            M = self._matrix[:, columns] if by_columns else self._matrix.take(columns, 1)
+        if isinstance(M, np.ndarray):
+            M = M[:, columns] if M.flags.f_contiguous else M.take(columns, 1)
             A, squares = DenseMatrix(M), np.einsum("ij,ij->j", M, M.conj()).real
         else:
-            M = self._matrix[:, columns]
-            A, squares = SparseMatrix(M), np.ravel(abs(M).power(2).sum(0))
+            A, squares = SparseMatrix(M := M[:, columns]), np.ravel(abs(M).power(2).sum(0))
         assert isinstance(s.problem.f, Pointwise)
         problem = Problem(s.problem.f._restricted(s.x.shape, columns), s.problem.g, A)
         self.state = inner = State(problem, s.x[columns], s.y.copy(), self.work.tol)
@@ -120,13 +106,13 @@ class _Part(Variables):
             return
         PDAL(tau=s.tau, sigma=s.sigma).start(inner)
         v = Trail.of(inner)
-        v.balance = Balance(inner, v.work, [1.0], [math.sqrt(v.beta)])
+        v.primal_weight = PrimalWeight(inner, v.work, [1.0], [math.sqrt(v.beta)])
 
     @property
     def _residual(self) -> float:
-        balance = Trail.of(self.state).balance
-        assert balance
-        return balance.residual
+        primal_weight = Trail.of(self.state).primal_weight
+        assert primal_weight
+        return primal_weight.epochs.residual
 
     @property
     def due(self) -> bool:
@@ -136,26 +122,27 @@ class _Part(Variables):
             self._goal = 0.1 * self._residual
         return (count > 1 and self._residual <= self._goal) or count >= self._patience
 
-    def review(self, y: Array) -> None:
+    def price_columns(self, y: Array) -> None:
         """Let the columns enter whose entries one prox step would move from 0."""
         s, f = self._whole, self._whole.problem.f
         step = s.tau / (Trail.of(self.state).work.S.mean if self._changes else 1.0)
-        slope = evaluated(s.At(np.asarray(y, s.y.dtype, order="C"))) * -step
-        pull = np.abs(f.prox(slope, step))
-        pull[self._columns] = 0
-        self.complete = bool(self._changes) and not pull.any()
-        patience = max(20, s.iteration // 2)  # most iterations until the next review
+        descent = evaluated(s.At(np.asarray(y, s.y.dtype, order="C"))) * -step
+        move = np.abs(f.prox(descent, step))
+        move[self.columns] = 0
+        self.complete = bool(self._changes) and not move.any()
+        patience = max(20, s.iteration // 2)  # most iterations until the next pricing
         if self.complete:
             self._goal = 0.01 * self._residual
             self._patience = self.state.iteration + patience
             return
-        kept = np.flatnonzero(s.x != 0) if self._changes < _DROPS else self._columns
-        pull = np.abs(f.prox(_MARGIN * slope, step))
-        pull[kept] = 0
-        entering, count = np.flatnonzero(pull > 0), max(_FEWEST, kept.size)
+        kept = np.flatnonzero(s.x != 0) if self._changes < _DROPS else self.columns
+        move = np.abs(f.prox(_MARGIN * descent, step))
+        move[kept] = 0
+        entering, count = np.flatnonzero(move > 0), max(_FEWEST, kept.size)
         if entering.size > count:
-            entering = entering[np.argpartition(pull[entering], -count)[-count:]]
+            entering = entering[np.argpartition(move[entering], -count)[-count:]]
         chosen = np.union1d(kept, entering)
         self.columns = chosen if chosen.size else np.arange(1)
+        self.restore()
         self._changes += 1
         self._patience = patience

@@ -32,10 +32,10 @@ class Spread(Revalued):
         super().__init__(f)
         self._space, own = space, self._declared
         # A Hessian stays here. Only its kind is sent: none, a diagonal or a matrix.
-        bend = own.hessian is not None and (isinstance(own.hessian, Hessian) + 1)
+        hessian = own.hessian is not None and (isinstance(own.hessian, Hessian) + 1)
         sent = replace(own, space=LOCAL, hessian=None, kinds=settled(own.kinds))
-        everyone = space.everyone((sent, bend, f.strong_convexity, f.lipschitz))
-        traits, bends, self._convexities, self._constants = zip(*everyone, strict=True)
+        everyone = space.everyone((sent, hessian, f.strong_convexity, f.lipschitz))
+        traits, hessians, self._convexities, self._constants = zip(*everyone, strict=True)
         # Every choice rests on traits, so a function has only those that it has on all ranks.
         common: dict[str, Any] = {n: all(getattr(rank, n) for rank in traits) for n in _ON_ALL}
         whole = of_sum(traits)
@@ -47,7 +47,7 @@ class Spread(Revalued):
             cofinite=all_of(rank.cofinite for rank in traits),
             tail=whole.tail,
             iterative=any(rank.iterative for rank in traits),
-            hessian=own.hessian if len(set(bends)) == 1 else None,
+            hessian=own.hessian if len(set(hessians)) == 1 else None,
             space=space,
             constant=space.total(own.constant),
         )

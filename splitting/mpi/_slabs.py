@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, Shape, as_shape, require_shape, require_unmasked
 from proxes import Function
 from splitting._disk import atomic_write
-from splitting._planning._forms import restacked
+from splitting._planning._forms import Form, restacked
 from splitting._problem import Problem
 from splitting.mpi._distribute import Distributor, as_problem
 from splitting.mpi._ranks import ranks_of
@@ -139,6 +139,8 @@ class Slabs:
                     f"{self.local_shape}"
                 )
             distributor = Distributor(self.local_shape, self.shape, space, assume_separable)
-            whole = distributor.problem(restacked(problem, smooth=True, iterative=False).problem)
+            whole = distributor.problem(
+                restacked(Form(problem), smooth=True, iterative=False).problem
+            )
         object.__setattr__(whole, "_guess", problem._guess)
         return whole

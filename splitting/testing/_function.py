@@ -136,11 +136,12 @@ class _Checks:
     def _conjugates(self) -> list[Value]:
         """Each way to the value of f*: a user may have written both."""
         f, star = self._f, self._f.conjugate()
-        ways: list[Callable[[Array], float]] = [f.conjugate_value] * self._traits.has_conjugate
+        formulas: list[Callable[[Array], float]] = [f.conjugate_value] * self._traits.has_conjugate
         if type(f).conjugate is not Function.conjugate and star._traits.has_value:
-            ways.append(star)
+            formulas.append(star)
         return [
-            Value("f*", way, [pair.slope for pair in self._samples], self._rtol) for way in ways
+            Value("f*", formula, [pair.slope for pair in self._samples], self._rtol)
+            for formula in formulas
         ]
 
     def _check_prox(self, v: Array, t: float, u: Array, s: float, here: Pair) -> None:

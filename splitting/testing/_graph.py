@@ -95,16 +95,16 @@ class Value:
         x = pair.point
         for z in self._probes(pair, points):
             if math.isfinite(there := self(z)) and math.isfinite(half := self((x + z) / 2)):
-                chord, bend = (value + there) / 2, modulus * norm(x - z) ** 2 / 8
-                allowed = self.noise(value, there, bend) + pair.point_error * norm(pair.slope)
-                if half > chord - bend + allowed:
+                chord, square = (value + there) / 2, modulus * norm(x - z) ** 2 / 8
+                allowed = self.noise(value, there, square) + pair.point_error * norm(pair.slope)
+                if half > chord - square + allowed:
                     identity = (
                         f"convexity of {self.name} fails: it lies above a chord"
                         if half > chord + allowed
                         else f"strong_convexity = {modulus:g} is overstated: "
                         "f((x + z)/2) ≤ (f(x) + f(z))/2 − γ‖x − z‖²/8 fails"
                     )
-                    raise Broken(identity, x=x, z=z, at_midpoint=half, bound=chord - bend)
+                    raise Broken(identity, x=x, z=z, at_midpoint=half, bound=chord - square)
 
     def _probes(self, pair: Pair, points: list[Array]) -> Iterator[Array]:
         x = pair.point

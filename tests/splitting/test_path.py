@@ -5,7 +5,7 @@ from workloads import sparse_recovery
 
 import splitting as sp
 from operators._normal._cholesky import Dense
-from splitting._state import _workspace
+from splitting._state import _cache
 
 A, b = sparse_recovery(40, 60, 5)
 IMAGE = np.kron(np.random.default_rng(0).random((3, 3)), np.ones((6, 6)))
@@ -55,7 +55,7 @@ def test_scalings_and_products_are_made_once(monkeypatch):
     def counted(function):
         return lambda *args: made.append(function.__name__) or function(*args)
 
-    monkeypatch.setattr(_workspace, "equilibration", counted(_workspace.equilibration))
+    monkeypatch.setattr(_cache, "equilibration", counted(_cache.equilibration))
     monkeypatch.setattr(Dense, "_gram", counted(Dense._gram))
     sp.path(lambda w: sp.SquaredL2(center=b) @ A[:, :20] + sp.L2(w), FALLING, "admm")
     assert sorted(made) == ["_gram", "equilibration"]

@@ -35,7 +35,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-class Governor:
+class ThreadTuner:
     """Times the iterations of a solve with threads and without, and keeps to the faster way.
 
     OpenMP threads spin while they wait. When BLAS or another process wants the same cores, that

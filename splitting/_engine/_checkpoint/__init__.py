@@ -1,5 +1,5 @@
 """Saving a run, and resuming it."""
 
-from splitting._engine._checkpoint._keeper import Checkpoint
+from splitting._engine._checkpoint._checkpointer import Checkpointer
 
-__all__ = ["Checkpoint"]
+__all__ = ["Checkpointer"]

@@ -177,9 +177,9 @@ class Prober:
             for step in steps:
                 answer = _attempt(f.prox, v.copy(), scale * step)
                 # Round-off in a weight acts as a change of the step.
-                nudged = _attempt(f.prox, v.copy(), scale * step * (1 + self._slack))
+                perturbed = _attempt(f.prox, v.copy(), scale * step * (1 + self._slack))
                 reach = max(reach, _typical(answer))  # the prox may cancel numbers this large
-                yield self._rows(answer, 1e-14 * reach, np.nan_to_num(nudged - answer))
+                yield self._rows(answer, 1e-14 * reach, np.nan_to_num(perturbed - answer))
         elif f.lipschitz is not None:
             answer = _attempt(f.gradient, v.copy())
             yield self._rows(answer, self._slack * _typical(answer))

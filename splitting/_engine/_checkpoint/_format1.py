@@ -27,9 +27,9 @@ from proxes._calculus._separable_sum import stacked
 from proxes._calculus._wrapper import Wrapper
 from splitting._disk import FileError
 from splitting._engine._checkpoint._archive import Header
+from splitting._engine._checkpoint._duals import Duals
 from splitting._engine._checkpoint._fingerprint import Prober, differences
 from splitting._engine._checkpoint._record import Identity, Internals, Mean, Record, folder
-from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._tree import Node, Tree
 from splitting._planning._forms import Form
 from splitting._problem import Problem, blocks_of
@@ -76,12 +76,12 @@ def recognised(
     objective: Function | None,
     problem: Problem,
     probe: Prober,
-    anywhere: Callable[[bool], bool],
+    any_rank: Callable[[bool], bool],
 ) -> Problem | None:
     """Return the split of the user's problem that has the file's fingerprints, if there is one."""
     splits = _splits(objective, tuple(problem.A.in_shape), "smooth" in saved.parts)
     for candidate in itertools.chain(splits, [problem]):
-        if not anywhere(bool(differences(saved.parts, probe.parts(candidate)))):
+        if not any_rank(bool(differences(saved.parts, probe.parts(candidate)))):
             return candidate
     return None
 
@@ -98,16 +98,16 @@ def migrated(header: Header, arrays: dict[str, Array], problem: Problem, probe: 
     form = next((form for form in forms if math.prod(form.problem.A.out_shape) == y.size), None)
     if form is None:
         raise FileError("the checkpoint is from another problem, with a different size of y")
-    slopes, mean = Slopes(problem, form, probe), None
+    duals, mean = Duals(problem, form, probe), None
     if averages:
         x_mean, y_mean = (arrays[averages[name][1]] for name in "xy")
-        mean = Mean(x_mean, slopes.pack(y_mean), _number(averages["log_total"], arrays))
+        mean = Mean(x_mean, duals.pack(y_mean), _number(averages["log_total"], arrays))
     tree = Tree(header["run"], arrays, header["homes"])
     return Record(
         identity=identity(header, arrays),
         x=x,
-        y=slopes.pack(y),
-        terms=slopes.terms,
+        y=duals.pack(y),
+        terms=duals.terms,
         iteration=header["iteration"],
         backtracks=int(_number(state["backtracks"], arrays)),
         inner_iterations=sum(_inner_iterations(state.get(name), arrays) for name in "fg"),
@@ -241,8 +241,10 @@ def _restacked(problem: Problem, iterative: bool, smooth: bool) -> Form:
     stack = op.Stack([B for _, B in pairs])
 
     def restore(y: Array) -> Array:
-        slopes = iter(stack.split(y))
-        pulled = [[next(slopes) if C is None else C.H @ next(slopes) for _, C in g] for g in groups]
-        return np.concatenate([np.sum(group, axis=0) for group in pulled], axis=None)
+        duals = iter(stack.split(y))
+        adjoint_sum = [
+            [next(duals) if C is None else C.H @ next(duals) for _, C in g] for g in groups
+        ]
+        return np.concatenate([np.sum(group, axis=0) for group in adjoint_sum], axis=None)
 
     return Form(Problem(f, SeparableSum([h for h, _ in pairs]), stack), restore=restore)

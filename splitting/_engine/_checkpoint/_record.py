@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from operators._runtime import Array
 from splitting._engine._checkpoint._archive import Header
+from splitting._engine._checkpoint._duals import Term
 from splitting._engine._checkpoint._fingerprint import Prints
-from splitting._engine._checkpoint._slopes import Term
 from splitting._engine._checkpoint._tree import Tree
 
 
@@ -53,7 +53,7 @@ class Record:
 
     identity: Identity
     x: Array
-    #: The slopes of the `terms`, end to end. The averaged y is laid out alike.
+    #: The duals of the `terms`, end to end. The averaged y is laid out alike.
     y: Array
     terms: list[Term]
     iteration: int

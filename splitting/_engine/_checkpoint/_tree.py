@@ -2,7 +2,8 @@
 
 A node is None, a number, a string, or a pair [kind, content]. An object of ours gives the
 attributes in its `_saved`; any other gives all of them. Restoring fills the objects of a run that
-was set up afresh.
+was set up afresh. If one of ours has a method `restore`, that then rebuilds what follows from those
+attributes, and its `_rebuilt` ones are filled last.
 """
 
 from __future__ import annotations
@@ -50,7 +51,13 @@ def restore(tree: Tree, live: object, start: Capture) -> bool:
     """Fill a live object, and say whether the tree fitted. If not, the object is spoilt."""
     try:
         Restorer(tree.arrays, tree.homes, start).value(tree.root, live)
-    except (Misfit, AttributeError, LookupError, TypeError, ValueError):  # setters raise these
+    except (
+        Misfit,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ):  # `restore` may raise these
         return False
     return True
 
@@ -60,7 +67,7 @@ def members_of(value: object) -> dict[str, str]:
     if isinstance(value, State):
         return {name: name for name in vars(value) if name != "problem"}  # the set-up gives that
     if hasattr(value, "_saved"):
-        return {name.lstrip("_"): name for name in value._saved}
+        return {name.lstrip("_"): name for name in (*value._saved, *getattr(value, "_rebuilt", ()))}
     if isinstance(value, _FIXED) or is_ours(value):
         return {}
     return {name: name for name in getattr(value, "__dict__", ())}
@@ -162,6 +169,14 @@ class Restorer:
         return getattr(live, "_make", _SEQUENCES[kind])(items)
 
     def _object(self, nodes: dict[str, Node], live: object, path: str) -> object:
+        rebuilt = getattr(live, "_rebuilt", ())
+        self._fill({name: node for name, node in nodes.items() if name not in rebuilt}, live, path)
+        if hasattr(live, "_saved") and hasattr(live, "restore"):
+            live.restore()
+        self._fill({name: nodes[name] for name in rebuilt}, live, path)
+        return live
+
+    def _fill(self, nodes: dict[str, Node], live: object, path: str) -> None:
         members = members_of(live)
         for name, node in nodes.items():
             attribute = members.get(name, name)
@@ -169,4 +184,3 @@ class Restorer:
             new = self.value(node, old, f"{path}/{name}".lstrip("/"))
             if new is not old or not hasattr(live, attribute):
                 object.__setattr__(live, attribute, new)  # also for a frozen dataclass
-        return live

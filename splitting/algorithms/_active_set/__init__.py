@@ -15,20 +15,18 @@ from splitting._state import Iterates, Variables
 from splitting.algorithms._active_set._gram import Gram
 from splitting.algorithms._active_set._quadratic import Reduced
 from splitting.algorithms._rules._updates import evaluate
-from splitting.algorithms._strategy import Strategy
+from splitting.algorithms._strategy import Progress, Strategy
 
 #: The fewest columns that enter at a time, and the most that a solution may need.
 _FEWEST, _MOST = 100, 2500
 #: The Gram matrix may have this many times the entries of a sparse A.
 _FILL = 20
 #: While many columns still enter, a step is done when its sweeps have shrunk by this factor.
-_ROUGH = 0.1
-#: Steps that may ask for a test. If these all fail, the usual schedule is soon enough.
+_ROUGH = 0.1  # fitted: lassos
+#: Steps that may ask for a check. If these all fail, the usual schedule is soon enough.
 _CLAIMS = 3
-#: The steps, and the work of Newton's method, after which a test is made even if none asks.
+#: The steps, and the work of Newton's method, after which a check is made even if none asks.
 _PATIENCE, _ALLOWANCE = 30, 1e8
-#: More work than any other method would take.
-_ENDLESS = 1e13
 
 
 @dataclass(frozen=True)
@@ -68,75 +66,65 @@ class ActiveSet(Strategy):
 
     def step(self, s: Iterates) -> None:
         v = _Columns.of(s)
-        if v.work.rests:
+        if v.is_stationary:
             return
-        if not v.is_reviewed:
+        if not v.is_priced:
             v.drop_a_poor_start(s)
-            v.review(s)
+            v.price_columns(s)
         is_last = v.entering.size <= 0.1 * v.gram.columns.size
         columns, goal = v.admitted(s), v.goal
         if columns.size == s.x.size:  # then this step may be the only one
             is_last, goal = True, goal if s.iteration else 0.01 * goal
-        blur = v.work.eps * v.work.Y.norm(s.y) / math.sqrt(s.sigma)
-        reduced = Reduced(v.f, v.gram, v.x[columns], v.slope[columns], blur)
+        round_off = v.work.eps * v.work.Y.norm(s.y) / math.sqrt(s.sigma)
+        reduced = Reduced(v.entries, v.gram, v.x[columns], v.gradient[columns], round_off)
         s.x[columns] = v.x[columns] = reduced.minimiser(goal, 0.0 if is_last else _ROUGH)
-        s.tau = 1 / float(reduced.curvature.max())
-        v.review(s)
+        s.tau = 1 / float(reduced.diagonal.max())
+        v.price_columns(s)
         v.spent += reduced.spent
-        if v.spent > v.allowance:  # a test lets "auto" look for a better course
+        if v.spent > v.allowance:  # a check lets "auto" look for a better method
             v.allowance, v.claimed = 2 * v.spent, s.iteration + 1
         # The goal was a share of the objective, which may since have fallen far.
         is_close = is_last and reduced.left <= max(2 * v.goal, reduced.noise)
         if is_close and not v.entering.size:
-            v.claims, v.work.rests = v.claims + 1, reduced.is_round_off
-            v.claimed = s.iteration + 1 if v.claims <= _CLAIMS or v.work.rests else v.claimed
-            if v.work.rests and v.work.eps > 1e-10:
-                v.is_spent = reduced.least_curvature() < (10 * v.work.eps) ** 2
+            v.claims, v.is_stationary = v.claims + 1, reduced.is_round_off
+            v.claimed = s.iteration + 1 if v.claims <= _CLAIMS or v.is_stationary else v.claimed
+            if v.is_stationary and v.work.eps > 1e-10:
+                v.is_exhausted = reduced.least_curvature() < (10 * v.work.eps) ** 2
 
-    def _is_ready(self, s: Iterates) -> bool:
-        return _Columns.of(s).claimed == s.iteration
-
-    def _is_testable(self, s: Iterates) -> bool:
-        return s.iteration >= _PATIENCE or _Columns.of(s).claims >= _CLAIMS or self._is_ready(s)
-
-    def _is_spent(self, s: Iterates) -> bool:
-        return _Columns.of(s).is_spent
-
-    def _effort(self, s: Iterates) -> float:
-        # If it rests at a point that the test does not accept, any other method is worth its cost.
+    def _wants_check(self, s: Iterates, is_due: bool) -> bool:
         v = _Columns.of(s)
-        return _ENDLESS if v.work.rests else v.spent
+        is_overdue = is_due and (s.iteration >= _PATIENCE or v.claims >= _CLAIMS)
+        return is_overdue or v.claimed == s.iteration
+
+    def _progress(self, s: Iterates) -> Progress:
+        v = _Columns.of(s)
+        return Progress(v.spent, v.is_stationary, v.is_exhausted)
 
     def _log_weight(self, s: Iterates) -> float:
         return 0.0
 
 
 class _Columns(Variables):
-    """The chosen columns, the slope A*y of g∘A, and the columns that it makes want to enter."""
-
-    _saved = (
-        *("gram", "slope", "entering", "goal", "is_reviewed"),
-        *("claims", "claimed", "spent", "allowance", "x", "is_spent"),
-    )
+    """The chosen columns, the gradient A*y of g∘A, and the columns that it makes want to enter."""
 
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
         f, g = self.work.terms
-        assert isinstance(f.h, Pointwise) and g.B.matrix is not None
-        self.f, weights = f.h._of_entries(f.shape), g.curvature
+        assert isinstance(f.h, Pointwise)
+        self.entries, weights = f.h._of_entries(f.shape), g.curvature
         assert weights is not None
-        known = self.work.recall("gram", list[Gram])  # a path keeps it while g stays the same
-        if not (known and np.array_equal(known[0].weights, weights)):
-            known[:] = [Gram(g.B.matrix, weights, _MOST + _MOST // 4)]
-        self.gram = known[0]
-        self.slope, self.entering = np.empty_like(s.x), np.empty(0, int)
+        cache = self.work.cache  # a path keeps the Gram matrix while g stays the same
+        if not (cache.gram and np.array_equal(cache.gram.weights, weights)):
+            cache.gram = Gram(cache.by_columns, weights, _MOST + _MOST // 4)
+        self.gram = cache.gram
+        self.gradient, self.entering = np.empty_like(s.x), np.empty(0, int)
         #: x in double precision. The y of a rounded x would prove far less.
         self.x = s.x.astype(float)
-        self.is_reviewed = False
-        #: Whether it rests on columns that are parallel but for their rounding to single precision.
+        self.is_priced = self.is_stationary = False
+        #: Whether it has ended on columns that are parallel but for their rounding to float32.
         #: Any further gain would come from that rounding, at an x too large for it.
-        self.is_spent = False
-        #: The gap that a test would pass, with a margin that grows as tests fail.
+        self.is_exhausted = False
+        #: The gap that a check would pass, with a margin that grows as checks fail.
         self.goal = 0.0
         #: How often a step has left nothing to do, and the iteration that is to be tested.
         self.claims, self.claimed = 0, -1
@@ -152,7 +140,7 @@ class _Columns(Variables):
             if nonzero > _MOST or cold < given:
                 s.x[...] = self.x[...] = zero
 
-    def review(self, s: Iterates) -> None:
+    def price_columns(self, s: Iterates) -> None:
         """Set y = ∇g(Ax), and find the entries outside the set that a prox step would move."""
         f, g = self.work.terms
         chosen, own = self.gram.columns, self.x[self.gram.columns]
@@ -161,18 +149,18 @@ class _Columns(Variables):
         value = f.value(s.x) + g.value(image)
         self.goal = self.work.tol * abs(value) * 0.01**self.claims if math.isfinite(value) else 0.0
         s.y[...] = g.gradient(image)
-        evaluate(s.At(s.y), self.slope)
-        self.is_reviewed = True
+        evaluate(s.At(s.y), self.gradient)
+        self.is_priced = True
         if chosen.size == s.x.size:
             self.entering = chosen[:0]
         elif s.x.size <= _FEWEST:
             self.entering = np.delete(np.arange(s.x.size), chosen)
         else:
-            pull = np.abs(f.prox(s.x - s.tau * self.slope, s.tau)[0] - s.x)
-            pull[chosen] = 0
+            move = np.abs(f.prox(s.x - s.tau * self.gradient, s.tau)[0] - s.x)
+            move[chosen] = 0
             # Entries that are not 0 come first, so that a start from another x is soon taken in.
             count = max(_FEWEST, nonzero // 2, nonzero - int(np.count_nonzero(own)))
-            self.entering = _largest(pull, min(count, _MOST // 2))
+            self.entering = _largest(move, min(count, _MOST // 2))
 
     def admitted(self, s: Iterates) -> Array:
         """Return the columns with those that enter. If they do not fit, the smallest leave."""

@@ -13,18 +13,14 @@ class Gram:
     _saved = ("batches",)
 
     def __init__(self, matrix: Matrix, weights: float | Array, capacity: int) -> None:
-        self._matrix = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
-        self.weights, self.capacity = weights, min(capacity, matrix.shape[1])
-        self.batches = []
+        self._matrix, self.weights, self.capacity = matrix, weights, min(capacity, matrix.shape[1])
+        #: The columns as they entered.
+        self.batches: list[Array] = []
+        self.restore()
 
-    @property
-    def batches(self) -> list[Array]:
-        """The columns as they entered. Setting them repeats the sums, as a checkpoint needs."""
-        return self._batches
-
-    @batches.setter
-    def batches(self, batches: list[Array]) -> None:
-        self._batches: list[Array] = []
+    def restore(self) -> None:
+        """Form G from the `batches`, with the same sums as when they entered."""
+        batches, self.batches = self.batches, []
         #: G is the upper left corner of `table`, and B* the first rows of `_rows`.
         self.columns, self.table = np.empty(0, int), np.empty((0, 0))
         self._rows: Matrix = np.empty((0, self._matrix.shape[0]))
@@ -34,6 +30,7 @@ class Gram:
     def restart(self, columns: Array) -> None:
         """Keep only these columns."""
         self.batches = [columns] if columns.size else []
+        self.restore()
 
     def extend(self, batch: Array) -> None:
         """Add columns."""
@@ -42,7 +39,7 @@ class Gram:
             size = min(max(2 * new, 800), self.capacity)
             corner, self.table = self.table[:old, :old], np.empty((size, size))
             self.table[:old, :old] = corner
-        self._batches.append(batch)
+        self.batches.append(batch)
         self.columns = np.concatenate([self.columns, batch])
         self._gather(old, new)
         B, W = self._rows[:new], self.weights

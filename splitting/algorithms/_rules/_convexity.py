@@ -75,7 +75,7 @@ class Accelerated(StronglyConvex):
         v = Variables.of(s)
         if isinstance(v, _Mirrored):
             self._advance(v.mirror)
-            v.work.fresh_start = Ratio.of(v.mirror).work.fresh_start
+            v.restarted_at = Ratio.of(v.mirror).restarted_at
         else:
             self._advance(s)
 

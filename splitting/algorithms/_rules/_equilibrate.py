@@ -13,9 +13,6 @@ from operators._runtime import Array
 from proxes._inexact._metric import Metric
 from splitting._state import Workspace
 
-#: Scalings that vary less than this gain nothing, and would cost a pass over an array.
-_SPREAD = 2.0
-
 
 def equilibrate(work: Workspace) -> list[Prepared]:
     """Set the metrics, and return the blocks Tᵢ^(−½)·Aᵢ·S^(−½) whose norms bound the steps.
@@ -24,7 +21,7 @@ def equilibrate(work: Workspace) -> list[Prepared]:
     """
     f, operators = work.terms[0], [block.operator for block in work.blocks]
     scalable = any(term.traits.entrywise for term in (f, *work.blocks))
-    if not scalable or (factors := work.factors or _by_density(work)) is None:
+    if not scalable or (factors := work.cache.factors or _by_density(work)) is None:
         return [block.B for block in work.blocks]
     columns, *rows = map(_relative, (factors.columns, *factors.rows))
     work.S, work.T = Metric(columns**-2), Metric(np.concatenate(rows) ** -2)
@@ -48,6 +45,4 @@ def _by_density(work: Workspace) -> Factors | None:
 
 def _relative(factors: Array) -> Array:
     """Divide by the geometric mean: the steps take care of the overall size."""
-    if factors.max() <= _SPREAD * factors.min():
-        return np.ones(factors.size)
     return factors / np.exp(np.log(factors).mean())

@@ -12,9 +12,9 @@ import numpy as np
 from operators._runtime import Array, Product, work_like
 from proxes._inexact._metric import EUCLIDEAN
 from splitting._state import Iterates
-from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._equilibrate import equilibrate
 from splitting.algorithms._rules._mirror import first_weight
+from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._rules._scales import length
 from splitting.algorithms._rules._steps import Ratio, Stepped
 from splitting.algorithms._strategy import option
@@ -50,11 +50,11 @@ class Search(Ratio):
         """Try y⁺ = prox^T_{βτg*}(y + βτT⁻¹w), and return ‖A*Δy‖_{S⁻¹}/‖Δy‖_T."""
         self.moved = s.g.ascend(s.y, w, self.dual_steps(tau), self.y_trial)
         dy = math.sqrt(self.beta * tau * self.work.Y.total(self.moved))
-        pulled = self.pull(self.y_trial)
-        if not 0 < dy < math.inf or not math.isfinite(pulled):
+        change = self.adjoint_change(self.y_trial)
+        if not 0 < dy < math.inf or not math.isfinite(change):
             return 0.0
         # Once Δy is round-off, so is A*y⁺ − A*y, and only the gain seen before can be trusted.
-        gain = pulled / dy if dy > 100 * self.work.eps * self.y_norm else self.gain
+        gain = change / dy if dy > 100 * self.work.eps * self.y_norm else self.gain
         self.gain = max(self.gain, gain)
         return gain
 
@@ -65,7 +65,7 @@ class Search(Ratio):
         s.tau, s.sigma = tau, self.dual_steps(tau)
         return self.moved
 
-    def pull(self, y: Array) -> float:
+    def adjoint_change(self, y: Array) -> float:
         """Set `Aty_trial` to A*y, and return its distance from `Aty` in the norm of S⁻¹."""
         work, new, old = self.work, self.Aty_trial.ravel(), self.Aty.ravel()
         inverse = work.S.inverse
@@ -104,14 +104,14 @@ class LineSearch(Stepped):
             norms = [
                 A.traits.bound if A.traits.bound < np.inf else A.gain for A in equilibrate(work)
             ]
-            v.balance = Balance(s, work, norms)
-            v.gain, beta = max(v.balance.norms), v.balance.weight**2
+            v.primal_weight = PrimalWeight(s, work, norms)
+            v.gain, beta = max(v.primal_weight.norms), v.primal_weight.value**2
         else:
             d = work.Y.random(s.y.shape, s.y.dtype)
-            v.gain = v.pull(d) / work.T.distance(work.Y, d, np.zeros_like(d)) or 1.0
+            v.gain = v.adjoint_change(d) / work.T.distance(work.Y, d, np.zeros_like(d)) or 1.0
         if beta is None:
             beta = first_weight(s, work, v.gain) ** 2
-            v.balance = Balance(s, work, [v.gain], [math.sqrt(beta)])
+            v.primal_weight = PrimalWeight(s, work, [v.gain], [math.sqrt(beta)])
         v.beta, v.y_norm = beta, length(work.Y, work.T, s.y)
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / v.gain)
         s.sigma = v.dual_steps(s.tau)

@@ -39,7 +39,7 @@ def pieces_of(work: Workspace, subsets: int | None) -> tuple[list[Piece], list[P
     """Set the metrics. Return the pieces that are cheap beside the others, and those others."""
     pieces = list(_pieces(work, subsets))
     work.inexact = [*work.f.inexact, *(leaf for piece in pieces for leaf in piece.prox.inexact)]
-    drawn = [piece for piece in pieces if work.agree(not piece.A.forward.cheap)] or pieces
+    drawn = [piece for piece in pieces if work.any_rank(not piece.A.forward.cheap)] or pieces
     for piece in drawn:
         piece.chance = 1 / len(drawn)
     return [piece for piece in pieces if not any(piece is other for other in drawn)], drawn

@@ -21,7 +21,7 @@ def initial_weights(work: Workspace, start: Array, norms: Sequence[float]) -> li
     """Return ωᵢ for each block gᵢ(Aᵢx) with ‖Aᵢ‖ ≈ `norms[i]`, or one ω for one norm of all A.
 
     The minimisers of f and of each gᵢ suggest a length R for x. If the objective changes by F over
-    such a length, its slopes are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
+    such a length, its gradients are about F/R, and so ‖yᵢ‖ ≈ F/(R‖Aᵢ‖).
     """
     if weight := _in_a_far_set(work):
         return [weight / norm for norm in norms]
@@ -43,8 +43,8 @@ def _in_a_far_set(work: Workspace) -> float:
     width = X.norm(near * 0 + f.width) if f.traits.separable else f.width
     if not 0 < 100 * width < size:
         return 0.0
-    way = X.random(near.shape, near.dtype)
-    other = f.nearest(np.asarray(near + way * (width / X.norm(way)), near.dtype))
+    direction = X.random(near.shape, near.dtype)
+    other = f.nearest(np.asarray(near + direction * (width / X.norm(direction)), near.dtype))
     terms = (term for term in work.terms if not _is_exponential(term))
     values = ([_value_near(t, t.image(x)) for x in (near, other)] for t in terms)
     change = max(filter(math.isfinite, (0.0, *(abs(a - b) for a, b in values))))
@@ -74,11 +74,11 @@ def _weights(
         )
         if point is not None and size:
             towards = np.zeros(start.shape, dtype)
-            term.pull(np.asarray(M.apply(point.ravel()), dtype), towards)
-            sizes += [size, pulled := length(X, S.inverse, towards)]
-            if pulled and size**2 / pulled > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
-                guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / pulled) ** 2
-                reach = size**2 / pulled
+            term.add_adjoint(np.asarray(M.apply(point.ravel()), dtype), towards)
+            sizes += [size, gain := length(X, S.inverse, towards)]
+            if gain and size**2 / gain > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
+                guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / gain) ** 2
+                reach = size**2 / gain
             del towards
     del point
     if not reach:
@@ -95,7 +95,7 @@ def _weights(
         # If both points are its minimiser but for round-off, only its value shows a term's size.
         rises.append(abs(least) if rise < 1e-9 * abs(least) < math.inf else rise)
     change = max(rises)
-    # On the way to the optimum, no term rises by more than all of them can fall from x = 0.
+    # Up to the optimum, no term rises by more than all of them can fall from x = 0.
     at_origin = sum(term.at_zero for term in terms)
     if (room := at_origin - sum(least for _, least, _ in levels)) > 1e-9 * abs(at_origin):
         change = min(change, room)

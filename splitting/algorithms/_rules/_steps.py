@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 
 from splitting._state import Iterates, Variables, Workspace
-from splitting.algorithms._rules._balance import Balance
 from splitting.algorithms._rules._mirror import first_weight
+from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._strategy import Strategy, option
 
 #: The share of its limit that a derived τσ‖A‖² takes.
@@ -21,23 +21,23 @@ class Ratio(Variables):
         super().__init__(s)
         self.beta = 1.0
         #: What adapts β, unless it is fixed.
-        self.balance: Balance | None = None
+        self.primal_weight: PrimalWeight | None = None
 
     def dual_steps(self, tau: float) -> float | list[float]:
         """Return βτ, shared out among the blocks if they are balanced."""
-        return self.balance.dual_steps(self.beta * tau) if self.balance else self.beta * tau
+        sigma = self.beta * tau
+        return self.primal_weight.dual_steps(sigma) if self.primal_weight else sigma
 
-    def rebalanced(self, s: Iterates, primal: float, dual: float) -> bool:
+    def reweighted(self, s: Iterates, primal: float, dual: float) -> bool:
         """Adapt β at the end of an epoch, keeping τσ. Say if the method must start afresh.
 
         `primal` and `dual` are what the proxes of this step returned.
         """
-        balance = self.balance
-        if not balance or balance.settled or not balance.restarts(s, primal, dual):
+        if not (omega := self.primal_weight) or not omega.adapts(s, primal, dual):
             return False
-        mean, weight = s.tau * math.sqrt(self.beta), balance.weight
-        s.tau, s.sigma, self.beta = mean / weight, balance.dual_steps(mean * weight), weight**2
-        self.work.fresh_start = s.iteration + 1
+        mean, weight = s.tau * math.sqrt(self.beta), omega.value
+        s.tau, s.sigma, self.beta = mean / weight, omega.dual_steps(mean * weight), weight**2
+        self.restarted_at = s.iteration + 1
         return True
 
 
@@ -91,4 +91,5 @@ class Stepped(Strategy):
     def _start_ratio(self, s: Iterates, v: Ratio) -> None:
         """Take β from the steps, and let it adapt unless a step or their ratio is given."""
         v.beta = s.sigma / s.tau
-        v.balance = None if any(self._given()) else Balance(s, v.work, [1.0], [math.sqrt(v.beta)])
+        if not any(self._given()):
+            v.primal_weight = PrimalWeight(s, v.work, [1.0], [math.sqrt(v.beta)])

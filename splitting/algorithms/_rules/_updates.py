@@ -35,7 +35,7 @@ def gradient(s: Iterates, x: Array) -> Array:
     return np.array(h.gradient(x), x.dtype, order="C") if h else np.zeros_like(x)
 
 
-def slope(s: Iterates, x: Array, y: Array) -> Array | Product:
+def gradient_in_x(s: Iterates, x: Array, y: Array) -> Array | Product:
     """Return A*y + ∇smooth(x)."""
     return plus(gradient(s, x), s.At(y)) if s.problem.smooth else s.At(y)
 

@@ -10,7 +10,7 @@ from proxes._calculus._separable_sum import stacked
 from splitting._engine._averages import Averages
 from splitting._engine._checkpoint import _transfer
 from splitting._planning import _forms, _plan
-from splitting.algorithms._rules import _balance, _equilibrate
+from splitting.algorithms._rules import _equilibrate, _primal_weight
 from tests.splitting.checkpoint.make_fixtures import CASES, FOLDER, IMAGE, STOP, TERMS, returned
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -75,7 +75,7 @@ def test_every_case_is_stored():
 @pytest.mark.parametrize("name", ["auto", "terms", "restacked-g", "working-sets"])
 def test_another_choice_of_auto(name, stored, monkeypatch):
     path, expected = stored(name)
-    monkeypatch.setattr(_plan, "choose", lambda *_: _plan.Choice(sp.PDA(), "it is told to"))
+    monkeypatch.setattr(_plan, "choose", lambda *_: (sp.PDA(), "it is told to"))
     assert_whole(solve(name, path), expected)
     assert solve(name, path, max_iter=STOP + 1).algorithm == "pda"
 
@@ -94,7 +94,7 @@ def test_terms_that_move_into_g_and_back(stored, monkeypatch):
 
 def test_a_problem_that_is_no_longer_restacked(stored, monkeypatch):
     path, expected = stored("restacked-g")
-    monkeypatch.setattr(_plan, "restacked", lambda problem, **_: _forms.Form(problem))
+    monkeypatch.setattr(_plan, "restacked", lambda form, **_: form)
     assert_whole(solve("restacked-g", path), expected)
 
 
@@ -124,8 +124,8 @@ def test_other_settings_are_refused(stored):
 
 CHANGES = {
     "release": (_transfer, "__version__", "99"),
-    "metrics": (_equilibrate, "_SPREAD", np.inf),
-    "members": (_balance.Balance, "_saved", ("weights", "x", "y")),
+    "metrics": (_equilibrate, "_relative", np.ones_like),
+    "members": (_primal_weight.PrimalWeight, "_saved", ("weights", "x", "y")),
     "members late in the tree": (Averages, "_saved", ("x",)),
 }
 

@@ -10,88 +10,81 @@ from operators._normal import Method
 from operators._runtime import Array
 from proxes._probes import FAR
 from splitting._state import Summand, Workspace
-from splitting.algorithms._alternating._copies import Copies
+from splitting.algorithms._admm._copies import Copies
+from splitting.algorithms._rules._epochs import halfway
 
-#: The most that one update changes a stiffness, and ρ.
-_STRIDE, _LARGEST_CHANGE = 10.0, 30.0
-#: Entries whose prox is constant or a shift for good have the extreme stiffness to these powers.
-_PINNED, _FREE = 1.0, -1.5
+#: The most that one update changes a penalty scale.
+_STRIDE = 10.0  # fitted: tables
+#: An entry whose prox is a shift for good has the extreme penalty scale to this power.
+_FREE = -1.5
 #: ρ is at least ‖y‖/‖z‖ over this.
-_REACH = 100.0
+_RANGE = 100.0
 
 
-def scales(work: Workspace, method: Method) -> list[float | Array]:
+def equilibration(work: Workspace, method: Method) -> list[float | Array]:
     """Return for each term the squares of the factors that equilibrate it."""
-    f, *blocks = work.terms
-    if work.factors and method.takes_arrays:
-        return [work.factors.columns**-2, *(rows**2 for rows in work.factors.rows)]
-    rows = [1 / (block.gain or 1.0) for block in blocks]
-    if not (method.is_direct and method.takes_arrays and f.traits.entrywise):
-        return [1.0, *(r * r for r in rows)]
-    sums = sum(
-        r * block.forces(block.zero().real + 1) for r, block in zip(rows, blocks, strict=True)
-    )
-    sums = np.ravel(np.where(sums > 0, sums, 1.0))
-    return [np.square(sums / np.median(sums), dtype=float), *(r * r for r in rows)]
+    if (factors := work.cache.factors) and method.takes_arrays:
+        return [factors.columns**-2, *(rows**2 for rows in factors.rows)]
+    return [1.0, *((block.gain or 1.0) ** -2 for block in work.terms[1:])]
 
 
 class Penalty:
-    """R = ρ·scale·stiffness, entry by entry.
+    """R = ρ·(equilibration)·(penalty scale), entry by entry.
 
     ρ moves towards ‖Δy‖/‖Δz‖, which minimises the distance in the bounds on convergence. An entry's
-    stiffness moves towards its curvature. At a kink or a bound that is endless,
-    and elsewhere often 0, so the step in x comes close to a Newton step on the active set.
-    A term that is not a sum over entries has one stiffness, which follows its own ‖Δy‖/‖Δz‖.
+    scale moves towards its curvature. At a kink or a bound that is infinite, and elsewhere often 0,
+    so the step in x comes close to a Newton step on the active set. A term that is not a sum over
+    entries has one scale, which follows its own ‖Δy‖/‖Δz‖.
     """
 
-    _saved = ("rho", "stiffness", "_extreme", "_given", "_first", "largest", "_z", "_y")
+    _saved = ("rho", "scale", "_extreme", "_given", "_first", "largest", "_z", "_y")
 
     def __init__(self, work: Workspace, copies: Copies, method: Method, given: bool) -> None:
         self._copies, self._real, self._is_given = copies, np.finfo(work.dtype).dtype, given
         direct = method.is_direct and not copies.by_prox
-        #: Which copies have a stiffness for each entry.
+        #: Which copies have a scale for each entry.
         self.by_entry = [
             direct and method.takes_arrays and t.traits.entrywise for t in copies.terms
         ]
-        self.by_entry = [not (given or work.agree(not flag)) for flag in self.by_entry]
-        #: The extreme stiffness. It costs y that many digits, and conjugate gradients their speed.
+        self.by_entry = [not (given or work.any_rank(not flag)) for flag in self.by_entry]
+        #: The extreme scale. It costs y that many digits, and conjugate gradients their speed.
         self._extreme = work.eps**-0.25 if direct else 3.0
-        self.rho, self._scale, self.stiffness = 1.0, np.ones(copies.size), np.ones(copies.size)
-        #: A limit on ρ·stiffness, and the first ρ.
+        self.rho, self._equilibration, self.scale = 1.0, np.ones(copies.size), np.ones(copies.size)
+        #: A limit on ρ·scale, and the first ρ.
         self.largest, self._first = math.inf, 0.0
         self._may_run_away = any(term.least == -math.inf for term in work.terms)
-        #: ρ over its start, at least. Far out, a Hessian's round-off would bend the ray.
-        is_bent = self._may_run_away and any(term.hessian for term in work.terms)
-        self._lowest = 1 / _REACH if is_bent else work.eps**1.5
+        #: ρ over its start, at least. Far out, a Hessian's round-off would curve the ray.
+        is_curved = self._may_run_away and any(term.hessian for term in work.terms)
+        self._lowest = 1 / _RANGE if is_curved else work.eps**1.5
         self._fixed = np.zeros(copies.size, bool)
         self._given = np.ones(copies.size)
         self._z = self._y = np.zeros(copies.size, work.dtype)
-        #: The same for every term, with a copy or not.
-        self.scales: list[float | Array] = (
-            [1.0] * len(work.terms) if given else scales(work, method)
+        #: The squares of the factors that equilibrate each term, with a copy or not.
+        self.factors: list[float | Array] = (
+            [1.0] * len(work.terms) if given else equilibration(work, method)
         )
         for i, (term, at), by_entry in zip(
             copies.indices, copies.parts, self.by_entry, strict=True
         ):
-            self._scale[at] = self.scales[i] if term.traits.entrywise else np.mean(self.scales[i])
+            self._equilibration[at] = (
+                self.factors[i] if term.traits.entrywise else np.mean(self.factors[i])
+            )
             if by_entry:
                 pinned, free = _extremes(term)
-                self.stiffness[at] = self._given[at] = self._extreme ** (
-                    _PINNED * pinned + _FREE * free
-                )
+                self.scale[at] = self._given[at] = self._extreme ** (pinned + _FREE * free)
                 self._fixed[at] = pinned | free
 
     @property
     def values(self) -> Array:
         """R."""
-        return (self.rho * self._scale * self.stiffness).astype(self._real, copy=False)
+        return (self.rho * self._equilibration * self.scale).astype(self._real, copy=False)
 
     @property
-    def tether(self) -> float | Array:
-        """The weight of a slight pull on x to where it is, if nothing else bounds its steps."""
+    def proximal_weight(self) -> float | Array:
+        """The weight of a slight proximal term in x, if nothing else bounds its steps."""
         is_loose = self._may_run_away and not any(term.is_plain for term in self._copies.terms)
-        rho = min(self._first / _REACH, self.rho)
-        return rho * self._extreme**_FREE * self.scales[0] if is_loose else 0.0
+        rho = min(self._first / _RANGE, self.rho)
+        return rho * self._extreme**_FREE * self.factors[0] if is_loose else 0.0
 
     def split(self, values: Array) -> list[float | Array]:
         """Return each copy's share of such an array: a number, if it is all alike."""
@@ -100,10 +93,10 @@ class Penalty:
 
     def begin(self, z: Array, y: Array, before: Penalty | None) -> None:
         """Measure the first changes from here, and take over from the solve `before` on a path."""
-        if before and before.stiffness.shape == self.stiffness.shape:
+        if before and before.scale.shape == self.scale.shape:
             # Where y tended to 0, so did ρ.
-            self.rho = min(max(before.rho, self.rho / _REACH**2), self.rho * _REACH**2)
-            self.stiffness = np.where(self._fixed, self.stiffness, before.stiffness)
+            self.rho = min(max(before.rho, self.rho / _RANGE**2), self.rho * _RANGE**2)
+            self.scale = np.where(self._fixed, self.scale, before.scale)
         if not self._is_given:  # a y from another method must not drown z
             self.rho = max(self.rho, self._limits(z, y)[0])
         self._first = self.rho
@@ -112,7 +105,7 @@ class Penalty:
         self._z, self._y = z.copy(), y.copy()
 
     def adapt(self, w: Array, z: Array, y: Array) -> None:
-        """Update ρ and the stiffness at the end of an epoch, for z = prox^R(w)."""
+        """Update ρ and the scales at the end of an epoch, for z = prox^R(w)."""
         copies, R = self._copies, self.values
         dy, dz = (y - self._y) / np.sqrt(R), (z - self._z) * np.sqrt(R)
         change = _balancing(copies.norm(dy), copies.norm(dz))
@@ -121,7 +114,7 @@ class Penalty:
         least = max(least, self._first * self._lowest)
         self.rho = min(max(self.rho * change, least), most, self.largest / self._extreme)
         for (term, at), by_entry in zip(copies.parts, self.by_entry, strict=True):
-            old = self.stiffness[at]
+            old = self.scale[at]
             if by_entry:
                 steps = 1 / R[at].reshape(term.shape)
                 factor = (steps * term.curvature_at(w[at].reshape(term.shape), steps)).ravel()
@@ -132,7 +125,7 @@ class Penalty:
             else:
                 new = old * _balancing(term.space.norm(dy[at]), term.space.norm(dz[at])) / change
             new = np.where(self._fixed[at], self._given[at], np.maximum(new, 1 / self._extreme))
-            self.stiffness[at] = np.minimum(new, min(self._extreme, most / self.rho))
+            self.scale[at] = np.minimum(new, min(self._extreme, most / self.rho))
         self._z, self._y = z.copy(), y.copy()
 
     def soften(self, z: Array, y: Array) -> bool:
@@ -140,9 +133,9 @@ class Penalty:
         least, _ = self._limits(z, y)
         old = self.rho, self._extreme
         self._extreme = max(self._extreme / _STRIDE, 1.0)
-        self.rho = max(self.rho / _STRIDE, min(self.rho, _REACH * least or math.inf))
+        self.rho = max(self.rho / _STRIDE, min(self.rho, _RANGE * least or math.inf))
         self._given = np.clip(self._given, self._extreme**_FREE, self._extreme)
-        self.stiffness = np.clip(self.stiffness, self._extreme**_FREE, self._extreme)
+        self.scale = np.clip(self.scale, self._extreme**_FREE, self._extreme)
         self._z, self._y = z.copy(), y.copy()
         return old != (self.rho, self._extreme)
 
@@ -151,20 +144,20 @@ class Penalty:
 
         An offset inflates z, so R may lie far above ‖y‖/‖z‖.
         """
-        root, norm = np.sqrt(self._scale).astype(self._real), self._copies.norm
-        slope, size = norm(y / root), norm(z * root)
-        if not 0 < slope * size < math.inf:
+        root, norm = np.sqrt(self._equilibration).astype(self._real), self._copies.norm
+        dual, size = norm(y / root), norm(z * root)
+        if not 0 < dual * size < math.inf:
             return 0.0, math.inf
-        return slope / size / _REACH, slope / size * np.finfo(self._real).eps ** -0.8
+        return dual / size / _RANGE, dual / size * np.finfo(self._real).eps ** -0.8
 
 
 def _balancing(dy: float, dz: float) -> float:
-    """Return the factor on R that goes half the way to equal moves of y and z, in its metric."""
+    """Return the factor on R that goes halfway to equal moves of y and z, in its metric."""
     if not math.isfinite(dy + dz) or not (dy or dz):
         return 1.0
     if not (dy and dz):
         return _STRIDE if dy else 1 / _STRIDE
-    return min(max(math.sqrt(dy / dz), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+    return halfway(dy / dz)
 
 
 def _extremes(term: Summand) -> tuple[Array, Array]:

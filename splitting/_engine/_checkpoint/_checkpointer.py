@@ -14,17 +14,17 @@ from operators._runtime import Array
 from proxes import Function
 from splitting._disk import FileError, check_place, refusing
 from splitting._engine._checkpoint import _archive, _format1
+from splitting._engine._checkpoint._duals import Duals
+from splitting._engine._checkpoint._files import CheckpointFiles
 from splitting._engine._checkpoint._fingerprint import Prober, differences, matches
 from splitting._engine._checkpoint._record import Identity, Record, decode, encode
-from splitting._engine._checkpoint._shelf import Shelf
-from splitting._engine._checkpoint._slopes import Slopes
 from splitting._engine._checkpoint._transfer import Transfer
 from splitting._engine._loop import Run
 from splitting._planning._plan import Plan
 from splitting.algorithms import Strategy
 
 
-class Checkpoint:
+class Checkpointer:
     """One process's file for one solve.
 
     `strategy` is as the user gave it, with None for "auto".
@@ -39,9 +39,9 @@ class Checkpoint:
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
-        self._spaces, self._anywhere = (plan.A.X, plan.A.Y), plan.A.anywhere
-        self._shelf = Shelf(Path(path), plan.A.Y)
-        self._path = self._shelf.path
+        self._spaces, self._any_rank = (plan.A.X, plan.A.Y), plan.A.any_rank
+        self._files = CheckpointFiles(Path(path), plan.A.Y)
+        self._path = self._files.path
         self._every, self._due, self._exists = every, math.inf, False
         self._plan, self._probe = plan, Prober(plan.A.dtype)
         objective = plan.written if isinstance(plan.written, Function) else None
@@ -49,7 +49,7 @@ class Checkpoint:
             strategy.name if strategy else "auto",
             plan.A.dtype.name,
             self._probe.options(strategy),
-            self._probe.parts(plan.problem),
+            self._probe.parts(plan.given.problem),
             self._probe.terms(objective, plan.A.in_shape) if objective else [],
             self._probe.schedules(strategy),
         )
@@ -65,18 +65,16 @@ class Checkpoint:
         plan, found = self._plan, self._found if resume else None
         self._found = None  # its arrays are as large as the run's
         refusal = f"cannot resume from {str(self._path)!r}"
-        if resume and not self._shelf.is_whole:
+        if resume and not self._files.is_whole:
             raise FileError(
                 f"{refusal}: the processes' files are from different saves; "
                 "resume=False starts afresh"
             )
-        if resume and not found and (counts := self._shelf.other_counts()):
+        if resume and not found and (counts := self._files.other_counts()):
             text = f"{refusal}: it was saved by {counts[0]} processes. This run starts afresh"
             warnings.warn(text, stacklevel=4)
-        slopes = Slopes(plan.problem, plan.form, self._probe)
-        self._transfer = transfer = Transfer(
-            set_up, plan.start, slopes, self._probe, self._anywhere
-        )
+        duals = Duals(plan.given.problem, plan.form, self._probe)
+        self._transfer = transfer = Transfer(set_up, plan.start, duals, self._probe, self._any_rank)
         if found:
             if (found.mean is None) != (transfer.run.averages is None):
                 raise FileError(f"{refusal}: it was run with average={found.mean is not None}")
@@ -90,7 +88,7 @@ class Checkpoint:
         if math.isfinite(X.norm(state.x) + Y.norm(state.y)):
             header, arrays = encode(self._transfer.record(self._identity))
             try:
-                self._shelf.write(header, arrays, overwrite=self._exists)
+                self._files.write(header, arrays, overwrite=self._exists)
                 self._exists = True
             except OSError as error:  # a full disk must not cost the solve too
                 text = f"cannot write the checkpoint {str(self._path)!r}: {error.strerror or error}"
@@ -100,7 +98,7 @@ class Checkpoint:
     def _read(self, objective: Function | None) -> Record | None:
         """Return what the file holds, if there is one. Refuse one from another solve."""
         ours, record, version = self._identity, None, 0
-        saved, latest = ours, self._shelf.latest()
+        saved, latest = ours, self._files.latest()
         with self._together():
             check_place(self._path, (), overwrite=True)
             self._exists = latest is not None
@@ -113,9 +111,9 @@ class Checkpoint:
                 if (old := getattr(saved, name)) != (new := getattr(ours, name)):
                     raise FileError(f"it is from a solve with {name} {old}, not {new}")
         split = None
-        if self._anywhere(version == 1):  # probing an operator takes every process
+        if self._any_rank(version == 1):  # probing an operator takes every process
             split = _format1.recognised(
-                saved, objective, self._plan.problem, self._probe, self._anywhere
+                saved, objective, self._plan.given.problem, self._probe, self._any_rank
             )
         with self._together():
             same_terms = 0 < len(ours.terms) == len(saved.terms)
@@ -125,8 +123,8 @@ class Checkpoint:
             parts += options or differences(saved.schedules or ours.schedules, ours.schedules)
             if parts:
                 raise FileError(f"it is from another problem, with a different {', '.join(parts)}")
-        self._shelf.settle(latest)
-        if split and not self._anywhere(version != 1):
+        self._files.settle(latest)
+        if split and not self._any_rank(version != 1):
             return _format1.migrated(header, arrays, split, self._probe)
         return record
 
@@ -137,7 +135,7 @@ class Checkpoint:
             with refusing("use the checkpoint", self._path):
                 yield
         except FileError:
-            self._anywhere(True)
+            self._any_rank(True)
             raise
-        if self._anywhere(False):
+        if self._any_rank(False):
             raise FileError("another process cannot use its checkpoint")

@@ -11,7 +11,7 @@ from operators._normal import Method, Solve, Weights, conjugate_gradients
 from operators._runtime import Array
 from splitting._state import Workspace
 from splitting._state._normal import weights_of
-from splitting.algorithms._alternating._copies import Copies
+from splitting.algorithms._admm._copies import Copies
 
 #: Conjugate gradients leave at most this share of a step's residual, in at most so many rounds.
 _SHARE, _MOST_ROUNDS = 0.1, 500
@@ -44,25 +44,27 @@ class Minimiser:
         own = dict(zip(self._copies.indices, penalties, strict=True)) | self._copies.quadratic
         return weights_of(self._work, [own.get(i, 0.0) for i in range(len(self._work.terms))])
 
-    def use(self, penalties: list[float | Array], tether: float | Array) -> None:
+    def use(self, penalties: list[float | Array], proximal_weight: float | Array) -> None:
         """Take the R of each copy, and a damping of the steps. Factors are made when needed."""
         weights, self._penalties, self._solve = self.weights(penalties), penalties, None
         if self._rounding and self.method.system.matrices is not None:
-            tether = tether + self._rounding * self.method.system.diagonal(weights)
-        self._weights = Weights(weights.rows, weights.diagonal + tether)
+            proximal_weight = proximal_weight + self._rounding * self.method.system.diagonal(
+                weights
+            )
+        self._weights = Weights(weights.rows, weights.diagonal + proximal_weight)
 
-    def move(self, force: Array) -> None:
+    def move(self, multipliers: Array) -> None:
         """Take the step, given y + R(Bx − z) at the present x."""
-        terms, slope = self._work.terms, np.zeros(self.x.size, self.x.dtype)
+        terms, residual = self._work.terms, np.zeros(self.x.size, self.x.dtype)
         for term, at in self._copies.parts:
-            term.pull(force[at], slope)
+            term.add_adjoint(multipliers[at], residual)
         for i, gradient in self.gradients.items():
-            terms[i].pull(gradient, slope)
+            terms[i].add_adjoint(gradient, residual)
         if self._copies.by_prox:
             step = 1 / (float(self._penalties[0]) * self._work.A.traits.frames[1])
-            self._copies.proxes[0](self.x - step * slope, step, self.x)
+            self._copies.proxes[0](self.x - step * residual, step, self.x)
         else:
-            self.x -= self._solved(slope)
+            self.x -= self._solved(residual)
         self._follow()
 
     def _solved(self, r: Array) -> Array:
@@ -76,7 +78,7 @@ class Minimiser:
         target = max(min(_SHARE * size, self._first / self._count**1.1), work.eps * self._first)
         apply = functools.partial(self.method.system.apply, self._weights)
         with contextlib.suppress(np.linalg.LinAlgError):  # H is singular
-            work.inner_other += conjugate_gradients(
+            work.inner_count += conjugate_gradients(
                 apply, change, r, work.X, target, _MOST_ROUNDS, self._solve
             )
         return change

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from splitting._state import Iterates
-from splitting.algorithms._alternating._variables import RELAXATIONS, Alternating
-from splitting.algorithms._strategy import Strategy, option
+from splitting.algorithms._admm._variables import RELAXATIONS, ADMMVariables
+from splitting.algorithms._strategy import Progress, Strategy, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,22 +50,22 @@ class DouglasRachford(Strategy):
             raise ValueError('relaxation = 2 converges only with acceleration="anchor"')
 
     def start(self, s: Iterates) -> None:
-        way = self.acceleration or ("none" if self.rho else None)
-        Alternating(s, self._absorbs, self.rho, way, self.relaxation)
+        acceleration = self.acceleration or ("none" if self.rho else None)
+        ADMMVariables(s, self._absorbs, self.rho, acceleration, self.relaxation)
 
     def step(self, s: Iterates) -> None:
-        v = Alternating.of(s)
+        v = ADMMVariables.of(s)
         Bx = v.minimiser.images
         v.take_proxes()
         v.minimiser.move(v.y + v.R * (Bx - v.z))
         v.report(s)
         v.advance(s, Bx - v.z)
 
-    def _extra_work(self, s: Iterates) -> float:
-        return Alternating.of(s).cost
+    def _progress(self, s: Iterates) -> Progress:
+        return Progress(work=s.iteration * ADMMVariables.of(s).cost)
 
-    def _is_testable(self, s: Iterates) -> bool:
-        return Alternating.of(s).is_worth_a_test(s.iteration)
+    def _wants_check(self, s: Iterates, is_due: bool) -> bool:
+        return is_due and ADMMVariables.of(s).is_worth_a_check(s.iteration)
 
 
 @dataclass(frozen=True, kw_only=True)

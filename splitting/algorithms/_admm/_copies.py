@@ -28,7 +28,7 @@ class Copies:
         self.quadratic: dict[int, float | Array] = {}
         for i, term in enumerate(work.terms):
             curvature = term.curvature
-            known = not work.agree(curvature is None)
+            known = not work.any_rank(curvature is None)
             if curvature is not None and known and (absorbs or not (i or term.h.lipschitz)):
                 self.quadratic[i] = curvature
         #: Whether the step in x is a prox of f.

@@ -18,7 +18,7 @@ from splitting._disk import FileError
 from splitting._engine._checkpoint import _archive
 
 
-class Shelf:
+class CheckpointFiles:
     """The files of one process in this space, for the name that the user has given."""
 
     def __init__(self, given: Path, space: Space) -> None:

@@ -1,4 +1,4 @@
-"""The dual variable as a slope for each term h(Bx), so that it outlives any one splitting."""
+"""The dual variable as a dual for each term h(Bx), so that it outlives any one splitting."""
 
 from __future__ import annotations
 
@@ -14,20 +14,20 @@ from splitting._problem import Problem, blocks_of
 
 
 class Term(NamedTuple):
-    """The fingerprint of a term, and the number of entries in its slope."""
+    """The fingerprint of a term, and the number of entries in its dual."""
 
     rows: Array
     size: int
 
 
-class Slopes:
-    """The terms that have a slope when `problem` is solved in this `form`."""
+class Duals:
+    """The terms that have a dual when `problem` is solved in this `form`."""
 
     def __init__(self, problem: Problem, form: Form, probe: Prober) -> None:
         self.form = form
         self.blocks, given = blocks_of(form.problem), blocks_of(problem)
         ends = np.cumsum([math.prod(B.out_shape) for _, B in given])
-        # A term that the form has taken apart keeps its own slope too, for a form that does not.
+        # A term that the form has taken apart keeps its own dual too, for a form that does not.
         self.parted = [
             (h, B, slice(end - math.prod(B.out_shape), end))
             for (h, B), end in zip(given, ends, strict=True)
@@ -37,14 +37,14 @@ class Slopes:
         self.terms = [Term(probe.term(h, B), int(math.prod(B.out_shape))) for h, B in pairs]
 
     def pack(self, y: Array) -> Array:
-        """Return the slopes of the `terms`, end to end, from the form's y."""
+        """Return the duals of the `terms`, end to end, from the form's y."""
         if not self.parted:
             return y
         given = self.form.restore(y).ravel()
         return np.concatenate([y, *(given[at] for _, _, at in self.parted)], axis=None)
 
     def unpack(self, terms: list[Term], packed: Array, x: Array) -> Array:
-        """Return the form's y from the slopes of other terms. One that is new starts from x."""
+        """Return the form's y from the duals of other terms. One that is new starts from x."""
         stored = np.split(packed.ravel(), np.cumsum([term.size for term in terms])[:-1])
         parts = []
         for (h, B), i in zip(self.blocks, self.places(terms), strict=False):

@@ -1,4 +1,4 @@
-"""Ways to iterate w ↦ w + αd(w), where α = 2 gives a map that does not expand distances."""
+"""Methods to iterate w ↦ w + αd(w), where α = 2 gives a map that does not expand distances."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from operators._runtime import Array, combine
-from splitting.algorithms._alternating._copies import Copies
+from splitting.algorithms._admm._copies import Copies
 
-_MEMORY = 5
+_MEMORY = 5  # fitted: tables
 #: It bounds the jump where d hardly changes, as along a ray.
 _DAMPING = 1e-5
 

@@ -1,0 +1,100 @@
+"""What one solve of a path hands to the next."""
+
+from __future__ import annotations
+
+import numbers
+
+import numpy as np
+
+from operators._runtime import Array, combine
+from splitting._engine._corrector import corrected
+from splitting._planning._policy import Policy
+from splitting._state import State, Workspace
+from splitting._state._cache import Cache
+from splitting.algorithms import Strategy
+from splitting.algorithms._active_set import ActiveSet
+
+
+class WarmStart:
+    """The last two solutions, and what holds while the operators stay the same."""
+
+    def __init__(self) -> None:
+        #: The weight of the solve in hand, and those of the solutions.
+        self.weight: object = None
+        self._weights: list[object] = []
+        self._solutions: list[tuple[Array, Array]] = []
+        self._structure: object = None
+        self._cache: Cache | None = None
+        #: The strategy that "auto" has switched to, and why.
+        self._switch: tuple[Strategy, str] | None = None
+
+    def apply(self, state: State, policy: Policy) -> bool:
+        """Hand over what still holds, and say whether x and y now start from earlier solutions."""
+        work, cold, structure = (
+            state._work,
+            (state.x.copy(), state.y.copy()),
+            _structure(state._work),
+        )
+        is_warm = self._extrapolate(state)
+        if is_warm and self._jumps() and _is_worse(work, state.x, cold[0]):
+            (state.x[...], state.y[...]), is_warm, self._solutions = cold, False, []
+            self._structure = None
+        if work.any_rank(structure != self._structure) or not self._cache:
+            self._structure, self._cache, self._switch = structure, work.cache, None
+        work.cache = self._cache
+        policy.strategy, policy.reason = self._switch or (policy.strategy, policy.reason)
+        # An active set corrects the guess in its first step.
+        if is_warm and not isinstance(policy.strategy, ActiveSet):
+            state.x[...], state.y[...] = corrected(work, state.x) or (state.x, state.y)
+        return is_warm
+
+    def keep(self, state: State, policy: Policy, status: str) -> None:
+        """Remember a solve, unless its end is no place to start from."""
+        if status in ("diverged", "infeasible", "unbounded"):
+            self._solutions, self._structure = [], None
+            return
+        self._solutions = [*self._solutions[-1:], (state.x.copy(), state.y.copy())]
+        self._weights = [*self._weights, self.weight][-len(self._solutions) :]
+        if policy.has_switched:
+            self._switch = policy.strategy, f"earlier on the path {policy.reason}"
+
+    def _extrapolate(self, state: State) -> bool:
+        """Go on along the line through the solutions, and say whether both x and y fit."""
+        is_warm, f = bool(self._solutions), state._work.terms[0]
+        for start, *known in zip((state.x, state.y), *self._solutions, strict=True):
+            fits = [(a.shape, a.dtype) == (start.shape, start.dtype) for a in known]
+            if fits and fits[-1]:
+                ahead = self._ahead() if fits == [True, True] else 0.0
+                combine(start, 1 + ahead, known[-1], -ahead, known[0 if ahead else -1])
+            is_warm = is_warm and fits[-1]
+        if (is_warm := not state._work.any_rank(not is_warm)) and f.traits.has_closed_prox:
+            state.x[...] = f.nearest(state.x)  # it may be returned as it is
+        return is_warm
+
+    def _numbers(self) -> list[float]:
+        weights = *self._weights, self.weight
+        return [float(w) if isinstance(w, numbers.Real) else np.nan for w in weights]
+
+    def _jumps(self) -> bool:
+        """Say whether the weight may be far from the last one."""
+        *_, old, new = self._numbers()
+        return not abs(new - old) < min(abs(old), abs(new))
+
+    def _ahead(self) -> float:
+        """Return how far the weight lies beyond the last, in units of the step before."""
+        older, old, new = self._numbers()
+        ahead = (new - old) / (old - older or np.nan)
+        return ahead if -1 <= ahead <= 2 else 0.0
+
+
+def _is_worse(work: Workspace, x: Array, cold: Array) -> bool:
+    """Say whether x is no place to start from, as after a weight of 0 has let it run far out."""
+    before, now = (sum(term.value(term.image(z.copy())) for term in work.terms) for z in (cold, x))
+    return before + abs(before) < now < np.inf
+
+
+def _structure(work: Workspace) -> object:
+    """Return all that scalings and factors depend on. A random product stands for the operators."""
+    terms, probe = work.terms, work.X.random(work.A.in_shape, work.dtype)
+    kinds = [(type(t.h), t.shape, t.is_plain, t.traits.entrywise, t.traits.finite) for t in terms]
+    return kinds, work.dtype, [t.image(probe).tobytes() for t in terms if not t.is_plain]

@@ -1,0 +1,65 @@
+"""When "auto" leaves its cheap start for ADMM: once the iterations that are left cost more."""
+
+from __future__ import annotations
+
+from operators._costs import STEP
+from operators._normal import memory_limit
+from splitting._state import Workspace
+from splitting._state._normal import normal_equations
+from splitting.algorithms import Halpern, Strategy
+from splitting.algorithms._admm._variables import iteration_cost
+
+#: ADMM's usual iterations and factorisations: with a penalty for each entry, and without.
+_BY_ENTRY, _BY_TERM = (100, 10), (1000, 15)  # fitted: suite
+#: The arrays as large as x and y that it keeps.
+_ARRAYS = 30
+#: No forecast counts for more than this many times the iterations so far.
+_HORIZON = 3  # fitted: suite
+#: The iterations that are expected of a cheap method with no curvature to help it.
+_UNDAMPED = 1000  # fitted: tables
+
+
+def applies(work: Workspace) -> bool:
+    """Say whether every term has the closed-form prox that ADMM needs."""
+    is_iterative = any(term.traits.iterative for term in work.terms)
+    return work.problem.smooth is None and not (is_iterative or work.has_denoiser)
+
+
+def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
+    """Return a reason for ADMM, if the cheap method needs a factorisation too or must be slow."""
+    if applies(work) and any(term.hessian and term.is_plain for term in work.terms):
+        method = normal_equations(work, curved=True)
+        reason = f"a quadratic term needs a factorisation anyway, here by {method.name}"
+        return reason if method.is_direct else None
+    if isinstance(cheap, Halpern) and _is_by_entry(work) and (name := _cheaper(work, _UNDAMPED)):
+        return f"a term has kinks or bounds, and {name} costs little"
+    return None
+
+
+def after_a_check(work: Workspace, iteration: int, left: float, spent: float) -> str | None:
+    """Name a direct method with which ADMM costs less than the iterations that are `left`.
+
+    If those so far have `spent` work beyond their products, as much again is expected.
+    """
+    return _cheaper(work, min(left, _HORIZON * iteration), spent)
+
+
+def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | None:
+    size, products = work.entries, 2 * work.product_cost
+    budget = iterations * work.iteration_cost + extra - 75 * STEP  # less ADMM's set-up
+    steps, factorisations = _BY_ENTRY if _is_by_entry(work) else _BY_TERM
+    # Finding the method takes some work, so first try one whose solves were free.
+    if not applies(work) or budget < steps * iteration_cost(products, size):
+        return None
+    method = normal_equations(work, curved=True, most_work=budget / factorisations)
+    cost = steps * iteration_cost(products + method.cost.solve, size)
+    cost += factorisations * method.cost.factor
+    fits = method.cost.memory + _ARRAYS * size * method.system.double.itemsize <= memory_limit()
+    pays = method.is_direct and fits and cost <= budget
+    return None if work.any_rank(not pays) else method.name
+
+
+def _is_by_entry(work: Workspace) -> bool:
+    """Say whether each entry can have a penalty of its own, which a spectral solve would forbid."""
+    entrywise = not work.any_rank(not all(term.traits.entrywise for term in work.terms))
+    return entrywise and (len(work.A.in_shape) == 1 or work.cache.factors is not None)
