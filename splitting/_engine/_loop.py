@@ -65,7 +65,7 @@ class Run:
         self.policy.start(state)
         monitor = FixedPointMonitor if self.work.has_denoiser else Monitor
         self.monitor = monitor(state, settings.atol)
-        self.schedule = Schedule(settings, is_guess)
+        self.schedule = Schedule(settings, self.work, is_guess)
         self.averages = Averages(state) if settings.average else None
 
     @property

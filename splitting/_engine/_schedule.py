@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from splitting._state import State
+from operators._costs import STEP
+from splitting._state import State, Workspace
 from splitting._stopping._history import History
 from splitting.algorithms import Strategy
 
@@ -14,8 +15,6 @@ if TYPE_CHECKING:
 
 #: Bounds on the iterations between two checks.
 _SHORTEST, _LONGEST = 10, 2000
-#: With no end in sight pauses double up to this length, five times what a check costs.
-_AFFORDABLE = 50  # fitted: images
 
 
 class Schedule:
@@ -23,11 +22,13 @@ class Schedule:
 
     _saved = ("due", "_last")
 
-    def __init__(self, settings: Settings, is_guess: bool) -> None:
+    def __init__(self, settings: Settings, work: Workspace, is_guess: bool) -> None:
         self._settings, is_warm = settings, settings.is_warm or is_guess
         self.due, self._last = 0 if is_warm else settings.check_every or _SHORTEST, -1
         #: The longest pause, as a share of the run. A start near the solution may end soon.
         self._patience = 0.15 if is_warm and settings.tol else 1.0
+        #: On large arrays a check costs ten iterations, so early pauses double until they are 50.
+        self._affordable = 50 if work.entries > 5 * STEP else 0
 
     def is_due(self, s: State, strategy: Strategy) -> bool:
         """Say whether to check now. The strategy may move a check that was not asked for."""
@@ -51,5 +52,7 @@ class Schedule:
         if 0 < tol < error < then["error"] < math.inf:
             # Most of the iterations that are left, if the error goes on falling at its recent rate.
             rate = math.log(then["error"] / error) / (k - then["iteration"])
-            return min(max(0.8 * math.log(error / tol) / rate, 0.04 * k), max(0.6 * k, _AFFORDABLE))
-        return 0.08 * k if error < 10 * tol else max(0.3 * k, _AFFORDABLE) if tol else k
+            return min(
+                max(0.8 * math.log(error / tol) / rate, 0.04 * k), max(0.6 * k, self._affordable)
+            )
+        return 0.08 * k if error < 10 * tol else max(0.3 * k, self._affordable) if tol else k

@@ -86,6 +86,11 @@ class Penalty:
         rho = min(self._first / _RANGE, self.rho)
         return rho * self._extreme**_FREE * self.factors[0] if is_loose else 0.0
 
+    @property
+    def round_off(self) -> float:
+        """The share of w that round-off moves in a step. Extreme penalties magnify it."""
+        return 4 * float(np.finfo(self._real).eps) * math.sqrt(self._extreme)
+
     def split(self, values: Array) -> list[float | Array]:
         """Return each copy's share of such an array: a number, if it is all alike."""
         parts = (values[at] for at in self._copies.slices)

@@ -13,9 +13,11 @@ from splitting.algorithms._admm._acceleration import Anchor, Anderson, Relaxatio
 from splitting.algorithms._admm._copies import Copies
 from splitting.algorithms._admm._minimiser import Minimiser
 from splitting.algorithms._admm._penalty import Penalty
-from splitting.algorithms._rules._epochs import SHORTEST, Epochs
+from splitting.algorithms._rules._epochs import Epochs
 from splitting.algorithms._rules._scales import initial_weights
 
+#: The least iterations of an epoch. Anderson's memory must fill, and then be of use.
+_SHORTEST = 8  # fitted: tables
 #: Each acceleration, with its default α.
 RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
 
@@ -65,7 +67,7 @@ class ADMMVariables(Variables):
         algebra = method.system.product_cost + method.cost.solve
         #: The work of an iteration.
         self.cost = work.Y.largest(iteration_cost(algebra, s.x.size + s.y.size))
-        self._shortest = work.Y.largest(max(SHORTEST, method.cost.factor / self.cost))
+        self._shortest = work.Y.largest(max(_SHORTEST, method.cost.factor / self.cost))
         self._take_penalties()
 
     def take_proxes(self) -> None:
@@ -106,7 +108,8 @@ class ADMMVariables(Variables):
             self._restart()
         else:
             # At the level of round-off, the changes of y and z say little.
-            if r > 4 * self._inner.eps * self._size or not self.penalty.soften(self.z, self.y):
+            is_noise = r <= self.penalty.round_off * self._size
+            if not is_noise or not self.penalty.soften(self.z, self.y):
                 self.penalty.adapt(self.w, self.z, self.y)
             epochs.updates, self.restarted_at = epochs.updates + 1, s.iteration + 1
             self._take_penalties()

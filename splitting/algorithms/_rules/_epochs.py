@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-#: The least iterations of an epoch: fewer say little about the distances.
-SHORTEST = 5
 #: After so many updates an algorithm runs as published, from some start, and keeps its guarantee.
 _UPDATES = 200
 #: The most that one update changes a weight or a penalty.

@@ -9,9 +9,11 @@ import numpy as np
 
 from operators._runtime import work_like
 from splitting._state import Iterates, Workspace
-from splitting.algorithms._rules._epochs import SHORTEST, Epochs, halfway
+from splitting.algorithms._rules._epochs import Epochs, halfway
 from splitting.algorithms._rules._scales import initial_weights, length
 
+#: The least iterations of an epoch: fewer say little about the distances.
+_SHORTEST = 5
 #: Each block counts with this share of the largest ‖Δyᵢ‖‖Aᵢ‖, so that an idle one can move again.
 _LEAST_SHARE = 0.02
 
@@ -63,7 +65,7 @@ class PrimalWeight:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
         primal, dual, epochs = self._work.X.total(primal), self._work.Y.total(dual), self.epochs
         is_over = epochs.is_over(math.sqrt(primal + dual), s.iteration)
-        if not (is_over or self._must_halve) or epochs.age < SHORTEST:
+        if not (is_over or self._must_halve) or epochs.age < _SHORTEST:
             return False
         self._log_weights += epochs.age * np.log([*self.weights, math.e])
         if not epochs.is_settled:

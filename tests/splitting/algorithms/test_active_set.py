@@ -89,8 +89,8 @@ def test_a_path_does_not_keep_the_gram_matrix_of_other_weights():
         )
 
 
-def test_dear_steps_give_way_to_admm(monkeypatch):
-    monkeypatch.setattr(_active_set.ActiveSet, "_effort", lambda *_: 1e12)
+def test_expensive_steps_give_way_to_admm(monkeypatch):
+    monkeypatch.setattr(_active_set.ActiveSet, "_progress", lambda *_: _active_set.Progress(1e12))
     result = sp.solve(sp.problems.lasso(*sparse_recovery(150, 300, 40), 0.1), check_every=1)
     assert (result.algorithm, result.converged) == ("admm", True)
 
