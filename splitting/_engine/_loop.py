@@ -150,7 +150,7 @@ class Run:
         report = monitor.measure(self.seconds, progress.is_stationary, thorough=tol > 0)
         verdict = monitor.decide(report, progress.is_exhausted)
         if tol and verdict in (None, "precision"):
-            outlook = monitor.forecast(), verdict == "precision", bool(report.needs_tau)
+            outlook = monitor.forecast(), verdict == "precision", report.needs_tau
             if self.policy.revise(progress, *outlook):
                 verdict, monitor.earliest_stall = None, 2 * state.iteration
         self.schedule.advance(monitor.history)

@@ -11,7 +11,7 @@ from operators._runtime import Array
 from splitting._state import Iterates
 from splitting._state._summand import adjoint_sum
 from splitting._stopping._bounds import Bound
-from splitting._stopping._estimate import DistanceEstimate, own_steps
+from splitting._stopping._estimate import DistanceEstimate
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._polisher import Budget, Polisher
 from splitting._stopping._round_off import jittered, round_off
@@ -23,7 +23,7 @@ from splitting._stopping._snapping import snapped
 class OptimalityCheck:
     """Measures points of min Σ hᵢ(Bᵢx), whose terms are f, the blocks of g and smooth terms."""
 
-    _saved = ("terms", "distance", "budget", "polished", "last")
+    _saved = ("terms", "distance", "budget", "polished")
 
     def __init__(self, state: Iterates, atol: float) -> None:
         work = state._work
@@ -33,8 +33,8 @@ class OptimalityCheck:
         self.polisher = Polisher(work, self.scaling, self.budget)
         #: How many of the terms the algorithm takes by their prox.
         self.proxed = 1 + len(work.blocks)
-        #: The best bound that the polisher has found, and the size of the last objective.
-        self.polished, self.last = Bound(), math.inf
+        #: The best bound that the polisher has found.
+        self.polished = Bound()
 
     @functools.cached_property
     def floor(self) -> float:
@@ -79,14 +79,13 @@ class OptimalityCheck:
             if min(report.error, strong.error) <= tol:  # x may lack its zeros or its constraints
                 report = report._replace(error=strong.error)
             x, weak = (other, second) if second.error <= tol else (x, weak)
-        self.last = abs(report.objective)
         return report, x, weak
 
     def _better_point(self, report: Report) -> Array | None:
         """Return a point near x that should be the answer, if it passes."""
         s, X, size = self.state, self.work.X, abs(report.objective)
         if report.error <= self.work.tol:
-            return snapped(self.terms, s.x, self.block_duals(s.x, s.y), own_steps(s))
+            return snapped(s, self.duals)
         # Entries that only tend to 0 have no round-off to stop at.
         above = abs(report.objective - sum(term.at_zero for term in self.terms))
         if above <= self.work.tol * size + self.small < math.inf and X.norm(s.x):

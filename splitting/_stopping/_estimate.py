@@ -43,17 +43,13 @@ class Minorant(NamedTuple):
 
 
 def minorant(
-    points: list[TermAtPoint],
-    duals: list[Array],
-    steps: list[Step],
-    scaling: Scaling,
-    eps: float,
+    s: Iterates, points: list[TermAtPoint], duals: list[Array], scaling: Scaling, eps: float
 ) -> Minorant:
     """Find ℓ from one prox of each term that has a step. It fills in unknown values.
 
     `duals` are those of the terms after f, which starts from what their tangents leave.
     """
-    residual, slack, scale = np.zeros_like(points[0].inside), 0.0, 0.0
+    residual, slack, scale, steps = np.zeros_like(s.x), 0.0, 0.0, own_steps(s)
     falling: Array | float = 0.0
     for i in (*range(1, len(points)), 0):
         point, term, rows = points[i], points[i].term, scaling.rows(i)
@@ -62,7 +58,7 @@ def minorant(
             p, height = point.tangent(p, steps[i], eps)
             point.value = point.value if term.traits.has_value else height
             slack += abs(point.value - height) + point.violation_cost(p)
-        else:  # a gradient may be a sum of duals that cancel, which at this height can be so large
+        else:  # a gradient may be a sum of parts that cancel, which at this height can be so large
             steepest = math.sqrt(2 * (term.h.lipschitz or 0.0) * abs(point.value))
             scale = max(scale, steepest / float(np.max(rows)))
         # The likely round-off of Bx, or else of sums in double precision.

@@ -21,19 +21,15 @@ class History:
     """A row for each check. It may start from a `table`, where an older one lacks some columns."""
 
     def __init__(self, table: dict[str, Array] | None = None) -> None:
-        rows = (
-            (zip(table, row, strict=True) for row in zip(*table.values(), strict=True))
-            if table
-            else ()
-        )
-        self.rows = [
-            dict.fromkeys(_COLUMNS, math.nan) | {n: float(v) for n, v in row} for row in rows
-        ]
+        blank, table = dict.fromkeys(_COLUMNS, math.nan), table or {}
+        rows = zip(*(column.tolist() for column in table.values()), strict=True)
+        self.rows = [blank | dict(zip(table, row, strict=True)) for row in rows]
 
     @property
     def report(self) -> Report:
         """What the last check has measured."""
-        return Report(*map(self.rows[-1].get, _MEASURED)) if self.rows else Report(math.nan)  # type: ignore[arg-type]
+        row = self.rows[-1] if self.rows else {}
+        return Report._make([*(row.get(name, math.nan) for name in _MEASURED), False])
 
     def add(self, s: Iterates, seconds: float, report: Report) -> None:
         """Record a check of the current iterate."""

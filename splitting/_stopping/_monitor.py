@@ -68,7 +68,7 @@ class Monitor:
         if weak.error <= self._tol > 0:
             # The run goes on from weak evidence, and may well spoil y.
             self._kept = [a if report.error <= self._tol else a.copy() for a in (x, s.y)]
-            self._kept.append(np.array(weak[:-1]))
+            self._kept.append(np.array(weak))
             self._passed = min(self._passed, s.iteration or 1)
         elif self._kept and not is_near(self._kept[2][0], weak.objective):
             self.forget()
@@ -129,7 +129,7 @@ class Monitor:
 
     def _success(self) -> tuple[str, list[str]]:
         """Seek a bound if there is none, and say whether the answer is proved or estimated."""
-        self.answer, report = self._kept[:2], Report(*self._kept[2].tolist())
+        self.answer, report = self._kept[:2], Report._make(self._kept[2].tolist())
         if math.isnan(report.bound):
             report = report.bounded(projected_bound(self.check, *self.answer))
         self.history.rows[-1] |= report._asdict()

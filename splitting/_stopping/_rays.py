@@ -22,13 +22,11 @@ def infeasibility(
     if not (sets := [i for i in range(1, len(terms)) if not terms[i].traits.finite]):
         return None
     blocks, rows = [terms[i] for i in sets], [scaling.rows(i) for i in sets]
-    normals, total = [], 0.0
-    for term, d in zip(
-        blocks, _shed(blocks, [drift[i - 1] for i in sets], rows, exact), strict=True
-    ):
-        normal, height = _support(term, x, d.astype(x.dtype, copy=False))
-        normals.append(normal)
-        total += height
+    found = _shed(blocks, [drift[i - 1] for i in sets], rows, exact)
+    pairs = [
+        _support(t, x, d.astype(x.dtype, copy=False)) for t, d in zip(blocks, found, strict=True)
+    ]
+    normals, total = [normal for normal, _ in pairs], sum(height for _, height in pairs)
     product = adjoint_sum(blocks, normals, x)
     normal, height = _support(first, x, -product)
     if not total + height < 0:
@@ -59,12 +57,9 @@ def descent(
         normal, height = _recession(term, dual, image, exact)
         misses.append(np.abs(image - normal))
         total += height + reach * inner(term.space, misses[-1], np.abs(dual))
-    if not total < 0:
-        return None
     pairs = zip(others, misses, strict=True)
-    return (
-        None if any(_any(t.space, miss > exact * t.row_sums(np.abs(d))) for t, miss in pairs) else d
-    )
+    misses_one = (_any(t.space, miss > exact * t.row_sums(np.abs(d))) for t, miss in pairs)
+    return d if total < 0 and not any(misses_one) else None
 
 
 def _support(term: Summand, x: Array, d: Array) -> tuple[Array, float]:

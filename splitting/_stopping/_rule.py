@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from operators._runtime import Array
 from proxes import Zero
-from splitting._stopping import _safeguards
 from splitting._stopping._bounds import Bound, scaled_bound
-from splitting._stopping._estimate import Minorant, length, minorant, own_steps, ratio
+from splitting._stopping._estimate import Minorant, length, minorant, ratio
 from splitting._stopping._feasibility import Violation
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._round_off import gain, jittered, round_off
+from splitting._stopping._safeguards import (
+    hidden_descent,
+    unbalanced_descent,
+    unsettled_multipliers,
+)
 
 if TYPE_CHECKING:
     from splitting._stopping._check import OptimalityCheck
@@ -31,7 +35,7 @@ class Report(NamedTuple):
     dual_residual: float = math.nan
     bound: float = math.nan
     #: Whether only the dual residual has failed, which longer primal steps would cancel sooner.
-    needs_tau: float = False
+    needs_tau: bool = False
 
     def bounded(self, bound: float) -> Report:
         """Return the report with this lower bound on the optimum, unless that is −inf."""
@@ -84,10 +88,9 @@ class Measurement:
             error |= self._cost() if free <= tol else error
         if error.strong <= tol and any(point.is_barred for point in self.points):
             error |= Error(math.inf, 0.0)  # as is the objective at x itself
-        report = Report(
-            self.objective, violation=distance, dual_residual=self._dual, needs_tau=self._needs_tau
-        )
-        report, pairs = report.bounded(self._bound.value), zip(error | rows, rows, strict=True)
+        report = Report(self.objective, violation=distance, dual_residual=self._dual)
+        report = report.bounded(self._bound.value)._replace(needs_tau=self._needs_tau)
+        pairs = zip(error | rows, rows, strict=True)
         strong, weak = (report._replace(error=e, primal_residual=r) for e, r in pairs)
         return strong, weak
 
@@ -110,8 +113,7 @@ class Measurement:
             direct = scaled_bound(points, check.duals(self._x, self._y), least=0.5)
         (strong, weak), has_bound = self._proved(direct), direct.value > -math.inf
         if strong > tol and (not has_bound or self._lags or (is_outside and self._polishes)):
-            steps = own_steps(check.state)
-            below = minorant(points, self._block_duals, steps, check.scaling, self._eps)
+            below = minorant(check.state, points, self._block_duals, check.scaling, self._eps)
             if not math.isfinite(below.norm):
                 return Error(math.nan, math.nan)
             self._dual, lowest = ratio(below.norm, below.scale), self.objective
@@ -163,11 +165,10 @@ class Measurement:
         self._needs_tau = 2 * self.relative(below.slack) <= tol < error
         if check.floor == -math.inf:  # the slightest residual may lead away for ever
             error = max(error, self._dual * max(tol / check.work.eps**0.6, 1.0))
-            error = max(error, _safeguards.unbalanced_descent(X, below) if error <= tol else 0)
+            error = max(error, unbalanced_descent(X, below) if error <= tol else 0)
         if error <= tol and norm:
-            limits = iteration, tol, check.budget.is_late
             error = max(
-                error, _safeguards.hidden_descent(check.terms, check.scaling, below, *limits)
+                error, hidden_descent(check.state, check.scaling, below, check.budget.is_late)
             )
         return error
 
@@ -191,10 +192,7 @@ class Measurement:
                 cost = self.relative(max(nearest.objective - self.objective, 0.0))
                 return Error(cost if nearest.is_feasible else math.inf, cost)
         if not self._is_constant:
-            steps = own_steps(check.state)[1:]
-            weak = _safeguards.unsettled_multipliers(
-                self.points[1:], self._block_duals, steps, check.state.iteration
-            )
+            weak = unsettled_multipliers(check.state, self.points[1:], self._block_duals)
         return Error(math.inf if polishes else weak, weak)
 
     def _is_zero(self, error: float) -> bool:
@@ -205,15 +203,11 @@ class Measurement:
     @functools.cached_property
     def _gain(self) -> float:
         """The part of the objective that round-off in x, and in the values, can explain."""
-        # While the objective still falls, the errors of many iterations have not piled up.
-        falls = 2 * abs(self.objective) < self._check.last
-        share, total = 3 * self._check.work.eps if falls else round_off(self._x), 0.0
-        for point in self.points:
-            term, reach = point.term, share * abs(self._x)
+        share, total = round_off(self._x), 0.0
+        for term, point in zip(self._check.terms, self.points, strict=True):
             total += share * (abs(point.value) + abs(term.traits.constant) + share * term.tail)
-            total += (
-                gain(term, point.inside, term.row_sums(reach)) if term.traits.has_value else 0.0
-            )
+            if term.traits.has_value:
+                total += gain(term, point.inside, term.row_sums(share * abs(self._x)))
         return 1.05 * total
 
     @functools.cached_property

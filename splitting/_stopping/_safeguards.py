@@ -11,22 +11,14 @@ from collections.abc import Callable
 import numpy as np
 
 from operators._runtime import Array, Space, epsilon
-from proxes._base import Step
-from splitting._state import Summand
-from splitting._stopping._estimate import Minorant, length, ratio
+from splitting._state import Iterates
+from splitting._stopping._estimate import Minorant, length, own_steps, ratio
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
 
-_MOST_STEPS = 60
-
 
 def hidden_descent(
-    terms: list[Summand],
-    scaling: Scaling,
-    below: Minorant,
-    iteration: int,
-    tol: float,
-    is_late: Callable[[], bool],
+    s: Iterates, scaling: Scaling, below: Minorant, is_late: Callable[[], bool]
 ) -> float:
     """Return (‖δ‖/‖y‖)², for the least change δ of the duals y that cancels the dual residual.
 
@@ -34,13 +26,15 @@ def hidden_descent(
     For least squares this is the relative error itself. LSQR approaches it from below, in place:
     the residual is lost.
     """
-    (f, *others), columns, u = terms, scaling.columns, below.residual
-    rows, damping = [scaling.rows(i) for i in range(1, len(terms))], epsilon(u.dtype) ** 0.45
-    if below.norm <= 2 * damping * math.sqrt(tol) * below.scale:  # no direction could show more
+    (f, *others), columns, u = s._work.terms, scaling.columns, below.residual
+    rows, damping = [scaling.rows(i) for i in range(1, 1 + len(others))], epsilon(u.dtype) ** 0.45
+    if (
+        below.norm <= 2 * damping * math.sqrt(s._work.tol) * below.scale
+    ):  # no direction could show more
         return 0.0
     # A few steps find a few outlying singular values. In a large x they must be paid for.
     n = f.space.total(u.size)
-    steps = int(min(3 * n, _MOST_STEPS, 1 + iteration / 40 + 2e5 / n))
+    steps = int(min(3 * n, 60, 1 + s.iteration / 40 + 2e5 / n))
     parts = [(term, r, term.zero()) for term, r in zip(others, rows, strict=True)]
     bidiagonal, alpha, beta = np.zeros((steps + 1, steps)), 0.0, below.norm
     for k in range(steps):
@@ -60,8 +54,8 @@ def hidden_descent(
         bidiagonal[k : k + 2, k] = alpha, (beta := length(f.space, u, columns))
         if beta <= damping**2:
             break
-    U, s, _ = np.linalg.svd(bidiagonal, full_matrices=False)
-    return ratio(below.norm * math.hypot(*U[0] * s / (s**2 + damping**2)), below.scale) ** 2
+    U, S, _ = np.linalg.svd(bidiagonal, full_matrices=False)
+    return ratio(below.norm * math.hypot(*U[0] * S / (S**2 + damping**2)), below.scale) ** 2
 
 
 def unbalanced_descent(space: Space, below: Minorant) -> float:
@@ -70,16 +64,14 @@ def unbalanced_descent(space: Space, below: Minorant) -> float:
     return space.largest(float(shares.max())) ** 2
 
 
-def unsettled_multipliers(
-    points: list[TermAtPoint], duals: list[Array], steps: list[Step], iteration: int
-) -> float:
+def unsettled_multipliers(s: Iterates, points: list[TermAtPoint], duals: list[Array]) -> float:
     """Return the share of a constraint's multipliers that its present violation has built up.
 
     Until they settle nothing says what the violation costs.
     """
     worst = 0.0
-    for point, y, step in zip(points, duals, steps, strict=False):
+    for point, y, step in zip(points, duals, own_steps(s)[1:], strict=False):
         if point.excess is not None:
-            built = max(iteration, 1) * point.term.space.norm(point.excess / step)
+            built = max(s.iteration, 1) * point.term.space.norm(point.excess / step)
             worst = max(worst, min(ratio(built, point.term.space.norm(y)), 1.0))
     return worst if worst > 0.25 else 0.0

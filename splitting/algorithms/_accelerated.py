@@ -9,24 +9,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from operators import Diagonal
 from operators._algebra._prepared import Prepared
-from splitting._state import Iterates, Workspace
+from splitting._state import Iterates
 from splitting.algorithms._golden import GOLDEN, IPGRPDAL, PLASTIC, GoldenSearch
 from splitting.algorithms._pda import CONDITION, Extrapolated
 from splitting.algorithms._pdal import PDAL, Trail
 from splitting.algorithms._rules._convexity import Accelerated, StronglyConvex
+from splitting.algorithms._rules._equilibrate import scaled
 from splitting.algorithms._rules._steps import SAFETY
 from splitting.algorithms._rules._updates import extrapolate
 from splitting.algorithms._strategy import option
-
-
-class _Convex(Extrapolated):
-    def __init__(self, s: Iterates, gamma: float) -> None:
-        super().__init__(s)
-        self.gamma = gamma
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +46,12 @@ class AcceleratedPDA(Accelerated):
     """
 
     def _begin(self, s: Iterates, gamma: float) -> None:
-        v = _Convex(s, gamma)
+        v = Extrapolated(s, gamma)
         self._set_steps(s, v.work, 1.0, CONDITION)
         self._start_ratio(s, v)
 
     def _advance(self, s: Iterates) -> None:
-        v = _Convex.of(s)
+        v = Extrapolated.of(s)
         theta = 1 / math.sqrt(1 + 2 * v.gamma * s.tau)
         primal = s.f.descend(s.x, s.At(s.y), s.tau, s.x, extrapolate(v.x_bar, theta))
         s.tau, s.sigma = theta * s.tau, s.sigma / theta
@@ -217,7 +209,7 @@ class LinearIPGRPDAL(StronglyConvex, IPGRPDAL):
         v.gamma_f, v.gamma_g = gamma_f / v.work.S.largest, gamma_g / v.work.T.largest
         self._start_search(s, v, self.phi, v.gamma_f / v.gamma_g)
         if not (self.tau or self.sigma):
-            norm = _scaled_norm(s, v.work) or 1.0
+            norm = Prepared(scaled(s.problem.A, v.work.S, v.work.T)).norm or 1.0
             s.tau = self.eta * math.sqrt(SAFETY * self.phi / v.beta) / norm
             s.sigma = v.beta * s.tau
 
@@ -237,15 +229,3 @@ class LinearIPGRPDAL(StronglyConvex, IPGRPDAL):
         if self.q or self.alpha:
             return super()._decay(s, k)
         return math.exp(1.1 * _Contracting.of(s).log_rate)  # q = ρ^1.1, just below the rate
-
-
-def _scaled_norm(s: Iterates, work: Workspace) -> float:
-    """Return a bound on ‖T^(−½)·A·S^(−½)‖."""
-    A, factor = s.problem.A, 1.0
-    for metric, shape, is_primal in ((work.S, s.x.shape, True), (work.T, s.y.shape, False)):
-        if metric.is_scalar or not metric.is_diagonal:
-            factor /= math.sqrt(metric.smallest)
-        else:
-            scaling = Diagonal(np.reshape(metric.values**-0.5, shape))
-            A = A @ scaling if is_primal else scaling @ A
-    return factor * Prepared(A).norm

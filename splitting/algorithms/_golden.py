@@ -22,8 +22,8 @@ PLASTIC = 1.324717957244746
 class Golden(Ratio):
     """The variables of a golden ratio method: the anchor z."""
 
-    def __init__(self, s: Iterates) -> None:
-        super().__init__(s)
+    def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
+        super().__init__(s, gamma)
         self.z = work_like(s.x, s.x)
 
     def move_anchor(self, s: Iterates, phi: float) -> None:
@@ -32,11 +32,7 @@ class Golden(Ratio):
 
 
 class GoldenSearch(Golden, Search):
-    """The same with a line search, and with the modulus of f if the steps follow it."""
-
-    def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
-        super().__init__(s)
-        self.gamma = gamma
+    """The same with a line search."""
 
     def image(self, s: Iterates) -> Array | Product:
         """Return Ax for several trials: computed once, unless fusing it again is cheaper."""

@@ -16,8 +16,8 @@ CONDITION = "τσ‖A‖² < 1"
 class Extrapolated(Ratio):
     """The variables of a method with an extrapolated point x̄."""
 
-    def __init__(self, s: Iterates) -> None:
-        super().__init__(s)
+    def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
+        super().__init__(s, gamma)
         self.x_bar = work_like(s.x)  # zeros, or a copy of a second argument
 
 

@@ -12,15 +12,15 @@ from splitting.algorithms._rules._updates import evaluate, extrapolate
 
 #: Any first trial between τ and τ√(1 + θ) is allowed, but the largest costs a backtrack at nearly
 #: every iteration. Unless β is given, the trial is τ(1 + θ) to this power instead.
-_GENTLE_POWER = 0.1
+_GENTLE_POWER = 0.1  # fitted: images
 
 
 class Trail(Search):
     """The variables of PDAL: the last x too, from which each trial extrapolates."""
 
     def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
-        super().__init__(s)
-        self.theta, self.gamma, self.x_old = 1.0, gamma, work_like(s.x)
+        super().__init__(s, gamma)
+        self.theta, self.x_old = 1.0, work_like(s.x)
         #: Ax, A·x_old and Ax̄, unless A is so cheap that applying it again beats storing them.
         self.images: list[Array] = []
         if not self.work.forward.cheap:

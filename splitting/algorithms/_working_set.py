@@ -13,12 +13,11 @@ from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import Pointwise
 from splitting._problem import Problem
 from splitting._state import Iterates, State, Variables
+from splitting.algorithms._active_set import FEWEST, largest
 from splitting.algorithms._pdal import PDAL, Trail
 from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._strategy import Strategy
 
-#: The fewest columns that enter at a time.
-_FEWEST = 100  # fitted: lassos
 #: With fewer entries in A, a step on all columns is cheap enough.
 _SMALLEST = 200_000
 #: A column is taken along if it would enter with its gradient this many times larger.
@@ -45,7 +44,7 @@ class WorkingSet(Strategy):
         f, g, A = problem.f, problem.g, problem.A
         if not (isinstance(A, StoredMatrix) and isinstance(f, Pointwise)) or problem.smooth:
             return False
-        if A.entries.size < _SMALLEST or A.in_shape[0] < 4 * _FEWEST:
+        if A.entries.size < _SMALLEST or A.in_shape[0] < 4 * FEWEST:
             return False
         if not g.lipschitz or g.lipschitz > 100 * g.strong_convexity > 0:
             return False
@@ -138,10 +137,7 @@ class _Part(Variables):
         kept = np.flatnonzero(s.x != 0) if self._changes < _DROPS else self.columns
         move = np.abs(f.prox(_MARGIN * descent, step))
         move[kept] = 0
-        entering, count = np.flatnonzero(move > 0), max(_FEWEST, kept.size)
-        if entering.size > count:
-            entering = entering[np.argpartition(move[entering], -count)[-count:]]
-        chosen = np.union1d(kept, entering)
+        chosen = np.union1d(kept, largest(move, max(FEWEST, kept.size)))
         self.columns = chosen if chosen.size else np.arange(1)
         self.restore()
         self._changes += 1

@@ -17,8 +17,10 @@ from splitting.algorithms._active_set._quadratic import Reduced
 from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import Progress, Strategy
 
-#: The fewest columns that enter at a time, and the most that a solution may need.
-_FEWEST, _MOST = 100, 2500
+#: The fewest columns that enter at a time.
+FEWEST = 100  # fitted: lassos
+#: The most that a solution may need: their Gram matrix takes 50 MB.
+_MOST = 2500
 #: The Gram matrix may have this many times the entries of a sparse A.
 _FILL = 20
 #: While many columns still enter, a step is done when its sweeps have shrunk by this factor.
@@ -56,7 +58,7 @@ class ActiveSet(Strategy):
         # Entries that are free to move are no more than the rows. Others may rest on a bound.
         is_sparse = M.shape[1] > _MOST and not (f.h.strong_convexity or _has_bounds(f))
         width = min(M.shape) if is_sparse else M.shape[1]
-        if width > _MOST or width**2 > _FILL * M.size + _FEWEST**2:
+        if width > _MOST or width**2 > _FILL * M.size + FEWEST**2:
             return False
         is_bounded = all(_has_minimum(term) for term in (f, g))
         return is_bounded and bool(f.h._holds_at_zero(f.shape).any())
@@ -153,20 +155,20 @@ class _Columns(Variables):
         self.is_priced = True
         if chosen.size == s.x.size:
             self.entering = chosen[:0]
-        elif s.x.size <= _FEWEST:
+        elif s.x.size <= FEWEST:
             self.entering = np.delete(np.arange(s.x.size), chosen)
         else:
             move = np.abs(f.prox(s.x - s.tau * self.gradient, s.tau)[0] - s.x)
             move[chosen] = 0
             # Entries that are not 0 come first, so that a start from another x is soon taken in.
-            count = max(_FEWEST, nonzero // 2, nonzero - int(np.count_nonzero(own)))
-            self.entering = _largest(move, min(count, _MOST // 2))
+            count = max(FEWEST, nonzero // 2, nonzero - int(np.count_nonzero(own)))
+            self.entering = largest(move, min(count, _MOST // 2))
 
     def admitted(self, s: Iterates) -> Array:
         """Return the columns with those that enter. If they do not fit, the smallest leave."""
         gram, room = self.gram, self.gram.capacity - self.entering.size
         if gram.columns.size > room:
-            gram.restart(gram.columns[_largest(np.abs(s.x[gram.columns]), room)])
+            gram.restart(gram.columns[largest(np.abs(s.x[gram.columns]), room)])
         if self.entering.size or not gram.columns.size:
             gram.extend(self.entering if self.entering.size else np.arange(1))
         return gram.columns
@@ -182,7 +184,7 @@ def _has_bounds(f: Term) -> bool:
     return bool(((ends > 0) & (ends < 1e-10 * FAR)).any())
 
 
-def _largest(values: Array, count: int) -> Array:
+def largest(values: Array, count: int) -> Array:
     """Return the places of the largest positive values, in order of place."""
     places = np.flatnonzero(values > 0)
     if places.size > count:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from operators import Diagonal
+from operators import Diagonal, LinearOperator
 from operators._algebra._equilibration import Factors
 from operators._algebra._prepared import Prepared
 from operators._runtime import Array
@@ -19,18 +19,23 @@ def equilibrate(work: Workspace) -> list[Prepared]:
 
     Only a separable function can take such a metric exactly.
     """
-    f, operators = work.terms[0], [block.operator for block in work.blocks]
-    scalable = any(term.traits.entrywise for term in (f, *work.blocks))
+    scalable = any(term.traits.entrywise for term in (work.terms[0], *work.blocks))
     if not scalable or (factors := work.cache.factors or _by_density(work)) is None:
         return [block.B for block in work.blocks]
     columns, *rows = map(_relative, (factors.columns, *factors.rows))
     work.S, work.T = Metric(columns**-2), Metric(np.concatenate(rows) ** -2)
-    if not work.S.is_scalar:
-        operators = [A @ Diagonal(columns.reshape(f.shape)) for A in operators]
-    return [
-        Prepared(A if r.min() == r.max() else Diagonal(r.reshape(A.out_shape)) @ A, work.dtype)
-        for A, r in zip(operators, rows, strict=True)
-    ]
+    blocks = zip(work.blocks, work.layout.slices, strict=True)
+    return [Prepared(scaled(b.operator, work.S, work.T.block(at)), work.dtype) for b, at in blocks]
+
+
+def scaled(A: LinearOperator, S: Metric, T: Metric) -> LinearOperator:
+    """Return T^(−½)·A·S^(−½). A metric that is not diagonal counts as its least eigenvalue."""
+    right, left = ((M.values if M.is_diagonal else M.smallest) ** -0.5 for M in (S, T))
+    if np.ndim(right):
+        A, right = A @ Diagonal(right.reshape(A.in_shape)), 1.0
+    if np.ndim(left):
+        A, left = Diagonal(left.reshape(A.out_shape)) @ A, 1.0
+    return A if math.isclose(left * right, 1) else left * right * A
 
 
 def _by_density(work: Workspace) -> Factors | None:

@@ -26,8 +26,8 @@ _CAP = 1e4
 class Search(Ratio):
     """The variables of a line search. It keeps A*y, and holds a trial apart until it passes."""
 
-    def __init__(self, s: Iterates) -> None:
-        super().__init__(s)
+    def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
+        super().__init__(s, gamma)
         self.y_trial, self.Aty, self.Aty_trial = work_like(s.y), work_like(s.x), work_like(s.x)
         #: The largest ‖A*Δy‖_{S⁻¹}/‖Δy‖_T seen so far: about the norm of A.
         self.gain = 1.0

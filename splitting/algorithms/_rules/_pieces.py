@@ -5,17 +5,14 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 
-import numpy as np
-
-from operators import Diagonal, LinearOperator, as_operator
+from operators import as_operator
 from operators._algebra._prepared import Prepared
 from operators._runtime import Array, Product
-from proxes import Function
 from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import is_fusable
 from proxes._prox import Prox
 from splitting._state import Summand, Workspace
-from splitting.algorithms._rules._equilibrate import equilibrate
+from splitting.algorithms._rules._equilibrate import equilibrate, scaled
 
 
 @dataclasses.dataclass
@@ -47,28 +44,13 @@ def pieces_of(work: Workspace, subsets: int | None) -> tuple[list[Piece], list[P
 
 def _pieces(work: Workspace, count: int | None) -> Iterator[Piece]:
     rows = zip(work.blocks, equilibrate(work), work.layout.slices, strict=True)
-    for i, (block, scaled, at) in enumerate(rows):
+    for i, (block, equilibrated, at) in enumerate(rows):
         h, T = block.h, work.T.block(at)
         if not (is_fusable(h) and (subsets := block.operator._subsets(count))):
-            yield Piece(i, at, block.B, block.bind(T, conjugate=True), scaled.norm)
+            yield Piece(i, at, block.B, block.bind(T, conjugate=True), equilibrated.norm)
             continue
         for entries, B in subsets:
             own = T if T.is_scalar else Metric(T.values[entries])
-            yield _piece(work, i, at.start + entries, h._restricted(block.shape, entries), B, own)
-
-
-def _piece(
-    work: Workspace, block: int, entries: Array, h: Function, B: LinearOperator, T: Metric
-) -> Piece:
-    scaled, factor = B, 1.0
-    if T.is_scalar:
-        factor /= T.values**0.5
-    else:
-        scaled = Diagonal(np.reshape(T.values**-0.5, B.out_shape)) @ scaled
-    if work.S.is_scalar:
-        factor /= work.S.values**0.5
-    else:
-        scaled = scaled @ Diagonal(np.reshape(work.S.values**-0.5, B.in_shape))
-    term = Summand(h, as_operator(B, out_shape=entries.size), work.X, work.dtype)
-    prox = term.bind(T, conjugate=True)
-    return Piece(block, entries, term.B, prox, factor * Prepared(scaled).norm)
+            part = h._restricted(block.shape, entries), as_operator(B, out_shape=entries.size)
+            term, norm = Summand(*part, work.X, work.dtype), Prepared(scaled(B, work.S, own)).norm
+            yield Piece(i, at.start + entries, term.B, term.bind(own, conjugate=True), norm)

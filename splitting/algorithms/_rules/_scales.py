@@ -69,9 +69,8 @@ def _weights(
             levels.append((term.at_zero, math.nan, size))
             continue
         at_zero = term.at_zero if math.isfinite(term.at_zero) else _value_near(term, term.zero())
-        levels.append(
-            (at_zero, term.at_zero if point is None or not size else term.value(point), 0.0)
-        )
+        least = term.at_zero if point is None or not size else term.value(point)
+        levels.append((at_zero, least, 0.0))
         if point is not None and size:
             towards = np.zeros(start.shape, dtype)
             term.add_adjoint(np.asarray(M.apply(point.ravel()), dtype), towards)
@@ -115,7 +114,4 @@ def length(space: Space, M: Metric, u: Array) -> float:
 
 def _value_near(term: Summand, point: Array) -> float:
     """Return h at the closest point of its domain or, at a barrier, just inside."""
-    value = term.value(point)
-    if math.isinf(value) and term.traits.has_closed_prox:
-        return term.within(point)[1]
-    return value
+    return term.within(point)[1] if term.traits.has_closed_prox else term.value(point)

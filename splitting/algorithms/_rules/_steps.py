@@ -17,9 +17,10 @@ SAFETY = 0.996
 class Ratio(Variables):
     """The variables of a strategy that keeps β = σ/τ."""
 
-    def __init__(self, s: Iterates) -> None:
+    def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
         super().__init__(s)
-        self.beta = 1.0
+        #: β, and the modulus of strong convexity of f if the steps follow it.
+        self.beta, self.gamma = 1.0, gamma
         #: What adapts β, unless it is fixed.
         self.primal_weight: PrimalWeight | None = None
 
