@@ -50,7 +50,8 @@ def width(f: Function, shape: Shape, dtype: DType) -> float | Array:
         far *= np.cos(np.arange(far.size)).reshape(shape)
     apart = np.abs(f._onto_domain(far) - f._onto_domain(-far))
     apart = apart if f._traits.separable else np.asarray(length(apart))
-    return np.where(apart < 1e-12 * FAR, apart, math.inf)
+    apart = np.where(apart < 1e-12 * FAR, apart, math.inf)
+    return float(apart.flat[0]) if apart.size and apart.min() == apart.max() else apart
 
 
 def curvature(f: Function, v: Array, step: Step) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,6 +93,7 @@ def make_plan(
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
     with solving_in(dtype):
         policy = Policy(strategy) if strategy else Auto(*choose(form, dtype))
+    given, form = replace(given), replace(form)  # without the terms, which hold work arrays
     return Plan(written, given, form, policy, (x, y), Prepared(problem.A, dtype))
 
 

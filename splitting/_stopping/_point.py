@@ -85,12 +85,14 @@ class TermAtPoint:
         size, scale = space.norm(at), space.norm(y) / epsilon(at.dtype) ** 0.75
         shortest = size / scale if scale else size**2 / (abs(self.value) or math.inf)
         step = np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))
-        y = y if self.excess is None else np.asarray(y + self.excess / step, at.dtype)
         if is_exact or (traits.has_conjugate and not traits.has_value):
             # This plane lies below h whatever the round-off of the prox.
-            p = term.conjugate_prox(np.asarray(y + at / step, at.dtype), 1 / step)
+            p = at.copy() if self.excess is None else at + self.excess
+            p /= step
+            p = term.conjugate_prox(combine(p, 1.0, p, 1.0, y), 1 / step)
             if (conjugate := term.conjugate_value(p)) < math.inf or is_exact:
                 return p, space.inner(p, at) - conjugate
+        y = y if self.excess is None else np.asarray(y + self.excess / step, at.dtype)
         p = np.multiply(y, step, dtype=at.dtype, casting="same_kind")
         q, slack = term.prox(combine(p, 1.0, p, 1.0, at), step, eps)
         at_q, q = term.value(q), at - q

@@ -14,12 +14,12 @@ from splitting._state import Summand
 _LONG = 1e6
 
 
-def round_off(like: Array) -> float:
+def round_off(like: Array, places: int = 16) -> float:
     """Return the share of a number that the round-off of many iterations may amount to.
 
-    That is 16 units in the last place in double precision, and 3 in single, with none to spare.
+    That is so many units in the last place. Single precision has none to spare, and gets 3.
     """
-    return (eps := epsilon(like.dtype)) * (16 if eps < 1e-10 else 3)
+    return (eps := epsilon(like.dtype)) * (places if eps < 1e-10 else 3)
 
 
 def jittered(space: Space, x: Array, share: float) -> Array:
