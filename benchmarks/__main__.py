@@ -14,6 +14,8 @@ NAMES = [
     "scaling",
     "footprint",
     "choosing",
+    "costs",
+    "constants",
     "tables",
     "trends",
     "tomography",

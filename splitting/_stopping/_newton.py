@@ -25,7 +25,7 @@ _MOST_STEPS = 200
 #: The damping of the first step, and the least (Levenberg and Marquardt).
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-13
 #: The most work for a step with a dense M.
-_MOST_DENSE_WORK = 1e7  # fitted: suite
+_MOST_DENSE_WORK = 1e7  # fitted: suite, against 0
 
 Map: TypeAlias = Callable[[Array], Array]
 #: Takes the index of a term and its part of v, and returns its part of u or of u′.

@@ -23,7 +23,7 @@ from splitting._stopping._scaling import Scaling
 #: What round-off leaves of a sum, as a share of its terms.
 _ROUND_OFF = 1e-13
 #: The prox step on the dual problem, over ‖y‖/‖x‖. A long one leaves a better bound.
-_STEP = 10.0
+_STEP = 10.0  # fitted: tables, against 0.1
 #: Work that any solve may spend on a proof, and the share of its own work that it may add.
 _FREE, _SHARE = 1e8, 0.07
 

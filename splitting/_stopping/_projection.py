@@ -20,7 +20,7 @@ from splitting._stopping._check import OptimalityCheck
 from splitting._stopping._point import TermAtPoint
 
 #: The most rough projections for each iteration of the run.
-_CLIPS = 0.005
+_CLIPS = 0.005  # fitted: images, against 0
 #: The peak of a solve that ends with a projection, in arrays as large as x and y.
 _ARRAYS = 16
 #: The rounds that preparing the method costs.

@@ -25,7 +25,7 @@ from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import option
 
 #: The error in the gradient of the square, as a share of that gradient, that a step may have.
-_RELATIVE = 0.3
+_RELATIVE = 0.3  # fitted: inexact, against 0.03
 #: τσT⁻¹ as a share of R, where one is derived from the other.
 _SHARE = 0.99
 

@@ -26,11 +26,11 @@ from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import Strategy, needed_precision
 
 #: An operator is expensive if it costs this many inner iterations.
-_EXPENSIVE = 10  # fitted: images
-#: The factors on the step before each iteration, and at least after a failed trial.
-_GROWTH, _SHRINKING = 1.02, 0.8  # fitted: images
+_EXPENSIVE = 10  # fitted: scans, against 1000
+#: The factor on the step before each iteration.
+_GROWTH = 1.02  # fitted: scans, against 1.0
 #: FISTA is the quicker at first. PDAL ends sooner, by far if one singular value stands out.
-_OPENING = 150  # fitted: images
+_OPENING = 150  # fitted: scans, against 0
 
 
 def expensive_blocks(blocks: list[Term]) -> tuple[int, ...]:
@@ -171,6 +171,6 @@ class _SearchingFISTA(Strategy):
             longest = (X.distance(s.x, ahead) / change) ** 2 / s.sigma if change > 0 else math.inf
             if not s.tau > longest:
                 break
-            s.tau, s.backtracks = min(_SHRINKING * s.tau, longest), s.backtracks + 1
+            s.tau, s.backtracks = min(0.8 * s.tau, longest), s.backtracks + 1
         if X.inner(ahead - s.x, s.x - v.x_old) > 0:
             v.momentum.restart()

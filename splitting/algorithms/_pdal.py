@@ -12,7 +12,7 @@ from splitting.algorithms._rules._updates import evaluate, extrapolate
 
 #: Any first trial between τ and τ√(1 + θ) is allowed, but the largest costs a backtrack at nearly
 #: every iteration. Unless β is given, the trial is τ(1 + θ) to this power instead.
-_GENTLE_POWER = 0.1  # fitted: images
+_GENTLE_POWER = 0.1  # fitted: images, against 0.5
 
 
 class Trail(Search):

@@ -19,9 +19,9 @@ from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._strategy import Strategy
 
 #: With fewer entries in A, a step on all columns is cheap enough.
-_SMALLEST = 200_000
+_SMALLEST = 200_000  # fitted: lassos, against 1e9
 #: A column is taken along if it would enter with its gradient this many times larger.
-_MARGIN = 1.2  # fitted: lassos
+_MARGIN = 1.2  # fitted: lassos, against 1.0
 #: After this many changes, columns only enter. The set then settles, and PDAL's guarantee holds.
 _DROPS = 20
 

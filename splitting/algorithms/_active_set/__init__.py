@@ -18,13 +18,13 @@ from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import Progress, Strategy
 
 #: The fewest columns that enter at a time.
-FEWEST = 100  # fitted: lassos
+FEWEST = 100  # fitted: lassos, against 10
 #: The most that a solution may need: their Gram matrix takes 50 MB.
 _MOST = 2500
 #: The Gram matrix may have this many times the entries of a sparse A.
 _FILL = 20
 #: While many columns still enter, a step is done when its sweeps have shrunk by this factor.
-_ROUGH = 0.1  # fitted: lassos
+_ROUGH = 0.1  # fitted: lassos, against 0.0
 #: Steps that may ask for a check. If these all fail, the usual schedule is soon enough.
 _CLAIMS = 3
 #: The steps, and the work of Newton's method, after which a check is made even if none asks.

@@ -14,11 +14,11 @@ from splitting.algorithms._admm._copies import Copies
 from splitting.algorithms._rules._epochs import halfway
 
 #: The most that one update changes a penalty scale.
-_STRIDE = 10.0  # fitted: tables
+_STRIDE = 10.0  # fitted: tables, against 100.0
 #: An entry whose prox is a shift for good has the extreme penalty scale to this power.
-_FREE = -1.5
+_FREE = -1.5  # fitted: tables, against -1.0
 #: ρ is at least ‖y‖/‖z‖ over this.
-_RANGE = 100.0
+_RANGE = 100.0  # fitted: admm, against 1.0
 
 
 def equilibration(work: Workspace, method: Method) -> list[float | Array]:

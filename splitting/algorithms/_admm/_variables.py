@@ -17,7 +17,7 @@ from splitting.algorithms._rules._epochs import Epochs
 from splitting.algorithms._rules._scales import initial_weights
 
 #: The least iterations of an epoch. Anderson's memory must fill, and then be of use.
-_SHORTEST = 8  # fitted: tables
+_SHORTEST = 8  # fitted: admm, against 5
 #: Each acceleration, with its default α.
 RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
 

@@ -13,9 +13,9 @@ from splitting.algorithms._rules._epochs import Epochs, halfway
 from splitting.algorithms._rules._scales import initial_weights, length
 
 #: The least iterations of an epoch: fewer say little about the distances.
-_SHORTEST = 5
+_SHORTEST = 5  # fitted: suite, against 1
 #: Each block counts with this share of the largest ‖Δyᵢ‖‖Aᵢ‖, so that an idle one can move again.
-_LEAST_SHARE = 0.02
+_LEAST_SHARE = 0.02  # fitted: images, against 1e-12
 
 
 class PrimalWeight:

@@ -13,7 +13,7 @@ from splitting.algorithms._rules._steps import Stepped
 from splitting.algorithms._strategy import needed_precision, option
 
 #: The error that a step bears well, as a multiple of the last one's ‖Δ‖²/t.
-_TIE = 10.0
+_TIE = 10.0  # fitted: inexact, against 0.5
 
 
 @dataclass(frozen=True, kw_only=True)

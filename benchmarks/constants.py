@@ -1,0 +1,114 @@
+"""What each fitted constant is worth. Its comment names a set of problems and another value.
+
+_HORIZON = 3  # fitted: suite, against 100
+"""
+
+import ast
+import functools
+import importlib
+import re
+import statistics
+import sys
+from unittest import mock
+
+import numpy as np
+
+import splitting as sp
+from benchmarks.fits import tables as raw_fits
+from benchmarks.suite import cases
+from benchmarks.timing import ROOT, head, quietly, row
+from benchmarks.tomography import phantom_scan, projector
+from examples.workloads import cameraman, sparse_design, sparse_recovery
+
+FITTED = re.compile(r"^(\w+) = (.+?)  # fitted: (\w+), against (.+)$", re.MULTILINE)
+
+
+def suite():
+    return [(case.objective(), {}) for case in cases().values()]
+
+
+def admm():
+    return [(objective, {"algorithm": "admm"}) for objective, _ in suite()]
+
+
+def tables():
+    return [(fit.objective, {}) for fit in raw_fits().values()]
+
+
+def images():
+    rng, photo = np.random.default_rng(0), cameraman(128)
+    K = sp.Convolution(np.full((5, 5), 1 / 25), photo.shape)
+    noisy, seen = K @ photo + 0.01 * rng.standard_normal(photo.shape), rng.random(photo.shape) < 0.3
+    counts = rng.poisson(K @ (50 * photo)).astype(float)
+    objectives = [
+        sp.L1(center=np.where(seen, rng.integers(2, size=photo.shape), noisy)) @ K + sp.TV(0.1),
+        sp.SquaredL2(center=noisy) @ K + sp.TV(0.002),
+        sp.TV() + sp.L2Ball(0.01 * 128, noisy) @ K,
+        sp.TV() + sp.Point(photo[seen]) @ sp.Mask(seen),
+        sp.KullbackLeibler(data=counts) @ K + sp.TV(0.05) + sp.NonNegative(),
+    ]
+    return [(objective, {"tol": 1e-4}) for objective in objectives]
+
+
+def inexact():
+    K = sp.Convolution(np.full((5, 5), 1 / 25), (48, 48))
+    problem = sp.Problem(sp.TV(0.01), sp.SquaredL2(center=K @ cameraman(128)[:48, 40:88]), K)
+    return [(problem, {"algorithm": name, "tol": 1e-4}) for name in ("ip-grpdal", "ipda")]
+
+
+def scans():
+    """A fixed number of steps shows the opening, and a solve to `tol` the end."""
+    A = projector()
+    return [(phantom_scan(A)(A), {"tol": tol}) for tol in (1e-1, 1e-2, 1e-3)]
+
+
+def lassos():
+    fits = [(*sparse_recovery(*size), 0.1) for size in [(500, 800, 50), (1000, 2000, 100)]]
+    A, b, weight = fits[0]
+    robust = sp.Huber(center=b) @ A + sp.L1(weight)
+    return [(sp.problems.lasso(*fit), {}) for fit in (*fits, sparse_design())] + [(robust, {})]
+
+
+SETS = {
+    f.__name__: functools.cache(f) for f in (suite, admm, tables, images, inexact, scans, lassos)
+}
+
+
+def fitted():
+    """Yield the module, name, value, set of problems and other value of each constant."""
+    for path in sorted((ROOT / "splitting").rglob("*.py")):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        for found in FITTED.findall(path.read_text(encoding="utf-8")):
+            yield module, *found
+
+
+def solved(problems):
+    return [quietly(problem, max_iter=20_000, **options) for problem, options in problems]
+
+
+def main(names=()):
+    head("constant", "is", "against", "on", "iterations", "time", "more unsolved", "fewer bounds")
+    for module, name, value, problems, other in fitted():
+        if names and name not in names:
+            continue
+        ours, theirs = [], []
+        for _ in range(3):
+            ours.append(solved(SETS[problems]()))
+            with mock.patch.object(importlib.import_module(module), name, ast.literal_eval(other)):
+                theirs.append(solved(SETS[problems]()))
+        pairs = list(zip(ours[0], theirs[0], strict=True))
+        counts = [
+            (b.iterations + b.inner_iterations) / (a.iterations + a.inner_iterations)
+            for a, b in pairs
+        ]
+        seconds = [np.min([[r.seconds for r in rs] for rs in runs], 0) for runs in (theirs, ours)]
+        ratios = (f"{statistics.geometric_mean(r):.2f}×" for r in (counts, np.divide(*seconds)))
+        unsolved = sum(a.converged - b.converged for a, b in pairs)
+        bounds = sum((a.bound is not None) - (b.bound is not None) for a, b in pairs)
+        row(
+            f"{module.rpartition('.')[2]}.{name}", value, other, problems, *ratios, unsolved, bounds
+        )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
