@@ -1,6 +1,6 @@
 """What each fitted constant is worth. Its comment names a set of problems and another value.
 
-_HORIZON = 3  # fitted: suite, against 100
+_HORIZON = 3  # fitted: images, against 1000
 """
 
 import ast
@@ -28,7 +28,12 @@ def suite():
 
 
 def admm():
-    return [(objective, {"algorithm": "admm"}) for objective, _ in suite()]
+    """The suite and some complex lassos, by name."""
+    objectives = [objective for objective, _ in suite()]
+    for rng in map(np.random.default_rng, range(12)):
+        A, b = rng.standard_normal((12, 40)).view(complex), rng.standard_normal(24).view(complex)
+        objectives.append(sp.SquaredL2(center=b) @ A + sp.L1())
+    return [(objective, {"algorithm": "admm"}) for objective in objectives]
 
 
 def tables():
@@ -36,14 +41,14 @@ def tables():
 
 
 def images():
-    rng, photo = np.random.default_rng(0), cameraman(128)
+    rng, photo = np.random.default_rng(0), cameraman(64)
     K = sp.Convolution(np.full((5, 5), 1 / 25), photo.shape)
     noisy, seen = K @ photo + 0.01 * rng.standard_normal(photo.shape), rng.random(photo.shape) < 0.3
     counts = rng.poisson(K @ (50 * photo)).astype(float)
     objectives = [
         sp.L1(center=np.where(seen, rng.integers(2, size=photo.shape), noisy)) @ K + sp.TV(0.1),
         sp.SquaredL2(center=noisy) @ K + sp.TV(0.002),
-        sp.TV() + sp.L2Ball(0.01 * 128, noisy) @ K,
+        sp.TV() + sp.L2Ball(0.01 * 64, noisy) @ K,
         sp.TV() + sp.Point(photo[seen]) @ sp.Mask(seen),
         sp.KullbackLeibler(data=counts) @ K + sp.TV(0.05) + sp.NonNegative(),
     ]
@@ -57,7 +62,6 @@ def inexact():
 
 
 def scans():
-    """A fixed number of steps shows the opening, and a solve to `tol` the end."""
     A = projector()
     return [(phantom_scan(A)(A), {"tol": tol}) for tol in (1e-1, 1e-2, 1e-3)]
 
@@ -86,8 +90,22 @@ def solved(problems):
     return [quietly(problem, max_iter=20_000, **options) for problem, options in problems]
 
 
+def is_proved(result):
+    return result.message.startswith("proved")
+
+
 def main(names=()):
-    head("constant", "is", "against", "on", "iterations", "time", "more unsolved", "fewer bounds")
+    head(
+        "constant",
+        "is",
+        "against",
+        "on",
+        "iterations",
+        "time",
+        "gap",
+        "more unsolved",
+        "fewer proofs",
+    )
     for module, name, value, problems, other in fitted():
         if names and name not in names:
             continue
@@ -102,11 +120,14 @@ def main(names=()):
             for a, b in pairs
         ]
         seconds = [np.min([[r.seconds for r in rs] for rs in runs], 0) for runs in (theirs, ours)]
-        ratios = (f"{statistics.geometric_mean(r):.2f}×" for r in (counts, np.divide(*seconds)))
+        gaps = [b.gap / a.gap for a, b in pairs if a.gap and b.gap] or [1.0]
+        ratios = (
+            f"{statistics.geometric_mean(r):.2f}×" for r in (counts, np.divide(*seconds), gaps)
+        )
         unsolved = sum(a.converged - b.converged for a, b in pairs)
-        bounds = sum((a.bound is not None) - (b.bound is not None) for a, b in pairs)
+        proofs = sum(is_proved(a) - is_proved(b) for a, b in pairs)
         row(
-            f"{module.rpartition('.')[2]}.{name}", value, other, problems, *ratios, unsolved, bounds
+            f"{module.rpartition('.')[2]}.{name}", value, other, problems, *ratios, unsolved, proofs
         )
 
 

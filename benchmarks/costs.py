@@ -42,5 +42,5 @@ def main():
         row(name, f"{getattr(_costs, name):.2g}", f"{time / unit:.2g}")
     dense = seconds(lambda: small.toarray().T @ M[:200, :200]) / seconds(lambda: small.T @ small)
     print(
-        f"\nAt SMALL_MATRIX places and a tenth full, a dense Gram matrix takes {dense:.1f}× as long."
+        f"\nAt SMALL_MATRIX places, a tenth full, a dense Gram matrix takes {dense:.1f}× the time."
     )

@@ -11,11 +11,11 @@ from splitting.algorithms._admm._variables import iteration_cost
 
 #: ADMM's usual iterations and factorisations: with a penalty for each entry, and without.
 _BY_ENTRY = 100, 10  # fitted: tables, against 1000, 15
-_BY_TERM = 1000, 15  # fitted: suite, against 100, 10
+_BY_TERM = 1000, 15  # fitted: images, against 100, 10
 #: The arrays as large as x and y that it keeps.
 _ARRAYS = 30
 #: No forecast counts for more than this many times the iterations so far.
-_HORIZON = 3  # fitted: suite, against 1000
+_HORIZON = 3  # fitted: images, against 1000
 #: The iterations that are expected of a cheap method with no curvature to help it.
 _UNDAMPED = 1000  # fitted: tables, against 0
 

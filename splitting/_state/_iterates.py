@@ -36,11 +36,11 @@ class Iterates:
 
     def A(self, x: Array) -> Product:
         """Stand for Ax, for any `x` shaped like the primal iterate. Nothing is computed yet."""
-        return Product(self._work.forward, x)
+        return Product(self._work.forward, x, self.y.shape)
 
     def At(self, y: Array) -> Product:
         """Stand for A*y, for any `y` shaped like the dual iterate. Nothing is computed yet."""
-        return Product(self._work.adjoint, y)
+        return Product(self._work.adjoint, y, self.x.shape)
 
 
 class State(Iterates):
@@ -53,6 +53,10 @@ class State(Iterates):
     - `f.descend(v, w, tau, out)` is prox_{τf}(v − τw);
     - `g.ascend(v, w, sigma, out)` is prox_{σg*}(v + σw);
     - `A(x)` and `At(y)` stand for Ax and A*y as the `w` of those, and are fused into them.
+      Anywhere else, as in `s.A(x) - b`, they are computed as new arrays.
+
+    Both proxes return ‖out − v‖²/step. `x` and `y` are what is checked and returned, so each must
+    be the result of its prox: keep a relaxed or extrapolated point in an attribute of its own.
 
     Args:
         problem: the problem, in the form that the strategy solves.

@@ -22,8 +22,6 @@ from splitting._stopping._scaling import Scaling
 
 #: What round-off leaves of a sum, as a share of its terms.
 _ROUND_OFF = 1e-13
-#: The prox step on the dual problem, over ‖y‖/‖x‖. A long one leaves a better bound.
-_STEP = 10.0  # fitted: tables, against 0.1
 #: Work that any solve may spend on a proof, and the share of its own work that it may add.
 _FREE, _SHARE = 1e8, 0.07
 
@@ -135,7 +133,7 @@ class Polisher:
         assert newton
         terms, rows, image = self._terms, newton.rows, newton.image(x)
         start = newton.join([y / r for y, r in zip(duals, rows, strict=True)])
-        sigma = _STEP * LOCAL.norm(start) / (LOCAL.norm(image) or 1.0) or 1.0
+        sigma = LOCAL.norm(start) / (LOCAL.norm(image) or 1.0) or 1.0
         for term, y in zip(terms, newton.split(start), strict=True):
             y *= not term.hessian
 

@@ -11,7 +11,7 @@ import numpy as np
 from operators._runtime import Array, combine
 from splitting.algorithms._admm._copies import Copies
 
-_MEMORY = 5  # fitted: admm, against 1
+_MEMORY = 5  # fitted: tables, against 1
 #: It bounds the jump where d hardly changes, as along a ray.
 _DAMPING = 1e-5
 

@@ -16,9 +16,9 @@ from splitting.algorithms._rules._epochs import halfway
 #: The most that one update changes a penalty scale.
 _STRIDE = 10.0  # fitted: tables, against 100.0
 #: An entry whose prox is a shift for good has the extreme penalty scale to this power.
-_FREE = -1.5  # fitted: tables, against -1.0
+_FREE = -1.5  # fitted: LISWET2 and UBH1, in `python -m benchmarks.instances`
 #: ρ is at least ‖y‖/‖z‖ over this.
-_RANGE = 100.0  # fitted: admm, against 1.0
+_RANGE = 100.0  # fitted: etamacro, likewise
 
 
 def equilibration(work: Workspace, method: Method) -> list[float | Array]:

@@ -7,7 +7,7 @@ import math
 #: After so many updates an algorithm runs as published, from some start, and keeps its guarantee.
 _UPDATES = 200
 #: The most that one update changes a weight or a penalty.
-_LARGEST_CHANGE = 30.0  # fitted: tables, against 1e9
+_LARGEST_CHANGE = 30.0  # fitted: admm, against 1e9
 
 
 class Epochs:

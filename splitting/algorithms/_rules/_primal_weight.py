@@ -13,9 +13,7 @@ from splitting.algorithms._rules._epochs import Epochs, halfway
 from splitting.algorithms._rules._scales import initial_weights, length
 
 #: The least iterations of an epoch: fewer say little about the distances.
-_SHORTEST = 5  # fitted: suite, against 1
-#: Each block counts with this share of the largest ‖Δyᵢ‖‖Aᵢ‖, so that an idle one can move again.
-_LEAST_SHARE = 0.02  # fitted: images, against 1e-12
+_SHORTEST = 5  # fitted: images, against 1
 
 
 class PrimalWeight:
@@ -78,17 +76,16 @@ class PrimalWeight:
         return not self.epochs.is_settled and self.restarts(s, primal, dual)
 
     def _update(self, s: Iterates, overshoots: bool) -> None:
-        work, y, start, norms = self._work, s.y.ravel(), self.y.ravel(), self.norms
+        work, y, start = self._work, s.y.ravel(), self.y.ravel()
         dx, blocks = work.S.distance(work.X, s.x, self.x), zip(self._T, self._slices, strict=True)
         dy = [T.distance(work.Y, y[at], start[at]) for T, at in blocks]
         if not math.isfinite(dx + sum(dy)):
             return
         self.epochs.updates += 1
         factor = self._if_stationary(s, dx, math.hypot(*dy))
-        least = _LEAST_SHARE * max(map(operator.mul, dy, norms))
         most = float(np.finfo(work.dtype).max) ** 0.6  # beside a stationary side, a step overflows
         for i, weight in enumerate(self.weights):
-            goal = factor * weight if factor else max(dy[i], least / norms[i]) / dx
+            goal = factor * weight if factor else dy[i] / dx
             goal = max(goal, weight if overshoots else min(weight, 1 / most))
             weight /= 1 + self._must_halve
             goal = min(goal, max(weight, most) if self._may_grow else weight)

@@ -101,7 +101,7 @@ def test_nothing_is_factored_that_would_not_fit(rng, monkeypatch):
 
 
 @pytest.mark.parametrize("fit", [sp.SquaredL2, sp.Huber])
-def test_a_dear_operator_keeps_tv_as_an_inexact_prox(fit, rng, tmp_path):
+def test_an_expensive_operator_keeps_tv_as_an_inexact_prox(fit, rng, tmp_path):
     A = tomography.foreign(tomography.projector(48, 100, 70))
     image = np.kron(rng.random((4, 4)), np.ones((12, 12)))
     b = A @ image + 0.3 * rng.standard_normal(A.out_shape)

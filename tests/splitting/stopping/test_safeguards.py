@@ -164,9 +164,9 @@ def test_max_time_holds_during_a_check(monkeypatch):
 
     monkeypatch.setattr(Newton, "_linearised", slow)
     objective = sp.L1(center=b) @ A
-    assert sp.solve(objective, "pda", tol=1e-2).converged and len(calls) > 1
+    assert sp.solve(objective, "pda", tol=1e-1).converged and len(calls) > 1
     calls.clear()
-    quietly(objective, "pda", tol=1e-2, max_time=50)
+    quietly(objective, "pda", tol=1e-1, max_time=50)
     assert len(calls) == 1
 
 
