@@ -61,6 +61,7 @@ nav:
       - tutorial.md
       - upgrading.md
       - migrating.md
+      - glossary.md
   - How to:
       - how-to/regression.md
       - how-to/images.md

@@ -9,12 +9,12 @@ from skimage.restoration import denoise_tv_chambolle
 
 import splitting as sp
 from benchmarks import peers
-from benchmarks.timing import first_below, head, medians, ms, quietly, row
+from benchmarks.timing import first_below, head, medians, ms, row
 from examples.workloads import TV_L1_OPTIMUM, blurred_cameraman, noisy_cameraman
 
 
 def main():
-    head("problem", "solver", "iterations", "time", "over splitting")
+    head("problem", "solver", "iterations", "time", "our speed")
     deblurring()
     denoising()
     lateness()
@@ -40,7 +40,7 @@ def ours(objective, level, tol, **options):
     def told(n):
         return sp.solve(objective, tol=0, max_iter=n, **options).x
 
-    count = first_below(quietly(objective, max_iter=1500, check_every=5, **options), level)
+    count = first_below(sp.solve(objective, tol=0, max_iter=1500, check_every=5, **options), level)
     return {
         "splitting": (lambda n: plain(n).x, plain(0).iterations),
         "splitting, stopped as the peers are": (told, count),
@@ -80,7 +80,7 @@ def denoising():
 def lateness():
     _, K, b = blurred_cameraman()
     objective, tols = sp.L1(center=b) @ K + sp.TV(0.1, isotropic=False), (1e-3, 1e-4, 1e-5, 1e-6)
-    watched = sp.solve(objective, tol=0, max_iter=4000, check_every=10)
-    head("TV-L1 256², from x = 0", *(f"tol = {tol:g}" for tol in tols))
+    watched = sp.solve(objective, x0=b, tol=0, max_iter=4000, check_every=5)
+    head("TV-L1 256²", *(f"tol = {tol:g}" for tol in tols))
     row("the error is below it at", *(first_below(watched, TV_L1_OPTIMUM * (1 + t)) for t in tols))
-    row("solve returns at", *(sp.solve(objective, tol=tol).iterations for tol in tols))
+    row("solve returns at", *(sp.solve(objective, x0=b, tol=tol).iterations for tol in tols))

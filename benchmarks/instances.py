@@ -52,7 +52,7 @@ def report(programs, solvers, tol):
             cells.append(f"{runs[solver][name][0]}, {outcome.iterations:,}, {ms(outcome.seconds)}")
         row(name, *cells)
     first, ours = next(iter(runs.items()))
-    head("solver", "solved", "false", f"{first}'s iterations over its", "time over its")
+    head("solver", "solved", "false", f"{first}'s speed in iterations", "in time")
     for solver, own in runs.items():
         verdicts = [word for word, _ in own.values()]
         both = [
@@ -61,7 +61,7 @@ def report(programs, solvers, tol):
             if word == "solved" == ours.get(n, "?")[0]
         ]
         ratios = [
-            [max(a.iterations, 1) / max(b.iterations, 1), a.seconds / b.seconds] for a, b in both
+            [max(b.iterations, 1) / max(a.iterations, 1), b.seconds / a.seconds] for a, b in both
         ]
         means = [f"{statistics.geometric_mean(r):.2f}×" for r in zip(*ratios, strict=True)]
         solved = f"{verdicts.count('solved')} of {len(own)}"

@@ -11,7 +11,7 @@ from examples.workloads import blurred_cameraman
 def main():
     small = blurred_cameraman(256)[2]
     volume = np.stack([np.roll(small[::2, ::2], k, 1) for k in range(128)])
-    head("one PDA iteration", "splitting", *peers.PEERS, "faster peer / splitting")
+    head("one PDA iteration", "splitting", *peers.PEERS, "our speed")
     for name, b, count, theirs in [
         ("256²", small, 1000, 40),
         ("1024²", blurred_cameraman(1024)[2], 60, 3),
@@ -39,6 +39,6 @@ def main():
     for name in ("pdal", "grpdal"):
         jobs |= {name: job(name), f"{name}, β given": job(name, beta=100)}
     seconds = per_iteration(jobs)
-    head("one iteration, 256²", "time", "over PDA")
+    head("one iteration, 256²", "time", "PDA's speed")
     for name, value in seconds.items():
         row(name, ms(value), f"{value / seconds['pda']:.2f}×")

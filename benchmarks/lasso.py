@@ -39,7 +39,7 @@ SOLVERS = {
 
 def main():
     warnings.simplefilter("ignore")
-    head("lasso", *SOLVERS, "fastest peer / splitting")
+    head("lasso", *SOLVERS, "our speed")
     for size in [(100, 100, 10), (500, 800, 50), (1000, 2000, 100)]:
         A, b = sparse_recovery(*size)
         compare(size, np.asfortranarray(A), b, 0.1)
@@ -62,7 +62,7 @@ def compare(title, A, b, weight):
 
 def raw_tables():
     """An intercept and λ_max/1000. scikit-learn gets the loosest tolerance that reaches 1e-6."""
-    head("lasso on a raw table", "splitting", "scikit-learn", "splitting / scikit-learn")
+    head("lasso on a raw table", "splitting", "scikit-learn", "our speed")
     ratios = []
     for name, (X, b) in numbers().items():
         (A, free), b = with_intercept(X), np.asarray(b, float)
@@ -81,7 +81,7 @@ def raw_tables():
         assert value(ours()) <= level
         tol = next(tol for tol in 10 ** -np.arange(2, 14, 0.5) if value(theirs(tol)) <= level)
         own, peer = medians({0: ours, 1: functools.partial(theirs, tol)}, 7).values()
-        ratios.append(own / peer)
+        ratios.append(peer / own)
         row(name, ms(own), ms(peer), f"{ratios[-1]:.2f}×")
     row("geometric mean", "", "", f"{statistics.geometric_mean(ratios):.2f}×")
 

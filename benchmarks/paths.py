@@ -37,7 +37,14 @@ def main():
     }
     cases = [(name, *family, 1e-6) for name, family in families.items()]
     cases.append(("the same at tol = 1e-4", *deblurring(), 1e-4))
-    head("20 weights", "cold", "path", "time", "iterations", "iterations from x0 and y0")
+    head(
+        "20 weights",
+        "cold",
+        "path",
+        "the path's speed",
+        "in iterations",
+        "that of x0 and y0, in iterations",
+    )
     for name, build, weights, tol in cases:
         solve = functools.partial(sp.solve, tol=tol)
         jobs = {
@@ -54,5 +61,5 @@ def main():
             medians(jobs, 5),
             [sum(r.iterations for r in rs) for rs in (cold, path, warm)],
         )
-        ratios = seconds["path"] / seconds["cold"], counts[1] / counts[0], counts[2] / counts[0]
+        ratios = seconds["cold"] / seconds["path"], counts[0] / counts[1], counts[0] / counts[2]
         row(name, *map(ms, seconds.values()), *(f"{ratio:.2f}×" for ratio in ratios))

@@ -27,7 +27,9 @@ def main():
     if not importlib.util.find_spec("astra"):
         print("Skipped: pip install astra-toolbox")
         return
-    head("one thread, float32", "product", "splitting", "ASTRA's fastest", "ratio", "difference")
+    head(
+        "one thread, float32", "product", "splitting", "ASTRA's fastest", "our speed", "difference"
+    )
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     for n, views, fan in (256, 60, None), (512, 180, None), (256, 60, (500.0, 250.0)):
@@ -43,7 +45,7 @@ def main():
             jobs = [ours, *(getattr(peer, theirs) for peer in peers)]
             own, *others = medians(dict(enumerate(functools.partial(f, u) for f in jobs))).values()
             label = f"{n}², {views} views, {'fan' if fan else 'parallel'}"
-            ratio = f"{own / min(others):.2f}×"
+            ratio = f"{min(others) / own:.1f}×"
             row(label, name, ms(own), ms(min(others)), ratio, f"{difference:.0e}")
     numba.set_num_threads(threads)
     reconstructions()

@@ -26,10 +26,10 @@ def main():
             counts[tol].update(fits=1, converged=result.converged, false=false)
             counts[tol].update(proved=result.converged and result.gap is not None)
             cells.append(f"{'FALSE ' * bool(false)}{result.status} ({error:.0e})")
-        ratios += [result.seconds / peer] * result.converged
+        ratios += [peer / result.seconds] * result.converged
         row(table, name, *cells, f"{result.iterations:,}", ms(result.seconds), ms(peer))
     head("tol", "fits", "converged", "with a gap", "false")
     for tol, count in counts.items():
         row(f"{tol:g}", *(int(count[key]) for key in ("fits", "converged", "proved", "false")))
     mean = statistics.geometric_mean(ratios)
-    print(f"\nOur time over CVXPY's, where we converge at 1e-6: {mean:.1f}× (geometric mean).")
+    print(f"\nOur speed against CVXPY, where we converge at 1e-6: {mean:.1f}× (geometric mean).")

@@ -163,7 +163,7 @@ def test_max_time_holds_during_a_check(monkeypatch):
         return original(*arguments)
 
     monkeypatch.setattr(Newton, "_linearised", slow)
-    objective = sp.L1(center=b) @ A
+    objective = sp.LInf(center=b) @ A
     assert sp.solve(objective, "pda", tol=1e-1).converged and len(calls) > 1
     calls.clear()
     quietly(objective, "pda", tol=1e-1, max_time=50)
