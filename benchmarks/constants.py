@@ -36,6 +36,15 @@ def admm():
     return [(objective, {"algorithm": "admm"}) for objective in objectives]
 
 
+def late():
+    """A constraint that is idle until the last singular direction has been fitted."""
+    rng = np.random.default_rng(0)
+    U, V = (np.linalg.qr(rng.standard_normal((rows, 20)))[0] for rows in (40, 20))
+    A = U * np.logspace(0, -2.5, 20) @ V.T
+    objective = sp.SquaredL2(center=A @ V.sum(1)) @ A + sp.Box(upper=0.5) @ V[:, -1:].T
+    return [(objective, {"algorithm": name}) for name in ("halpern", "pdal")]
+
+
 def tables():
     return [(fit.objective, {}) for fit in raw_fits().values()]
 
@@ -74,7 +83,8 @@ def lassos():
 
 
 SETS = {
-    f.__name__: functools.cache(f) for f in (suite, admm, tables, images, inexact, scans, lassos)
+    f.__name__: functools.cache(f)
+    for f in (suite, admm, late, tables, images, inexact, scans, lassos)
 }
 
 

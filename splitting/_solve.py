@@ -97,7 +97,7 @@ def solve(
     return solve_from(None, types.SimpleNamespace(**locals()))
 
 
-def solve_from(path: WarmStart | None, given: Any) -> Result:
+def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
     """Do `solve`, whose arguments are the attributes of `given`. A path hands over its state."""
     started = time.perf_counter()
     with _in_step(space := space_of(given.problem)):
@@ -112,7 +112,7 @@ def solve_from(path: WarmStart | None, given: Any) -> Result:
         # Overflow and NaN are reported once, by the status.
         quiet = np.errstate(over="ignore", invalid="ignore", divide="ignore")
         with quiet, solving_in(plan.A.dtype), CompileClock(announce=True) as compiling:
-            set_up, checkpointer = functools.partial(Run, plan, settings, path), None
+            set_up, checkpointer = functools.partial(Run, plan, settings, warm_start), None
             with Interrupt():
                 if given.checkpoint is None:
                     run = set_up(plan.start)
@@ -123,8 +123,8 @@ def solve_from(path: WarmStart | None, given: Any) -> Result:
                     checkpointer = Checkpointer(given.checkpoint, every, strategy, plan)
                     run = checkpointer.begin(set_up, given.resume)
             result = run.finish(compiling, checkpointer)
-    if path:
-        path.keep(run.state, run.policy, result.status)
+    if warm_start:
+        warm_start.keep(run.state, run.policy, result.status)
     fell_short = settings.tol and not result.converged and result.status != "callback"
     if fell_short or result.status in ("diverged", "interrupted"):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"

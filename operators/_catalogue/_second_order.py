@@ -45,7 +45,7 @@ class Differences(Builtin):
         """Set the shapes and the traits, and add the taps."""
 
     def _add(self, r: int, c: int, a: int, sign: int, weight: float, skip: int = 0) -> None:
-        """Add weight·(x[c, j + way·eₐ] − x[c, j])/hₐ to out[r, j], except on the edges `skip`."""
+        """Add weight·(x[c, j + sign·eₐ] − x[c, j])/hₐ to out[r, j], except on the edges `skip`."""
         grid, edge = self._grid, _edge(a, sign)
         step, period = grid.spans(a)
         weight *= grid.weights[a]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, Groups, Product, Shape, Stencil, as_axes, identity
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
+from proxes._calculus._wrapper import diameter
 from proxes._catalogue._l1 import L1
 from proxes._inexact._metric import Metric
 from proxes._kernels._fused import FusedProx, group_norms
@@ -117,9 +118,8 @@ class Grouped(Builtin):
         return self._rescaled(p, norms, self._profile._onto_conjugate_domain(norms))
 
     def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
-        return float(
-            np.linalg.norm(self._profile._domain_width(self._outer(shape), np.dtype(float)))
-        )
+        outer = self._outer(shape)
+        return diameter(self._profile, self._profile._domain_width(outer, np.dtype(float)), outer)
 
     def _dual_scale(self, p: Array) -> float:
         return self._profile._dual_scale(self._norms(p))

@@ -50,7 +50,11 @@ class Run:
     _saved = ("policy", "state", "monitor", "schedule", "averages", "verdict")
 
     def __init__(
-        self, plan: Plan, settings: Settings, path: WarmStart | None, start: tuple[Array, Array]
+        self,
+        plan: Plan,
+        settings: Settings,
+        warm_start: WarmStart | None,
+        start: tuple[Array, Array],
     ) -> None:
         #: When the set-up began, and the seconds spent before the checkpoint that this run resumes.
         self._started, self.earlier = time.perf_counter(), 0.0
@@ -61,7 +65,7 @@ class Run:
         self.settings, self._users_y = settings, plan.users_y
         self.state = state = State(plan.form.problem, *start, settings.tol)
         self.work, self.policy = state._work, copy.copy(plan.policy)
-        is_guess = bool(path and path.apply(state, self.policy))
+        is_guess = bool(warm_start and warm_start.apply(state, self.policy, settings.is_warm))
         self.policy.start(state)
         monitor = FixedPointMonitor if self.work.has_denoiser else Monitor
         self.monitor = monitor(state, settings.atol)
@@ -111,7 +115,7 @@ class Run:
         def is_late() -> bool:
             return interrupt.pending or time.perf_counter() >= deadline + compiling.seconds
 
-        self.monitor.check.budget.is_late = lambda: any_rank(is_late())
+        self.monitor.cut_short_when(lambda: any_rank(is_late()))
         while True:
             if self.schedule.is_due(state, self.policy.strategy) and not any_rank(
                 interrupt.pending
@@ -146,13 +150,13 @@ class Run:
         """Return a status if the solve should end. If not, the policy may change the strategy."""
         state, monitor, tol, self._is_whole = self.state, self.monitor, self.settings.tol, False
         progress = self.policy.strategy._progress(state)
-        monitor.check.budget.solving = state.iteration * self.work.iteration_cost + progress.work
-        report = monitor.measure(self.seconds, progress.is_stationary, thorough=tol > 0)
-        verdict = monitor.decide(report, progress.is_exhausted)
+        report = monitor.measure(self.seconds, progress, thorough=tol > 0)
+        verdict = monitor.decide(report, progress)
         if tol and verdict in (None, "precision"):
-            outlook = monitor.forecast(), verdict == "precision", report.needs_tau
+            outlook = monitor.forecast(), verdict == "precision", report.only_dual_fails
             if self.policy.revise(progress, *outlook):
-                verdict, monitor.earliest_stall = None, 2 * state.iteration
+                monitor.allow_a_fresh_start()
+                verdict = None
         self.schedule.advance(monitor.history)
         self._is_whole = True
         return verdict

@@ -12,7 +12,6 @@ from splitting._planning._policy import Policy
 from splitting._state import State, Workspace
 from splitting._state._cache import Cache
 from splitting.algorithms import Strategy
-from splitting.algorithms._active_set import ActiveSet
 
 
 class WarmStart:
@@ -28,8 +27,11 @@ class WarmStart:
         #: The strategy that "auto" has switched to, and why.
         self._switch: tuple[Strategy, str] | None = None
 
-    def apply(self, state: State, policy: Policy) -> bool:
-        """Hand over what still holds, and say whether x and y now start from earlier solutions."""
+    def apply(self, state: State, policy: Policy, is_given: bool) -> bool:
+        """Hand over what still holds, and say whether x and y now start from earlier solutions.
+
+        A start that `is_given` by the user is corrected like one of those.
+        """
         work, cold, structure = (
             state._work,
             (state.x.copy(), state.y.copy()),
@@ -42,9 +44,9 @@ class WarmStart:
         if work.any_rank(structure != self._structure) or not self._cache:
             self._structure, self._cache, self._switch = structure, work.cache, None
         work.cache = self._cache
-        policy.strategy, policy.reason = self._switch or (policy.strategy, policy.reason)
-        # An active set corrects the guess in its first step.
-        if is_warm and not isinstance(policy.strategy, ActiveSet):
+        if self._switch:
+            policy.adopt(*self._switch)
+        if (is_warm or is_given) and not policy.strategy._corrects_guesses:
             state.x[...], state.y[...] = corrected(work, state.x) or (state.x, state.y)
         return is_warm
 
@@ -90,7 +92,7 @@ class WarmStart:
 def _is_worse(work: Workspace, x: Array, cold: Array) -> bool:
     """Say whether x is no place to start from, as after a weight of 0 has let it run far out."""
     before, now = (sum(term.value(term.image(z.copy())) for term in work.terms) for z in (cold, x))
-    return before + abs(before) < now < np.inf
+    return before + abs(before) < now < np.inf and not work.has_denoiser
 
 
 def _structure(work: Workspace) -> object:

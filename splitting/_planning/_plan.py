@@ -40,17 +40,18 @@ class Plan:
     #: What the user wrote, for the shape of x0.
     written: Problem | Function
     #: The same in real arithmetic if x is real, and split into f, g and A if it was an objective.
-    given: Form
+    real: Form
+    #: The same with the terms stacked that the strategy takes in g. This is what it solves.
     form: Form
     policy: Policy
     #: Private copies of x and of the form's y, in the working dtype.
     start: tuple[Array, Array]
-    #: The operator of the `given` problem, with the working dtype and the two spaces.
+    #: The operator of the `real` problem, with the working dtype and the two spaces.
     A: Prepared
 
     def users_y(self, y: Array) -> Array:
         """Return the user's dual variable for one of the form."""
-        return self.given.restore(self.form.restore(y))
+        return self.real.restore(self.form.restore(y))
 
 
 def make_plan(
@@ -70,15 +71,15 @@ def make_plan(
         written = (
             reshaped(problem, x.shape) if isinstance(problem, Problem) else shaped(problem, x.shape)
         )
-    own, given = _as_problem(written, x, precision_of(kinds_of(y)), strategy)
-    problem, of_y = given.problem, kinds_of(y) if given is own else precision_of(kinds_of(y))
+    marked, real = _as_problem(written, x, precision_of(kinds_of(y)), strategy)
+    problem, of_y = real.problem, kinds_of(y) if real is marked else precision_of(kinds_of(y))
     dtype = working_dtype(_kinds(problem) | kinds_of(x) | of_y)
     try:
         if not (problem is written and dtype == np.float64):  # that was checked above
             require_fit(problem, dtype)
     except TypeError as error:
         raise TypeError(f"{error}{'; x0 is complex' * ('complex' in kinds_of(x))}") from None
-    shape, x = tuple(problem.A.in_shape), own.problem._guess if x is None else x
+    shape, x = tuple(problem.A.in_shape), marked.problem._guess if x is None else x
     if x is not None and x.shape != shape:
         hint = mending(x.shape, shape)
         raise ValueError(f"x0 has shape {x.shape}, but shape {shape} is needed{hint}")
@@ -86,15 +87,15 @@ def make_plan(
     space_of(problem).require_alike(lambda: {"the dtype of the solve": dtype.name})
     problem.A._traits.domain.unify(x)
     if y is not None:
-        y = given.extend(x, require_shape(y, tuple(own.problem.A.out_shape), "y0")).astype(dtype)
-    form = _form(own if given is own else Form(problem), strategy, resplit=y is None)
+        y = real.extend(x, require_shape(y, tuple(marked.problem.A.out_shape), "y0")).astype(dtype)
+    form = _form(marked if real is marked else Form(problem), strategy, resplit=y is None)
     if check_adjoint:
         _check_adjoints(form, dtype)
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
     with solving_in(dtype):
         policy = Policy(strategy) if strategy else Auto(*choose(form, dtype))
-    given, form = replace(given), replace(form)  # without the terms, which hold work arrays
-    return Plan(written, given, form, policy, (x, y), Prepared(problem.A, dtype))
+    real, form = replace(real), replace(form)  # without the terms, which hold work arrays
+    return Plan(written, real, form, policy, (x, y), Prepared(problem.A, dtype))
 
 
 def _as_problem(
@@ -104,13 +105,13 @@ def _as_problem(
     kinds = _kinds(written) | kinds_of(x) | precision
     with solving_in(dtype := working_dtype(kinds)):
         if isinstance(written, Function):
-            own = Form(from_objective(written, None if x is None else x.shape, dtype, strategy))
-            return own, own
+            marked = Form(from_objective(written, None if x is None else x.shape, dtype, strategy))
+            return marked, marked
         require_fit(written, np.dtype(np.float64))
-        own = with_denoisers(Form(written), dtype)
+        marked = with_denoisers(Form(written), dtype)
         if dtype.kind != "c":
-            return own, own
-        return own, over_real_x(own, _kinds(own.problem) | precision_of(kinds))
+            return marked, marked
+        return marked, over_real_x(marked, _kinds(marked.problem) | precision_of(kinds))
 
 
 def _kinds(problem: Problem | Function) -> Kinds:
@@ -120,9 +121,9 @@ def _kinds(problem: Problem | Function) -> Kinds:
     return frozenset().union(*(part._traits.kinds for part in parts if part))
 
 
-def _form(given: Form, strategy: Strategy | None, resplit: bool) -> Form:
+def _form(form: Form, strategy: Strategy | None, resplit: bool) -> Form:
     """Return the problem as the strategy takes it. With `resplit`, "auto" avoids inner solvers."""
-    f, blocks, smooth = given.terms
+    f, blocks, smooth = form.terms
     for name, term in [("f", f), *(("g", block) for block in blocks)]:
         if not term.traits.has_prox:
             raise TypeError(f"{name} needs a prox(v, step) method, and {term.h!r} has none")
@@ -131,13 +132,13 @@ def _form(given: Form, strategy: Strategy | None, resplit: bool) -> Form:
             raise TypeError(f"{term.h!r} needs a __call__(x) method that returns its value")
     proxable = all(term.traits.has_closed_prox for term in smooth)
     if strategy is None:
-        return restacked(given, smooth=proxable, iterative=resplit)
+        return restacked(form, smooth=proxable, iterative=resplit)
     if (stacks_smooth := strategy._takes_smooth_by == "prox") and not proxable:
         raise ValueError(
-            f"{strategy.name} needs a prox for the smooth term {given.problem.smooth!r}; "
+            f"{strategy.name} needs a prox for the smooth term {form.problem.smooth!r}; "
             "condat-vu, pd3o and fista need only its gradient"
         )
-    return restacked(given, smooth=stacks_smooth, iterative=False)
+    return restacked(form, smooth=stacks_smooth, iterative=False)
 
 
 def _check_adjoints(form: Form, dtype: DType) -> None:

@@ -10,7 +10,6 @@ from splitting._planning import _switching
 from splitting._state import State
 from splitting.algorithms import ADMM, Strategy
 from splitting.algorithms._registry import options_of
-from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._strategy import Progress
 
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
@@ -25,6 +24,10 @@ class Policy:
     def __init__(self, strategy: Strategy, reason: str = "") -> None:
         self.strategy, self.reason, self.has_switched = strategy, reason, False
 
+    def adopt(self, strategy: Strategy, reason: str) -> None:
+        """Take another strategy, before it starts."""
+        self.strategy, self.reason = strategy, reason
+
     def start(self, state: State) -> None:
         """Start the strategy, and let it set the precision of the iterative proxes."""
         self._state, self._work = state, state._work
@@ -33,11 +36,13 @@ class Policy:
             prox.rule = functools.partial(self.strategy._precision, state, self._work.tol)
             prox.solver.core.limit = _INNER_LIMIT
 
-    def revise(self, progress: Progress, left: float, is_stalled: bool, needs_tau: bool) -> bool:
+    def revise(
+        self, progress: Progress, left: float, is_stalled: bool, only_dual_fails: bool
+    ) -> bool:
         """Say whether a new strategy takes over, after a check that has not passed.
 
-        The check expects so many iterations to be `left`. It `needs_tau` if only its dual residual
-        has failed, which longer primal steps would cancel sooner.
+        The check expects so many iterations to be `left`. If `only_dual_fails`, longer primal steps
+        would pass it sooner.
         """
         return False
 
@@ -59,29 +64,33 @@ class Auto(Policy):
         if not isinstance(self.strategy, ADMM) and (
             reason := _switching.at_the_start(state._work, self.strategy)
         ):
-            self.strategy, self.reason = ADMM(), reason
+            self.adopt(ADMM(), reason)
         super().start(state)
 
-    def revise(self, progress: Progress, left: float, is_stalled: bool, needs_tau: bool) -> bool:
-        if isinstance(weight := getattr(self._work.variables, "primal_weight", None), PrimalWeight):
-            weight.lengthen_tau(needs_tau)
+    def revise(
+        self, progress: Progress, left: float, is_stalled: bool, only_dual_fails: bool
+    ) -> bool:
+        self.strategy._lengthen_tau(self._state, only_dual_fails)
         if isinstance(self.strategy, ADMM) or progress.is_exhausted:
             return False
         # Round-off that stalls one method need not stall a direct one.
         spent = (
-            FACTORISATION if is_stalled else math.inf if progress.is_stationary else progress.work
+            FACTORISATION if is_stalled else math.inf if progress.is_stationary else progress.cost
         )
         if method := _switching.after_a_check(self._work, self._state.iteration, left, spent):
             slow = f"{self.strategy.name} was slow after {self._state.iteration:,} iterations"
             self.reason, self.has_switched = f"{slow}, and {method} costs less", True
-            self.restore()
+            self._switch()
         return self.has_switched
 
+    def _switch(self) -> None:
+        self.strategy, self._work.inner_count = ADMM(), self._work.inner_iterations
+        super().start(self._state)
+
     def restore(self) -> None:
-        """Start ADMM from the present iterate, if the run has switched to it."""
+        """Repeat the switch that a checkpoint has recorded."""
         if self.has_switched:
-            self.strategy, self._work.inner_count = ADMM(), self._work.inner_iterations
-            super().start(self._state)
+            self._switch()
 
     def advice(self) -> str:
         if not isinstance(self.strategy, ADMM) and _switching.applies(self._work):

@@ -7,7 +7,7 @@ from operators._normal import memory_limit
 from splitting._state import Workspace
 from splitting._state._normal import normal_equations
 from splitting.algorithms import Halpern, Strategy
-from splitting.algorithms._admm._variables import iteration_cost
+from splitting.algorithms._admm._variables import admm_cost
 
 #: ADMM's usual iterations and factorisations: with a penalty for each entry, and without.
 _BY_ENTRY = 100, 10  # fitted: tables, against 1000, 15
@@ -50,10 +50,10 @@ def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | No
     budget = iterations * work.iteration_cost + extra - 75 * STEP  # less ADMM's set-up
     steps, factorisations = _BY_ENTRY if _is_by_entry(work) else _BY_TERM
     # Finding the method takes some work, so first try one whose solves were free.
-    if not applies(work) or budget < steps * iteration_cost(products, size):
+    if not applies(work) or budget < steps * admm_cost(products, size):
         return None
     method = normal_equations(work, curved=True, most_work=budget / factorisations)
-    cost = steps * iteration_cost(products + method.cost.solve, size)
+    cost = steps * admm_cost(products + method.cost.solve, size)
     cost += factorisations * method.cost.factor
     fits = method.cost.memory + _ARRAYS * size * method.system.double.itemsize <= memory_limit()
     pays = method.is_direct and fits and cost <= budget

@@ -12,7 +12,7 @@ from operators._normal import Method, squared
 from operators._runtime import Array, DType, Matrix
 from splitting._state._summand import Summand
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # it only keeps these for the strategies
     from splitting.algorithms._active_set._gram import Gram
     from splitting.algorithms._admm._penalty import Penalty
 

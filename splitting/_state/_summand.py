@@ -38,7 +38,7 @@ class Summand(Term):
         #: Where the inner products of Bx are taken.
         self.space = X if self.is_plain else self.B.Y
         self._warm: object = None
-        # Our own functions need not check what they get from here, which is most of a small test.
+        # Our own functions need not check what they get from here, which is most of a small check.
         own = h if isinstance(h, Builtin) and self.traits.builtin else None
         self._value: Callable[[Array], float] = own._value if own else h
         self._prox: Callable[[Array, Step], Array] = own._prox if own else h.prox

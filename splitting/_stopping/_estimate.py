@@ -24,7 +24,7 @@ def ratio(a: float, b: float) -> float:
     return a / b if b else a and math.inf
 
 
-def length(space: Space, u: Array, factors: Array | float) -> float:
+def scaled_norm(space: Space, u: Array, factors: Array | float) -> float:
     """Return ‖factors·u‖."""
     return space.norm(u * factors) if np.ndim(factors) else float(factors) * space.norm(u)
 
@@ -64,11 +64,11 @@ def minorant(
         # The likely round-off of Bx, or else of sums in double precision.
         slack += (2.0**-52 if term.is_plain else epsilon(p.dtype)) / 16 * point.magnitude(p)
         term.add_adjoint(p, residual)
-        scale = max(scale, length(term.space, p, 1 / rows))
+        scale = max(scale, scaled_norm(term.space, p, 1 / rows))
         if term.least == -math.inf:
             falling = falling + term.column_sums(abs(p) * term.falls)
         del p
-    norm = length(points[0].term.space, residual, scaling.columns)
+    norm = scaled_norm(points[0].term.space, residual, scaling.columns)
     return Minorant(slack, residual, norm, scale, falling)
 
 
@@ -106,7 +106,7 @@ class DistanceEstimate:
         """Return the distance to a residual of 0, if that falls on as it has, or else `size`."""
         moved = math.inf
         if self.mark is not None:
-            moved = length(self._space, x - self.mark, 1 / self._scaling.columns)
+            moved = scaled_norm(self._space, x - self.mark, 1 / self._scaling.columns)
         if iteration >= self._due:
             self.mark, self._moved, moved = x.copy(), moved, 0.0
             self._due, self._residuals = 3 * iteration // 2 + 1, [self._residuals[1], residual]

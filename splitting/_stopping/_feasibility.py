@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from operators._runtime import Array
-from splitting._stopping._estimate import length, ratio
+from splitting._stopping._estimate import ratio, scaled_norm
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._round_off import round_off
 from splitting._stopping._scaling import Scaling
@@ -68,7 +68,7 @@ class Violation:
         for i, excess, _ in (row for row in self._rows if row[0]):
             space, rows = self._points[i].term.space, self._scaling.rows(i)
             worst = space.largest(float((excess * rows).max()))
-            total += worst * length(space, duals[i - 1], 1 / rows)
+            total += worst * scaled_norm(space, duals[i - 1], 1 / rows)
         return total
 
     def over_the_spread(self) -> float:

@@ -11,6 +11,7 @@ from splitting._stopping._estimate import own_steps, ratio
 from splitting._stopping._monitor import MESSAGES, SHORT_RUN, Monitor
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._rule import Report
+from splitting.algorithms._strategy import Progress
 
 
 class FixedPointMonitor(Monitor):
@@ -20,7 +21,7 @@ class FixedPointMonitor(Monitor):
     #: x at the last check.
     _x: Array | None = None
 
-    def measure(self, seconds: float, is_stationary: bool, thorough: bool) -> Report:
+    def measure(self, seconds: float, progress: Progress, thorough: bool) -> Report:
         s, work, report, rows = self._state, self._work, Report(math.nan), []
         if math.isfinite(work.X.norm(s.x) + work.Y.norm(s.y)):
             for term, y, t in zip(
@@ -37,7 +38,7 @@ class FixedPointMonitor(Monitor):
         self.history.add(s, seconds, report)
         return report
 
-    def decide(self, report: Report, is_exhausted: bool) -> str | None:
+    def decide(self, report: Report, progress: Progress) -> str | None:
         s, X, error = self._state, self._work.X, report.error
         if math.isnan(error) or not self._tol:
             return "diverged" if math.isnan(error) else None

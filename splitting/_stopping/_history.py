@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from operators._runtime import Array
 from splitting._state import Iterates
 from splitting._stopping._rule import Report
 
-_MEASURED = Report._fields[:-1]
-_COUNTS = "iteration", "backtracks", "inner_iterations"
-_OTHERS = "tau", "sigma", *_COUNTS[1:], "precision_asked", "precision_proved", "x_norm", "y_norm"
-_COLUMNS = "iteration", "seconds", *_MEASURED, *_OTHERS
+_MEASURED = tuple(name for name in Report._fields if name != "only_dual_fails")
+_COUNTS, _HIDDEN = ("iteration", "backtracks", "inner_iterations"), ("x_norm", "y_norm")
+_EFFORT = "tau", "sigma", "backtracks", "inner_iterations", "precision_asked", "precision_proved"
+_COLUMNS = "iteration", "seconds", *_MEASURED, *_EFFORT, *_HIDDEN
 
 
 class History:
@@ -28,15 +29,16 @@ class History:
     @property
     def report(self) -> Report:
         """What the last check has measured."""
-        row = self.rows[-1] if self.rows else {}
-        return Report._make([*(row.get(name, math.nan) for name in _MEASURED), False])
+        row: dict[str, Any] = self.rows[-1] if self.rows else {}
+        return Report(**{name: row.get(name, math.nan) for name in _MEASURED})
 
     def add(self, s: Iterates, seconds: float, report: Report) -> None:
         """Record a check of the current iterate."""
-        work, sigma = s._work, max(s.sigma) if isinstance(s.sigma, list) else s.sigma
+        work, sigma = s._work, float(np.max(s.sigma))
         precisions = sum(p.asked for p in work.inexact), sum(p.proved for p in work.inexact)
         effort = s.tau, sigma, s.backtracks, work.inner_iterations, *precisions
-        row = s.iteration, seconds, *report[:-1], *effort, work.X.norm(s.x), work.Y.norm(s.y)
+        measured = (getattr(report, name) for name in _MEASURED)
+        row = s.iteration, seconds, *measured, *effort, work.X.norm(s.x), work.Y.norm(s.y)
         self.rows.append(dict(zip(_COLUMNS, row, strict=True)))
 
     def at(self, share: float) -> dict[str, float]:
@@ -57,5 +59,5 @@ class History:
 
     def columns(self) -> dict[str, Array]:
         """Return those that a result shows."""
-        shown = list(self.table().items())[:-2]
+        shown = ((name, column) for name, column in self.table().items() if name not in _HIDDEN)
         return {name: column.astype(int) if name in _COUNTS else column for name, column in shown}

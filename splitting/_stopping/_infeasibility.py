@@ -24,7 +24,7 @@ class InfeasibilityDetector:
         self._check = check
         #: The ray that has ended the solve, with a largest entry of 1.
         self.ray: Array | None = None
-        #: The variable that was growing at the last test.
+        #: The variable that was growing at the last check.
         self._x: Array | None = None
         self._y: Array | None = None
         self._polish_due: float = _FIRST_POLISH

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from splitting._stopping._history import History
 from splitting._stopping._infeasibility import InfeasibilityDetector
 from splitting._stopping._projection import projected_bound
 from splitting._stopping._rule import Report
+from splitting.algorithms._strategy import Progress
 
 #: Before this iteration, the history is too short to show a stall or a rate.
 SHORT_RUN = 100
@@ -36,12 +38,12 @@ MESSAGES = {
 class Monitor:
     """Keeps the history of the checks, and decides from it."""
 
-    _saved: tuple[str, ...] = ("check", "detector", "_kept", "_passed", "earliest_stall")
+    _saved: tuple[str, ...] = ("check", "detector", "_kept", "_passed", "_earliest_stall")
 
     def __init__(self, state: Iterates, atol: float) -> None:
         self._state, self._work, self._tol = state, state._work, state._work.tol
         self.check, self.history = OptimalityCheck(state, atol), History()
-        self.detector, self.earliest_stall = InfeasibilityDetector(self.check), SHORT_RUN
+        self.detector, self._earliest_stall = InfeasibilityDetector(self.check), SHORT_RUN
         #: x, y and the report of the last point that has passed, and the iteration of the first.
         self._kept: list[Array] = []
         self._passed = math.inf
@@ -53,9 +55,10 @@ class Monitor:
         """Whether the last check was of the present iterate."""
         return any(row["iteration"] == self._state.iteration for row in self.history.rows[-1:])
 
-    def measure(self, seconds: float, is_stationary: bool, thorough: bool) -> Report:
+    def measure(self, seconds: float, progress: Progress, thorough: bool) -> Report:
         """Check the iterate, record that, and keep a point that passes even by weak evidence."""
         s, history = self._state, self.history
+        self.check.budget.solving = s.iteration * self._work.iteration_cost + progress.cost
 
         def is_near(one: float, other: float) -> bool:
             return abs(one - other) <= self._tol * abs(other) + self.check.atol
@@ -63,25 +66,25 @@ class Monitor:
         is_settled = len(history.rows) > 1 and is_near(
             *(history.at(t)["objective"] for t in (2 / 3, 1))
         )
-        report, x, weak = self.check.measure(thorough, lags=is_settled or is_stationary)
+        report, x, weak = self.check.measure(thorough, lags=is_settled or progress.is_stationary)
         history.add(s, seconds, report)
         if weak.error <= self._tol > 0:
             # The run goes on from weak evidence, and may well spoil y.
             self._kept = [a if report.error <= self._tol else a.copy() for a in (x, s.y)]
             self._kept.append(np.array(weak))
             self._passed = min(self._passed, s.iteration or 1)
-        elif self._kept and not is_near(self._kept[2][0], weak.objective):
+        elif self._kept and not is_near(Report._make(self._kept[2]).objective, weak.objective):
             self.forget()
         return report
 
-    def decide(self, report: Report, is_exhausted: bool) -> str | None:
+    def decide(self, report: Report, progress: Progress) -> str | None:
         """Return a status if the solve should end."""
         if math.isnan(report.objective) or not self._tol:
             return "diverged" if math.isnan(report.objective) else None
         if report.error <= self._tol or self._state.iteration >= 2 * self._passed:
             return "converged"
-        stalls = is_exhausted or (
-            self._state.iteration >= self.earliest_stall and self._stalls(report)
+        stalls = progress.is_exhausted or (
+            self._state.iteration >= self._earliest_stall and self._stalls(report)
         )
         return self.detector.verdict(self.history) or ("precision" if stalls else None)
 
@@ -98,6 +101,14 @@ class Monitor:
             return math.inf
         return math.log(since / self._tol) / math.log(before / since) * self._state.iteration / 2
 
+    def allow_a_fresh_start(self) -> None:
+        """Give a new strategy as many iterations as have been done, before it counts as stalled."""
+        self._earliest_stall = 2 * self._state.iteration
+
+    def cut_short_when(self, is_late: Callable[[], bool]) -> None:
+        """Let a limit end the iterative parts of a check."""
+        self.check.budget.is_late = is_late
+
     def forget(self) -> None:
         """Drop the point that has passed, and the ray."""
         self._kept, self._passed, self.detector.ray = [], math.inf, None
@@ -107,7 +118,9 @@ class Monitor:
         if self.is_current and not self._tol:  # only its objective was measured
             self.history.rows.pop()
         if not self.is_current:  # after Ctrl-C an inner solver could take too long
-            self.measure(seconds, False, thorough=status != "interrupted" or not self._work.inexact)
+            self.measure(
+                seconds, Progress(), thorough=status != "interrupted" or not self._work.inexact
+            )
         status, notes = self._outcome(status, self.history.report)
         if status in ("max_iter", "max_time"):
             notes.append(self.detector.suspicion(self.history) or self._outlook(status, advice))

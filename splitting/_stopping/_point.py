@@ -59,11 +59,11 @@ class TermAtPoint:
     def magnitude(self, y: Array) -> float:
         """Return the size on which h(z) and ⟨y, z⟩ are rounded, with errors of random signs."""
         space = self.term.space
-        if self._inside is None or not (length := space.norm(y)):
+        if self._inside is None or not (norm := space.norm(y)):
             return abs(self.value)
-        products = y / length  # which cannot overflow
+        products = y / norm  # which cannot overflow
         products *= self._inside
-        return abs(self.value) + 2 * length * space.norm(products)
+        return abs(self.value) + 2 * norm * space.norm(products)
 
     def tangent(self, y: Array, step: Step, eps: float) -> tuple[Array, float]:
         """Return a subgradient p and a height with h(z) ≥ height + ⟨p, z − inside⟩ for all z.

@@ -14,7 +14,7 @@ from splitting._state import Summand
 _LONG = 1e6
 
 
-def round_off(like: Array, places: int = 16) -> float:
+def round_off(like: Array, places: int = 8) -> float:
     """Return the share of a number that the round-off of many iterations may amount to.
 
     That is so many units in the last place. Single precision has none to spare, and gets 3.

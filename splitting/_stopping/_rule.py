@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from operators._runtime import Array
 from proxes import Zero
 from splitting._stopping._bounds import Bound, scaled_bound
-from splitting._stopping._estimate import Minorant, length, minorant, ratio
+from splitting._stopping._estimate import Minorant, minorant, ratio, scaled_norm
 from splitting._stopping._feasibility import Violation
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._round_off import gain, jittered, round_off
@@ -35,7 +35,7 @@ class Report(NamedTuple):
     dual_residual: float = math.nan
     bound: float = math.nan
     #: Whether only the dual residual has failed, which longer primal steps would cancel sooner.
-    needs_tau: bool = False
+    only_dual_fails: bool = False
 
     def bounded(self, bound: float) -> Report:
         """Return the report with this lower bound on the optimum, unless that is −inf."""
@@ -66,7 +66,7 @@ class Measurement:
         for point in points:
             point.term.follow(check.work.inexact)
             point.project(self._eps)
-        self._needs_tau, self._dual, self._bound = False, math.nan, check.polished
+        self._only_dual_fails, self._dual, self._bound = False, math.nan, check.polished
 
     @property
     def objective(self) -> float:
@@ -89,7 +89,7 @@ class Measurement:
         if error.strong <= tol and any(point.is_barred for point in self.points):
             error |= Error(math.inf, 0.0)  # as is the objective at x itself
         report = Report(self.objective, violation=distance, dual_residual=self._dual)
-        report = report.bounded(self._bound.value)._replace(needs_tau=self._needs_tau)
+        report = report.bounded(self._bound.value)._replace(only_dual_fails=self._only_dual_fails)
         pairs = zip(error | rows, rows, strict=True)
         strong, weak = (report._replace(error=e, primal_residual=r) for e, r in pairs)
         return strong, weak
@@ -156,13 +156,13 @@ class Measurement:
         """Return the error from P(x) − ℓ(x) and ‖∇ℓ‖·‖x − x*‖, with a guess at that distance."""
         check, x, tol, norm = self._check, self._x, self._tol, below.norm
         X, columns, iteration = check.work.X, check.scaling.columns, check.state.iteration
-        size = max(length(X, x, 1 / columns), ratio(abs(self.objective), below.scale))
+        size = max(scaled_norm(X, x, 1 / columns), ratio(abs(self.objective), below.scale))
         remaining = check.distance.remaining(iteration, x, size, norm)
         if norm and self._is_zero(norm * remaining):  # round-off in a gradient is no residual
             change = check.duals(jittered(X, x, round_off(x)), self._y)[0]
-            norm = max(norm - length(X, change - check.duals(x, self._y)[0], columns), 0.0)
+            norm = max(norm - scaled_norm(X, change - check.duals(x, self._y)[0], columns), 0.0)
         error = self.relative(max(below.slack, norm and norm * remaining))
-        self._needs_tau = 2 * self.relative(below.slack) <= tol < error
+        self._only_dual_fails = 2 * self.relative(below.slack) <= tol < error
         if check.floor == -math.inf:  # the slightest residual may lead away for ever
             error = max(error, self._dual * max(tol / check.work.eps**0.6, 1.0))
             error = max(error, unbalanced_descent(X, below) if error <= tol else 0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from operators._runtime import Array, Space, epsilon
 from splitting._state import Iterates
-from splitting._stopping._estimate import Minorant, length, own_steps, ratio
+from splitting._stopping._estimate import Minorant, own_steps, ratio, scaled_norm
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
 
@@ -43,7 +43,7 @@ def hidden_descent(
         for term, r, v in parts:
             v *= -(beta**2) / alpha if k else 0.0
             term.add_image(u, columns**2, r**2, v)
-        alpha = math.hypot(*(length(term.space, v, 1 / r) for term, r, v in parts)) / beta
+        alpha = math.hypot(*(scaled_norm(term.space, v, 1 / r) for term, r, v in parts)) / beta
         if alpha <= damping**2:
             break
         u *= -(alpha**2)
@@ -51,7 +51,7 @@ def hidden_descent(
             term.add_adjoint(v, u)
             v /= beta
         u /= alpha * beta
-        bidiagonal[k : k + 2, k] = alpha, (beta := length(f.space, u, columns))
+        bidiagonal[k : k + 2, k] = alpha, (beta := scaled_norm(f.space, u, columns))
         if beta <= damping**2:
             break
     U, S, _ = np.linalg.svd(bidiagonal, full_matrices=False)

@@ -66,3 +66,6 @@ class Halpern(Strategy):
         blend(w.u, w.x_bar, anchor.x, share)
         if w.primal_weight.restarts(s, primal, dual):
             w.restart(s)
+
+    def _lengthen_tau(self, s: Iterates, is_wanted: bool) -> None:
+        _Anchored.of(s).primal_weight.lengthen_tau(is_wanted)

@@ -69,7 +69,7 @@ class Nested(Strategy):
         nest.state.iteration, nest.state.backtracks = s.iteration, s.backtracks
         if nest.is_opening and s.iteration >= _OPENING:
             nest.is_opening = False
-            nest.restore()
+            nest.start_outer()
         nest.outer.step(nest.state)
         nest.report(s)
 
@@ -94,7 +94,7 @@ class _Cheap(Assembled):
 class _Nest(Variables):
     """The state of the outer solve, and where its y and that of its prox lie in the whole y."""
 
-    _saved, _rebuilt = ("is_opening",), ("state",)
+    _saved, _saved_last = ("is_opening",), ("state",)
 
     def __init__(self, s: Iterates, expensive: tuple[int, ...], is_opening: bool) -> None:
         super().__init__(s)
@@ -110,12 +110,14 @@ class _Nest(Variables):
         self._inner_y[:] = s.y.ravel()[~self._is_expensive]
         self._norms = [0.0 if i in expensive else b.B.norm for i, b in enumerate(work.blocks)]
         self.is_opening = is_opening
-        self.restore()
+        self.start_outer()
 
-    def restore(self) -> None:
+    def start_outer(self) -> None:
         """Start the outer method: FISTA in the opening, and PDAL after it."""
         self.outer: Strategy = _SearchingFISTA() if self.is_opening else PDAL()
         self.outer.start(self.state)
+
+    restore = start_outer
 
     def report(self, s: Iterates) -> None:
         """Show the outer iterate, with a dual step for the other blocks that would be safe."""

@@ -19,7 +19,7 @@ class Progress(NamedTuple):
     """How a strategy fares."""
 
     #: The work so far, beyond a product with A and one with A* in each iteration.
-    work: float = 0.0
+    cost: float = 0.0
     #: Whether x and y have stopped moving, so that a poor bound will not mend by itself.
     is_stationary: bool = False
     #: Whether the precision of the data leaves nothing to gain, for any method.
@@ -43,6 +43,9 @@ class Strategy(ABC):
 
     #: How it takes a smooth term. With "gradient", those of an objective stay out of the operator.
     _takes_smooth_by: ClassVar[Literal["prox", "either", "gradient"]] = "prox"
+
+    #: Whether its first step corrects a path's guess, as Newton's method would.
+    _corrects_guesses: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
@@ -80,12 +83,15 @@ class Strategy(ABC):
         return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, 0.5))
 
     def _wants_check(self, s: Iterates, is_due: bool) -> bool:
-        """Say whether to check now. One that cannot pass may wait, and one that should may not."""
+        """Say whether to check now. A strategy may delay a due check, or ask for an early one."""
         return is_due
 
     def _progress(self, s: Iterates) -> Progress:
         """Return what a check and the policy cannot see from x and y."""
         return Progress()
+
+    def _lengthen_tau(self, s: Iterates, is_wanted: bool) -> None:  # noqa: B027
+        """Take longer primal steps from now on, or no longer. Only "auto" asks."""
 
     def _has_restarted(self, s: Iterates) -> bool:
         """Say whether the last step has changed σ/τ, so that the averages begin again."""

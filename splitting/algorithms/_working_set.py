@@ -75,7 +75,7 @@ _INNER = PDAL()
 class _Part(Variables):
     """The problem on the chosen columns, and the state of its solve."""
 
-    _saved, _rebuilt = ("columns", "complete", "_goal", "_patience", "_changes"), ("state",)
+    _saved, _saved_last = ("columns", "complete", "_goal", "_patience", "_changes"), ("state",)
 
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
@@ -84,7 +84,7 @@ class _Part(Variables):
         self.complete, self._changes = False, 0
         self._goal, self._patience = math.inf, 0
 
-    def restore(self) -> None:
+    def _start_inner(self) -> None:
         """Start a solve on the `columns`."""
         s, columns, M = self._whole, self.columns, self.work.cache.by_columns
         A: StoredMatrix
@@ -104,6 +104,8 @@ class _Part(Variables):
         PDAL(tau=s.tau, sigma=s.sigma).start(inner)
         v = Trail.of(inner)
         v.primal_weight = PrimalWeight(inner, v.work, [1.0], [math.sqrt(v.beta)])
+
+    restore = _start_inner
 
     @property
     def _residual(self) -> float:
@@ -135,6 +137,6 @@ class _Part(Variables):
         move[kept] = 0
         chosen = np.union1d(kept, largest(move, max(FEWEST, kept.size)))
         self.columns = chosen if chosen.size else np.arange(1)
-        self.restore()
+        self._start_inner()
         self._changes += 1
         self._patience = patience

@@ -92,3 +92,11 @@ def test_a_weight_of_0_does_not_spoil_the_next(loss):
     *_, last = sp.path(lambda weight: loss @ A + sp.L1(weight), [1, 0, 0.5], max_iter=1500)
     assert last.converged
     assert last.objective == pytest.approx(sp.solve(loss @ A + sp.L1(0.5)).objective, rel=2e-6)
+
+
+def test_a_given_start_is_corrected_too():
+    def build(weight):
+        return sp.Huber(center=b) @ A[:, :10] + sp.L1(weight)
+
+    near = sp.solve(build(1.0))
+    assert sp.path(build, [1.05], x0=near.x, y0=near.y)[0].iterations == 0

@@ -49,7 +49,7 @@ class Checkpointer:
             strategy.name if strategy else "auto",
             plan.A.dtype.name,
             self._probe.options(strategy),
-            self._probe.parts(plan.given.problem),
+            self._probe.parts(plan.real.problem),
             self._probe.terms(objective, plan.A.in_shape) if objective else [],
             self._probe.schedules(strategy),
         )
@@ -73,7 +73,7 @@ class Checkpointer:
         if resume and not found and (counts := self._files.other_counts()):
             text = f"{refusal}: it was saved by {counts[0]} processes. This run starts afresh"
             warnings.warn(text, stacklevel=4)
-        duals = Duals(plan.given.problem, plan.form, self._probe)
+        duals = Duals(plan.real.problem, plan.form, self._probe)
         self._transfer = transfer = Transfer(set_up, plan.start, duals, self._probe, self._any_rank)
         if found:
             if (found.mean is None) != (transfer.run.averages is None):
@@ -113,7 +113,7 @@ class Checkpointer:
         split = None
         if self._any_rank(version == 1):  # probing an operator takes every process
             split = _format1.recognised(
-                saved, objective, self._plan.given.problem, self._probe, self._any_rank
+                saved, objective, self._plan.real.problem, self._probe, self._any_rank
             )
         with self._together():
             same_terms = 0 < len(ours.terms) == len(saved.terms)

@@ -1,4 +1,4 @@
-"""The dual variable as a dual for each term h(Bx), so that it outlives any one splitting."""
+"""y as a part for each term h(Bx), so that it outlives any one splitting."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from splitting._planning._forms import Form
 from splitting._problem import Problem, blocks_of
 
 
-class Term(NamedTuple):
+class StoredTerm(NamedTuple):
     """The fingerprint of a term, and the number of entries in its dual."""
 
     rows: Array
@@ -34,7 +34,7 @@ class Duals:
             if not any(h is other for other, _ in self.blocks)
         ]
         pairs = self.blocks + [(h, B) for h, B, _ in self.parted]
-        self.terms = [Term(probe.term(h, B), int(math.prod(B.out_shape))) for h, B in pairs]
+        self.terms = [StoredTerm(probe.term(h, B), int(math.prod(B.out_shape))) for h, B in pairs]
 
     def pack(self, y: Array) -> Array:
         """Return the duals of the `terms`, end to end, from the form's y."""
@@ -43,7 +43,7 @@ class Duals:
         given = self.form.restore(y).ravel()
         return np.concatenate([y, *(given[at] for _, _, at in self.parted)], axis=None)
 
-    def unpack(self, terms: list[Term], packed: Array, x: Array) -> Array:
+    def unpack(self, terms: list[StoredTerm], packed: Array, x: Array) -> Array:
         """Return the form's y from the duals of other terms. One that is new starts from x."""
         stored = np.split(packed.ravel(), np.cumsum([term.size for term in terms])[:-1])
         parts = []
@@ -55,10 +55,10 @@ class Duals:
         shape = tuple(self.form.problem.A.out_shape)
         return work_array(shape, x.dtype, np.concatenate(parts, axis=None).reshape(shape))
 
-    def places(self, terms: list[Term]) -> list[int | None]:
+    def places(self, terms: list[StoredTerm]) -> list[int | None]:
         """Say where each of our terms is among these."""
         return matches([term.rows for term in self.terms], [term.rows for term in terms])
 
-    def laid_out_as(self, terms: list[Term]) -> bool:
+    def laid_out_as(self, terms: list[StoredTerm]) -> bool:
         """Say whether these are our terms, in our order."""
         return self.places(terms) == list(range(len(terms)))

@@ -242,9 +242,7 @@ def _restacked(problem: Problem, iterative: bool, smooth: bool) -> Form:
 
     def restore(y: Array) -> Array:
         duals = iter(stack.split(y))
-        adjoint_sum = [
-            [next(duals) if C is None else C.H @ next(duals) for _, C in g] for g in groups
-        ]
-        return np.concatenate([np.sum(group, axis=0) for group in adjoint_sum], axis=None)
+        parts = [[next(duals) if C is None else C.H @ next(duals) for _, C in g] for g in groups]
+        return np.concatenate([np.sum(group, axis=0) for group in parts], axis=None)
 
     return Form(Problem(f, SeparableSum([h for h, _ in pairs]), stack), restore=restore)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from operators._runtime import Array
 from splitting._engine._checkpoint._archive import Header
-from splitting._engine._checkpoint._duals import Term
+from splitting._engine._checkpoint._duals import StoredTerm
 from splitting._engine._checkpoint._fingerprint import Prints
 from splitting._engine._checkpoint._tree import Tree
 
@@ -55,7 +55,7 @@ class Record:
     x: Array
     #: The duals of the `terms`, end to end. The averaged y is laid out alike.
     y: Array
-    terms: list[Term]
+    terms: list[StoredTerm]
     iteration: int
     backtracks: int
     inner_iterations: int
@@ -127,7 +127,9 @@ def decode(header: Header, arrays: dict[str, Array]) -> Record:
         ),
         x=arrays["state/x"],
         y=arrays["state/y"],
-        terms=[Term(arrays[f"slope/{i}"], size) for i, size in enumerate(header["slope_sizes"])],
+        terms=[
+            StoredTerm(arrays[f"slope/{i}"], size) for i, size in enumerate(header["slope_sizes"])
+        ],
         iteration=header["iteration"],
         backtracks=header["backtracks"],
         inner_iterations=header["inner_iterations"],

@@ -75,7 +75,7 @@ class Transfer:
         run = self.run
         run.earlier, run.monitor.history = record.seconds, History(record.history)
         run.work.inner_count += record.inner_iterations - run.work.inner_iterations
-        # A ray is a proof. Any other verdict holds only by the test that gave it.
+        # A ray is a proof. Any other verdict holds only by the check that gave it.
         holds = exact or (aligned and record.ray is not None)
         if holds and (record.tol, record.atol) == (run.settings.tol, run.settings.atol):
             run.verdict, run.monitor.detector.ray = record.verdict, record.ray
@@ -94,7 +94,7 @@ class Transfer:
             not (aligned and self._restore_own(record.internals))
         ):
             text = "the strategy's attributes do not fit the checkpoint's: they start anew"
-            warnings.warn(text, stacklevel=5)
+            warnings.warn(text, stacklevel=6)
             self.begin(work_like(x, x), y)
         state, schedule, means = self.run.state, self.run.schedule, self.run.averages
         state.iteration, state.backtracks = record.iteration, record.backtracks

@@ -3,7 +3,7 @@
 A node is None, a number, a string, or a pair [kind, content]. An object of ours gives the
 attributes in its `_saved`; any other gives all of them. Restoring fills the objects of a run that
 was set up afresh. If one of ours has a method `restore`, that then rebuilds what follows from those
-attributes, and its `_rebuilt` ones are filled last.
+attributes, and only then are its `_saved_last` ones filled.
 """
 
 from __future__ import annotations
@@ -67,7 +67,9 @@ def members_of(value: object) -> dict[str, str]:
     if isinstance(value, State):
         return {name: name for name in vars(value) if name != "problem"}  # the set-up gives that
     if hasattr(value, "_saved"):
-        return {name.lstrip("_"): name for name in (*value._saved, *getattr(value, "_rebuilt", ()))}
+        return {
+            name.lstrip("_"): name for name in (*value._saved, *getattr(value, "_saved_last", ()))
+        }
     if isinstance(value, _FIXED) or is_ours(value):
         return {}
     return {name: name for name in getattr(value, "__dict__", ())}
@@ -169,11 +171,11 @@ class Restorer:
         return getattr(live, "_make", _SEQUENCES[kind])(items)
 
     def _object(self, nodes: dict[str, Node], live: object, path: str) -> object:
-        rebuilt = getattr(live, "_rebuilt", ())
-        self._fill({name: node for name, node in nodes.items() if name not in rebuilt}, live, path)
+        last = getattr(live, "_saved_last", ())
+        self._fill({name: node for name, node in nodes.items() if name not in last}, live, path)
         if hasattr(live, "_saved") and hasattr(live, "restore"):
             live.restore()
-        self._fill({name: nodes[name] for name in rebuilt}, live, path)
+        self._fill({name: nodes[name] for name in last}, live, path)
         return live
 
     def _fill(self, nodes: dict[str, Node], live: object, path: str) -> None:

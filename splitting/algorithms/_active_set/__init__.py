@@ -37,6 +37,8 @@ class ActiveSet(Strategy):
     Gram matrix. Then y = ∇g(Ax), and A*y shows which other columns want to enter.
     """
 
+    _corrects_guesses = True
+
     @property
     def name(self) -> str:
         return "active set"

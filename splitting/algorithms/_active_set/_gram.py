@@ -16,9 +16,9 @@ class Gram:
         self._matrix, self.weights, self.capacity = matrix, weights, min(capacity, matrix.shape[1])
         #: The columns as they entered.
         self.batches: list[Array] = []
-        self.restore()
+        self._form()
 
-    def restore(self) -> None:
+    def _form(self) -> None:
         """Form G from the `batches`, with the same sums as when they entered."""
         batches, self.batches = self.batches, []
         #: G is the upper left corner of `table`, and B* the first rows of `_rows`.
@@ -27,10 +27,12 @@ class Gram:
         for batch in batches:
             self.extend(batch)
 
+    restore = _form
+
     def restart(self, columns: Array) -> None:
         """Keep only these columns."""
         self.batches = [columns] if columns.size else []
-        self.restore()
+        self._form()
 
     def extend(self, batch: Array) -> None:
         """Add columns."""

@@ -62,7 +62,7 @@ class DouglasRachford(Strategy):
         v.advance(s, Bx - v.z)
 
     def _progress(self, s: Iterates) -> Progress:
-        return Progress(work=s.iteration * ADMMVariables.of(s).cost)
+        return Progress(cost=s.iteration * ADMMVariables.of(s).cost)
 
     def _wants_check(self, s: Iterates, is_due: bool) -> bool:
         return is_due and ADMMVariables.of(s).is_worth_a_check(s.iteration)

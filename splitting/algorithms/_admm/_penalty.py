@@ -21,7 +21,7 @@ _FREE = -1.5  # fitted: LISWET2 and UBH1, in `python -m benchmarks.instances`
 _RANGE = 100.0  # fitted: etamacro, likewise
 
 
-def equilibration(work: Workspace, method: Method) -> list[float | Array]:
+def squared_factors(work: Workspace, method: Method) -> list[float | Array]:
     """Return for each term the squares of the factors that equilibrate it."""
     if (factors := work.cache.factors) and method.takes_arrays:
         return [factors.columns**-2, *(rows**2 for rows in factors.rows)]
@@ -54,14 +54,14 @@ class Penalty:
         self.largest, self._first = math.inf, 0.0
         self._may_run_away = any(term.least == -math.inf for term in work.terms)
         #: ρ over its start, at least. Far out, a Hessian's round-off would curve the ray.
-        is_curved = self._may_run_away and any(term.hessian for term in work.terms)
-        self._lowest = 1 / _RANGE if is_curved else work.eps**1.5
+        may_lose_ray = self._may_run_away and any(term.hessian for term in work.terms)
+        self._lowest = 1 / _RANGE if may_lose_ray else work.eps**1.5
         self._fixed = np.zeros(copies.size, bool)
         self._given = np.ones(copies.size)
         self._z = self._y = np.zeros(copies.size, work.dtype)
         #: The squares of the factors that equilibrate each term, with a copy or not.
         self.factors: list[float | Array] = (
-            [1.0] * len(work.terms) if given else equilibration(work, method)
+            [1.0] * len(work.terms) if given else squared_factors(work, method)
         )
         for i, (term, at), by_entry in zip(
             copies.indices, copies.parts, self.by_entry, strict=True

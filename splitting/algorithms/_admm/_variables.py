@@ -22,7 +22,7 @@ _SHORTEST = 8  # fitted: admm, against 5
 RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
 
 
-def iteration_cost(algebra: float, size: float) -> float:
+def admm_cost(algebra: float, size: float) -> float:
     """Return the work of an iteration, from that of its products and solve, and its entries."""
     return algebra + 20 * size + 2.5 * STEP
 
@@ -66,7 +66,7 @@ class ADMMVariables(Variables):
         # An epoch pays for the factorisation that ends it.
         algebra = method.system.product_cost + method.cost.solve
         #: The work of an iteration.
-        self.cost = work.Y.largest(iteration_cost(algebra, s.x.size + s.y.size))
+        self.cost = work.Y.largest(admm_cost(algebra, s.x.size + s.y.size))
         self._shortest = work.Y.largest(max(_SHORTEST, method.cost.factor / self.cost))
         self._take_penalties()
 
@@ -122,7 +122,7 @@ class ADMMVariables(Variables):
         self._checked = iteration
         return True
 
-    def restore(self) -> None:
+    def _apply_penalties(self) -> None:
         """Set R from the penalty, with the steps and metrics that a check reads."""
         self.R, rho = self.penalty.values, self.penalty.rho
         parts = self.penalty.split(self.R)
@@ -131,6 +131,8 @@ class ADMMVariables(Variables):
         own = {i: part / rho for i, part in zip(self.copies.indices, parts, strict=True)}
         self._set_metrics([own.get(i, factors) for i, factors in enumerate(self.penalty.factors)])
         self._state.tau, self._state.sigma = 1 / rho, rho
+
+    restore = _apply_penalties
 
     def _set_metrics(self, weights: list[float | Array]) -> None:
         work, (f, *blocks) = self.work, weights
@@ -165,7 +167,7 @@ class ADMMVariables(Variables):
         return Anchor(alpha) if name == "anchor" else Relaxation(alpha)
 
     def _take_penalties(self) -> None:
-        self.restore()
+        self._apply_penalties()
         self.w = self.z + self.y / self.R
         self._restart()
 

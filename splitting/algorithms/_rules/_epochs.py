@@ -11,7 +11,7 @@ _LARGEST_CHANGE = 30.0  # fitted: admm, against 1e9
 
 
 class Epochs:
-    """The restart rule of PDLP, for the fixed-point residual r of each step.
+    """The restart rule, with PDLP's thresholds on the fixed-point residual r of each step.
 
     An epoch ends when r has fallen to 0.2 of its first, or is below 0.8 of that and rising, or when
     it has lasted 0.36 of the run. If it `is_fixed`, nothing adapts.

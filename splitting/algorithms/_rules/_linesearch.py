@@ -15,7 +15,7 @@ from splitting._state import Iterates
 from splitting.algorithms._rules._equilibrate import equilibrate
 from splitting.algorithms._rules._mirror import first_weight
 from splitting.algorithms._rules._primal_weight import PrimalWeight
-from splitting.algorithms._rules._scales import length
+from splitting.algorithms._rules._scales import metric_norm
 from splitting.algorithms._rules._steps import Ratio, Stepped
 from splitting.algorithms._strategy import option
 
@@ -37,7 +37,7 @@ class Search(Ratio):
     def trials(self, s: Iterates, first: float, mu: float) -> Iterator[float]:
         """Yield the steps first, μ·first, μ²·first, …, and count the backtracks."""
         if s.iteration % 16 == 1:  # it only sets the level of round-off
-            self.y_norm = length(self.work.Y, self.work.T, s.y)
+            self.y_norm = metric_norm(self.work.Y, self.work.T, s.y)
         if self.work.has_denoiser:  # the step sets its strength, and so must come to rest
             first = min(first, s.tau)
         tau = min(first, _CAP / (math.sqrt(self.beta) * self.gain))
@@ -82,7 +82,7 @@ class LineSearch(Stepped):
     """A strategy that shrinks a trial step by `mu` until the dual step passes a test.
 
     `tau` is the first step. With `beta` given, σ/τ stays fixed as published; otherwise it adapts.
-    With no step and no metric given, the blocks of A are balanced and equilibrated as in `Halpern`.
+    With no step and no metric given, the blocks of A are weighted and equilibrated as in `Halpern`.
     """
 
     mu: float = option(0.7, 0, 1)
@@ -112,7 +112,7 @@ class LineSearch(Stepped):
         if beta is None:
             beta = first_weight(s, work, v.gain) ** 2
             v.primal_weight = PrimalWeight(s, work, [v.gain], [math.sqrt(beta)])
-        v.beta, v.y_norm = beta, length(work.Y, work.T, s.y)
+        v.beta, v.y_norm = beta, metric_norm(work.Y, work.T, s.y)
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / v.gain)
         s.sigma = v.dual_steps(s.tau)
         work.adjoint.into(s.y.ravel(), v.Aty.ravel())

@@ -10,10 +10,12 @@ import numpy as np
 from operators._runtime import work_like
 from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._epochs import Epochs, halfway
-from splitting.algorithms._rules._scales import initial_weights, length
+from splitting.algorithms._rules._scales import initial_weights, metric_norm
 
 #: The least iterations of an epoch: fewer say little about the distances.
 _SHORTEST = 5  # fitted: images, against 1
+#: Each block counts with this share of the largest ‖Δyᵢ‖‖Aᵢ‖, so that an idle one can move again.
+_LEAST_SHARE = 0.02  # fitted: late, against 0.0
 
 
 class PrimalWeight:
@@ -33,9 +35,9 @@ class PrimalWeight:
         *logarithms, total = work.cache.log_weights
         if total and not weights and len(logarithms) == len(norms):  # the last solve's mean
             weights = [math.exp(logarithm / total) for logarithm in logarithms]
-        work.cache.log_weights = self._log_weights = np.zeros(len(norms) + 1)
+        self._log_weights = np.zeros(len(norms) + 1)
         self.weights = weights or initial_weights(work, s.x, self.norms)
-        #: The iterate with which the epoch began.
+        #: The iterate with which the epoch began, which is also Halpern's anchor.
         self.x, self.y = work_like(s.x, s.x), work_like(s.y, s.y)
         self.epochs = Epochs(is_fixed=work.has_denoiser)  # whose strength the step sets
         #: ‖Δx/τ‖² and ‖Δy/σ‖² in the last step of the last epoch.
@@ -66,6 +68,7 @@ class PrimalWeight:
         if not (is_over or self._must_halve) or epochs.age < _SHORTEST:
             return False
         self._log_weights += epochs.age * np.log([*self.weights, math.e])
+        self._work.cache.log_weights = self._log_weights
         if not epochs.is_settled:
             self._update(s, self._overshoots(s, primal, dual))
         self.x[...], self.y[...], epochs.age, self._must_halve = s.x, s.y, 0, False
@@ -83,9 +86,10 @@ class PrimalWeight:
             return
         self.epochs.updates += 1
         factor = self._if_stationary(s, dx, math.hypot(*dy))
+        least = _LEAST_SHARE * max(map(operator.mul, dy, self.norms))
         most = float(np.finfo(work.dtype).max) ** 0.6  # beside a stationary side, a step overflows
         for i, weight in enumerate(self.weights):
-            goal = factor * weight if factor else dy[i] / dx
+            goal = factor * weight if factor else max(dy[i], least / self.norms[i]) / dx
             goal = max(goal, weight if overshoots else min(weight, 1 / most))
             weight /= 1 + self._must_halve
             goal = min(goal, max(weight, most) if self._may_grow else weight)
@@ -95,7 +99,10 @@ class PrimalWeight:
         """Return the factor on ω to aim at, if x or y has moved by no more than round-off."""
         work, weight, age = self._work, max(self.weights), self.epochs.age
         share = min(16 * work.eps, 6e-8)  # single precision has no digits to spare
-        noise_x, noise_y = share * length(work.X, work.S, s.x), share * length(work.Y, work.T, s.y)
+        noise_x, noise_y = (
+            share * metric_norm(work.X, work.S, s.x),
+            share * metric_norm(work.Y, work.T, s.y),
+        )
         if dx > noise_x and dy > noise_y:
             return None
         # Round-off in a stationary side drives the other along, least of all at ω = ‖y‖/‖x‖.
@@ -113,8 +120,7 @@ class PrimalWeight:
         On nearly parallel columns the iterates rotate too slowly for an epoch to show it. Each one
         would lengthen τ again, and fling x far out. Only against a constraint is that progress.
         """
-        sigma = max(s.sigma) if isinstance(s.sigma, list) else s.sigma
-        (on_x, on_y), self._residuals = self._residuals, [primal / s.tau, dual / sigma]
+        (on_x, on_y), self._residuals = self._residuals, [primal / s.tau, dual / np.max(s.sigma)]
         earlier = 1 - self.epochs.age / (s.iteration + 2)  # a drift grows with its inverse square
         drifts = self._residuals[0] > on_x / 4 and earlier * self._residuals[1] > on_y
         return drifts and all(b.traits.finite is not False for b in self._work.blocks)

@@ -48,7 +48,7 @@ def _in_a_far_set(work: Workspace) -> float:
     terms = (term for term in work.terms if not _is_exponential(term))
     values = ([_value_near(t, t.image(x)) for x in (near, other)] for t in terms)
     change = max(filter(math.isfinite, (0.0, *(abs(a - b) for a, b in values))))
-    return change / (length(X, work.S, other - near) or math.inf) ** 2
+    return change / (metric_norm(X, work.S, other - near) or math.inf) ** 2
 
 
 def _weights(
@@ -64,7 +64,7 @@ def _weights(
     guess, reach, levels = start, 0.0, []
     for term, M in zip(terms, metrics, strict=True):
         point, falls = term.minimiser()
-        size = 0.0 if point is None else length(term.space, M.inverse if falls else M, point)
+        size = 0.0 if point is None else metric_norm(term.space, M.inverse if falls else M, point)
         if falls:
             levels.append((term.at_zero, math.nan, size))
             continue
@@ -74,7 +74,7 @@ def _weights(
         if point is not None and size:
             towards = np.zeros(start.shape, dtype)
             term.add_adjoint(np.asarray(M.apply(point.ravel()), dtype), towards)
-            sizes += [size, gain := length(X, S.inverse, towards)]
+            sizes += [size, gain := metric_norm(X, S.inverse, towards)]
             if gain and size**2 / gain > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
                 guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / gain) ** 2
                 reach = size**2 / gain
@@ -82,12 +82,14 @@ def _weights(
     del point
     if not reach:
         guess = start.astype(dtype) if X.norm(start) else X.random(start.shape, dtype)
-        reach = length(X, S, guess)
+        reach = metric_norm(X, S, guess)
 
     rises = [0.0]
     for term, M, (at_zero, least, slope) in zip(terms, metrics, levels, strict=True):
         image = term.image(np.asarray(guess, dtype))
-        there = slope * length(term.space, M, image) if slope else _value_near(term, image) - least
+        there = (
+            slope * metric_norm(term.space, M, image) if slope else _value_near(term, image) - least
+        )
         if _is_exponential(term):
             at_zero = there = least + term.traits.tail
         rise = max(filter(math.isfinite, (0.0, at_zero - least, there)))
@@ -107,7 +109,7 @@ def _is_exponential(term: Summand) -> bool:
     return bool(term.traits.tail) and term.h.lipschitz is None
 
 
-def length(space: Space, M: Metric, u: Array) -> float:
+def metric_norm(space: Space, M: Metric, u: Array) -> float:
     """Return ‖u‖_M."""
     return math.sqrt(space.inner(u, M.apply(u.ravel()))) if M is not EUCLIDEAN else space.norm(u)
 

@@ -25,7 +25,7 @@ class Ratio(Variables):
         self.primal_weight: PrimalWeight | None = None
 
     def dual_steps(self, tau: float) -> float | list[float]:
-        """Return βτ, shared out among the blocks if they are balanced."""
+        """Return βτ, shared out among the blocks if each has a weight."""
         sigma = self.beta * tau
         return self.primal_weight.dual_steps(sigma) if self.primal_weight else sigma
 
@@ -88,6 +88,10 @@ class Stepped(Strategy):
         else:
             s.tau = math.sqrt(product) / (math.sqrt(beta) if beta else first_weight(s, work, norm))
         s.sigma = sigma or product / s.tau
+
+    def _lengthen_tau(self, s: Iterates, is_wanted: bool) -> None:
+        if omega := Ratio.of(s).primal_weight:
+            omega.lengthen_tau(is_wanted)
 
     def _start_ratio(self, s: Iterates, v: Ratio) -> None:
         """Take β from the steps, and let it adapt unless a step or their ratio is given."""

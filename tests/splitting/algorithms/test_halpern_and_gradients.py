@@ -4,6 +4,7 @@ import pytest
 from workloads import sparse_recovery
 
 import splitting as sp
+from benchmarks.constants import late
 
 A, b = sparse_recovery(12, 8, 3)
 D, L = np.diff(np.eye(8), axis=0), np.linalg.norm(A, 2)
@@ -97,3 +98,8 @@ def test_steps_outside_the_conditions_are_refused():
     assert sp.solve(FUSED, "pd3o", **steps).converged
     with pytest.raises(ValueError, match=r"τσ‖A‖² < 0\.25"):
         sp.solve(FUSED, "condat-vu", **steps)
+
+
+@pytest.mark.parametrize(("objective", "options"), late())
+def test_a_constraint_that_was_long_idle_takes_hold(objective, options):
+    assert sp.solve(objective, max_iter=8000, **options).violation < 1e-5

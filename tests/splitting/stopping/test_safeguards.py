@@ -354,3 +354,27 @@ def test_a_point_that_misses_an_optimum_of_zero_by_its_last_place(weight):
     objective = sp.SquaredL2(weight, center=b) + sp.L1(0.0) @ np.eye(30)
     start = {"x0": np.nextafter(b, 9), "y0": np.zeros(30), "max_iter": 0}
     assert sp.solve(objective, "pda", **start).converged
+
+
+def test_the_width_of_many_groups_is_that_of_all():
+    assert sp.L2InfBall(1.0)._domain_width((2, 100), np.dtype(float)) == pytest.approx(20)
+
+
+def test_a_slight_falling_slope_is_weighed_against_itself():
+    slight = sp.Linear(1e-11 * TRUTH[:5]) @ aslinearoperator(A[:5])
+    objective = sp.SquaredL2(center=b[:10]) @ A[:10, :7] @ sp.as_operator(np.eye(8)[:7]) + slight
+    assert not quietly(objective, "pdal", max_iter=1000).converged  # the last entry is free
+
+
+def test_a_bound_that_misses_only_by_its_allowance_is_an_estimate():
+    c = 1e9 + TRUTH
+    result = sp.solve(
+        sp.SquaredL2(center=c)
+        + sp.L1(0.5, 1e9) @ np.eye(8)[::-1]
+        + sp.SquaredL2(center=c) @ np.eye(8),
+        max_iter=1000,
+    )
+    assert result.message.startswith("estimated") and result.gap > 1e-6 * result.objective
+    sizes = abs(c - 1e9)
+    optimum = np.where(sizes > 0.25, sizes / 2 - 1 / 16, sizes**2).sum()
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
