@@ -117,9 +117,8 @@ class Run:
 
         self.monitor.cut_short_when(lambda: any_rank(is_late()))
         while True:
-            if self.schedule.is_due(state, self.policy.strategy) and not any_rank(
-                interrupt.pending
-            ):
+            is_due = self.schedule.is_due(state, self.policy.strategy)
+            if is_due and not any_rank(interrupt.pending):
                 self.verdict = self._check_and_decide()
             if self.verdict or state.iteration >= settings.max_iter:
                 return self.verdict or "max_iter"
@@ -141,9 +140,8 @@ class Run:
         strategy.step(state)
         state.iteration += 1
         if self.averages:
-            self.averages.include(
-                state, strategy._log_weight(state), strategy._has_restarted(state)
-            )
+            log_weight = strategy._log_weight(state)
+            self.averages.include(state, log_weight, strategy._has_restarted(state))
         self._is_whole = True
 
     def _check_and_decide(self) -> str | None:

@@ -215,7 +215,6 @@ class Measurement:
         """The part of the error that round-off can explain: that, and what it does through y."""
         share, total = round_off(self._x), 2 * self._gain
         for term, y in zip(self._check.terms, self._check.duals(self._x, self._y), strict=True):
-            total += share * term.space.inner(abs(y), term.row_sums(abs(self._x)))
             if term.traits.has_conjugate and term.traits.has_closed_prox and not term.hessian:
                 total += 2 * gain(term.dual, term.conjugate_nearest(y), share * abs(y))
         return total

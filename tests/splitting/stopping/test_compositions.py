@@ -1,12 +1,15 @@
 import ast
 import inspect
+import os
+import subprocess
+import sys
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import proxes
 import splitting as sp
+from benchmarks.timing import ROOT
 from tests.splitting.stopping import compositions
 from tests.splitting.stopping.compositions import Case
 
@@ -19,12 +22,19 @@ def test_the_draws_cover_the_catalogue():
     assert functions - named == {"Function", "Elementwise"}
 
 
-@pytest.mark.parametrize("part", range(2))
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 2**31))
-def test_no_claim_about_a_random_sum_is_false(part, seed):
-    case = Case(2 * seed + part)
+def test_no_claim_about_a_random_sum_is_false(seed):
+    case = Case(seed)
     assert not case.faults(case.solve())
+
+
+def test_nor_is_any_about_many_more():
+    """They run as Python, since compiling each new pair of a function and a dtype takes longer."""
+    command = [sys.executable, "-m", compositions.__name__, "0", "50"]
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    run = subprocess.run(command, env=env, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert "converged" in run.stdout and "false" not in run.stdout, run.stdout
 
 
 def test_the_judge_sees_a_false_claim():

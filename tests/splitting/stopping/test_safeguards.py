@@ -367,14 +367,7 @@ def test_a_slight_falling_slope_is_weighed_against_itself():
 
 
 def test_a_bound_that_misses_only_by_its_allowance_is_an_estimate():
-    c = 1e9 + TRUTH
-    result = sp.solve(
-        sp.SquaredL2(center=c)
-        + sp.L1(0.5, 1e9) @ np.eye(8)[::-1]
-        + sp.SquaredL2(center=c) @ np.eye(8),
-        max_iter=1000,
-    )
+    fit = sp.SquaredL2(center=b + A @ np.full(8, 1e9)) @ A
+    result = sp.solve(fit + sp.SquaredL2(center=1e9 + TRUTH), max_iter=1000)
     assert result.message.startswith("estimated") and result.gap > 1e-6 * result.objective
-    sizes = abs(c - 1e9)
-    optimum = np.where(sizes > 0.25, sizes / 2 - 1 / 16, sizes**2).sum()
-    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    assert result.objective == pytest.approx(least(np.r_[A, np.eye(8)], np.r_[b, TRUTH]), rel=1e-6)
