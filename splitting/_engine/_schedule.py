@@ -33,9 +33,8 @@ class Schedule:
     def is_due(self, s: State, strategy: Strategy) -> bool:
         """Say whether to check now. The strategy may move a check that was not asked for."""
         settings, is_due = self._settings, s.iteration >= self.due
-        if settings.check_every or (
-            is_due and (settings.atol or (settings.is_warm and not self.due))
-        ):
+        is_given = settings.is_warm and not s.iteration
+        if settings.check_every or (is_due and (settings.atol or is_given)):
             return is_due
         is_new = s.iteration != self._last and bool(settings.tol)
         return (is_due or is_new) and strategy._wants_check(s, is_due)
@@ -52,7 +51,6 @@ class Schedule:
         if 0 < tol < error < then["error"] < math.inf:
             # Most of the iterations that are left, if the error goes on falling at its recent rate.
             rate = math.log(then["error"] / error) / (k - then["iteration"])
-            return min(
-                max(0.8 * math.log(error / tol) / rate, 0.04 * k), max(0.6 * k, self._affordable)
-            )
+            left = math.log(error / tol) / rate
+            return min(max(0.8 * left, 0.04 * k), max(0.6 * k, self._affordable))
         return 0.08 * k if error < 10 * tol else max(0.3 * k, self._affordable) if tol else k

@@ -32,16 +32,12 @@ class WarmStart:
 
         A start that `is_given` by the user is corrected like one of those.
         """
-        work, cold, structure = (
-            state._work,
-            (state.x.copy(), state.y.copy()),
-            _structure(state._work),
-        )
+        work, cold = state._work, (state.x.copy(), state.y.copy())
         is_warm = self._extrapolate(state)
         if is_warm and self._jumps() and _is_worse(work, state.x, cold[0]):
             (state.x[...], state.y[...]), is_warm, self._solutions = cold, False, []
             self._structure = None
-        if work.any_rank(structure != self._structure) or not self._cache:
+        if work.any_rank((structure := _structure(work)) != self._structure) or not self._cache:
             self._structure, self._cache, self._switch = structure, work.cache, None
         work.cache = self._cache
         if self._switch:

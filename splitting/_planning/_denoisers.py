@@ -40,10 +40,8 @@ def recognised(term: Term, dtype: DType) -> Function:
     """
     h, traits = term.h, term.traits
     is_plain_users = not (traits.builtin or traits.separable or traits.has_conjugate)
-    if (
-        not (is_plain_users and traits.has_value and traits.has_closed_prox)
-        or term.B.Y is not LOCAL
-    ):
+    is_checkable = traits.has_value and traits.has_closed_prox and term.B.Y is LOCAL
+    if not (is_plain_users and is_checkable):
         return h
     v = np.abs(LOCAL.random(term.shape, dtype)).astype(dtype)
     try:

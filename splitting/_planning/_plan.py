@@ -66,11 +66,8 @@ def make_plan(
     y = None if y0 is None else as_array(y0, "y0")
     if not isinstance(problem, Problem | Function):
         raise TypeError(f"problem must be a Problem or a Function, not {type(problem).__name__}")
-    written = problem
-    if x is not None and x.ndim > 1:
-        written = (
-            reshaped(problem, x.shape) if isinstance(problem, Problem) else shaped(problem, x.shape)
-        )
+    shaping = reshaped if isinstance(problem, Problem) else shaped
+    written = problem if x is None or x.ndim < 2 else shaping(problem, x.shape)  # type: ignore[arg-type]
     marked, real = _as_problem(written, x, precision_of(kinds_of(y)), strategy)
     problem, of_y = real.problem, kinds_of(y) if real is marked else precision_of(kinds_of(y))
     dtype = working_dtype(_kinds(problem) | kinds_of(x) | of_y)

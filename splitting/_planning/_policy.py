@@ -61,9 +61,8 @@ class Auto(Policy):
     _saved = ("reason", "has_switched")
 
     def start(self, state: State) -> None:
-        if not isinstance(self.strategy, ADMM) and (
-            reason := _switching.at_the_start(state._work, self.strategy)
-        ):
+        is_free = not isinstance(self.strategy, ADMM)
+        if is_free and (reason := _switching.at_the_start(state._work, self.strategy)):
             self.adopt(ADMM(), reason)
         super().start(state)
 
@@ -74,9 +73,8 @@ class Auto(Policy):
         if isinstance(self.strategy, ADMM) or progress.is_exhausted:
             return False
         # Round-off that stalls one method need not stall a direct one.
-        spent = (
-            FACTORISATION if is_stalled else math.inf if progress.is_stationary else progress.cost
-        )
+        stuck = math.inf if progress.is_stationary else progress.cost
+        spent = FACTORISATION if is_stalled else stuck
         if method := _switching.after_a_check(self._work, self._state.iteration, left, spent):
             slow = f"{self.strategy.name} was slow after {self._state.iteration:,} iterations"
             self.reason, self.has_switched = f"{slow}, and {method} costs less", True

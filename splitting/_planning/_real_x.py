@@ -30,10 +30,8 @@ def over_real_x(form: Form, kinds: Kinds) -> Form:
 
     ours, rest = real[1 : 1 + len(blocks)], real[1 + len(blocks) :]
     g, A = stacked([(h, B or Identity(f.shape)) for h, B in ours])
-    given, own = (
-        Layout(b.shape for b in blocks),
-        Layout(B.out_shape if B else f.shape for _, B in ours),
-    )
+    given = Layout(b.shape for b in blocks)
+    own = Layout(B.out_shape if B else f.shape for _, B in ours)
     paired = [isinstance(B, AsPairs) for _, B in ours]
 
     def extend(x: Array, y: Array) -> Array:

@@ -275,9 +275,8 @@ class Summand(Term):
         if self.hessian:
             is_flat = (self.hessian.matrix.diagonal() == 0).reshape(self.shape)
             return zero.real + (is_flat & (self.h.gradient(zero) != 0))
-        is_known = self.traits.entrywise or (
-            self.traits.finite is None and self.traits.has_closed_prox
-        )
+        traits = self.traits
+        is_known = traits.entrywise or (traits.finite is None and traits.has_closed_prox)
         if not (is_known and self.least == -math.inf):
             return zero.real
         return zero.real + (self.dual.within(zero)[0] != 0)

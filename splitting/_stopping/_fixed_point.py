@@ -24,15 +24,13 @@ class FixedPointMonitor(Monitor):
     def measure(self, seconds: float, progress: Progress, thorough: bool) -> Report:
         s, work, report, rows = self._state, self._work, Report(math.nan), []
         if math.isfinite(work.X.norm(s.x) + work.Y.norm(s.y)):
-            for term, y, t in zip(
-                work.terms, self.check.duals(s.x, s.y), own_steps(s), strict=False
-            ):
+            duals = self.check.duals(s.x, s.y)
+            for term, y, t in zip(work.terms, duals, own_steps(s), strict=False):
                 image, is_set = term.image(s.x), term.traits.has_value and not term.traits.finite
                 z = term.prox(np.asarray(image + t * y, image.dtype), t)[0]
                 distance = TermAtPoint(term, s.x).project(0.0).distance if is_set else 0.0
-                rows.append(
-                    [*(term.space.norm(u / np.sqrt(t)) for u in (image - z, image)), distance]
-                )
+                norm, root = term.space.norm, np.sqrt(t)
+                rows.append([norm((image - z) / root), norm(image / root), distance])
             move, size, violation = (math.hypot(*column) for column in zip(*rows, strict=True))
             report = Report(math.nan, ratio(move, size), violation=violation)
         self.history.add(s, seconds, report)

@@ -63,9 +63,8 @@ class Monitor:
         def is_near(one: float, other: float) -> bool:
             return abs(one - other) <= self._tol * abs(other) + self.check.atol
 
-        is_settled = len(history.rows) > 1 and is_near(
-            *(history.at(t)["objective"] for t in (2 / 3, 1))
-        )
+        objectives = (history.at(share)["objective"] for share in (2 / 3, 1))
+        is_settled = len(history.rows) > 1 and is_near(*objectives)
         report, x, weak = self.check.measure(thorough, lags=is_settled or progress.is_stationary)
         history.add(s, seconds, report)
         if weak.error <= self._tol > 0:
@@ -83,16 +82,15 @@ class Monitor:
             return "diverged" if math.isnan(report.objective) else None
         if report.error <= self._tol or self._state.iteration >= 2 * self._passed:
             return "converged"
-        stalls = progress.is_exhausted or (
-            self._state.iteration >= self._earliest_stall and self._stalls(report)
-        )
+        stalls = progress.is_exhausted or self._stalls(report)
         return self.detector.verdict(self.history) or ("precision" if stalls else None)
 
     def _stalls(self, report: Report) -> bool:
         """Say whether the second half of the run has gained nothing, because of round-off."""
         (before, since), (high, low) = map(self.history.least, ("error", "objective"))
         is_flat = report.error < 1 and since >= 0.9 * before
-        return is_flat and self.check.is_round_off(report, fall=high - low)
+        is_long = self._state.iteration >= self._earliest_stall
+        return is_long and is_flat and self.check.is_round_off(report, fall=high - low)
 
     def forecast(self) -> float:
         """Return the iterations to `tol`, if the least error goes on falling as it has of late."""
@@ -118,9 +116,8 @@ class Monitor:
         if self.is_current and not self._tol:  # only its objective was measured
             self.history.rows.pop()
         if not self.is_current:  # after Ctrl-C an inner solver could take too long
-            self.measure(
-                seconds, Progress(), thorough=status != "interrupted" or not self._work.inexact
-            )
+            thorough = status != "interrupted" or not self._work.inexact
+            self.measure(seconds, Progress(), thorough)
         status, notes = self._outcome(status, self.history.report)
         if status in ("max_iter", "max_time"):
             notes.append(self.detector.suspicion(self.history) or self._outlook(status, advice))
@@ -166,8 +163,6 @@ class Monitor:
         done, left = self._state.iteration, self.forecast()
         is_gaining = self.history.report.error < min(1.0, 2 * min(self.history.least("error")))
         if is_gaining and left <= 20 * done:
-            more = float(f"{max(left, 2):.1g}")
-            return (
-                f"try a larger {limit}: at this rate about {more:,.0f} more iterations are needed"
-            )
+            more = format(float(f"{max(left, 2):.1g}"), ",.0f")
+            return f"try a larger {limit}: at this rate about {more} more iterations are needed"
         return f"try a larger {limit}" if done < SHORT_RUN else f"progress is slow: {advice}"

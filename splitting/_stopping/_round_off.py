@@ -49,7 +49,6 @@ def gain(term: Summand, z: Array, reach: Array) -> float:
     steps = [term.prox(z.copy(), _LONG * space.inner(reach, reach) / rise, rise / 100)[0] - z]
     if term.h.lipschitz:  # a prox misses a center by its own round-off, and Newton's step does not
         curvature = term.h.lipschitz if term.curvature is None else term.curvature
-        steps.append(
-            -(term.gradient(z).ravel() / np.where(curvature > 0, curvature, 1)).reshape(z.shape)
-        )
+        newton = -term.gradient(z).ravel() / np.where(curvature > 0, curvature, 1)
+        steps.append(newton.reshape(z.shape))
     return max(0.0, *(-change(with_moduli(step, np.minimum(abs(step), reach))) for step in steps))

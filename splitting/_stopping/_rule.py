@@ -167,9 +167,8 @@ class Measurement:
             error = max(error, self._dual * max(tol / check.work.eps**0.6, 1.0))
             error = max(error, unbalanced_descent(X, below) if error <= tol else 0)
         if error <= tol and norm:
-            error = max(
-                error, hidden_descent(check.state, check.scaling, below, check.budget.is_late)
-            )
+            hidden = hidden_descent(check.state, check.scaling, below, check.budget.is_late)
+            error = max(error, hidden)
         return error
 
     def offset_free(self, violation: Violation) -> float:

@@ -28,10 +28,8 @@ def hidden_descent(
     """
     (f, *others), columns, u = s._work.terms, scaling.columns, below.residual
     rows, damping = [scaling.rows(i) for i in range(1, 1 + len(others))], epsilon(u.dtype) ** 0.45
-    if (
-        below.norm <= 2 * damping * math.sqrt(s._work.tol) * below.scale
-    ):  # no direction could show more
-        return 0.0
+    if below.norm <= 2 * damping * math.sqrt(s._work.tol) * below.scale:
+        return 0.0  # no direction could show more
     # A few steps find a few outlying singular values. In a large x they must be paid for.
     n = f.space.total(u.size)
     steps = int(min(3 * n, 60, 1 + s.iteration / 40 + 2e5 / n))

@@ -122,11 +122,8 @@ class _Nest(Variables):
     def report(self, s: Iterates) -> None:
         """Show the outer iterate, with a dual step for the other blocks that would be safe."""
         outer, y = self.state, s.y.ravel()
-        s.x[...], y[self._is_expensive], y[~self._is_expensive] = (
-            outer.x,
-            outer.y.ravel(),
-            self._inner_y,
-        )
+        s.x[...] = outer.x
+        y[self._is_expensive], y[~self._is_expensive] = outer.y.ravel(), self._inner_y
         s.tau, s.backtracks, sigma = outer.tau, outer.backtracks, float(np.max(outer.sigma))
         s.sigma = [1 / (s.tau * norm**2) if norm else sigma for norm in self._norms]
 

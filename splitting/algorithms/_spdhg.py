@@ -38,11 +38,8 @@ class _Sampled(Variables):
 
     def set_steps(self, s: Iterates) -> None:
         """Meet τ(Σ σᵢ‖Aᵢ‖² + σⱼ‖Aⱼ‖²/pⱼ) < 1, over the i that are always taken and for each j."""
-        weights, norms, share = (
-            self.primal_weight.weights,
-            self.primal_weight.norms,
-            math.sqrt(SAFETY),
-        )
+        weights, norms = self.primal_weight.weights, self.primal_weight.norms
+        share = math.sqrt(SAFETY)
         always, drawn = (
             [weights[piece.block] * norms[piece.block] for piece in pieces]
             for pieces in (self.always, self.drawn)

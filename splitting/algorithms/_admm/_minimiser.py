@@ -48,9 +48,8 @@ class Minimiser:
         """Take the R of each copy, and a damping of the steps. Factors are made when needed."""
         weights, self._penalties, self._solve = self.weights(penalties), penalties, None
         if self._rounding and self.method.system.matrices is not None:
-            proximal_weight = proximal_weight + self._rounding * self.method.system.diagonal(
-                weights
-            )
+            diagonal = self.method.system.diagonal(weights)
+            proximal_weight = proximal_weight + self._rounding * diagonal
         self._weights = Weights(weights.rows, weights.diagonal + proximal_weight)
 
     def move(self, multipliers: Array) -> None:

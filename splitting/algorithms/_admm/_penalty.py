@@ -42,11 +42,9 @@ class Penalty:
     def __init__(self, work: Workspace, copies: Copies, method: Method, given: bool) -> None:
         self._copies, self._real, self._is_given = copies, np.finfo(work.dtype).dtype, given
         direct = method.is_direct and not copies.by_prox
+        flags = (direct and method.takes_arrays and t.traits.entrywise for t in copies.terms)
         #: Which copies have a scale for each entry.
-        self.by_entry = [
-            direct and method.takes_arrays and t.traits.entrywise for t in copies.terms
-        ]
-        self.by_entry = [not (given or work.any_rank(not flag)) for flag in self.by_entry]
+        self.by_entry = [not (given or work.any_rank(not flag)) for flag in flags]
         #: The extreme scale. It costs y that many digits, and conjugate gradients their speed.
         self._extreme = work.eps**-0.25 if direct else 3.0
         self.rho, self._equilibration, self.scale = 1.0, np.ones(copies.size), np.ones(copies.size)
@@ -59,16 +57,12 @@ class Penalty:
         self._fixed = np.zeros(copies.size, bool)
         self._given = np.ones(copies.size)
         self._z = self._y = np.zeros(copies.size, work.dtype)
+        ones: list[float | Array] = [1.0] * len(work.terms)
         #: The squares of the factors that equilibrate each term, with a copy or not.
-        self.factors: list[float | Array] = (
-            [1.0] * len(work.terms) if given else squared_factors(work, method)
-        )
-        for i, (term, at), by_entry in zip(
-            copies.indices, copies.parts, self.by_entry, strict=True
-        ):
-            self._equilibration[at] = (
-                self.factors[i] if term.traits.entrywise else np.mean(self.factors[i])
-            )
+        self.factors = ones if given else squared_factors(work, method)
+        factors = (self.factors[i] for i in copies.indices)
+        for own, (term, at), by_entry in zip(factors, copies.parts, self.by_entry, strict=True):
+            self._equilibration[at] = own if term.traits.entrywise else np.mean(own)
             if by_entry:
                 pinned, free = _extremes(term)
                 self.scale[at] = self._given[at] = self._extreme ** (pinned + _FREE * free)

@@ -92,13 +92,10 @@ class ADMMVariables(Variables):
         if not self.copies.size:
             return
         epochs, is_settled = self._epochs, self._epochs.is_settled
-        acceleration, r = (
-            self._accelerations[is_settled],
-            self.copies.norm(scaled := self._root * d),
-        )
-        share = (
-            0.02 if any(self.penalty.by_entry) and not is_settled else 0.36
-        )  # entries adapt soon
+        acceleration, scaled = self._accelerations[is_settled], self._root * d
+        r = self.copies.norm(scaled)
+        # Epochs are short while single entries adapt.
+        share = 0.02 if any(self.penalty.by_entry) and not is_settled else 0.36
         is_over = epochs.is_over(r, s.iteration, share) and epochs.age >= self._shortest
         has_epochs = not is_settled or isinstance(acceleration, Anchor)
         if not (is_over and has_epochs and acceleration.accepts(r)):
@@ -147,10 +144,8 @@ class ADMMVariables(Variables):
         if not copies.size:
             return 1.0
         v = (work.X.random((s.x.size,), work.dtype) / np.sqrt(scales[0])).astype(work.dtype)
-        system, flat = (
-            self.minimiser.method.system,
-            self.minimiser.weights([0.0] * len(copies.terms)),
-        )
+        system = self.minimiser.method.system
+        flat = self.minimiser.weights([0.0] * len(copies.terms))
         curvature = work.X.inner(v, system.apply(flat, v)) if copies.quadratic else 0.0
         if curvature > 0:
             rho = curvature / work.X.total(v.size)

@@ -70,9 +70,8 @@ class Search(Ratio):
         work, new, old = self.work, self.Aty_trial.ravel(), self.Aty.ravel()
         inverse = work.S.inverse
         if inverse.is_diagonal:
-            return math.sqrt(
-                work.X.total(work.adjoint.compared(y.ravel(), new, old, inverse.values))
-            )
+            squares = work.adjoint.compared(y.ravel(), new, old, inverse.values)
+            return math.sqrt(work.X.total(squares))
         work.adjoint.into(y.ravel(), new)
         return inverse.distance(work.X, new, old)
 

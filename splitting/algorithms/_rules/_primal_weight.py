@@ -99,10 +99,8 @@ class PrimalWeight:
         """Return the factor on ω to aim at, if x or y has moved by no more than round-off."""
         work, weight, age = self._work, max(self.weights), self.epochs.age
         share = min(16 * work.eps, 6e-8)  # single precision has no digits to spare
-        noise_x, noise_y = (
-            share * metric_norm(work.X, work.S, s.x),
-            share * metric_norm(work.Y, work.T, s.y),
-        )
+        noise_x = share * metric_norm(work.X, work.S, s.x)
+        noise_y = share * metric_norm(work.Y, work.T, s.y)
         if dx > noise_x and dy > noise_y:
             return None
         # Round-off in a stationary side drives the other along, least of all at ω = ‖y‖/‖x‖.
