@@ -27,8 +27,7 @@ class Violation:
             if excess is not None:
                 term, excess = points[i].term, abs(excess)
                 sums = term.row_sums(self._sizes(scaling.typical(x)))
-                # A fast product, by running sums or the FFT, spreads round-off along its lines.
-                noise = round_off(x, places=160) * sums
+                noise = round_off(x) * sums
                 if not term.traits.separable:
                     noise = excess * min(ratio(term.space.norm(noise), term.space.norm(excess)), 1)
                 if term.space.norm(excess := np.maximum(excess - noise, 0)):

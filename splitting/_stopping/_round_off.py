@@ -14,7 +14,7 @@ from splitting._state import Summand
 _LONG = 1e6
 
 
-def round_off(like: Array, places: int = 8) -> float:
+def round_off(like: Array, places: int = 160) -> float:
     """Return the share of a number that the round-off of many iterations may amount to.
 
     That is so many units in the last place. Single precision has none to spare, and gets 3.
@@ -49,6 +49,8 @@ def gain(term: Summand, z: Array, reach: Array) -> float:
     steps = [term.prox(z.copy(), _LONG * space.inner(reach, reach) / rise, rise / 100)[0] - z]
     if term.h.lipschitz:  # a prox misses a center by its own round-off, and Newton's step does not
         curvature = term.h.lipschitz if term.curvature is None else term.curvature
+        if term.traits.entrywise and z.dtype.kind == "f":
+            curvature = term.curvature_at(z, 1 / term.h.lipschitz).ravel()
         newton = -term.gradient(z).ravel() / np.where(curvature > 0, curvature, 1)
         steps.append(newton.reshape(z.shape))
     return max(0.0, *(-change(with_moduli(step, np.minimum(abs(step), reach))) for step in steps))

@@ -202,7 +202,7 @@ class Measurement:
     @functools.cached_property
     def _gain(self) -> float:
         """The part of the objective that round-off in x, and in the values, can explain."""
-        share, total = round_off(self._x), 0.0
+        share, total = round_off(self._x, places=8), 0.0
         for term, point in zip(self._check.terms, self.points, strict=True):
             total += share * (abs(point.value) + abs(term.traits.constant) + share * term.tail)
             if term.traits.has_value:

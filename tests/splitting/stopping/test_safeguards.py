@@ -371,3 +371,10 @@ def test_a_bound_that_misses_only_by_its_allowance_is_an_estimate():
     result = sp.solve(fit + sp.SquaredL2(center=1e9 + TRUTH), max_iter=1000)
     assert result.message.startswith("estimated") and result.gap > 1e-6 * result.objective
     assert result.objective == pytest.approx(least(np.r_[A, np.eye(8)], np.r_[b, TRUTH]), rel=1e-6)
+
+
+def test_a_last_place_is_round_off_under_the_least_of_many_weights():
+    fit = sp.SquaredL2(np.geomspace(1e-7, 1e7, 8), TRUTH).translate(np.zeros(8)) + 0
+    x0 = np.r_[np.nextafter(TRUTH[0], 9), TRUTH[1:]]
+    problem = sp.Problem(None, fit, np.eye(8))
+    assert sp.solve(problem, "pda", x0=x0, y0=np.zeros(8), max_iter=0).converged
