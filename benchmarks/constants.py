@@ -12,6 +12,7 @@ import sys
 from unittest import mock
 
 import numpy as np
+import scipy.signal
 
 import splitting as sp
 from benchmarks.fits import tables as raw_fits
@@ -76,10 +77,14 @@ def scans():
 
 
 def lassos():
-    fits = [(*sparse_recovery(*size), 0.1) for size in [(500, 800, 50), (1000, 2000, 100)]]
-    A, b, weight = fits[0]
-    robust = sp.Huber(center=b) @ A + sp.L1(weight)
-    return [(sp.problems.lasso(*fit), {}) for fit in (*fits, sparse_design())] + [(robust, {})]
+    """Independent columns, sparse ones, and ones that follow each other closely."""
+    rng = np.random.default_rng(0)
+    Z = scipy.signal.lfilter([0.3], [1, -0.95], rng.standard_normal((400, 4000)))
+    b = Z[:, ::100].sum(1) + rng.standard_normal(400)
+    fits = (*sparse_recovery(1000, 2000, 100), 0.1), sparse_design(), (Z, b, abs(b @ Z).max() / 300)
+    signed = np.sign(b)[:, None] * Z
+    logistic = sp.Logistic() @ signed + sp.L1(abs(signed.sum(0)).max() / 40)
+    return [(sp.problems.lasso(*fit), {}) for fit in fits] + [(logistic, {})]
 
 
 SETS = {

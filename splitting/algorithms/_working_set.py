@@ -20,6 +20,8 @@ from splitting.algorithms._strategy import Strategy
 
 #: With fewer entries in A, a step on all columns is cheap enough.
 _SMALLEST = 200_000  # fitted: lassos, against 1e9
+#: A column is taken along if it would enter with its gradient this many times larger.
+_MARGIN = 1.2  # fitted: lassos, against 1.0
 #: After this many changes, columns only enter. The set then settles, and PDAL's guarantee holds.
 _DROPS = 20
 
@@ -127,13 +129,15 @@ class _Part(Variables):
         step = s.tau / (Trail.of(self.state).work.S.mean if self._changes else 1.0)
         descent = evaluated(s.At(np.asarray(y, s.y.dtype, order="C"))) * -step
         move = np.abs(f.prox(descent, step))
-        self.complete = bool(self._changes) and not np.delete(move, self.columns).any()
+        move[self.columns] = 0
+        self.complete = bool(self._changes) and not move.any()
         patience = max(20, s.iteration // 2)  # most iterations until the next pricing
         if self.complete:
             self._goal = 0.01 * self._residual
             self._patience = self.state.iteration + patience
             return
         kept = np.flatnonzero(s.x != 0) if self._changes < _DROPS else self.columns
+        move = np.abs(f.prox(_MARGIN * descent, step))
         move[kept] = 0
         chosen = np.union1d(kept, largest(move, max(FEWEST, kept.size)))
         self.columns = chosen if chosen.size else np.arange(1)

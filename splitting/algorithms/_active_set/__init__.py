@@ -23,6 +23,8 @@ FEWEST = 100  # fitted: lassos, against 10
 _MOST = 2500
 #: The Gram matrix may have this many times the entries of a sparse A.
 _FILL = 20
+#: While many columns still enter, a step is done when its sweeps have shrunk by this factor.
+_ROUGH = 0.1  # fitted: lassos, against 0.0
 #: Steps that may ask for a check. If these all fail, the usual schedule is soon enough.
 _CLAIMS = 3
 #: The steps, and the work of Newton's method, after which a check is made even if none asks.
@@ -73,18 +75,21 @@ class ActiveSet(Strategy):
         if not v.is_priced:
             v.drop_a_poor_start(s)
             v.price_columns(s)
-        columns = v.admitted(s)
-        is_only = columns.size == s.x.size and not s.iteration  # this step may be the only one
+        is_last = v.entering.size <= 0.1 * v.gram.columns.size
+        columns, goal = v.admitted(s), v.goal
+        if columns.size == s.x.size:  # then this step may be the only one
+            is_last, goal = True, goal if s.iteration else 0.01 * goal
         round_off = v.work.eps * v.work.Y.norm(s.y) / math.sqrt(s.sigma)
         reduced = Reduced(v.entries, v.gram, v.x[columns], v.gradient[columns], round_off)
-        s.x[columns] = v.x[columns] = reduced.minimiser(v.goal / 100 if is_only else v.goal)
+        s.x[columns] = v.x[columns] = reduced.minimiser(goal, 0.0 if is_last else _ROUGH)
         s.tau = 1 / float(reduced.diagonal.max())
         v.price_columns(s)
         v.spent += reduced.spent
         if v.spent > v.allowance:  # a check lets "auto" look for a better method
             v.allowance, v.claimed = 2 * v.spent, s.iteration + 1
         # The goal was a share of the objective, which may since have fallen far.
-        if reduced.left <= max(2 * v.goal, reduced.noise) and not v.entering.size:
+        is_close = is_last and reduced.left <= max(2 * v.goal, reduced.noise)
+        if is_close and not v.entering.size:
             v.claims, v.is_stationary = v.claims + 1, reduced.is_round_off
             v.claimed = s.iteration + 1 if v.claims <= _CLAIMS or v.is_stationary else v.claimed
             if v.is_stationary and v.work.eps > 1e-10:

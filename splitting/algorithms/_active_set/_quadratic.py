@@ -50,13 +50,13 @@ class Reduced:
         #: Whether it had only round-off to remove.
         self.is_round_off = False
 
-    def minimiser(self, error: float) -> Array:
-        """Return x once the gap is about `error`."""
+    def minimiser(self, error: float, share: float) -> Array:
+        """Return x once the gap is about `error`, or a sweep moves by this share of the first."""
         k, first = self._x.size, self._sweeps(1, 0.0)
         noise = (2 * _EPS) ** 2 * float(self.diagonal @ self._v**2) + k * self._round_off**2
         # The gap is about Σ|xⱼ|·Lⱼ|Δxⱼ|, where Δx is the next sweep.
         size = float(self.diagonal @ self._x**2)
-        goal = max(error * error / size if size else 0.0, noise)
+        goal = max(share**2 * first, error * error / size if size else 0.0, noise)
         self.is_round_off, moved = not first > noise, first
         solves = 0
         while moved > goal and solves < _MOST_SOLVES and self.spent < _MOST_WORK:
