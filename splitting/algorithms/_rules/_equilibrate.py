@@ -13,6 +13,9 @@ from operators._runtime import Array
 from proxes._inexact._metric import Metric
 from splitting._state import Workspace
 
+#: Scalings that vary less than this gain nothing, and would cost a pass and a new norm.
+_SPREAD = 2.0  # fitted: the set-up of halpern, in `python -m benchmarks lasso`
+
 
 def equilibrate(work: Workspace) -> list[Prepared]:
     """Set the metrics, and return the blocks Tᵢ^(−½)·Aᵢ·S^(−½) whose norms bound the steps.
@@ -50,4 +53,6 @@ def _by_density(work: Workspace) -> Factors | None:
 
 def _relative(factors: Array) -> Array:
     """Divide by the geometric mean: the steps take care of the overall size."""
+    if factors.max() <= _SPREAD * factors.min():
+        return np.ones(factors.size)
     return factors / np.exp(np.log(factors).mean())
