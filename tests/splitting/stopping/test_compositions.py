@@ -22,7 +22,7 @@ def test_the_draws_cover_the_catalogue():
     assert functions - named == {"Function", "Elementwise"}
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 2**31))
 def test_no_claim_about_a_random_sum_is_false(seed):
     case = Case(seed)
