@@ -87,8 +87,10 @@ class WarmStart:
 
 def _is_worse(work: Workspace, x: Array, cold: Array) -> bool:
     """Say whether x is no place to start from, as after a weight of 0 has let it run far out."""
+    if work.has_denoiser:  # there is no objective to compare
+        return False
     before, now = (sum(term.value(term.image(z.copy())) for term in work.terms) for z in (cold, x))
-    return before + abs(before) < now < np.inf and not work.has_denoiser
+    return before + abs(before) < now < np.inf
 
 
 def _structure(work: Workspace) -> object:

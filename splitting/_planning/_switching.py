@@ -28,7 +28,9 @@ def applies(work: Workspace) -> bool:
 
 def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
     """Return a reason for ADMM, if the cheap method needs a factorisation too or must be slow."""
-    if applies(work) and any(term.hessian and term.is_plain for term in work.terms):
+    if not applies(work):
+        return None
+    if any(term.hessian and term.is_plain for term in work.terms):
         method = normal_equations(work, curved=True)
         reason = f"a quadratic term needs a factorisation anyway, here by {method.name}"
         return reason if method.is_direct else None
@@ -42,7 +44,7 @@ def after_a_check(work: Workspace, iteration: int, left: float, spent: float) ->
 
     If those so far have `spent` work beyond their products, as much again is expected.
     """
-    return _cheaper(work, min(left, _HORIZON * iteration), spent)
+    return _cheaper(work, min(left, _HORIZON * iteration), spent) if applies(work) else None
 
 
 def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | None:
@@ -50,7 +52,7 @@ def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | No
     budget = iterations * work.iteration_cost + extra - 75 * STEP  # less ADMM's set-up
     steps, factorisations = _BY_ENTRY if _is_by_entry(work) else _BY_TERM
     # Finding the method takes some work, so first try one whose solves were free.
-    if not applies(work) or budget < steps * admm_cost(products, size):
+    if budget < steps * admm_cost(products, size):
         return None
     method = normal_equations(work, curved=True, most_work=budget / factorisations)
     cost = steps * admm_cost(products + method.cost.solve, size)

@@ -51,13 +51,7 @@ def restore(tree: Tree, live: object, start: Capture) -> bool:
     """Fill a live object, and say whether the tree fitted. If not, the object is spoilt."""
     try:
         Restorer(tree.arrays, tree.homes, start).value(tree.root, live)
-    except (
-        Misfit,
-        AttributeError,
-        LookupError,
-        TypeError,
-        ValueError,
-    ):  # `restore` may raise these
+    except (Misfit, AttributeError, LookupError, TypeError, ValueError):  # also from a `restore`
         return False
     return True
 
