@@ -23,6 +23,7 @@ from proxes._catalogue._huber import ElasticNet, GroupHuber, Huber
 from proxes._catalogue._l1 import L1
 from proxes._catalogue._labelled import GroupLasso, SparseGroupLasso
 from proxes._catalogue._least_squares import LeastSquares
+from proxes._catalogue._likelihoods import Multinomial, Poisson
 from proxes._catalogue._linear import Linear, Zero
 from proxes._catalogue._logarithms import KullbackLeibler, LogBarrier, NegativeEntropy
 from proxes._catalogue._margins import Hinge, Logistic, SquaredHinge
@@ -70,6 +71,7 @@ __all__ = [
     "LogBarrier",
     "Logistic",
     "Max",
+    "Multinomial",
     "NegativeEntropy",
     "NegativeLogDet",
     "NonNegative",
@@ -81,6 +83,7 @@ __all__ = [
     "Pinball",
     "Point",
     "PointwiseNuclear",
+    "Poisson",
     "Quadratic",
     "Real",
     "SecondOrderCone",

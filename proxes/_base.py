@@ -27,6 +27,7 @@ from operators._runtime import (
     working_dtype,
 )
 from proxes import _probes, _subdifferential
+from proxes._derivative import Derivative, entrywise
 from proxes._inexact._metric import EUCLIDEAN, Metric, as_metric
 from proxes._inexact._protocol import InexactProx, Solver
 from proxes._parameters import Parameter, parameter
@@ -283,6 +284,20 @@ class Function(ABC):  # noqa: B024
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
         """Return f″ at prox(v, step), for a separable f. It is inf at a kink or a bound."""
         return _probes.curvature(self, v, step)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        """Return the derivative of the prox at a real v, or None if it is not known anywhere."""
+        if not self._traits.entrywise:
+            return None
+        return entrywise(1 / (1 + step * self._curvature_at_prox(v, step)), v.shape)
+
+    def _hessian_at(self, x: Array) -> Derivative | None:
+        """Return ∇²f at a real x, or None if f is not smooth or that is not known anywhere."""
+        return _probes.hessian(self, x)
+
+    def _restricted(self, shape: Shape, entries: Array) -> Function | None:
+        """Return f of a vector of these flat entries, with the others at 0, up to a constant."""
+        return None
 
     def _value_of(self, product: Product, shape: Shape) -> float | None:
         """Return f(Ax), for Ax of this shape, if that can be done without forming Ax."""

@@ -12,6 +12,7 @@ from proxes._traits import Traits
 _SHORTCUTS = (
     *("_bind", "_bind_exact", "_solver", "_conjugate_prox", "_value_of"),
     *("_onto_domain", "_onto_conjugate_domain", "_domain_width", "_curvature_at_prox"),
+    *("_prox_derivative", "_restricted"),
 )
 
 
@@ -21,7 +22,7 @@ def respect_overrides(cls: Any, builtin: type) -> frozenset[str]:
     changed = frozenset(name for name in public if getattr(cls, name) is not getattr(builtin, name))
     if not changed:
         return changed
-    hooks = ["_terms", "_scaled", "_plus", "_on_pairs"]
+    hooks = ["_terms", "_scaled", "_plus", "_on_pairs", "_hessian_at"]
     if changed & {"__call__", "prox"}:
         hooks += _SHORTCUTS
     if changed & {"__call__", "conjugate_value"}:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from operators._runtime import Array, DType, Shape, Space, epsilon
+from proxes._derivative import Derivative, entrywise
 from proxes._numerics import double_copy, length
 
 if TYPE_CHECKING:
@@ -61,6 +62,17 @@ def curvature(f: Function, v: Array, step: Step) -> Array:
     above, below = (np.array(f.prox(np.asarray(v + side, v.dtype), step)) for side in (h, -h))
     with np.errstate(divide="ignore"):
         return np.maximum(2 * h / np.abs(above - below).astype(float) - 1, 0) / step
+
+
+def hessian(f: Function, x: Array) -> Derivative | None:
+    """Return ∇²f(x) for a smooth and separable f, whose prox takes x + t·∇f(x) to x."""
+    if not (f._traits.entrywise and f.lipschitz):
+        return None
+    try:
+        v = x + np.asarray(f.gradient(x.copy())) / f.lipschitz
+    except NotImplementedError:
+        return None
+    return entrywise(np.minimum(f._curvature_at_prox(v, 1 / f.lipschitz), f.lipschitz), x.shape)
 
 
 def derivatives(function: Callable[[Array], Array], v: Array, directions: Array) -> Array:

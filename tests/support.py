@@ -10,7 +10,8 @@ import splitting as sp
 GENERAL = [
     name
     for name in sp.available_algorithms()
-    if not name.endswith(("-accelerated", "-linear")) and name != "fista"
+    if not name.endswith(("-accelerated", "-linear"))
+    and name not in ("fista", "prox-newton", "ssnal")
 ]
 
 

@@ -3,4 +3,6 @@
 # ruff: noqa: F401
 from operators._normal._cg import conjugate_gradients
 from operators._normal._choice import best_method, memory_limit
+from operators._normal._cholesky import cholesky_factor, cholesky_solver
+from operators._normal._gram import gram
 from operators._normal._system import Cost, Method, Solve, System, Weights, squared

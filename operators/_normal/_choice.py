@@ -37,7 +37,7 @@ class Jacobi(Method):
         inverse = 1 / damped(self.system.diagonal(weights), 1.0)
         if strict and inverse.min() < 0:
             raise np.linalg.LinAlgError("the system is not positive semidefinite")
-        return lambda r: inverse * r
+        return lambda r: (r.T * inverse).T
 
 
 def best_method(system: System, most_work: float = math.inf) -> Method:

@@ -5,34 +5,53 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
-from operators._costs import BLAS_ENTRY, CALL, SMALL_MATRIX, SPARSE_CALL, STEP
+from operators._costs import BLAS_ENTRY, CALL, SMALL_MATRIX, STEP
+from operators._normal._gram import gram, gram_work
 from operators._normal._system import LEAST_PIVOT, Cost, Method, Solve, System, Weights, damped
-from operators._runtime import Array, Matrix, Sparse, as_dense
+from operators._runtime import Array, Matrix, as_dense
+
+T = TypeVar("T")
 
 _DAMPINGS = 1e-15, 1e-13, 1e-10, 1e-7, 1e-4
 
 
-def _cholesky(H: Array, diagonal: Array, strict: bool, banded: bool = False) -> Solve:
-    """Factor H, of which `diagonal` is a view, with the least damping that round-off allows."""
+def _damped(factor: Callable[[], T], diagonal: Array, strict: bool) -> T:
+    """Factor a matrix with the least damping of its `diagonal` that round-off allows."""
     own = diagonal.real.copy()
     for share in _DAMPINGS[:1] if strict else _DAMPINGS:
         diagonal[:] = own + damped(own, share)
         with contextlib.suppress(np.linalg.LinAlgError):
-            return _band_factors(H) if banded else _full_factors(H)
+            return factor()
     raise np.linalg.LinAlgError("the system is not positive semidefinite")
 
 
-def _full_factors(H: Array) -> Solve:
+def cholesky_factor(H: Array, strict: bool = False) -> Array:
+    """Return the upper triangular U with U*U = H, for a contiguous H whose diagonal it damps."""
     # NumPy and SciPy each bring a BLAS, whose threads would spin against each other. So the
-    # factorisation is NumPy's, like the products around it. SciPy's trsv starts no threads.
+    # factorisation is NumPy's, like the products around it.
+    diagonal = H.ravel("K")[:: len(H) + 1]
+    return _damped(lambda: np.linalg.cholesky(H), diagonal, strict).conj().T
+
+
+def cholesky_solver(H: Array, strict: bool = False) -> Solve:
+    """Return the solve with such an H."""
     import scipy.linalg
 
-    U = np.linalg.cholesky(H).conj().T
-    trsv = scipy.linalg.get_blas_funcs("trsv", (U,))
-    return lambda r: trsv(U, trsv(U, r, trans=2), overwrite_x=True)
+    U = cholesky_factor(H, strict)
+    trsv = scipy.linalg.get_blas_funcs("trsv", (U,))  # which starts no threads
+    inverse = functools.cache(lambda: np.linalg.inv(U))
+
+    def solve(r: Array) -> Array:
+        if r.ndim > 1:
+            return inverse() @ (inverse().conj().T @ r)
+        return trsv(U, trsv(U, r, trans=2), overwrite_x=True)
+
+    return solve
 
 
 def _band_factors(band: Array) -> Solve:
@@ -45,32 +64,31 @@ def _band_factors(band: Array) -> Solve:
     return lambda r: solve(L, r, lower=True)[0]
 
 
-def _rows(M: Sparse) -> Sparse:
-    return M.tocsr()
+def _is_small(M: Matrix) -> bool:
+    return math.prod(M.shape) <= SMALL_MATRIX
 
 
-def _is_dense(M: Matrix) -> bool:
-    return isinstance(M, np.ndarray) or math.prod(M.shape) <= max(SMALL_MATRIX, 4 * M.size)
+def _by_rows(M: Matrix) -> Matrix:
+    return M if isinstance(M, np.ndarray) else M.tocsr()
 
 
 class Dense(Method):
     """H as a full matrix. An operator that is not stored is applied to each unit vector."""
 
-    name = "dense Cholesky"
+    name, is_exact = "dense Cholesky", True
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        n, forming, copies = system.size, 0.0, 0
+        n, forming = system.size, 0.0
         for B in system.blocks:
             if (M := B.matrix) is None:
                 forming += 2 * n * B.cost
-            elif _is_dense(M):
+            elif _is_small(M):
                 forming += math.prod(M.shape) * (2 + BLAS_ENTRY * n)
-                copies += 2 * math.prod(M.shape)
             else:
-                forming += SPARSE_CALL + 5 * np.square(np.diff(_rows(M).indptr), dtype=float).sum()
+                forming += gram_work(M)
         work = forming + n * n * (3 + BLAS_ENTRY * n / 6) + STEP
-        entries = (3 + len(system.blocks)) * n * n + copies
+        entries = (3 + len(system.blocks)) * n * n
         self.cost = Cost(work, n * n / 2, entries * system.double.itemsize)
         #: The last Rᵢ and Bᵢ*RᵢBᵢ of each block, since a multiple of that Rᵢ needs no new product.
         self._known: dict[int, tuple[Array, Array]] = {}
@@ -86,9 +104,8 @@ class Dense(Method):
             if system.blocks[i].Y.largest(is_new):
                 self._known[i] = shape, self._gram(i, shape)
             H += largest * self._known[i][1]
-        diagonal = H.reshape(-1)[:: system.size + 1]
-        diagonal += weights.diagonal
-        return _cholesky(H, diagonal, strict)
+        H.reshape(-1)[:: system.size + 1] += weights.diagonal
+        return cholesky_solver(H, strict)
 
     @functools.cached_property
     def _P(self) -> Array:
@@ -98,7 +115,7 @@ class Dense(Method):
     @functools.cached_property
     def _matrices(self) -> list[Matrix | None]:
         stored = (B.matrix for B in self.system.blocks)
-        return [M if M is None else as_dense(M) if _is_dense(M) else _rows(M) for M in stored]
+        return [M if M is None else as_dense(M) if _is_small(M) else _by_rows(M) for M in stored]
 
     def _gram(self, i: int, R: Array) -> Array:
         system, M = self.system, self._matrices[i]
@@ -106,9 +123,7 @@ class Dense(Method):
             B, units = system.blocks[i], np.eye(system.size, dtype=system.dtype)
             images = (np.asarray(R * B.forward.value(unit), system.dtype) for unit in units)
             return np.stack([B.adjoint.value(image).copy() for image in images], axis=1)
-        roots = np.sqrt(R)[:, None]
-        M = roots * M if isinstance(M, np.ndarray) else M.multiply(roots).tocsr()
-        return as_dense((M.conj() if M.dtype.kind == "c" else M).T @ M)
+        return gram(M, R)
 
 
 class Wide(Method):
@@ -132,11 +147,12 @@ class Wide(Method):
         C = np.sqrt(self.system.stacked(weights.rows))[:, None] * self._B * scale
         adjoint = C.conj().T if C.dtype.kind == "c" else C.T
         inner = np.asarray(C @ adjoint + np.eye(len(C)), self.system.double)
-        solve = _cholesky(inner, inner.reshape(-1)[:: len(C) + 1], strict)
+        solve = cholesky_solver(inner, strict)
 
         def solve_wide(r: Array) -> Array:
-            r = scale * r
-            return scale * (r - adjoint @ solve(C @ r))
+            own = scale if r.ndim == 1 else scale[:, None]
+            r = own * r
+            return own * (r - adjoint @ solve(C @ r))
 
         return solve_wide
 
@@ -144,7 +160,7 @@ class Wide(Method):
 class Banded(Method):
     """H with `width` diagonals on either side. It is read off from its products with combs."""
 
-    name = "banded Cholesky"
+    name, is_exact = "banded Cholesky", True
 
     def __init__(self, system: System, width: int) -> None:
         super().__init__(system)
@@ -162,7 +178,7 @@ class Banded(Method):
             for k in range(self._width + 1):
                 below = image[first + k :: period]
                 band[k, first::period][: below.size] = below
-        return _cholesky(band, band[0], strict, banded=True)
+        return _damped(lambda: _band_factors(band), band[0], strict)
 
 
 def bandwidth(system: System, most: int) -> int | None:

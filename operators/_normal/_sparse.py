@@ -66,7 +66,7 @@ class Augmented(Method):
             raise np.linalg.LinAlgError("the system is not positive semidefinite")
 
         def solve(r: Array) -> Array:
-            whole = np.zeros(scale.size, system.double)
+            whole = np.zeros((scale.size, *r.shape[1:]), system.double)
             whole[place] = r
             return lu.solve(whole)[place]
 

@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from operators._algebra._prepared import Prepared
-from operators._runtime import LOCAL, Array, DType, Matrix, Shape, Space, Sparse
+from operators._runtime import LOCAL, Array, DType, Matrix, Shape, Space, Sparse, with_entries
 
-#: Takes a flat r to about H⁻¹r, in double precision.
+#: Takes a flat r, or for stored matrices several as columns, to about H⁻¹r in double precision.
 Solve: TypeAlias = Callable[[Array], Array]
 #: Eliminating x before the rows cancels as many digits as its diagonal is small. So that is kept
 #: above this share of the column's squares, times the entries in a row.
@@ -110,7 +110,7 @@ def squared(M: Matrix) -> Matrix:
     if isinstance(M, np.ndarray):
         return np.square(np.abs(M), dtype=float)
     M = M if M.format in ("csr", "csc") else M.tocsr()
-    return type(M)((np.square(np.abs(M.data), dtype=float), M.indices, M.indptr), M.shape)
+    return with_entries(M, np.square(np.abs(M.data), dtype=float))
 
 
 class Method:
@@ -120,6 +120,8 @@ class Method:
     cost: Cost
     #: Whether `factor` gives H⁻¹, and not only a preconditioner.
     is_direct = True
+    #: Whether it does so as well as round-off allows, however small D is.
+    is_exact = False
     #: Whether the Rᵢ and D may be arrays.
     takes_arrays = True
 

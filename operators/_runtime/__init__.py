@@ -60,4 +60,4 @@ from operators._runtime._layout import Layout
 from operators._runtime._members import with_members
 from operators._runtime._product import Product, evaluated
 from operators._runtime._space import LOCAL, TILE, Space, combine
-from operators._runtime._sparse import Matrix, Sparse, as_dense, as_sparse, read_only
+from operators._runtime._sparse import Matrix, Sparse, as_dense, as_sparse, read_only, with_entries

@@ -57,6 +57,11 @@ def as_dense(M: Matrix) -> Array:
     return M if isinstance(M, np.ndarray) else M.toarray()
 
 
+def with_entries(M: Sparse, data: Array) -> Sparse:
+    """Return a CSR or CSC matrix with other entries. It shares the indices."""
+    return type(M)((data, M.indices, M.indptr), M.shape)
+
+
 def read_only(array: Array) -> Array:
     """Return a view through which nothing can write."""
     view = array.view()

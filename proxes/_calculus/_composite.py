@@ -20,6 +20,7 @@ from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import as_function
 from proxes._calculus._split import split
 from proxes._calculus._terms import Term, as_terms
+from proxes._derivative import Derivative
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
@@ -125,6 +126,12 @@ class Reducible(Assembled):
         if self._single:
             return self._single._curvature_at_prox(v, step)
         return super()._curvature_at_prox(v, step)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        return self._single._prox_derivative(v, step) if self._single else None
+
+    def _hessian_at(self, x: Array) -> Derivative | None:
+        return self._single._hessian_at(x) if self._single else None
 
     def _dual_scale(self, p: Array) -> float:
         return self._single._dual_scale(p) if self._single else 1.0

@@ -10,6 +10,7 @@ import numpy as np
 from operators._runtime import Array, Kinds
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper, value_at_prox
+from proxes._derivative import Derivative
 from proxes._kernels import _curvatures, _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import double, double_copy, inner, length
@@ -112,6 +113,13 @@ class Curved(Wrapper):
 
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
         return _curvatures.curved(self._f, v, step, self._w, self._c)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        if self._traits.separable:
+            return super()._prox_derivative(v, step)
+        share = 1 / (1 + step * self._w)
+        inner = self._f._prox_derivative(self._square.prox(v, step), share * step)
+        return inner and inner.scaled(share)
 
     def _dual_scale(self, p: Array) -> float:
         return 1.0

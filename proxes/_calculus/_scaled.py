@@ -7,6 +7,7 @@ from dataclasses import replace
 from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper
+from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
@@ -57,6 +58,13 @@ class Scaled(Wrapper):
 
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
         return _curvatures.scaled(self._f, v, step, self._c)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        return self._f._prox_derivative(v, self._c * step)
+
+    def _hessian_at(self, x: Array) -> Derivative | None:
+        hessian = self._f._hessian_at(x)
+        return hessian and hessian.scaled(self._c)
 
     def _dual_scale(self, p: Array) -> float:
         return super()._dual_scale(p / self._c)

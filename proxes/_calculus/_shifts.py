@@ -10,6 +10,7 @@ import numpy as np
 from operators._runtime import Array, DType, Kinds, Shape, working_dtype
 from proxes._base import Function, Pair, Step
 from proxes._calculus._wrapper import Revalued, Wrapper, rounding, value_near
+from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
@@ -73,6 +74,12 @@ class Translated(Wrapper):
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
         return _curvatures.translated(self._f, v, step, self._c)
 
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        return self._f._prox_derivative(v - self._c, step)
+
+    def _hessian_at(self, x: Array) -> Derivative | None:
+        return self._f._hessian_at(x - self._c)
+
     def _terms(self, shape: Shape) -> list[Pair]:
         terms = self._f._terms(shape)
         if terms == [(self._f, None)]:
@@ -134,6 +141,12 @@ class Tilted(Wrapper):
 
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
         return _curvatures.tilted(self._f, v, step, self._c)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        return self._f._prox_derivative(v - step * self._c, step)
+
+    def _hessian_at(self, x: Array) -> Derivative | None:
+        return self._f._hessian_at(x)
 
     def _dual_scale(self, p: Array) -> float:
         return Function._dual_scale(self, p)

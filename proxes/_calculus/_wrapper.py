@@ -10,6 +10,7 @@ import numpy as np
 from operators._runtime import Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
+from proxes._derivative import Derivative
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._numerics import double_copy, length
 from proxes._parameters import Parameter, require_fit
@@ -78,6 +79,15 @@ class Revalued(Wrapper):
 
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
         return self._f._curvature_at_prox(v, step)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        return self._f._prox_derivative(v, step)
+
+    def _hessian_at(self, x: Array) -> Derivative | None:
+        return self._f._hessian_at(x)
+
+    def _restricted(self, shape: Shape, entries: Array) -> Function | None:
+        return self._f._restricted(shape, entries)
 
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False

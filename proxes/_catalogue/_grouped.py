@@ -14,10 +14,14 @@ from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._calculus._wrapper import diameter
 from proxes._catalogue._l1 import L1
+from proxes._catalogue._labelled import GroupLasso
+from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._kernels._fused import FusedProx, group_norms
 from proxes._kernels._pointwise import Pointwise
+from proxes._numerics import ratio
 from proxes._parameters import kept
+from proxes._probes import FAR
 from proxes._prox import Prox
 from proxes._traits import Traits
 
@@ -157,3 +161,22 @@ class L21(Grouped):
 
     def __init__(self, weight: ArrayLike = 1.0, axis: int | Iterable[int] = 0) -> None:
         super().__init__(L1(weight), axis)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        # Along a group that is left the slope is 1. Across it, it is the share that is left.
+        norms, axes = self._norms(v), self._axes(v.shape)
+        is_free = self._profile._prox(np.full(norms.shape, 1e-300), step) > 0
+        share = np.where(is_free, 1.0, ratio(self._profile._prox(norms, step), norms))
+        vector = self._rescaled(v, norms, np.sqrt(np.maximum(1 - share, 0)) * (share > 0))
+        diagonal = np.broadcast_to(np.expand_dims(share, axes), v.shape).ravel()
+        return Derivative(diagonal, vector.ravel(), self._labels(v.shape))
+
+    def _restricted(self, shape: Shape, entries: Array) -> Function | None:
+        outer = self._outer(shape)
+        names, labels = np.unique(self._labels(shape)[entries], return_inverse=True)
+        weights = self._profile._conjugate_prox(np.full(outer, FAR), 1.0).ravel()
+        return GroupLasso(weights[names], labels)
+
+    def _labels(self, shape: Shape) -> Array:
+        groups = np.arange(math.prod(outer := self._outer(shape))).reshape(outer)
+        return np.broadcast_to(np.expand_dims(groups, self._axes(shape)), shape).ravel()

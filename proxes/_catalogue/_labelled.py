@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._runtime import Array, DType, Shape, require_unmasked
+from proxes._base import Function, Step
 from proxes._catalogue._gauge import Norm
+from proxes._derivative import Derivative
 from proxes._numerics import double, ratio, with_moduli
 from proxes._parameters import parameter, require_fit, spread
 
@@ -95,6 +97,20 @@ class SparseGroupLasso(Norm):
     def _shrink(self, v: Array, step: float) -> Array:
         _, excess, share = self._thresholds(v, step)
         return with_moduli(v, (1 - share) * excess)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        _, excess, share = self._thresholds(v, float(step))
+        norms = np.sqrt(self._sums(excess**2))[self._labels]
+        is_free = (excess > 0) | (self._l1 == 0)
+        vector = np.copysign(ratio(excess, norms), v) * np.sqrt(share) * (share < 1)
+        labels = spread(self._labels, v.shape, "labels")
+        return Derivative(np.ravel((1 - share) * is_free), vector.ravel(), labels)
+
+    def _restricted(self, shape: Shape, entries: Array) -> Function | None:
+        labels = spread(self._labels, shape, "labels")[entries]
+        l1 = spread(self._l1, shape, "l1")[entries] if self._l1.ndim else self._l1
+        l21 = self._l21[np.unique(labels)] if self._l21.ndim else self._l21
+        return SparseGroupLasso(self._weight * l1, self._weight * l21, labels)
 
 
 class GroupLasso(SparseGroupLasso):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, epsilon, scalar
 from proxes._base import Function, Step
 from proxes._kernels._elementwise import Elementwise
-from proxes._kernels._scalars import clip, xlogx
+from proxes._kernels._scalars import clip, omega, xlogx
 from proxes._numerics import at_kinks, least_positive
 from proxes._parameters import parameter, target
 from proxes._traits import Traits
@@ -23,20 +23,6 @@ def _positive_root(b: float, c: float) -> float:
     """Return the larger root of x² − b·x − c for c ≥ 0, without cancellation."""
     root = math.sqrt(b * b + 4 * c)
     return 2 * c / (root - b) if b < 0 else 0.5 * (b + root)
-
-
-@scalar
-def _omega(z: float) -> float:
-    """Solve u + log u = z (Wright's ω), by Newton's method from below."""
-    if z < -37:
-        return math.exp(z)
-    u = z - math.log(z) if z > 1 else 1 / (1 + math.exp(-z))
-    for _ in range(20):
-        change = (z - u - math.log(u)) / (1 + u)
-        u += u * change
-        if not abs(change) > 1e-9:
-            break
-    return u
 
 
 class KullbackLeibler(Elementwise):
@@ -190,7 +176,7 @@ class NegativeEntropy(Logarithmic):
     @staticmethod
     def scalar_prox(v: float, step: float, weight: float) -> float:
         t = step * weight
-        return t * _omega(v / t - 1 - math.log(t)) if t > 0 else clip(v, 0.0, math.inf)
+        return t * omega(v / t - 1 - math.log(t)) if t > 0 else clip(v, 0.0, math.inf)
 
     @staticmethod
     def scalar_conjugate_value(p: float, weight: float) -> float:
@@ -205,7 +191,7 @@ class NegativeEntropy(Logarithmic):
         if weight == 0:
             return clip(v, -math.inf, 0.0)
         level = math.log(step / weight) - 1
-        u = _omega(v / weight + level)
+        u = omega(v / weight + level)
         return weight * (math.log(u) - level) if u > 1 else v - weight * u
 
     def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:

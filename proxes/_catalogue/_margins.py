@@ -172,4 +172,4 @@ class Logistic(Margin):
         return -weight / (1 + math.exp(_logistic_root(v / step, weight / step)))
 
     def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
-        return parameters[0] / (2 + 2 * np.cosh(self._prox(v, step)))
+        return parameters[0] / (2 + 2 * np.cosh(self._prox(v, step) if np.any(step) else v))

@@ -12,6 +12,7 @@ from operators._runtime import Array, DType, Shape, as_count, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._gauge import Norm
+from proxes._derivative import Derivative, averaging
 from proxes._numerics import double, indicator, ratio, require_real, slack, with_moduli
 from proxes._traits import Traits
 
@@ -62,6 +63,15 @@ class SortedL1(Norm):
     def _shrink(self, v: Array, step: float) -> Array:
         order, _, x, _ = self._pooled(v, step)
         return _unsorted(v, order, x)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        order, _, x, runs = self._pooled(v, float(step))
+        labels, signs = np.empty(v.size, int), np.empty(v.size)
+        labels[order], signs[order] = np.repeat(np.arange(runs.size - 1), np.diff(runs)), x > 0
+        return averaging(labels, np.copysign(signs, v.ravel()))
+
+    def _restricted(self, shape: Shape, entries: Array) -> Function | None:
+        return SortedL1(self._weight[: entries.size])
 
     def _project(self, v: Array, scale: float) -> Array:
         # This is |v| − x, but measured from the start of each run, so that no digits cancel.

@@ -16,6 +16,7 @@ from proxes._catalogue._grouped import L21
 from proxes._catalogue._l1 import L1
 from proxes._catalogue._linear import Zero
 from proxes._catalogue._tv_line import Lines
+from proxes._derivative import Derivative, averaging
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
@@ -121,6 +122,11 @@ class TV(Assembled):
         if v.dtype.kind == "f" and (lines := self._lines(v.shape)):
             return lines.prox(v, float(step))[0]
         return super()._prox(v, step)
+
+    def _prox_derivative(self, v: Array, step: Step) -> Derivative | None:
+        if v.ndim > 1 or not (lines := self._lines(v.shape)):
+            return None
+        return averaging(lines.runs(lines.prox(v, float(step))[0]), np.ones(v.size))
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         if (lines := self._lines(v.shape)) is None:

@@ -26,6 +26,10 @@ class Lines:
         _denoise(lines.size // n, lines.size, lines.reshape(-1, n), flows.reshape(-1, n))
         return self._restored(lines, v), self._restored(-np.diff(flows, prepend=0.0), v)
 
+    def runs(self, x: Array) -> Array:
+        """Number the runs of a vector: neighbours that are equal, and whose difference counts."""
+        return np.append(0, np.cumsum((np.diff(x) != 0) | (self._weights[:-1] == 0)))
+
     def confined(self, p: Array) -> Array:
         """Bring a p that is close to the domain of the conjugate into it."""
         sums = np.cumsum(double(np.moveaxis(p, self._axis, -1)), axis=-1)

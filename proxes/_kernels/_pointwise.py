@@ -14,6 +14,7 @@ import numpy as np
 from operators._runtime import Arguments, Array, DType, Kinds, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
+from proxes._derivative import Derivative, entrywise
 from proxes._inexact._metric import Metric
 from proxes._kernels import _curvatures
 from proxes._kernels import _formulas as rules
@@ -101,7 +102,6 @@ class Pointwise(Builtin):
         return (self._prox(tiny, 1.0) == 0) | (self._prox(-tiny, 1.0) == 0)
 
     def _restricted(self, shape: Shape, entries: Array) -> Self:
-        """Return the sum over these entries of a vector of this shape."""
         part = copy.copy(self)
         part._keep(shape, entries)
         return part
@@ -160,6 +160,11 @@ class Pointwise(Builtin):
             return super()._curvature_at_prox(v, step)
         with np.errstate(all="ignore"):
             return self._second_derivative(v, step, *(value for _, value in self._params))
+
+    def _hessian_at(self, x: Array) -> Derivative | None:
+        if self._is_ours and self._formulas[0].gradient:
+            return entrywise(self._curvature_at_prox(x, 0.0), x.shape)
+        return super()._hessian_at(x)
 
     def _dual_scale(self, p: Array) -> float:
         nearest = self._formulas[1].nearest

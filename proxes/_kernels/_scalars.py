@@ -32,3 +32,17 @@ def shrink(v: Scalar, threshold: float) -> Scalar:
 def xlogx(x: float) -> float:
     """Return x·log x, which is 0 at 0."""
     return 0.0 if x == 0 else x * math.log(x)
+
+
+@scalar
+def omega(z: float) -> float:
+    """Solve u + log u = z (Wright's ω), by Newton's method from below."""
+    if z < -37:
+        return math.exp(z)
+    u = z - math.log(z) if z > 1 else 1 / (1 + math.exp(-z))
+    for _ in range(20):
+        change = (z - u - math.log(u)) / (1 + u)
+        u += u * change
+        if not abs(change) > 1e-9:
+            break
+    return u

@@ -65,7 +65,7 @@ class Run:
         self.settings, self._users_y = settings, plan.users_y
         self.state = state = State(plan.form.problem, *start, settings.tol)
         self.work, self.policy = state._work, copy.copy(plan.policy)
-        is_guess = bool(warm_start and warm_start.apply(state, self.policy, settings.is_warm))
+        is_guess = bool(warm_start and warm_start.apply(state, self.policy))
         self.policy.start(state)
         monitor = FixedPointMonitor if self.work.has_denoiser else Monitor
         self.monitor = monitor(state, settings.atol)

@@ -7,7 +7,6 @@ import numbers
 import numpy as np
 
 from operators._runtime import Array, combine
-from splitting._engine._corrector import corrected
 from splitting._planning._policy import Policy
 from splitting._state import State, Workspace
 from splitting._state._cache import Cache
@@ -27,11 +26,8 @@ class WarmStart:
         #: The strategy that "auto" has switched to, and why.
         self._switch: tuple[Strategy, str] | None = None
 
-    def apply(self, state: State, policy: Policy, is_given: bool) -> bool:
-        """Hand over what still holds, and say whether x and y now start from earlier solutions.
-
-        A start that `is_given` by the user is corrected like one of those.
-        """
+    def apply(self, state: State, policy: Policy) -> bool:
+        """Hand over what still holds, and say whether x and y now start from earlier solutions."""
         work, cold = state._work, (state.x.copy(), state.y.copy())
         is_warm = self._extrapolate(state)
         if is_warm and self._jumps() and _is_worse(work, state.x, cold[0]):
@@ -42,8 +38,6 @@ class WarmStart:
         work.cache = self._cache
         if self._switch:
             policy.adopt(*self._switch)
-        if (is_warm or is_given) and not policy.strategy._corrects_guesses:
-            state.x[...], state.y[...] = corrected(work, state.x) or (state.x, state.y)
         return is_warm
 
     def keep(self, state: State, policy: Policy, status: str) -> None:

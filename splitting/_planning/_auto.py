@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from operators._costs import STEP
 from operators._runtime import DType
+from proxes._calculus._terms import Term
+from proxes._kernels._pointwise import is_fusable
 from splitting._planning._forms import Form
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDA, PDAL, CondatVu, Halpern, Strategy
-from splitting.algorithms._active_set import ActiveSet
 from splitting.algorithms._direct import DirectProx
 from splitting.algorithms._nested import Nested, expensive_blocks
-from splitting.algorithms._working_set import WorkingSet
+from splitting.algorithms._newton import SSNAL, ActiveSet, ProxNewton
+from splitting.algorithms._newton._form import Fit, as_fit, has_minimum
+
+#: For a loss with kinks, ADMM is quicker below this work of a product. So it is, with a sparse
+#: factorisation, where the lines of the matrix have fewer entries than this, as differences do.
+_COSTLY, _FULL = 2 * STEP, 10
 
 
 def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
@@ -23,10 +30,8 @@ def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
         return IPGRPDAL(), "a prox is iterative"
     if direct := DirectProx.of(f, blocks):
         return direct, "the problem is a prox of the total variation of a signal"
-    if ActiveSet.suits(f, blocks, dtype):
-        return ActiveSet(), "it is least squares, and f holds entries at 0"
-    if WorkingSet.suits(problem):
-        return WorkingSet(), "f holds most entries at 0, and the matrix is large"
+    if not isinstance(fit := as_fit(f, blocks, dtype), str) and (newton := _for_a_fit(fit)):
+        return newton
     if outer := expensive_blocks(blocks):
         reason = "one operator costs far more than the others"
         if any(blocks[i].B.density is not None for i in outer):
@@ -41,3 +46,20 @@ def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
     if all(block.traits.curved or block.h.lipschitz for block in blocks):
         return PDAL(), "every term under the operator is curved"
     return Halpern(), "a term under the operator is not known to be curved"
+
+
+def _for_a_fit(fit: Fit[Term]) -> tuple[Strategy, str] | None:
+    """Return one of Newton's methods, where it pays."""
+    loss, f = fit.loss, fit.penalty[0]
+    if not all(map(has_minimum, (loss, *fit.penalty))) or loss.traits.finite is False:
+        return None
+    if not fit.is_smooth:
+        M = fit.matrix
+        pays = f.traits.entrywise and M.size >= _FULL * min(M.shape) and loss.B.cost >= _COSTLY
+        return (SSNAL(), "it is a large fit whose loss has kinks") if pays else None
+    if not f.traits.entrywise:
+        return SSNAL(), "it is a fit whose penalty couples entries"
+    is_square = loss.traits.hessian is not None or loss.h.lipschitz == loss.h.strong_convexity
+    if is_square and is_fusable(f.h) and f.h._holds_at_zero(f.shape).any():
+        return ActiveSet(), "it is least squares, and f holds entries at 0"
+    return ProxNewton(), "it is a fit with a smooth loss"

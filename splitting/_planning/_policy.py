@@ -70,7 +70,7 @@ class Auto(Policy):
         self, progress: Progress, left: float, is_stalled: bool, only_dual_fails: bool
     ) -> bool:
         self.strategy._lengthen_tau(self._state, only_dual_fails)
-        if isinstance(self.strategy, ADMM) or progress.is_exhausted:
+        if isinstance(self.strategy, ADMM) or progress.is_exhausted or progress.proves:
             return False
         # Round-off that stalls one method need not stall a direct one.
         stuck = math.inf if progress.is_stationary else progress.cost

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from operators._algebra._equilibration import Factors, Rows, equilibrated
-from operators._normal import Method, squared
-from operators._runtime import Array, DType, Matrix
+from operators._normal import Method
+from operators._runtime import DType
+from splitting._state._design import Design, stored
 from splitting._state._summand import Summand
 
 if TYPE_CHECKING:  # it only keeps these for the strategies
-    from splitting.algorithms._active_set._gram import Gram
     from splitting.algorithms._admm._penalty import Penalty
+    from splitting.algorithms._newton._hessian import Gram
+    from splitting.algorithms._newton._linear import Equations
 
 
 class Cache:
@@ -29,25 +31,25 @@ class Cache:
         #: Σ age·log ωᵢ and Σ age, over the epochs of a `PrimalWeight`.
         self.log_weights = np.zeros(1)
         self.penalty: Penalty | None = None
+        #: For a fit: its matrix, the table of a quadratic loss, the equations of a quadratic
+        #: penalty with the work that they were allowed, and the reach of proximal steps.
+        self._design: Design | None = None
         self.gram: Gram | None = None
+        self.equations: tuple[Equations, float] | None = None
+        self.reach = 1.0
 
     @functools.cached_property
     def factors(self) -> Factors | None:
         """What equilibrates the blocks as far as f and g allow, if all are stored matrices."""
         return equilibration(self._blocks, self._f.traits.entrywise)
 
-    @functools.cached_property
-    def by_columns(self) -> Matrix:
-        """The stored matrix of the first block, in a format whose columns are quick to take."""
-        M = self._blocks[0].B.matrix
-        assert M is not None
-        return M if isinstance(M, np.ndarray) else M.tocsc()
-
-    @functools.cached_property
-    def squared_lengths(self) -> Array:
-        """Those of its columns. An empty one counts as the longest."""
-        sums = np.ravel(squared(self.by_columns).sum(0))
-        return np.where(sums > 0, sums, sums.max() or 1.0)
+    def design(self, loss: Summand) -> Design:
+        """Return the matrix of the one term that has an operator."""
+        if self._design is None:
+            matrix = stored(loss)
+            assert matrix
+            self._design = Design(*matrix)
+        return self._design
 
 
 def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | None:

@@ -12,13 +12,14 @@ from operators._algebra._blocks import Layout
 from operators._algebra._prepared import Prepared
 from operators._costs import STEP
 from operators._normal import Method
-from operators._runtime import DType, epsilon
+from operators._runtime import LOCAL, DType, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._solvers import IterativeProx
 from proxes._kernels._pointwise import is_fusable
 from proxes._prox import Prox
 from splitting._problem import Problem, blocks_of
 from splitting._state._cache import Cache
+from splitting._state._design import stored
 from splitting._state._summand import Summand, summands
 
 if TYPE_CHECKING:
@@ -66,6 +67,14 @@ class Workspace:
     def blocks(self) -> list[Summand]:
         """The terms gᵢ(Aᵢx) of g(Ax)."""
         return self.terms[1 : 1 + len(self.layout.shapes)]
+
+    @functools.cached_property
+    def loss_index(self) -> int | None:
+        """The place of the only term with an operator, if that is a stored real matrix."""
+        index, *others = [i for i, term in enumerate(self.terms) if not term.is_plain] or [0]
+        if others or not 0 < index <= len(self.blocks) or self.dtype.kind == "c":
+            return None
+        return index if self.X is self.Y is LOCAL and stored(self.terms[index]) else None
 
     @functools.cached_property
     def size(self) -> int:

@@ -8,6 +8,9 @@ from typing import NamedTuple
 from operators._runtime import Array, epsilon
 from splitting._stopping._point import TermAtPoint
 
+#: What round-off leaves of a sum, as a share of its terms.
+ROUND_OFF = 1e-12
+
 
 class Bound(NamedTuple):
     """A proved lower bound: D less an `allowance` for the worst that round-off can do."""

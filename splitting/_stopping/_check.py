@@ -64,16 +64,16 @@ class OptimalityCheck:
         product = adjoint_sum(self.terms[1:], block_duals := self.block_duals(x, y), x)
         return [np.negative(product, out=product), *block_duals]
 
-    def measure(self, thorough: bool, lags: bool) -> tuple[Report, Array, Report]:
+    def measure(self, thorough: bool, lags: bool, proves: bool) -> tuple[Report, Array, Report]:
         """Measure the iterate, and return also the best answer with its report by weak evidence.
 
         Unless `thorough`, only the objective is measured. If the bound `lags` behind an
-        objective that has settled, the estimate is asked too.
+        objective that has settled, the estimate is asked too, unless the strategy `proves` it soon.
         """
         s, work, tol, x = self.state, self.work, self.work.tol, self.state.x
         if not math.isfinite(work.X.norm(x) + work.Y.norm(s.y)):
             return Report(math.nan), x, Report(math.nan)
-        report, weak = Measurement(self, x, s.y, lags).reports(thorough)
+        report, weak = Measurement(self, x, s.y, lags, proves).reports(thorough)
         if tol and (other := self._better_point(weak)) is not None:
             strong, second = Measurement(self, other, s.y, lags=True).reports(thorough)
             if min(report.error, strong.error) <= tol:  # x may lack its zeros or its constraints

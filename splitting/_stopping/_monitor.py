@@ -65,7 +65,8 @@ class Monitor:
 
         objectives = (history.at(share)["objective"] for share in (2 / 3, 1))
         is_settled = len(history.rows) > 1 and is_near(*objectives)
-        report, x, weak = self.check.measure(thorough, lags=is_settled or progress.is_stationary)
+        lags = is_settled or progress.is_stationary
+        report, x, weak = self.check.measure(thorough, lags, progress.proves)
         history.add(s, seconds, report)
         if weak.error <= self._tol > 0:
             # The run goes on from weak evidence, and may well spoil y.

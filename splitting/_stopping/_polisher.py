@@ -15,13 +15,13 @@ import numpy as np
 from operators._runtime import LOCAL, Array
 from proxes._numerics import ratio
 from splitting._state import Workspace
-from splitting._stopping._bounds import Bound, lower_bound
-from splitting._stopping._newton import Newton, Parts
+from splitting._stopping._bounds import ROUND_OFF, Bound, lower_bound
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
+from splitting._stopping._stacked import Parts, Stacked
 
-#: What round-off leaves of a sum, as a share of its terms.
-_ROUND_OFF = 1e-13
+#: A number this far below the largest of its kind is noise.
+_NOISE = ROUND_OFF / 10
 #: Work that any solve may spend on a proof, and the share of its own work that it may add.
 _FREE, _SHARE = 1e8, 0.07
 
@@ -65,40 +65,40 @@ class Polisher:
         self._work, self._terms, self._scaling, self._budget = work, work.terms, scaling, budget
 
     @functools.cached_property
-    def primal(self) -> Newton | None:
-        """The method of `point`, if that applies."""
+    def primal(self) -> Stacked | None:
+        """The equations of `point`, if they apply."""
         sets = [(i, term.traits) for i, term in enumerate(self._terms) if not term.traits.finite]
         is_known = all(own.has_closed_prox for _, own in sets)
-        return self._newton([i for i, own in sets if not own.entrywise]) if is_known else None
+        return self._stacked([i for i, own in sets if not own.entrywise]) if is_known else None
 
     @functools.cached_property
-    def dual(self) -> Newton | None:
-        """The method of `bound`, if that applies."""
+    def dual(self) -> Stacked | None:
+        """The equations of `bound`, if they apply."""
         traits = [term.traits for term in self._terms]
         is_known = all(own.has_conjugate and own.has_closed_prox for own in traits)
         coupled = [i for i, own in enumerate(traits) if not own.entrywise]
-        return self._newton(coupled) if is_known else None
+        return self._stacked(coupled) if is_known else None
 
-    def _newton(self, coupled: list[int]) -> Newton | None:
-        newton = Newton(self._work, self._scaling, coupled)
-        return newton if newton.cost < math.inf else None
+    def _stacked(self, coupled: list[int]) -> Stacked | None:
+        system = Stacked(self._work, self._scaling, coupled)
+        return system if system.cost < math.inf else None
 
     def _steps(
-        self, newton: Newton, part: Parts, derivative: Parts, v: Array, sigma: float = 1.0
+        self, system: Stacked, part: Parts, derivative: Parts, v: Array, sigma: float = 1.0
     ) -> Iterator[list[list[Array]]]:
         """Yield what the steps that are paid for do, term by term."""
-        steps = newton.steps(part, derivative, v, sigma)
-        is_paid = self._budget.affords(5 * newton.cost)  # fewer steps are seldom enough
+        steps = system.steps(part, derivative, v, sigma)
+        is_paid = self._budget.affords(5 * system.cost)  # fewer steps are seldom enough
         while is_paid and (found := next(steps, None)):
-            self._budget.spent += newton.cost
-            yield [newton.split(array) for array in found]
-            is_paid = self._budget.affords(newton.cost)
+            self._budget.spent += system.cost
+            yield [system.split(array) for array in found]
+            is_paid = self._budget.affords(system.cost)
 
     def point(self, x: Array) -> Nearest:
         """Find a point near x that violates the constraints least."""
-        newton = self.primal
-        assert newton
-        terms, rows = self._terms, newton.rows
+        system = self.primal
+        assert system
+        terms, rows = self._terms, system.rows
 
         def excess(i: int, v: Array) -> Array:
             e = (z := v / rows[i]) - terms[i].nearest(z)
@@ -112,11 +112,11 @@ class Polisher:
             return np.asarray((excess(i, v + h) != 0) | (excess(i, v - h) != 0), float)
 
         found = Nearest(x, math.inf, [])
-        for v, _, u, linear in self._steps(newton, excess, derivative, newton.image(x)):
-            x, noise = v[0] / rows[0], _ROUND_OFF * np.abs(v[0]).max()
+        for v, _, u, linear in self._steps(system, excess, derivative, system.image(x)):
+            x, noise = v[0] / rows[0], _NOISE * np.abs(v[0]).max()
             is_feasible = all(np.abs(part).max() <= noise for part in u)
             objective = math.inf
-            if is_feasible or LOCAL.distance(newton.join(u), newton.join(linear)) <= noise:
+            if is_feasible or LOCAL.distance(system.join(u), system.join(linear)) <= noise:
                 objective = sum(t.within(z / r)[1] for t, z, r in zip(terms, v, rows, strict=True))
             if is_feasible:
                 return Nearest(x, objective, [], True)
@@ -129,12 +129,12 @@ class Polisher:
         They are prox_{σhᵢ*}(yᵢ + σBᵢx') for the right x': a prox step on the dual problem. The
         Lagrangian at the last x' proves nothing, but shows what a better x could reach.
         """
-        newton = self.dual
-        assert newton
-        terms, rows, image = self._terms, newton.rows, newton.image(x)
-        start = newton.join([y / r for y, r in zip(duals, rows, strict=True)])
+        system = self.dual
+        assert system
+        terms, rows, image = self._terms, system.rows, system.image(x)
+        start = system.join([y / r for y, r in zip(duals, rows, strict=True)])
         sigma = LOCAL.norm(start) / (LOCAL.norm(image) or 1.0) or 1.0
-        for term, y in zip(terms, newton.split(start), strict=True):
+        for term, y in zip(terms, system.split(start), strict=True):
             y *= not term.hessian
 
         def dual_part(i: int, v: Array) -> Array:
@@ -148,18 +148,18 @@ class Polisher:
             return 1 / (1 + ratio(1.0, step * terms[i].curvature_at(v / (sigma * rows[i]), step)))
 
         bound, v = Bound(), None
-        for step in self._steps(newton, dual_part, derivative, start + sigma * image, sigma):
+        for step in self._steps(system, dual_part, derivative, start + sigma * image, sigma):
             v, full, u, linear = step
             arguments = [z / (sigma * r) for z, r in zip(full, rows, strict=True)]
             # A dual that should be 0 is round-off, which no sum of its own can balance.
-            for least in (0.0, _ROUND_OFF * max(np.abs(y).max() for y in linear)):
+            for least in (0.0, _NOISE * max(np.abs(y).max() for y in linear)):
                 kept = [r * y * (np.abs(y) > least) for r, y in zip(rows, linear, strict=True)]
                 bound = bound if bound > Bound() else self._proved(points, x, kept, arguments)
             if bound > Bound():
                 break
         if v is None:
             return bound, math.inf
-        images, lowest = newton.split((newton.join(v) - start) / sigma), 0.0
+        images, lowest = system.split((system.join(v) - start) / sigma), 0.0
         for term, z, y, r in zip(terms, images, u, rows, strict=True):
             value = LOCAL.inner(y, z) - (0.0 if term.hessian else term.conjugate_value(r * y))
             lowest += term.value(z / r) if term.hessian else value
@@ -179,11 +179,11 @@ class Polisher:
             gradient, sizes = term.gradient(z), term.hessian.sizes(z) + np.abs(y)
             duals[i] = np.where(term.hessian.sizes(np.ones(z.shape)) > 0, y, gradient)
             miss, rows = np.abs(duals[i] - gradient), self.dual.rows[i]
-            is_gradient = np.max(miss / rows) <= 10 * _ROUND_OFF * np.max(sizes / rows)
+            is_gradient = np.max(miss / rows) <= ROUND_OFF * np.max(sizes / rows)
             conjugates.append(LOCAL.inner(duals[i], z) - term.value(z) if is_gradient else math.inf)
         residual = np.abs(self.dual.adjoint_sum(duals))
         sums = sum(term.column_sums(np.abs(y)) for term, y in zip(self._terms, duals, strict=True))
-        if not np.all(residual <= 10 * _ROUND_OFF * sums):
+        if not np.all(residual <= ROUND_OFF * sums):
             return Bound()
         value, allowance = lower_bound(points, duals, conjugates)
         return Bound(value - float(np.sum(residual * np.abs(x))), allowance)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from operators._runtime import Array
 from proxes import Zero
+from splitting._stopping._balance import balanced_bound
 from splitting._stopping._bounds import Bound, scaled_bound
 from splitting._stopping._estimate import Minorant, minorant, ratio, scaled_norm
 from splitting._stopping._feasibility import Violation
@@ -55,9 +56,15 @@ class Error(NamedTuple):
 
 
 class Measurement:
-    """What is known of x and y. If the bound `lags`, the estimate is asked too."""
+    """What is known of x and y. If the bound `lags`, the estimate is asked too.
 
-    def __init__(self, check: OptimalityCheck, x: Array, y: Array, lags: bool = False) -> None:
+    With `proves`, y should give a bound. That is then sought at any cost, and nothing else is.
+    """
+
+    def __init__(
+        self, check: OptimalityCheck, x: Array, y: Array, lags: bool = False, proves: bool = False
+    ) -> None:
+        self._proves = proves
         self._check, self._x, self._y, self._lags, self._tol = check, x, y, lags, check.work.tol
         self.points = points = [TermAtPoint(term, x) for term in check.terms]
         # An iterative prox is found to a tenth of tol, or roughly if the report is only shown.
@@ -106,13 +113,11 @@ class Measurement:
     def _optimality(self, primal: float, is_outside: bool) -> Error:
         """Return the objective's error: by a bound, by a polished one, or by the estimate."""
         check, tol, points, direct = self._check, self._tol, self.points, Bound()
-        # With f = 0, A*y would have to vanish exactly.
-        is_known = all(term.traits.has_conjugate for term in check.terms[: check.proxed])
-        if is_known and math.isfinite(self.objective) and type(points[0].term.h) is not Zero:
-            # A y that must shrink by half gives a true gap, but one that need not tend to 0.
-            direct = scaled_bound(points, check.duals(self._x, self._y), least=0.5)
+        if all(t.traits.has_conjugate for t in check.terms[: check.proxed]):
+            direct = self._direct_bound() if math.isfinite(self.objective) else direct
         (strong, weak), has_bound = self._proved(direct), direct.value > -math.inf
-        if strong > tol and (not has_bound or self._lags or (is_outside and self._polishes)):
+        is_open = strong > tol and not self._proves
+        if is_open and (not has_bound or self._lags or (is_outside and self._polishes)):
             below = minorant(check.state, points, self._block_duals, check.scaling, self._eps)
             if not math.isfinite(below.norm):
                 return Error(math.nan, math.nan)
@@ -130,6 +135,21 @@ class Measurement:
         if self._above_the_floor <= tol and all(term.traits.has_conjugate for term in check.terms):
             self._bound = max(self._bound, Bound(check.floor))  # which y = 0 proves
         return Error(min(strong, self._above_the_floor), min(weak, self._above_the_floor))
+
+    def _direct_bound(self) -> Bound:
+        """Return the bound at y, scaled into the domains and for a fit balanced too."""
+        check, points = self._check, self.points
+        is_fit = check.work.loss_index is not None
+        # With f = 0, A*y would have to vanish exactly.
+        if not (is_fit or type(points[0].term.h) is not Zero):
+            return Bound()
+        # A y that must shrink by half gives a true gap, but one that need not tend to 0.
+        bound = scaled_bound(points, duals := check.duals(self._x, self._y), least=0.5)
+        if bound > Bound() or not is_fit:
+            return bound
+        gap = math.inf if self._lags else self._tol * abs(self.objective) + check.atol
+        budget = check.budget
+        return balanced_bound(check.state, points, duals, gap, None if self._proves else budget)
 
     @functools.cached_property
     def _above_the_floor(self) -> float:

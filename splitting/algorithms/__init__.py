@@ -11,6 +11,7 @@ from splitting.algorithms._fista import FISTA
 from splitting.algorithms._golden import GRPDA, GRPDAL, IPGRPDAL
 from splitting.algorithms._halpern import Halpern
 from splitting.algorithms._ipda import IPDA
+from splitting.algorithms._newton import SSNAL, ProxNewton
 from splitting.algorithms._pda import PDA
 from splitting.algorithms._pdal import PDAL
 from splitting.algorithms._registry import available_algorithms, register_algorithm
@@ -35,6 +36,8 @@ register_algorithm("pd3o", PD3O)
 register_algorithm("admm", ADMM)
 register_algorithm("douglas-rachford", DouglasRachford)
 register_algorithm("spdhg", SPDHG)
+register_algorithm("prox-newton", ProxNewton)
+register_algorithm("ssnal", SSNAL)
 
 __all__ = [
     "ADMM",
@@ -47,6 +50,7 @@ __all__ = [
     "PDA",
     "PDAL",
     "SPDHG",
+    "SSNAL",
     "AcceleratedIPGRPDAL",
     "AcceleratedPDA",
     "AcceleratedPDAL",
@@ -54,6 +58,7 @@ __all__ = [
     "DouglasRachford",
     "Halpern",
     "LinearIPGRPDAL",
+    "ProxNewton",
     "Strategy",
     "available_algorithms",
     "register_algorithm",

@@ -24,6 +24,8 @@ class Progress(NamedTuple):
     is_stationary: bool = False
     #: Whether the precision of the data leaves nothing to gain, for any method.
     is_exhausted: bool = False
+    #: Whether y is on its way to a proof, so that a check need look for no other evidence.
+    proves: bool = False
 
 
 class Strategy(ABC):
@@ -43,9 +45,6 @@ class Strategy(ABC):
 
     #: How it takes a smooth term. With "gradient", those of an objective stay out of the operator.
     _takes_smooth_by: ClassVar[Literal["prox", "either", "gradient"]] = "prox"
-
-    #: Whether its first step corrects a path's guess, as Newton's method would.
-    _corrects_guesses: ClassVar[bool] = False
 
     @property
     def name(self) -> str:

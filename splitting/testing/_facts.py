@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -59,3 +60,29 @@ def check_curvature(f: Function, v: Array, t: float) -> None:
     if np.any(~np.isnan(measured) & ~agrees):
         identity = "the declared curvature disagrees with the prox, whose slope is 1/(1 + step·f″)"
         raise Broken(identity, v=v, step=t, declared=slope, measured=measured)
+
+
+def check_derivatives(f: Function, v: Array, t: float, d: Array) -> None:
+    """Check the declared derivatives of a coupling prox, and of the gradient, along d."""
+    if v.dtype.kind == "c" or not (f._traits.builtin and f._traits.has_closed_prox):
+        return
+    v, d = v.astype(float), d.astype(float) / (norm(d) or 1.0)
+    if not f._traits.entrywise and (declared := f._prox_derivative(v, t)):
+        _check_slope("derivative of the prox", lambda z: f.prox(z, t), declared @ d, v, d)
+    if declared := f._hessian_at(v):
+        _check_slope("Hessian", f.gradient, declared @ d, v, d)
+
+
+def _check_slope(
+    name: str, function: Callable[[Array], Array], declared: Array, v: Array, d: Array
+) -> None:
+    """Compare with differences on both sides and of two lengths, if all of those agree."""
+    here, h = function(v), 1e-6 * norm(v)
+    if not (1e-90 < h < 1e90 and norm(here) < 1e90):
+        return
+    first, *others = [(function(v + side * h * d) - here) / (side * h) for side in (1, -1, 0.1)]
+    allowed = 1e-4 * norm(first) + 1e-13 * (norm(here) + norm(declared) * norm(v)) / h
+    is_straight = norm(first) > allowed and all(norm(o - first) <= allowed for o in others)
+    if is_straight and norm(declared - first) > 100 * allowed:
+        identity = f"the declared {name} disagrees with differences along d"
+        raise Broken(identity, v=v, d=d, declared=declared, measured=first)

@@ -25,7 +25,7 @@ from operators._runtime import (
 )
 from proxes import Function
 from proxes._calculus._separable_sum import as_function
-from splitting.testing._facts import check_curvature, check_domain
+from splitting.testing._facts import check_curvature, check_derivatives, check_domain
 from splitting.testing._graph import Pair, Value
 from splitting.testing._search import Broken, call, inner, mapped, norm, search
 from splitting.testing._strategies import arrays, as_dtype, steps
@@ -99,6 +99,7 @@ class _Checks:
             check_domain(f, "f", u, here, there)
             check_domain(f.conjugate(), "f*", u / t, here.mirrored, there.mirrored)
             check_curvature(f, v, t)
+            check_derivatives(f, v, t, u)
 
     def _prox(self, v: Array, step: float | Array) -> Array:
         return mapped("prox", self._f.prox, self._shape, v, step).astype(v.dtype)

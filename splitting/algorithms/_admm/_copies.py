@@ -12,12 +12,13 @@ from proxes._base import Step
 from proxes._inexact._metric import EUCLIDEAN
 from proxes._kernels._pointwise import is_fusable
 from splitting._state import Workspace
+from splitting.algorithms._rules._acceleration import Vectors
 
 #: On longer arrays BLAS would start threads, which spin against those of the kernels.
 _SHORT = 2**15
 
 
-class Copies:
+class Copies(Vectors):
     """Lays the copies end to end in one flat array.
 
     With `absorbs`, quadratic terms need none. Nor does f, if it is linear or if A*A = νI.

@@ -9,10 +9,10 @@ from operators._runtime import Array
 from proxes._inexact._metric import Metric
 from splitting._state import Iterates, Variables
 from splitting._state._normal import normal_equations
-from splitting.algorithms._admm._acceleration import Anchor, Anderson, Relaxation
 from splitting.algorithms._admm._copies import Copies
 from splitting.algorithms._admm._minimiser import Minimiser
 from splitting.algorithms._admm._penalty import Penalty
+from splitting.algorithms._rules._acceleration import Anchor, Anderson, Relaxation
 from splitting.algorithms._rules._epochs import Epochs
 from splitting.algorithms._rules._scales import initial_weights
 
@@ -158,7 +158,7 @@ class ADMMVariables(Variables):
     def _new(self, name: str, alpha: float | None) -> Relaxation:
         alpha = alpha or RELAXATIONS[name]
         if name == "anderson":
-            return Anderson(alpha, self.copies, self.z)
+            return Anderson(alpha, self.copies, self.z, self.z)
         return Anchor(alpha) if name == "anchor" else Relaxation(alpha)
 
     def _take_penalties(self) -> None:

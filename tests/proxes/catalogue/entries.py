@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy.special import xlogy
 
 import splitting as sp
 from tests.support import difference_matrix
@@ -38,6 +39,7 @@ W = np.array([0.5, 2.0, 0.0, 1.0, 0.3, 1.5])
 POSITIVE = W + 0.25
 FALLING = np.sort(W)[::-1]
 COUNTS = np.array([3.0, 0.0, 1.0, 0.5, 0.0, 7.0])
+SHARES = np.array([[1, 0, 0.2, 0.5], [0, 0, 0.3, 0.5], [0, 1, 0.5, 0]])
 LABELS = np.array([7, 2, 7, 5, 2, 7])
 TALL, WIDE = _rng.standard_normal((8, 6)), _rng.standard_normal((3, 6))
 REDUNDANT = np.vstack([WIDE, WIDE[0] - WIDE[1]])
@@ -94,6 +96,15 @@ FUNCTIONS = [
     Entry(sp.Hinge(W), lambda x: weighted(W, cp.pos(1 - x))),
     Entry(sp.SquaredHinge(W), lambda x: weighted(W, cp.square(cp.pos(1 - x)))),
     Entry(sp.Logistic(W), lambda x: weighted(W, cp.logistic(-x))),
+    Entry(
+        sp.Poisson(W, COUNTS),
+        lambda x: weighted(W, cp.exp(x) - cp.multiply(COUNTS, x) + xlogy(COUNTS, COUNTS) - COUNTS),
+    ),
+    Entry(
+        sp.Multinomial(W[:4], SHARES, axis=0),
+        lambda x: weighted(W[:4], cp.log_sum_exp(x, 0) - cp.sum(cp.multiply(SHARES, x), 0)),
+        MATRIX,
+    ),
     Entry(
         sp.KullbackLeibler(1.5, COUNTS), lambda x: (1.5 * cp.sum(cp.kl_div(COUNTS, x)), [x >= 0])
     ),

@@ -11,6 +11,7 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
+from scipy.special import xlogy
 
 import splitting as sp
 from benchmarks.timing import quietly
@@ -27,6 +28,7 @@ class Data:
         self.M = self.draw(rng, (rng.choice([2, self.size + 2]), self.size), dtype)
         self.A = sp.as_operator(self.M, in_shape=shape)
         self.labels = np.arange(self.size).reshape(shape) // 2
+        self.shares = np.eye(shape[-1], dtype=self.counts.dtype)[self.counts.argmax(-1)]
 
     @staticmethod
     def draw(rng, shape, dtype):
@@ -145,6 +147,18 @@ REAL = [
     (
         lambda d: sp.KullbackLeibler(d.w, d.counts),
         lambda d, z: d.where(z >= 0, value=d.sum(cp.kl_div(d.counts, z))),
+    ),
+    (
+        lambda d: sp.Poisson(d.w, d.counts),
+        lambda d, z: d.sum(
+            cp.exp(z) - cp.multiply(d.counts, z) + xlogy(d.counts, d.counts, dtype=float) - d.counts
+        ),
+    ),
+    (
+        lambda d: sp.Multinomial(d.r, d.shares),
+        lambda d, z: (
+            d.r * (cp.sum(cp.log_sum_exp(z, z.ndim - 1)) - cp.sum(cp.multiply(d.shares, z)))
+        ),
     ),
     (lambda d: sp.LogBarrier(d.w), lambda d, z: -d.sum(cp.log(z))),
     (lambda d: sp.NegativeEntropy(d.w), lambda d, z: -d.sum(cp.entr(z))),

@@ -12,8 +12,8 @@ import splitting as sp
 from benchmarks.timing import quietly
 from operators._runtime import LOCAL
 from splitting._stopping._estimate import DistanceEstimate
-from splitting._stopping._newton import Newton
 from splitting._stopping._rule import Measurement
+from splitting._stopping._stacked import Stacked
 
 RNG = np.random.default_rng(0)
 A, b, TRUTH = RNG.standard_normal((30, 8)), RNG.standard_normal(30), RNG.standard_normal(8)
@@ -156,13 +156,13 @@ def test_a_violation_that_cancels_the_gap_has_its_price(unpolished):
 def test_max_time_holds_during_a_check(monkeypatch):
     clock, calls = [0.0], []
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
-    original = Newton._linearised
+    original = Stacked._linearised
 
     def slow(*arguments):
         calls.append(clock.__setitem__(0, clock[0] + 100))
         return original(*arguments)
 
-    monkeypatch.setattr(Newton, "_linearised", slow)
+    monkeypatch.setattr(Stacked, "_linearised", slow)
     objective = sp.LInf(center=b) @ A
     assert sp.solve(objective, "pda", tol=1e-1).converged and len(calls) > 1
     calls.clear()
@@ -288,10 +288,10 @@ def test_some_entries_that_only_tend_to_zero():
 
 
 def test_a_bound_does_not_trust_newtons_method(monkeypatch):
-    def astray(*arguments, steps=Newton.steps):
+    def astray(*arguments, steps=Stacked.steps):
         return ((v, 1.1 * full, u, linear) for v, full, u, linear in steps(*arguments))
 
-    monkeypatch.setattr(Newton, "steps", astray)
+    monkeypatch.setattr(Stacked, "steps", astray)
     objective = sp.Quadratic(A[:4].T @ A[:4]) + sp.Point(b[4:10]) @ A[4:10]
     assert sp.solve(objective, "pda", tol=1e-2).bound is None
 

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from workloads import sparse_recovery
 
 import splitting as sp
-from splitting.algorithms import _active_set
 
 PENALTIES = {
     "lasso": lambda w, x: (sp.L1(w), w @ cp.abs(x), []),

@@ -1,7 +1,8 @@
-"""Newton's method for M*u(v) = 0, with v moving along the range of the stacked operators M.
+"""The polisher's equations M*u(v) = 0, for a v in the range of all the stacked operators M.
 
-u is the gradient of a convex function, and piecewise linear for the usual terms. A few steps then
-reach round-off, however M is conditioned. M is scaled, and complex arrays count as pairs of reals.
+u is the gradient of a convex function, and piecewise linear for the usual terms. A few of Newton's
+steps then reach round-off, however M is conditioned. M is scaled, and complex arrays count as
+pairs of reals.
 """
 
 from __future__ import annotations
@@ -20,9 +21,10 @@ from proxes._probes import derivatives
 from splitting._state import Workspace
 from splitting._state._normal import normal_equations, weights_of
 from splitting._stopping._scaling import Scaling
+from splitting.algorithms._newton._method import Line, Newton
 
 _MOST_STEPS = 200
-#: The damping of the first step, and the least (Levenberg and Marquardt).
+#: The damping of the first step, and the least.
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-13
 #: The most work for a step with a dense M.
 _MOST_DENSE_WORK = 1e7  # fitted: suite, against 0
@@ -32,7 +34,7 @@ Map: TypeAlias = Callable[[Array], Array]
 Parts: TypeAlias = Callable[[int, Array], Array]
 
 
-class Newton:
+class Stacked:
     """The parts of u are entrywise, but for the `coupled` terms.
 
     M stays sparse if those are quadratics of x, with their gradients as parts. Else it is dense.
@@ -113,10 +115,11 @@ class Newton:
         def u_of(v: Array) -> Array:
             return self.join([part(i, z) for i, z in enumerate(self.split(v))])
 
-        u, damping = u_of(v), _FIRST_DAMPING
+        u, newton = u_of(v), Newton(_FIRST_DAMPING, least=_LEAST_DAMPING)
         for _ in range(_MOST_STEPS):
             if not math.isfinite(left := np.abs(residual := self._adjoint(u)).max()):
                 return
+            damping = newton.damping
             try:
                 change, solve = self._linearised(part, derivative, v, damping, sigma)
             except np.linalg.LinAlgError:
@@ -127,12 +130,11 @@ class Newton:
                 residual = self._adjoint(linear := linear - change(step))
             if not math.isfinite(residual.sum()):
                 return
-            share, u = _line_search(u_of, v, u, direction := self._image(d))
+            share, u = newton.step(_line(u_of, v, u, direction := self._image(d)))
             yield v + share * direction, v + direction, u, linear
             v = v + share * direction
             if left <= 1e-14 * np.abs(u).max() or (not share and damping == _LEAST_DAMPING):
                 return
-            damping = 2 * damping if 0 < share < 1 else max(damping / 10, _LEAST_DAMPING)
 
     def _linearised(
         self, part: Parts, derivative: Parts, v: Array, damping: float, sigma: float
@@ -162,17 +164,9 @@ class Newton:
         return change, lambda r: sigma * solve(r / columns) / columns
 
 
-def _line_search(u_of: Map, v: Array, u: Array, direction: Array) -> tuple[float, Array]:
-    """Return a t ≤ 1 at which the rising ⟨u(v + t·d), d⟩ has come close to 0, and that u."""
-    first, low, high, t = u @ direction, 0.0, 1.0, 1.0
-    for _ in range(20 if -math.inf < first < 0 else 0):
-        trial = u_of(v + t * direction)
-        slope = trial @ direction
-        if abs(slope) <= -0.1 * first or (t == 1 and slope < 0):
-            return t, trial
-        if slope < 0:
-            low, u = t, trial
-        else:
-            high = t
-        t = (low * high) ** 0.5 if low else high / 100
-    return low, u
+def _line(u_of: Map, v: Array, u: Array, direction: Array) -> Line[Array]:
+    def at(t: float) -> tuple[float, Array]:
+        after = u_of(v + t * direction)
+        return float(after @ direction), after
+
+    return Line(float(u @ direction), u, at)

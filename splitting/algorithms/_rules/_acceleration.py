@@ -9,11 +9,22 @@ from collections.abc import Callable
 import numpy as np
 
 from operators._runtime import Array, combine
-from splitting.algorithms._admm._copies import Copies
 
 _MEMORY = 5  # fitted: tables, against 1
 #: It bounds the jump where d hardly changes, as along a ray.
 _DAMPING = 1e-5
+
+
+class Vectors:
+    """Products of several vectors at once, which one process holds whole."""
+
+    def products(self, rows: Array, v: Array) -> Array:
+        """Return the inner product of each row with v."""
+        return rows @ v
+
+    def subtract(self, w: Array, shares: Array, rows: Array) -> None:
+        """Take these shares of the rows from w."""
+        w -= shares @ rows
 
 
 class Relaxation:
@@ -56,12 +67,12 @@ class Anderson(Relaxation):
 
     _saved = ("_moves", "_changes", "_gram", "_last", "_count", "_length")
 
-    def __init__(self, alpha: float, copies: Copies, like: Array) -> None:
+    def __init__(self, alpha: float, vectors: Vectors, like: Array, scaled: Array) -> None:
         super().__init__(alpha)
-        self._copies = copies
+        self._vectors = vectors
         #: The differences of w + αd and of the scaled d, the latter's products, and the last two.
-        self._moves, self._changes = (np.zeros((_MEMORY, like.size), like.dtype) for _ in "md")
-        self._gram, self._last = np.zeros((_MEMORY, _MEMORY)), [like.copy(), like.copy()]
+        self._moves, self._changes = (np.zeros((_MEMORY, a.size), a.dtype) for a in (like, scaled))
+        self._gram, self._last = np.zeros((_MEMORY, _MEMORY)), [like.copy(), scaled.copy()]
 
     def restart(self, w: Array) -> None:
         self._count, self._length = 0, math.inf
@@ -80,13 +91,13 @@ class Anderson(Relaxation):
         np.subtract(scaled, self._last[1], out=self._changes[row])
         self._last, self._count, self._length = [w.copy(), scaled], self._count + 1, length
         if kept:
-            changes, products = self._changes[:kept], self._copies.products
+            changes, products = self._changes[:kept], self._vectors.products
             self._gram[row, :kept] = self._gram[:kept, row] = products(changes, changes[row])
             gram = self._gram[:kept, :kept].copy()
             diagonal = gram.ravel()[:: kept + 1]
             diagonal += 1e-10 * sum(diagonal.tolist()) + _DAMPING * length**2 + 1e-300
             shares = _solve_positive(gram, products(changes, scaled))
-            self._copies.subtract(w, shares, self._moves[:kept])
+            self._vectors.subtract(w, shares, self._moves[:kept])
 
 
 @functools.cache

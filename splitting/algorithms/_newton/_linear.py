@@ -1,0 +1,121 @@
+"""Newton's equations (D + A*JA)d = r, for a diagonal D and a `Derivative` J."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from operators import as_operator
+from operators._algebra._prepared import Prepared
+from operators._costs import BLAS_ENTRY
+from operators._normal import (
+    System,
+    Weights,
+    best_method,
+    cholesky_solver,
+    conjugate_gradients,
+    gram,
+)
+from operators._runtime import LOCAL, Array, Matrix
+from proxes._derivative import Derivative
+from splitting._state._design import Design
+
+#: A factorisation may cost as much as this many iterations of conjugate gradients. A dense
+#: one may also cost this work, but the search for a sparse one would not pay.
+_WORTH, _FREE = 90, 2e7
+#: The most of those iterations in one solve.
+_LIMIT = 300
+#: The share of the columns' squares in their preconditioner (Hsia, Chiang and Lin, 2018).
+_SQUARES = 0.01
+
+
+def weighted_rows(M: Matrix, J: Derivative) -> tuple[Matrix, Array]:
+    """Return a matrix and weights for its rows that have the Gram matrix M*JM."""
+    import scipy.sparse
+
+    if J.labels is None:
+        return M, J.diagonal
+    names, labels = np.unique(J.labels, return_inverse=True)
+    shape = names.size, labels.size
+    sums = scipy.sparse.csc_array((J.vector, labels, np.arange(labels.size + 1)), shape) @ M
+    if not J.diagonal.any():
+        return sums, np.full(names.size, J.sign)
+    rows = np.vstack([M, sums]) if isinstance(M, np.ndarray) else scipy.sparse.vstack([M, sums])
+    return rows, np.append(J.diagonal, np.full(names.size, J.sign))
+
+
+class Equations:
+    """Solves by a factorisation where that costs little, or less than was `wasted` without one.
+
+    Otherwise it takes conjugate gradients. For several outputs, the equations for their mean
+    curvature are the preconditioner.
+    """
+
+    def __init__(self, A: Design, wasted: float = 0.0) -> None:
+        self._A, B = A, Prepared(as_operator(A.matrix), np.dtype(float))
+        system = System([B], B.in_shape, B.dtype)
+        self._most_work = max(_WORTH * 2 * A.cost, _FREE * A.is_dense, wasted)
+        self.method = best_method(system, self._most_work)
+        #: The work of the last solve, and whether it has ended at the limit of its iterations.
+        self.work, self.is_cut_short = 0.0, False
+
+    def solve(self, J: Derivative, D: float | Array, r: Array, share: float) -> tuple[Array, Array]:
+        """Return d and its residual, which is at most this share of r."""
+        A, k, method = self._A, self._A.outputs, self.method
+        whole = method.cost.factor * k * (k + 1) / 2 + BLAS_ENTRY * A.size**3 / 6
+        if (
+            k > 1
+            and method.is_exact
+            and whole <= self._most_work
+            and (H := _by_outputs(A, J)) is not None
+        ):
+            H.ravel()[:: A.size + 1] += D + 1e-15 * np.repeat(H.diagonal().reshape(-1, k).max(1), k)
+            self.work, self.is_cut_short = whole, False
+            with contextlib.suppress(np.linalg.LinAlgError):  # the shares of a class have cancelled
+                return cholesky_solver(H)(r), np.zeros_like(r)
+        rows: float | Array = J.main_diagonal
+        own = D
+        if k > 1:
+            rows, own = (np.reshape(a, (-1, k)).mean(1) if np.ndim(a) else a for a in (rows, D))
+        inverse = method.factor(Weights([rows if method.is_direct else _SQUARES * rows], own))
+        self.work, self.is_cut_short = method.cost.factor, False
+        if method.is_exact and k == 1 and J.labels is None:
+            return inverse(r), np.zeros_like(r)
+
+        def apply(d: Array) -> Array:
+            return D * d + A.adjoint(J @ A.image(d))
+
+        squares: list[
+            float
+        ] = []  # of the residuals, in the preconditioner's norm: that has no units
+
+        def precondition(r: Array) -> Array:
+            z = inverse(r) if k == 1 else inverse(r.reshape(-1, k)).ravel()
+            squares.append(float(r @ z))
+            return z if squares[-1] > share**2 * squares[0] else np.zeros_like(z)
+
+        d, r = np.zeros_like(r), r.copy()
+        try:
+            count = conjugate_gradients(apply, d, r, LOCAL, 0.0, _LIMIT, precondition)
+        except np.linalg.LinAlgError:  # r leaves the range of a singular system
+            count, d = 1, d if d.any() else inverse(r.reshape(-1, k)).ravel()
+        self.work += count * (2 * A.cost + k * method.cost.solve)
+        self.is_cut_short = count == _LIMIT
+        return d, r
+
+
+def _by_outputs(A: Design, J: Derivative) -> Array | None:
+    """Return A*JA from a Gram matrix for each pair of outputs, if J couples only those of a row."""
+    k, n = A.outputs, A.matrix.shape[1]
+    vectors = np.zeros(J.diagonal.size) if J.vector is None else J.vector
+    if J.labels is not None:
+        labels = J.labels.reshape(-1, k)
+        if np.any(labels != labels[:, :1]) or np.any(np.diff(labels[:, 0]) <= 0):
+            return None
+    H, own, vectors = np.empty((n, k, n, k)), J.main_diagonal.reshape(-1, k), vectors.reshape(-1, k)
+    for i, j in itertools.combinations_with_replacement(range(k), 2):
+        weights = own[:, i] if i == j else J.sign * vectors[:, i] * vectors[:, j]
+        H[:, i, :, j] = H[:, j, :, i] = gram(A.matrix, weights)
+    return H.reshape(n * k, n * k)

@@ -1,0 +1,79 @@
+"""The terms of a fit that act on x itself, as one function of a flat x in double precision."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from operators import Identity
+from operators._runtime import LOCAL, Array
+from proxes._base import Step
+from proxes._derivative import Derivative
+from proxes._kernels._pointwise import Entries, is_fusable
+from proxes._probes import FAR
+from splitting._state import Summand
+
+
+class Penalty:
+    """The sum of one term, or of a total variation and a term whose prox may follow its own."""
+
+    def __init__(self, terms: list[Summand]) -> None:
+        self._terms, self._shape = terms, terms[0].shape
+        first, is_single = terms[0], len(terms) == 1
+        self.is_entrywise = is_single and first.traits.entrywise
+        #: The compiled prox of an entry, if there is one.
+        self.entries: Entries | None = None
+        if is_single and is_fusable(first.h):
+            self.entries = first.h._of_entries(self._shape)
+        #: The diagonal of the Hessian, if the function is a quadratic with such a one.
+        self.ridge = first.curvature if self.is_entrywise else None
+
+    def _shaped(self, array: Step) -> Step:
+        return array.reshape(self._shape) if isinstance(array, np.ndarray) else array
+
+    def value(self, x: Array) -> float:
+        """Return f(x)."""
+        return sum(term.value(x.reshape(self._shape).copy()) for term in self._terms)
+
+    def gradient(self, x: Array) -> Array:
+        """Return ∇f(x), for a `ridge`."""
+        return self._terms[0].gradient(x.reshape(self._shape)).ravel()
+
+    def nearest(self, x: Array) -> Array:
+        """Project onto the domain."""
+        return self._terms[-1].nearest(x.reshape(self._shape)).ravel()
+
+    def prox(self, v: Array, step: Step) -> Array:
+        """Return the prox, as a new array."""
+        v = v.reshape(self._shape).copy()
+        for term in self._terms:
+            v = term.prox(v, self._shaped(step))[0]
+        return v.ravel()
+
+    def derivative(self, v: Array, step: Step) -> Derivative:
+        """Return the derivative of the prox."""
+        (first, *others), v, step = self._terms, v.reshape(self._shape), self._shaped(step)
+        J = first.h._prox_derivative(v, step)
+        assert J
+        for term in others:
+            outer = term.h._prox_derivative(first.prox(v.copy(), step)[0], step)
+            assert outer
+            J = J.scaled(outer.diagonal)
+        return J
+
+    def part(self, entries: Array) -> Penalty | None:
+        """Return the penalty on these entries with the others at 0, if it has such a form."""
+        if len(self._terms) > 1 or not (h := self._terms[0].h._restricted(self._shape, entries)):
+            return None
+        return Penalty([Summand(h, Identity(entries.size), LOCAL, np.dtype(float))])
+
+    @functools.cached_property
+    def free(self) -> Array:
+        """Whether f ignores each entry, as it does an intercept."""
+        if not self.is_entrywise:  # the prox of a norm with an endless step projects onto those
+            return self.derivative(np.zeros(self._shape), FAR).main_diagonal > 1 - 1e-12
+        far, f = np.full(self._shape, FAR), self._terms[0]
+        if f.traits.cofinite:
+            return np.zeros(far.size, bool)
+        return np.ravel((f.conjugate_nearest(far) == 0) & (f.conjugate_nearest(-far) == 0))
