@@ -11,6 +11,7 @@ NAMES = [
     "accuracy",
     "checks",
     "lasso",
+    "specialists",
     "scaling",
     "footprint",
     "choosing",
