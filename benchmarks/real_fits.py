@@ -115,9 +115,15 @@ def lasso(X, y, share):
 
 def sparse_logistic(X, y, share):
     A, F, weight = with_ones(X, y), by_columns(X), share * largest_weight(X, y) / 2
-    peers, alpha = {"adelie": glmnet(F, "binomial", (y > 0) * 1.0, [weight])}, weight / len(y)
-    if scipy.sparse.issparse(X):
-        peers["skglm"] = estimator(skglm.SparseLogisticRegression, F, y, 10 * alpha, alpha=alpha)
+    alpha, model = weight / len(y), linear_model.LogisticRegression
+    # A large constant column all but frees liblinear's intercept.
+    options = {"C": 1 / weight, "l1_ratio": 1, "intercept_scaling": 1e4, "max_iter": 200}
+    peers = {
+        "liblinear": estimator(model, X, y, solver="liblinear", **options),
+        "skglm": estimator(skglm.SparseLogisticRegression, F, y, 10 * alpha, alpha=alpha),
+    }
+    if isinstance(X, np.ndarray):
+        peers = {"adelie": glmnet(F, "binomial", (y > 0) * 1.0, [weight])}
     return Case(A, lambda w: sp.Logistic() @ A + sp.L1(w), peers, [weight * but_last(X)])
 
 

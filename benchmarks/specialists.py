@@ -23,7 +23,7 @@ from benchmarks.real_fits import CASES
 from benchmarks.timing import head, medians, ms, row
 
 TOLERANCES = 1e-2, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-11
-#: A peer is given up after a run of so many seconds that falls short.
+#: A peer is given up after a run that falls short in so many seconds, or in twice another's time.
 PATIENCE = 30
 
 
@@ -45,7 +45,7 @@ def silently(fit, tol):
         return fit(tol)
 
 
-def tuned(case, results, fit):
+def tuned(case, results, fit, patience):
     """Return the peer's job at its loosest tolerance that will do, with its seconds."""
     for tol in TOLERANCES[: 1 if hasattr(fit, "is_exact") else None]:
         job, started = functools.partial(silently, fit, tol), time.perf_counter()
@@ -56,7 +56,7 @@ def tuned(case, results, fit):
             errors.append((value - result.objective) / abs(result.objective))
         if max(errors) <= 1e-6:
             return job, seconds
-        if seconds > PATIENCE:
+        if seconds > patience and tol < TOLERANCES[0]:  # the first call may compile
             break
     return None, math.inf
 
@@ -64,8 +64,10 @@ def tuned(case, results, fit):
 def compare(name, case):
     results = case.solve()
     assert all(result.converged and result.message.startswith("proved") for result in results)
-    found = {peer: tuned(case, results, fit) for peer, fit in case.peers.items()}
-    least = min(seconds for _, seconds in found.values())
+    found, least = {}, PATIENCE
+    for peer, fit in reversed(case.peers.items()):
+        found[peer] = tuned(case, results, fit, min(PATIENCE, 2 * least))
+        least = min(least, found[peer][1])
     # The first call of a peer may compile, so all that could be the best are timed again.
     jobs = {peer: job for peer, (job, seconds) in found.items() if seconds < 3 * least + 10}
     seconds = medians({"": case.solve, **jobs}, 3 if least > 1 else 7)

@@ -35,6 +35,10 @@ class Derivative(NamedTuple):
             return self.diagonal
         return np.maximum(self.diagonal + self.sign * self.vector**2, 0)
 
+    def plus(self, number: float) -> Derivative:
+        """Return J + number·I."""
+        return self._replace(diagonal=self.diagonal + number) if number else self
+
     def scaled(self, factor: float | Array) -> Derivative:
         """Return FJ, for a diagonal F that is constant on each group."""
         vector = None if self.vector is None else np.sqrt(factor) * self.vector

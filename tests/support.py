@@ -37,3 +37,10 @@ def assert_adjoint(A, seed=0, dtype=float):
         x, y = x + 1j * rng.standard_normal(x.shape), y + 1j * rng.standard_normal(y.shape)
     Ax = A @ x
     assert abs(np.vdot(Ax, y) - np.vdot(x, A.H @ y)) <= 1e-11 * (1 + np.linalg.norm(Ax))
+
+
+def raw_table(rng, rows):
+    """An intercept, dummies that add up to it, an offset, twins, a column of zeros, any units."""
+    dummies, plain = np.eye(3)[rng.integers(0, 3, rows)], rng.standard_normal((rows, 4))
+    A = np.c_[np.ones(rows), dummies, 100 + plain[:, 0], plain, plain[:, 1], np.zeros(rows)]
+    return A * 10.0 ** rng.integers(-2, 3, A.shape[1])

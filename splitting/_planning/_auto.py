@@ -11,7 +11,7 @@ from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDA, PDAL, CondatVu, Hal
 from splitting.algorithms._direct import DirectProx
 from splitting.algorithms._nested import Nested, expensive_blocks
 from splitting.algorithms._newton import SSNAL, ActiveSet, ProxNewton
-from splitting.algorithms._newton._form import Fit, as_fit, has_minimum
+from splitting.algorithms._newton._form import Fit, as_fit, is_bounded_below
 
 #: For a loss with kinks, ADMM is quicker below this work of a product. So it is, with a sparse
 #: factorisation, where the lines of the matrix have fewer entries than this, as differences do.
@@ -51,7 +51,7 @@ def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
 def _for_a_fit(fit: Fit[Term]) -> tuple[Strategy, str] | None:
     """Return one of Newton's methods, where it pays."""
     loss, f = fit.loss, fit.penalty[0]
-    if not all(map(has_minimum, (loss, *fit.penalty))) or loss.traits.finite is False:
+    if not all(map(is_bounded_below, (loss, *fit.penalty))) or loss.traits.finite is False:
         return None
     if not fit.is_smooth:
         M = fit.matrix

@@ -8,14 +8,16 @@ from typing import ClassVar
 import numpy as np
 
 from operators._runtime import LOCAL
-from splitting._state import Iterates, Summand
+from splitting._state import Iterates
 from splitting.algorithms._newton._descent import CLAIMS, Descent
-from splitting.algorithms._newton._form import Fit, as_fit
-from splitting.algorithms._newton._loss import Envelope, Loss, secant_curvature
+from splitting.algorithms._newton._form import as_fit
+from splitting.algorithms._newton._loss import Envelope, Loss
 from splitting.algorithms._strategy import Progress, Strategy
 
 #: After this much work in subproblems, and so many products, another method may do better.
 _WORK, _PRODUCTS = 2e8, 2000
+#: The same after so many steps, on a smooth loss and on an envelope.
+_STEPS = 50, 300
 #: A subproblem is solved once a step gains this share of what the multipliers would.
 _SOLVED = 0.03
 #: What σ is multiplied by after a subproblem of at most so many steps.
@@ -25,18 +27,45 @@ _GROWTH = {1: 10.0, 12: 3.0, 25: 1.5}
 class Fitting(Strategy):
     """What the two share. They ask for a check when they expect it to prove their answer."""
 
-    #: The steps after which checks are made even if none asks.
-    _patience: ClassVar[int]
+    #: Whether it is meant for kinks in the loss, and for penalties that couple entries.
+    _is_semismooth: ClassVar[bool]
 
-    def _fit(self, s: Iterates) -> Fit[Summand]:
+    def start(self, s: Iterates) -> None:
         work = s._work
         if isinstance(fit := as_fit(work.terms[0], work.blocks, work.dtype), str):
             raise ValueError(f'{self.name} needs {fit}. "auto" chooses an algorithm that fits')
-        return fit
+        if fit.is_smooth:
+            Descent(s, fit, Loss(fit.loss), sweeps=not self._is_semismooth)
+        elif self._is_semismooth or not fit.loss.traits.builtin:
+            Descent(s, fit, Envelope(fit.loss, np.empty(0), 1.0), sweeps=True)
+        else:
+            needs = f"a loss with a gradient, and {fit.loss.h!r} has none"
+            raise ValueError(f'{self.name} needs {needs}. "ssnal" needs only its prox')
+
+    def step(self, s: Iterates) -> None:
+        v = Descent.of(s)
+        if v.is_stationary:
+            return
+        if not v.x.size:
+            v.begin(s)
+        W = v.loss.hessian(v.z)
+        direction = v.direction(W)
+        v.conclude(s, direction, move := v.search(direction, W))
+        if not isinstance(loss := v.loss, Envelope):
+            return
+        reward = LOCAL.distance(v.u, loss.y) ** 2 / loss.sigma
+        if move.gain <= _SOLVED * reward or move.is_round_off or not move.length:
+            steps, v.restarted_at = s.iteration + 1 - v.restarted_at, s.iteration + 1
+            loss.y = v.u
+            loss.sigma *= next((by for most, by in _GROWTH.items() if steps <= most), 1.0)
+            v.renew()
 
     def _is_hopeful(self, s: Iterates) -> bool:
         v = Descent.of(s)
-        is_quick = s.iteration < self._patience and v.spent < _WORK + _PRODUCTS * v.A.cost
+        is_quick = (
+            s.iteration < _STEPS[isinstance(v.loss, Envelope)]
+            and v.spent < _WORK + _PRODUCTS * v.A.cost
+        )
         return is_quick and v.claims < CLAIMS and not v.is_stationary
 
     def _wants_check(self, s: Iterates, is_due: bool) -> bool:
@@ -66,6 +95,7 @@ class ProxNewton(Fitting):
 
     d moves only a working set of the columns. It comes from coordinate descent, from a linear solve
     if f is quadratic, and from semismooth Newton steps for groups or where descent is slow.
+    A loss of your own that has no `lipschitz` is taken by its prox, as in `SSNAL`.
     A must be a stored real matrix in one process, and there must be no other term.
 
     Examples:
@@ -75,25 +105,7 @@ class ProxNewton(Fitting):
         [3.]
     """
 
-    _patience = 50
-
-    def start(self, s: Iterates) -> None:
-        fit = self._fit(s)
-        if not fit.is_smooth:
-            needs = f"a loss with a gradient and its lipschitz, and {fit.loss.h!r} has none"
-            raise ValueError(f'{self.name} needs {needs}. "ssnal" needs only its prox')
-        Descent(s, fit, Loss(fit.loss), sweeps=True)
-
-    def step(self, s: Iterates) -> None:
-        v = Descent.of(s)
-        if v.is_stationary:
-            return
-        if not v.x.size:
-            v.begin(s)
-            v.renew()
-        W = v.loss.hessian(v.z)
-        direction = v.direction(W)
-        v.conclude(s, direction, v.search(direction, W))
+    _is_semismooth = False
 
 
 class ActiveSet(ProxNewton):
@@ -124,34 +136,4 @@ class SSNAL(Fitting):
         [2.]
     """
 
-    _patience = 300
-
-    def start(self, s: Iterates) -> None:
-        fit = self._fit(s)
-        loss = Loss(fit.loss) if fit.is_smooth else Envelope(fit.loss, np.empty(0), 1.0)
-        Descent(s, fit, loss, sweeps=not fit.is_smooth)
-
-    def step(self, s: Iterates) -> None:
-        v = Descent.of(s)
-        if v.is_stationary:
-            return
-        if not v.x.size:
-            self._begin(s, v)
-        W = v.loss.hessian(v.z)
-        direction = v.direction(W)
-        v.conclude(s, direction, move := v.search(direction, W))
-        if not isinstance(loss := v.loss, Envelope):
-            return
-        reward = LOCAL.distance(v.u, loss.y) ** 2 / loss.sigma
-        if move.gain <= _SOLVED * reward or move.is_round_off or not move.length:
-            steps, v.restarted_at = s.iteration + 1 - v.restarted_at, s.iteration + 1
-            loss.y = v.u
-            loss.sigma *= next((by for most, by in _GROWTH.items() if steps <= most), 1.0)
-            v.renew()
-
-    def _begin(self, s: Iterates, v: Descent) -> None:
-        v.begin(s)
-        if isinstance(loss := v.loss, Envelope):
-            own = v.work.layout.split(s.y.ravel())[v.work.blocks.index(loss.term)]
-            loss.y, loss.sigma = own.astype(float).ravel(), secant_curvature(loss.term, v.z)
-        v.renew()
+    _is_semismooth = True

@@ -12,7 +12,7 @@ from proxes._derivative import Derivative
 from splitting._state import Iterates, Summand, Variables
 from splitting.algorithms._newton._directions import Aim, Direction, Directions
 from splitting.algorithms._newton._form import Fit
-from splitting.algorithms._newton._loss import Loss
+from splitting.algorithms._newton._loss import Envelope, Loss, secant_curvature
 from splitting.algorithms._newton._method import Line, Newton
 from splitting.algorithms._newton._penalty import Penalty
 from splitting.algorithms._newton._working_set import price
@@ -89,6 +89,10 @@ class Descent(Variables):
             if not value <= (cold := loss.value(image) + f.value(zero)):
                 self.x, self.z, value = zero, image, cold
         self.size = self.first_size = abs(value) if math.isfinite(value) else 0.0
+        if isinstance(loss, Envelope):
+            own = self.work.layout.split(s.y.ravel())[self.work.blocks.index(loss.term)]
+            loss.y, loss.sigma = own.astype(float).ravel(), secant_curvature(loss.term, self.z)
+        self.renew()
 
     def renew(self) -> None:
         """Find u and the working set, for a loss that is new or has changed."""
@@ -99,17 +103,19 @@ class Descent(Variables):
 
     def direction(self, W: Derivative) -> Direction:
         """Minimise the model with this Hessian, and the damping."""
-        newton, steepest = self.newton, float(W.diagonal.max())
+        newton, damping = self.newton, 0.0
         if not self.loss.is_quadratic and (newton.damping or not W.diagonal.all()):
             newton.damping = newton.damping or _FIRST_DAMPING
             newton.least = 0.0 if W.diagonal.all() else _LEAST_DAMPING
-            W = W._replace(diagonal=W.diagonal + newton.damping * (steepest or self.loss.steepest))
+            damping = newton.damping * (float(W.diagonal.max()) or self.loss.steepest)
         is_complete = self.missed <= 0.1 * self.entries.size or self.entries.size == self.x.size
         aim = Aim(self.size, self.goal, is_complete, self.loss.is_quadratic)
         if self.f.ridge is not None:
-            found = self.directions.of_a_ridge(self.x, self.u, W, aim)
+            found = self.directions.of_a_ridge(self.x, self.u, W, damping, aim)
         else:
-            found = self.directions.on(self.entries, self.x, self.u, self.slope, W, aim)
+            found = self.directions.on(
+                self.entries, self.x, self.u, self.slope, W.plus(damping), aim
+            )
         self.spent += self.directions.work
         return found
 

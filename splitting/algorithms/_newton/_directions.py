@@ -86,16 +86,20 @@ class Directions:
                 self._cache.gram = Gram(self._A, weights)
             self.gram = self._cache.gram
 
-    def of_a_ridge(self, x: Array, u: Array, W: Derivative, aim: Aim) -> Direction:
-        """For a quadratic f, the model's minimiser solves linear equations."""
+    def of_a_ridge(self, x: Array, u: Array, W: Derivative, damping: float, aim: Aim) -> Direction:
+        """For a quadratic f, the minimiser solves linear equations. `damping` is added to W."""
         A, ridge, known = self._A, self._f.ridge, self._cache.equations
         assert ridge is not None
         if known is None or (not known[0].method.is_direct and known[1] != self.wasted):
             known = self._cache.equations = Equations(A, self.wasted), self.wasted
         equations, slope = known[0], A.adjoint(u) + self._f.gradient(x)
         D = ridge
+        if equations.method.is_direct:
+            W = W.plus(damping)
+        elif damping:  # only its diagonal, so that products can skip the rows that have no weight
+            D = D + damping * A.squares
         if self._least > LEAST:  # columns may be parallel but for their rounding to float32
-            D = ridge + self._least * float(W.diagonal.mean()) * A.squares
+            D = D + self._least * float(W.diagonal.mean()) * A.squares
         d, left = equations.solve(W, D, -slope, 1e-4 if aim.is_exact else _ROUGH)
         self.work = 0.0 if equations.method.is_exact and A.outputs == 1 else equations.work
         self.wasted += equations.work * equations.is_cut_short

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from operators._runtime import LOCAL, DType, Matrix
-from proxes import TV, Zero
+from proxes import TV, Zero, _probes
 from proxes._calculus._terms import Term
 from proxes._kernels._pointwise import is_fusable
 from splitting._state._design import stored
@@ -70,8 +70,10 @@ def _is_fused(first: Term, *others: Term) -> bool:
     return all(np.array_equal(a[1:][is_linked], a[:-1][is_linked]) for a in arrays)
 
 
-def has_minimum(term: Term) -> bool:
-    """Say whether a term is known to be bounded below."""
+def is_bounded_below(term: Term) -> bool:
+    """Say whether a term has an infimum: by its conjugate, or else by where long steps end."""
     if term.h.strong_convexity:
         return True
-    return term.traits.has_conjugate and term.h.conjugate_value(np.zeros(term.shape)) < math.inf
+    if term.traits.has_conjugate:
+        return term.h.conjugate_value(np.zeros(term.shape)) < math.inf
+    return not _probes.minimiser(term.h, np.zeros(term.shape))[1]

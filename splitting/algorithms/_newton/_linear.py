@@ -84,12 +84,14 @@ class Equations:
         if method.is_exact and k == 1 and J.labels is None:
             return inverse(r), np.zeros_like(r)
 
+        if k == 1 and J.labels is None and 2 * np.count_nonzero(J.diagonal) < J.diagonal.size:
+            A, J = Design(A.matrix[used := np.flatnonzero(J.diagonal)]), J.part(used)
+
         def apply(d: Array) -> Array:
             return D * d + A.adjoint(J @ A.image(d))
 
-        squares: list[
-            float
-        ] = []  # of the residuals, in the preconditioner's norm: that has no units
+        # Those of the residuals, in the preconditioner's norm, which has no units.
+        squares: list[float] = []
 
         def precondition(r: Array) -> Array:
             z = inverse(r) if k == 1 else inverse(r.reshape(-1, k)).ravel()
