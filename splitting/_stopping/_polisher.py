@@ -160,7 +160,10 @@ class Polisher:
         if v is None:
             return bound, math.inf
         images, lowest = system.split((system.join(v) - start) / sigma), 0.0
+        rounding = self._work.eps * np.abs(images[0] / rows[0])
         for term, z, y, r in zip(terms, images, u, rows, strict=True):
+            if not term.is_plain:  # what the rounding of a matrix's entries explains is no gain
+                lowest += LOCAL.inner(np.abs(r * y), term.row_sums(rounding))
             value = LOCAL.inner(y, z) - (0.0 if term.hessian else term.conjugate_value(r * y))
             lowest += term.value(z / r) if term.hessian else value
         return bound, lowest

@@ -35,8 +35,7 @@ def assert_as_cold(build, weights, **options):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_it_finds_the_same_in_fewer_iterations(name):
-    share = assert_as_cold(FAMILIES[name], FALLING, tol=1e-5)
-    assert share == 1 if name in ("lasso", "sparse") else share < 0.8  # those take one step anyway
+    assert assert_as_cold(FAMILIES[name], FALLING, tol=1e-5) < 0.8
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "pdal", "halpern", "admm", "fista"])
@@ -94,9 +93,9 @@ def test_a_weight_of_0_does_not_spoil_the_next(loss):
     assert last.objective == pytest.approx(sp.solve(loss @ A + sp.L1(0.5)).objective, rel=2e-6)
 
 
-def test_a_given_start_is_corrected_too():
+def test_a_given_start_needs_one_step():
     def build(weight):
         return sp.Huber(center=b) @ A[:, :10] + sp.L1(weight)
 
     near = sp.solve(build(1.0))
-    assert sp.path(build, [1.05], x0=near.x, y0=near.y)[0].iterations == 0
+    assert sp.path(build, [1.05], x0=near.x, y0=near.y)[0].iterations == 1

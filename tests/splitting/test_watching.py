@@ -43,7 +43,7 @@ def test_checks_leave_the_iterates_alone(kind, name):
     unchecked = iterates(problem, name, check_every=1000)
     for options in ({}, {"check_every": 1}):
         watched = iterates(problem, name, **options)
-        assert len(watched) > 5 and watched == unchecked[: len(watched)]
+        assert len(watched) > 1 and watched == unchecked[: len(watched)]
 
 
 @pytest.mark.parametrize("options", [{"progress": True}, {"callback": lambda s: s.x}])

@@ -34,9 +34,10 @@ class Fitting(Strategy):
         work = s._work
         if isinstance(fit := as_fit(work.terms[0], work.blocks, work.dtype), str):
             raise ValueError(f'{self.name} needs {fit}. "auto" chooses an algorithm that fits')
+        traits = fit.loss.traits
         if fit.is_smooth:
             Descent(s, fit, Loss(fit.loss), sweeps=not self._is_semismooth)
-        elif self._is_semismooth or not fit.loss.traits.builtin:
+        elif self._is_semismooth or not traits.builtin or traits.finite is None:  # a user's
             Descent(s, fit, Envelope(fit.loss, np.empty(0), 1.0), sweeps=True)
         else:
             needs = f"a loss with a gradient, and {fit.loss.h!r} has none"

@@ -98,7 +98,7 @@ class Directions:
             W = W.plus(damping)
         elif damping:  # only its diagonal, so that products can skip the rows that have no weight
             D = D + damping * A.squares
-        if self._least > LEAST:  # columns may be parallel but for their rounding to float32
+        if is_single := self._least > LEAST:  # columns may be parallel but for their rounding
             D = D + self._least * float(W.diagonal.mean()) * A.squares
         d, left = equations.solve(W, D, -slope, 1e-4 if aim.is_exact else _ROUGH)
         self.work = 0.0 if equations.method.is_exact and A.outputs == 1 else equations.work
@@ -108,7 +108,9 @@ class Directions:
         gap = float(
             left @ (left * np.where(ridge > 0, np.divide(0.5, ridge), size and gain / size))
         )
-        return Direction(slice(None), A, x + d, gap, float(d @ d) / gain if gain > 0 else 1.0)
+        noise = is_single and self._eps * math.sqrt(float(u @ u) / u.size * float(A.squares @ d**2))
+        tau = float(d @ d) / gain if gain > 0 else 1.0
+        return Direction(slice(None), A, x + d, gap, tau, gain < noise)
 
     def on(
         self, entries: Array, x: Array, u: Array, slope: Array | None, W: Derivative, aim: Aim

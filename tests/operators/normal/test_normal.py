@@ -7,7 +7,7 @@ import scipy.sparse.linalg
 
 import splitting as sp
 from operators._algebra._prepared import Prepared
-from operators._normal import System, Weights, _choice, best_method, conjugate_gradients
+from operators._normal import System, Weights, _choice, best_method, conjugate_gradients, gram
 from operators._runtime import LOCAL
 
 RNG = np.random.default_rng(0)
@@ -103,3 +103,15 @@ def test_what_would_not_fit_is_left_to_conjugate_gradients(name, monkeypatch):
 def test_a_pattern_that_fills_in_is_refused_without_a_long_search():
     system = system_of([scattered(10_000, 30_000, 150_000)])
     assert not best_method(system, most_work=1e9).is_direct
+
+
+@pytest.mark.parametrize(
+    "form", [np.asarray, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array]
+)
+@pytest.mark.parametrize("density", [0.02, 1.0])
+@pytest.mark.parametrize("weights", ["one", "positive", "mostly 0", "signed"])
+def test_a_weighted_gram_matrix(form, density, weights, rng):
+    M = rng.standard_normal((3000, 50)) * (rng.random((3000, 50)) < density)
+    R = rng.standard_normal(3000)
+    R = {"one": 2.0, "positive": abs(R), "mostly 0": R * (R > 1), "signed": R}[weights]
+    np.testing.assert_allclose(gram(form(M), R), M.T @ (np.c_[R] * M), atol=1e-9)

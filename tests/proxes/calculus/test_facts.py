@@ -78,3 +78,17 @@ def test_the_kit_finds_a_wrong_fact(member, value, text):
     wrong = type("Wrong", (sp.Box,), {member: value})
     with pytest.raises(AssertionError, match=text):
         check_function(wrong(0, [1, 1, math.inf]), 3)
+
+
+@pytest.mark.parametrize(
+    ("f", "member", "text"),
+    [
+        (sp.L21(), "_prox_derivative", "derivative of the prox"),
+        (sp.Logistic(), "_hessian_at", "Hessian"),
+    ],
+)
+def test_the_kit_finds_a_wrong_derivative(f, member, text, monkeypatch):
+    right = getattr(type(f), member)
+    monkeypatch.setattr(type(f), member, lambda *arguments: right(*arguments).scaled(0.5))
+    with pytest.raises(AssertionError, match=text):
+        check_function(f, (2, 3))

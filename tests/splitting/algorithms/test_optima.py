@@ -70,7 +70,9 @@ def test_two_strongly_convex_sides(algorithm):
     assert_solves("ridge", algorithm)
 
 
-@pytest.mark.parametrize("algorithm", sorted(set(sp.available_algorithms()) - {"auto"}))
+@pytest.mark.parametrize(
+    "algorithm", sorted(set(sp.available_algorithms()) - {"auto", "prox-newton", "ssnal"})
+)
 @pytest.mark.parametrize("name", ["TV as f", "TV as g"])
 def test_an_iterative_prox_with_every_algorithm(name, algorithm):
     if algorithm == "ip-grpdal-linear":

@@ -5,7 +5,6 @@ from workloads import TV_L1_OPTIMUM, blurred_cameraman, sparse_recovery
 
 import splitting as sp
 from benchmarks import tomography
-from benchmarks.fits import regressions
 from benchmarks.suite import UNITS, cases
 from benchmarks.timing import quietly
 
@@ -53,37 +52,31 @@ def test_working_sets_reach_the_optimum_of_the_whole_problem(form, rng):
     ]:
         problem = sp.Problem(f, g, form(A))
         result, whole = sp.solve(problem, tol=1e-8), sp.solve(problem, "halpern", tol=1e-8)
-        assert result.algorithm == "pdal on working sets"
+        assert result.algorithm == "prox-newton"
         assert result.objective == pytest.approx(whole.objective, rel=1e-7)
     assert not sp.solve(sp.Problem(sp.L1(1e4), sp.Huber(center=b), form(A))).x.any()
 
 
-@pytest.mark.parametrize("stop", [3, 25])
-def test_working_sets_resume_exactly(stop, tmp_path):
-    A, b = sparse_recovery(500, 800, 50)
-    problem, saved = sp.Huber(center=b) @ A + sp.L1(0.1), {"checkpoint": tmp_path / "run.npz"}
-    sp.solve(problem, callback=lambda s: s.iteration == stop, **saved)
-    np.testing.assert_array_equal(sp.solve(problem, **saved).x, sp.solve(problem).x)
-
-
-def raw_lasso(rng):
-    X = np.c_[rng.integers(2000, 2020, 60), 1e3 + rng.random(60), rng.standard_normal(60)]
-    return regressions(X, X[:, 0] + rng.standard_normal(60))["Huber"]
+def raw_fit(rng):
+    """Raw units, in two batches of rows, so that it is no fit for Newton's methods."""
+    X = np.c_[np.ones(60), rng.integers(2000, 2020, 60), 1e3 + rng.random(60), rng.random(60)]
+    b = X[:, 1] + rng.standard_normal(60)
+    return sp.Huber(center=b[:30]) @ X[:30] + sp.Huber(center=b[30:]) @ X[30:], X, b
 
 
 def test_a_cheap_start_that_stalls_changes_to_admm(rng):
-    fit = raw_lasso(rng)
-    result, again = (sp.solve(fit.objective) for _ in range(2))
+    objective, X, b = raw_fit(rng)
+    result, again = (sp.solve(objective) for _ in range(2))
     assert result.algorithm == "admm"
     assert result.reason.startswith("pdal was slow")
     assert result.reason in repr(result)
-    assert result.objective == pytest.approx(fit.optimum, rel=1e-6)
+    assert result.objective == pytest.approx(sp.solve(sp.Huber(center=b) @ X).objective, rel=2e-6)
     np.testing.assert_array_equal(result.x, again.x)
-    assert not sp.solve(fit.objective, "admm").reason
+    assert not sp.solve(objective, "admm").reason
 
 
 def test_it_resumes_exactly_on_either_side_of_the_change(rng, tmp_path):
-    objective = raw_lasso(rng).objective
+    objective = raw_fit(rng)[0]
     whole = sp.solve(objective)
     changed = int(whole.reason.split()[4])
     for stop in (changed - 3, changed, changed + 1, changed + 11):
@@ -97,7 +90,7 @@ def test_it_resumes_exactly_on_either_side_of_the_change(rng, tmp_path):
 def test_nothing_is_factored_that_would_not_fit(rng, monkeypatch):
     monkeypatch.setattr("operators._normal._choice.memory_limit", lambda: 100)
     with pytest.warns(sp.ConvergenceWarning):
-        assert sp.solve(raw_lasso(rng).objective, max_iter=600).algorithm == "pdal"
+        assert sp.solve(raw_fit(rng)[0], max_iter=600).algorithm == "pdal"
 
 
 @pytest.mark.parametrize("fit", [sp.SquaredL2, sp.Huber])
