@@ -32,6 +32,8 @@ class Traits:
     conjugate_tail: float = 0.0
     #: Whether f is known to curve, as a Euclidean norm does, even where it is not smooth.
     curved: bool = False
+    #: Whether the prox takes the eigenvalues or the singular values of a matrix.
+    decomposes: bool = False
     #: Whether the prox is found by an inner solver.
     iterative: bool = False
     #: Whether `prox` has an answer. A smooth function may give only its gradient.

@@ -21,7 +21,7 @@ class Eigen(Builtin):
     f*(P) = φ*(eigenvalues of the Hermitian part of P), whatever the rest of P is.
     """
 
-    _declared = Traits(curved=True)
+    _declared = Traits(curved=True, decomposes=True)
 
     def __init__(self, weight: float) -> None:
         self._weight, self._profile = weight, LogBarrier(weight)

@@ -102,7 +102,8 @@ class Ball(Builtin):
     def __init__(self, support: Norm, center: ArrayLike | None = None) -> None:
         self._support, self._center = support, parameter(center, "center")
         shape, kinds = np.shape(self._center) or None, kinds_of(self._center)
-        self._declared = replace(self._declared, shape=shape, kinds=kinds, cofinite=True)
+        own = replace(self._declared, cofinite=True, decomposes=support._declared.decomposes)
+        self._declared = replace(own, shape=shape, kinds=kinds)
 
     def _shown(self) -> dict[str, object]:
         own = self._support._shown()

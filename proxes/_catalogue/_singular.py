@@ -23,7 +23,7 @@ def singular_values(x: Array) -> Array:
 class MatrixNorm(Norm):
     """A norm whose argument is a matrix, and whose weight is a number."""
 
-    _declared = Traits(finite=True, curved=True)
+    _declared = Traits(finite=True, curved=True, decomposes=True)
 
     def __init__(self, weight: float = 1.0) -> None:
         super().__init__(as_number(weight, "weight", ends="[)"))

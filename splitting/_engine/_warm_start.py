@@ -22,6 +22,7 @@ class WarmStart:
         self._weights: list[object] = []
         self._solutions: list[tuple[Array, Array]] = []
         self._structure: object = None
+        self._probe = np.empty(0)
         self._cache: Cache | None = None
         #: The strategy that "auto" has switched to, and why.
         self._switch: tuple[Strategy, str] | None = None
@@ -33,7 +34,10 @@ class WarmStart:
         if is_warm and self._jumps() and _is_worse(work, state.x, cold[0]):
             (state.x[...], state.y[...]), is_warm, self._solutions = cold, False, []
             self._structure = None
-        if work.any_rank((structure := _structure(work)) != self._structure) or not self._cache:
+        if (
+            work.any_rank((structure := self._structure_of(work)) != self._structure)
+            or not self._cache
+        ):
             self._structure, self._cache, self._switch = structure, work.cache, None
         work.cache = self._cache
         if self._switch:
@@ -63,6 +67,17 @@ class WarmStart:
             state.x[...] = f.nearest(state.x)  # it may be returned as it is
         return is_warm
 
+    def _structure_of(self, work: Workspace) -> object:
+        """Return all that scalings and factors depend on. A random product stands for operators."""
+        terms, shape = work.terms, work.A.in_shape
+        if (self._probe.shape, self._probe.dtype) != (shape, work.dtype) or work.X.label:
+            self._probe = work.X.random(shape, work.dtype)
+        kinds = [
+            (type(t.h), t.shape, t.is_plain, t.traits.entrywise, t.traits.finite) for t in terms
+        ]
+        products = [t.image(self._probe.copy()).tobytes() for t in terms if not t.is_plain]
+        return kinds, work.dtype, products
+
     def _numbers(self) -> list[float]:
         weights = *self._weights, self.weight
         return [float(w) if isinstance(w, numbers.Real) else np.nan for w in weights]
@@ -85,10 +100,3 @@ def _is_worse(work: Workspace, x: Array, cold: Array) -> bool:
         return False
     before, now = (sum(term.value(term.image(z.copy())) for term in work.terms) for z in (cold, x))
     return before + abs(before) < now < np.inf
-
-
-def _structure(work: Workspace) -> object:
-    """Return all that scalings and factors depend on. A random product stands for the operators."""
-    terms, probe = work.terms, work.X.random(work.A.in_shape, work.dtype)
-    kinds = [(type(t.h), t.shape, t.is_plain, t.traits.entrywise, t.traits.finite) for t in terms]
-    return kinds, work.dtype, [t.image(probe).tobytes() for t in terms if not t.is_plain]

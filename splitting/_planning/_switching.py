@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from operators._costs import STEP
 from operators._normal import memory_limit
 from splitting._state import Workspace
@@ -34,6 +36,9 @@ def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
         method = normal_equations(work, curved=True)
         reason = f"a quadratic term needs a factorisation anyway, here by {method.name}"
         return reason if method.is_direct else None
+    is_plain = all(term.is_plain for term in work.terms)
+    if is_plain and any(term.traits.decomposes for term in work.terms) and _cheaper(work, math.inf):
+        return "a prox decomposes a matrix, and ADMM needs the fewest of them"
     if isinstance(cheap, Halpern) and _is_by_entry(work) and (name := _cheaper(work, _UNDAMPED)):
         return f"a term has kinks or bounds, and {name} costs little"
     return None

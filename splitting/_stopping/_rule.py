@@ -132,6 +132,8 @@ class Measurement:
                 weak = min(weak, max(self._estimate(below), seen))
                 # Where a proof is to be had, an estimate is weak evidence.
                 strong = strong if has_bound or (weak <= tol and self._polishes) else weak
+        if has_bound and strong <= tol:
+            return Error(strong, weak)
         if self._above_the_floor <= tol and all(term.traits.has_conjugate for term in check.terms):
             self._bound = max(self._bound, Bound(check.floor))  # which y = 0 proves
         return Error(min(strong, self._above_the_floor), min(weak, self._above_the_floor))

@@ -15,7 +15,7 @@ from splitting.algorithms._newton._form import Fit
 from splitting.algorithms._newton._loss import Envelope, Loss, secant_curvature
 from splitting.algorithms._newton._method import Line, Newton
 from splitting.algorithms._newton._penalty import Penalty
-from splitting.algorithms._newton._working_set import price
+from splitting.algorithms._newton._working_set import FEWEST, price
 
 #: Steps that may ask for a check. If these all fail, the usual schedule is soon enough.
 CLAIMS = 6
@@ -54,7 +54,8 @@ class Descent(Variables):
         super().__init__(s)
         self.fit, self.loss, self.f = fit, loss, Penalty(fit.penalty)
         self.A = self.work.cache.design(fit.loss)
-        self._prices = self.f.ridge is None and bool(self.f.entries or self.f.part(np.arange(1)))
+        is_wide = self.f.ridge is None and self.A.size > FEWEST
+        self._prices = is_wide and bool(self.f.entries or self.f.part(np.arange(1)))
         self.newton = Newton(first=_FIRST_DAMPING)
         self.directions = Directions(self.work, self.A, self.f, sweeps)
         if loss.is_quadratic and self.f.ridge is None:
@@ -132,7 +133,7 @@ class Descent(Variables):
             gain = LOCAL.distance(self.z, before, W.diagonal) ** 2
             return Move(1.0, gain, self.u, gain <= noise and found.gap < math.inf)
         line = self._line(end, image := found.B.image(d))
-        length, after = self.newton.step(line)
+        length, after = self.newton.step(line._replace(longest=1.0) if found.is_round_off else line)
         y = self.loss.dual(self.u + W @ image) if length == 1 else after
         self.x = end if length == 1 else self.f.nearest(self.x + length * (end - self.x))
         self.z, self.u = self.z + length * image, after

@@ -50,7 +50,9 @@ def as_fit(f: T, blocks: Sequence[T], dtype: DType) -> Fit[T] | str:
     if (design := stored(loss)) is None:
         return f"a stored matrix, and {loss.operator!r} is none"
     is_square = loss.traits.hessian is not None and not loss.hessian
-    is_smooth = is_square or loss.h._hessian_at(np.zeros(loss.shape)) is not None
+    is_ours = loss.traits.builtin and loss.traits.finite and loss.traits.entrywise
+    is_known = is_square or bool(is_ours and loss.h.lipschitz)
+    is_smooth = is_known or loss.h._hessian_at(np.zeros(loss.shape)) is not None
     if not (is_smooth or loss.traits.entrywise):
         return f"a loss that is a sum over its entries or has a Hessian, and {loss.h!r} is neither"
     return Fit(loss, penalty, design[0], is_smooth)

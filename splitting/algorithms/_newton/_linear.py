@@ -35,15 +35,19 @@ def weighted_rows(M: Matrix, J: Derivative) -> tuple[Matrix, Array]:
     """Return a matrix and weights for its rows that have the Gram matrix M*JM."""
     import scipy.sparse
 
-    if J.labels is None:
+    if J.labels is None or J.vector is None:
         return M, J.diagonal
-    names, labels = np.unique(J.labels, return_inverse=True)
-    shape = names.size, labels.size
-    sums = scipy.sparse.csc_array((J.vector, labels, np.arange(labels.size + 1)), shape) @ M
+    if isinstance(M, np.ndarray) and (rises := np.diff(J.labels, prepend=-1)).min() >= 0:
+        sums = np.add.reduceat(J.vector[:, None] * M, np.flatnonzero(rises))
+    else:
+        names, labels = np.unique(J.labels, return_inverse=True)
+        shape = names.size, labels.size
+        sums = scipy.sparse.csc_array((J.vector, labels, np.arange(labels.size + 1)), shape) @ M
+    signs = np.full(sums.shape[0], J.sign)
     if not J.diagonal.any():
-        return sums, np.full(names.size, J.sign)
+        return sums, signs
     rows = np.vstack([M, sums]) if isinstance(M, np.ndarray) else scipy.sparse.vstack([M, sums])
-    return rows, np.append(J.diagonal, np.full(names.size, J.sign))
+    return rows, np.append(J.diagonal, signs)
 
 
 class Equations:

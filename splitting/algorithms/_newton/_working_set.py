@@ -24,8 +24,6 @@ class WorkingSet(NamedTuple):
 
 def price(f: Penalty, x: Array, slope: Array, step: float, last: Array) -> WorkingSet:
     """Choose by how far a prox step along the loss's `slope` moves each entry or group from 0."""
-    if x.size <= FEWEST:
-        return WorkingSet(np.arange(x.size), x.size - last.size)
     is_used = x != 0
     wanted = f.prox(v := x - (_MARGIN * step) * slope, step) - x
     if f.is_entrywise or (groups := f.derivative(v, step).labels) is None:
