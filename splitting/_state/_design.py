@@ -90,6 +90,13 @@ class Design:
         M = self.by_columns
         return M.take(columns, 1) if self.is_dense and M.flags.c_contiguous else M[:, columns]
 
+    def copy_columns(self, columns: Array, rows: Array) -> None:
+        """Write these columns of a dense matrix into the rows of an array."""
+        if self.matrix.flags.f_contiguous:
+            np.take(self._transpose, columns, 0, rows, mode="clip")  # which needs no buffer
+        else:
+            rows[...] = self.matrix.take(columns, 1).T
+
     def part(self, entries: Array) -> Design:
         """Return the operator on these rising entries of x."""
         if entries.size == self.size:

@@ -54,7 +54,7 @@ class Descent(Variables):
         super().__init__(s)
         self.fit, self.loss, self.f = fit, loss, Penalty(fit.penalty)
         self.A = self.work.cache.design(fit.loss)
-        is_wide = self.f.ridge is None and self.A.size > FEWEST
+        is_wide = self.f.ridge is None and self.A.size > 2 * FEWEST
         self._prices = is_wide and bool(self.f.entries or self.f.part(np.arange(1)))
         self.newton = Newton(first=_FIRST_DAMPING)
         self.directions = Directions(self.work, self.A, self.f, sweeps)

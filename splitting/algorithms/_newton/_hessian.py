@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -139,20 +138,23 @@ class Gram:
             self.table = gram(self._rows.T, W)
             return
         if new > len(self.table):  # pages that are never written cost nothing
-            room, corner, rows = min(2 * new, A.size), self.table[:old, :old], self._rows[:old]
+            room, corner, rows = min(3 * new, A.size), self.table[:old, :old], self._rows[:old]
             self.table = np.empty((room, room))
             self.table[:old, :old] = corner
             if A.is_dense:
                 self._rows = np.empty((room, rows.shape[1]))
                 self._rows[:old] = rows
-        added: Any = A.columns(batch).T
+        products = self.table[old:new, :new]
         if A.is_dense:
-            self._rows[old:new] = added
+            added = self._rows[old:new]
+            A.copy_columns(batch, added)
+            np.matmul(added * W if np.ndim(W) else added, self._rows[:new].T, out=products)
         else:
-            self._rows = A.by_columns[:, self.columns].T
-        weighted = added * W if A.is_dense or not np.ndim(W) else added.multiply(W)
-        products = as_dense(weighted @ self._rows[:new].T)
-        self.table[old:new, :new], self.table[:old, old:new] = products, products[:, :old].T
+            self._rows, added = A.by_columns[:, self.columns].T, A.columns(batch).T
+            products[...] = as_dense((added.multiply(W) if np.ndim(W) else added) @ self._rows.T)
+        if not np.ndim(W) and W != 1:
+            products *= W
+        self.table[:old, old:new] = products[:, :old].T
 
     @property
     def part(self) -> Design:

@@ -111,7 +111,7 @@ class Model:
         # The other method takes over once it would end sooner, at the rate of the last sweeps.
         active = int(np.count_nonzero(self.x))
         step = min(BLAS_ENTRY * entries.size * active**2, _ITERATIONS * H.cost)
-        other, count = _STEPS * (20 * STEP + step), max(_BATCH, int(5 * STEP / sweeps.cost))
+        other, count = _STEPS * (20 * STEP + step), max(_BATCH, int(15 * STEP / sweeps.cost))
         moves, is_quick = [self._moved], True
         while self._moved > goal and is_quick and self.work < most_work:
             self._moved, self.work = sweeps.accelerate(count, goal), self.work + count * sweeps.cost

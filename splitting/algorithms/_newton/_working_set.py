@@ -10,7 +10,7 @@ from operators._runtime import Array
 from splitting.algorithms._newton._penalty import Penalty
 
 #: The fewest columns that may enter at a time.
-FEWEST = 100  # fitted: lassos, against 10
+FEWEST = 64  # fitted: lassos, against 10
 #: A column is taken along if it would enter with its gradient this many times larger.
 _MARGIN = 1.1  # fitted: lassos, against 1.0
 
@@ -33,7 +33,7 @@ def price(f: Penalty, x: Array, slope: Array, step: float, last: Array) -> Worki
     else:
         chosen, sums = np.bincount(groups, is_used) > 0, np.bincount(groups, wanted**2)
         sums[chosen] = 0
-        count = max(FEWEST * chosen.size // x.size, int(chosen.sum()), FEWEST // 10)
+        count = max(FEWEST * chosen.size // x.size, int(chosen.sum()), FEWEST // 6)
         chosen[_largest(sums, count)] = True
         is_used = chosen[groups]
     entries = np.flatnonzero(is_used)
