@@ -110,7 +110,9 @@ class Descent(Variables):
             newton.least = 0.0 if W.diagonal.all() else _LEAST_DAMPING
             damping = newton.damping * (float(W.diagonal.max()) or self.loss.steepest)
         is_complete = self.missed <= 0.1 * self.entries.size or self.entries.size == self.x.size
-        aim = Aim(self.size, self.goal, is_complete, self.loss.is_quadratic)
+        # From 0 the objective, of which the goal is a share, may fall far in this one step.
+        gap = self.goal if self.x.any() else 0.01 * self.goal
+        aim = Aim(self.size, gap, is_complete, self.loss.is_quadratic)
         if self.f.ridge is not None:
             found = self.directions.of_a_ridge(self.x, self.u, W, damping, aim)
         else:

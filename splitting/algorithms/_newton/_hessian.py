@@ -150,8 +150,9 @@ class Gram:
             A.copy_columns(batch, added)
             np.matmul(added * W if np.ndim(W) else added, self._rows[:new].T, out=products)
         else:
-            self._rows, added = A.by_columns[:, self.columns].T, A.columns(batch).T
-            products[...] = as_dense((added.multiply(W) if np.ndim(W) else added) @ self._rows.T)
+            self._rows = A.by_columns[:, self.columns].T
+            sparse: Any = A.columns(batch).T
+            products[...] = as_dense((sparse.multiply(W) if np.ndim(W) else sparse) @ self._rows.T)
         if not np.ndim(W) and W != 1:
             products *= W
         self.table[:old, old:new] = products[:, :old].T

@@ -58,6 +58,9 @@ def rows(folder):
         assert_same_iterates(spread, whole, slice(None))
         for name in [*NAMES, "admm", "douglas-rachford"]:
             assert_agrees(spread, whole, slice(None), name)
+    for name in ("prox-newton", "ssnal"):
+        with pytest.raises(ValueError, match="a whole matrix in one process"):
+            sp.solve(spread, name)
 
     def stretched(factor):  # the operator changes on one rank alone
         own = A[mine] * (factor if mine.start == 0 else 1)
