@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,10 @@ from proxes._inexact._metric import Metric
 from proxes._overrides import corrected, respect_overrides
 from proxes._parameters import positive, spread
 from proxes._prox import PlainProx, Prox
-from proxes._shown import call
 from proxes._traits import Traits
+
+#: A longer array is printed as its shape.
+_MOST_ENTRIES = 4
 
 
 class Builtin(Function, Fixed):
@@ -48,7 +51,7 @@ class Builtin(Function, Fixed):
 
     def __repr__(self) -> str:
         try:
-            return call(type(self), self._shown())
+            return _call(type(self), self._shown())
         except AttributeError:  # the constructor has not finished
             return type(self).__name__
 
@@ -101,3 +104,27 @@ class Builtin(Function, Fixed):
             raise ValueError(f"step must be a number: {self!r} is not separable")
         steps = positive(step, "step")
         return spread(steps, shape, "step").reshape(shape)
+
+
+def _call(kind: type, arguments: Mapping[str, object]) -> str:
+    """Return kind(first, name=value, …). Those at their defaults are left out, and 0 is None."""
+    parameters, parts = inspect.signature(kind).parameters, []
+    for name, value in arguments.items():
+        known = parameters.get(name)
+        if known is None and not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+            continue
+        default = known.default if known else inspect.Parameter.empty
+        absent = default is None and name in ("center", "c") and _text(value) == "0"
+        if not absent and _text(value) != _text(default):
+            is_first = name == next(iter(parameters))
+            parts.append(_text(value) if is_first else f"{name}={_text(value)}")
+    return f"{kind.__name__}({', '.join(parts)})"
+
+
+def _text(value: object) -> str:
+    """Return a number with up to six digits, a short vector in full, and else the shape."""
+    if not isinstance(value, np.generic) and (shape := getattr(value, "shape", None)) is not None:
+        if isinstance(value, np.ndarray) and len(shape) < 2 and value.size <= _MOST_ENTRIES:
+            return f"[{', '.join(map(_text, value))}]" if shape else _text(value.item())
+        return f"array({'×'.join(map(str, shape))})"
+    return f"{value:g}" if isinstance(value, float | complex | np.number) else repr(value)

@@ -40,8 +40,11 @@ class Jacobi(Method):
         return lambda r: (r.T * inverse).T
 
 
-def best_method(system: System, most_work: float = math.inf) -> Method:
-    """Return the cheapest direct method that fits, or else a preconditioner."""
+def best_method(system: System, most_work: float = math.inf, trifle: float = _TRIFLE) -> Method:
+    """Return the cheapest direct method that fits, or else a preconditioner.
+
+    A dense method that costs at most a `trifle` ends the search.
+    """
     # Processes that share a solve may have different machines, and must choose alike.
     spaces = system.X, *(B.Y for B in system.blocks)
     memory = min(-space.largest(-memory_limit()) for space in spaces)
@@ -61,11 +64,11 @@ def best_method(system: System, most_work: float = math.inf) -> Method:
     offer(Dense(system))
     if stored and system.P is None:
         offer(Wide(system))
-    if least() > _TRIFLE and (width := bandwidth(system, _WIDEST_BAND)) is not None:
+    if least() > trifle and (width := bandwidth(system, _WIDEST_BAND)) is not None:
         offer(Banded(system, width))
-    elif least() > _TRIFLE and stored is None:
+    elif least() > trifle and stored is None:
         offer(spectral := Spectral(system))
-    elif least() > _TRIFLE and _is_sparse(system) and _ORDERING * system.product_cost <= most_work:
+    elif least() > trifle and _is_sparse(system) and _ORDERING * system.product_cost <= most_work:
         work = min(most_work, least())
         if ordering_work(system) <= 2 * work:
             offer(Augmented(system, most=min(memory / 40, work / 5), most_work=work))

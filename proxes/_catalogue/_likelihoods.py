@@ -212,7 +212,10 @@ class Multinomial(Builtin):
     def _onto_conjugate_domain(self, p: Array) -> Array:
         rows, is_weighted = self._rows(p), self._w > 0
         shares = self._d + rows / np.where(is_weighted, self._w, 1)
-        nearest = self._w * _balanced(onto_simplices(shares.copy(), np.ones(shares.shape)), self._d)
+        # A sum that is off by round-off is mended in the largest share, so that 0 stays 0.
+        is_close = (shares.min(1) >= 0) & (np.abs(shares.sum(1) - 1) <= 1e-10)
+        projected = onto_simplices(shares.copy(), np.ones(shares.shape))
+        nearest = self._w * _balanced(np.where(is_close[:, None], shares, projected), self._d)
         is_inside = np.abs(nearest - rows).max(1, keepdims=True) <= 4e-16 * self._w
         return self._restored(np.where(is_inside, rows, nearest), p.dtype)
 

@@ -18,6 +18,7 @@ PROBLEMS = {
     "deblurring": sp.L1(center=BLURRED) @ K + sp.TV(0.1),
     "inexact": sp.Problem(sp.TV(0.02), sp.SquaredL2(center=BLURRED), K),
     "curved": sp.Problem(sp.ElasticNet(0.1, 0.01), sp.SquaredL2(center=RNG.random(12)), A),
+    "fit": sp.Huber(delta=0.01, center=np.arange(12.0)) @ A + sp.L1(0.001),
     "program": sp.Linear(RNG.random(30)) + sp.NonNegative() + sp.Point(A @ RNG.random(30)) @ A,
 }
 
@@ -35,7 +36,8 @@ def iterates(problem, name, **options):
         (kind, name)
         for name in sp.available_algorithms()[1:]
         for kind in PROBLEMS
-        if name in GENERAL or kind == "curved"
+        if (kind == "fit") == (name in ("prox-newton", "ssnal"))
+        if name in GENERAL or kind in ("curved", "fit")
     ],
 )
 def test_checks_leave_the_iterates_alone(kind, name):
@@ -43,7 +45,7 @@ def test_checks_leave_the_iterates_alone(kind, name):
     unchecked = iterates(problem, name, check_every=1000)
     for options in ({}, {"check_every": 1}):
         watched = iterates(problem, name, **options)
-        assert len(watched) > 1 and watched == unchecked[: len(watched)]
+        assert len(watched) > 5 and watched == unchecked[: len(watched)]
 
 
 @pytest.mark.parametrize("options", [{"progress": True}, {"callback": lambda s: s.x}])

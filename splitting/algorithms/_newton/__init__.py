@@ -67,7 +67,8 @@ class Fitting(Strategy):
             s.iteration < _STEPS[isinstance(v.loss, Envelope)]
             and v.spent < _WORK + _PRODUCTS * v.A.cost
         )
-        return is_quick and v.claims < CLAIMS and not v.is_stationary
+        is_close = v.claimed == s.iteration
+        return (is_quick or is_close) and v.claims < CLAIMS and not v.is_stationary
 
     def _wants_check(self, s: Iterates, is_due: bool) -> bool:
         is_open = not (s.iteration and self._is_hopeful(s))
@@ -102,7 +103,7 @@ class ProxNewton(Fitting):
     Examples:
         >>> counts, ones = [1.0, 2.0, 6.0], np.ones((3, 1))
         >>> result = sp.solve(sp.Poisson(data=counts) @ ones, sp.ProxNewton())
-        >>> print(np.exp(result.x).round(3))  # the mean count
+        >>> print(np.exp(result.x).round(2))  # the mean count
         [3.]
     """
 

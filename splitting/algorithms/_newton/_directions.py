@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators._costs import SMALL_MATRIX, STEP
+from operators._costs import BLAS_ENTRY, SMALL_MATRIX, STEP
 from operators._normal import gram
 from operators._runtime import Array
 from proxes._derivative import Derivative
 from splitting._state import Workspace
 from splitting._state._design import Design
 from splitting.algorithms._newton._hessian import Columns, Gram, Table
-from splitting.algorithms._newton._linear import Equations, weighted_rows
+from splitting.algorithms._newton._linear import Equations, by_outputs, weighted_rows
 from splitting.algorithms._newton._model import LEAST, Model
 from splitting.algorithms._newton._penalty import Penalty
 from splitting.algorithms._newton._working_set import FEWEST
@@ -25,6 +25,8 @@ _ROUGH = 0.1  # fitted: lassos, against 0.0
 _MOST_WORK, _MOST_PRODUCTS = 1e8, 300
 #: A table may have this many entries, or as many as A.
 _TABLE = 2500**2
+#: The work, for each row and entry, of descent on a sparse matrix that spells out the outputs.
+_BY_COLUMNS = 600
 
 
 class Aim(NamedTuple):
@@ -137,6 +139,12 @@ class Directions:
             elif added.size:
                 table.extend(added)
             return table.columns, table.part, Table(table.table, table.columns.size)
+        if W.labels is not None and A.is_dense:  # all outputs of these columns, by dense products
+            whole = (k * np.unique(entries // k)[:, None] + np.arange(k)).ravel()
+            if whole.size**2 <= min(_TABLE, _BY_COLUMNS * entries.size / BLAS_ENTRY):
+                B = A.part(whole)
+                if (H := by_outputs(B, W)) is not None:
+                    return whole, B, Table(H, whole.size)
         lines = W.diagonal.reshape(-1, k)
         is_alike = W.labels is None and (k == 1 or bool(np.all(lines == lines[:, :1])))
         B = A.part(entries) if is_alike and not self._sweeps else A.spelt_out(entries)

@@ -23,7 +23,7 @@ from proxes._derivative import Derivative
 from splitting._state._design import Design
 
 #: A factorisation may cost as much as this many iterations of conjugate gradients. A dense
-#: one may also cost this work, but the search for a sparse one would not pay.
+#: one may also cost this work, below which the search for a sparse one would not pay.
 _WORTH, _FREE = 90, 2e7
 #: The most of those iterations in one solve.
 _LIMIT = 300
@@ -61,7 +61,7 @@ class Equations:
         self._A, B = A, Prepared(as_operator(A.matrix), np.dtype(float))
         system = System([B], B.in_shape, B.dtype)
         self._most_work = max(_WORTH * 2 * A.cost, _FREE * A.is_dense, wasted)
-        self.method = best_method(system, self._most_work)
+        self.method = best_method(system, self._most_work, trifle=_FREE)
         #: The work of the last solve, and whether it has ended at the limit of its iterations.
         self.work, self.is_cut_short = 0.0, False
 
@@ -73,7 +73,7 @@ class Equations:
             k > 1
             and method.is_exact
             and whole <= self._most_work
-            and (H := _by_outputs(A, J)) is not None
+            and (H := by_outputs(A, J)) is not None
         ):
             H.ravel()[:: A.size + 1] += D + 1e-15 * np.repeat(H.diagonal().reshape(-1, k).max(1), k)
             self.work, self.is_cut_short = whole, False
@@ -112,7 +112,7 @@ class Equations:
         return d, r
 
 
-def _by_outputs(A: Design, J: Derivative) -> Array | None:
+def by_outputs(A: Design, J: Derivative) -> Array | None:
     """Return A*JA from a Gram matrix for each pair of outputs, if J couples only those of a row."""
     k, n = A.outputs, A.matrix.shape[1]
     vectors = np.zeros(J.diagonal.size) if J.vector is None else J.vector

@@ -131,15 +131,16 @@ class Model:
         if has_swept:
             q, reach = q + self._H @ (self.x - self.start), max(reach, _AFTER_SWEEPS)
         is_whole = np.array_equal(self._entries, np.arange(self._whole))
-        part = f if is_whole else f.part(self._entries)
-        assert part
+        part = f if is_whole and f.is_entrywise else f.part(self._entries) or f
         free = self._free if root.is_dense and root.outputs == 1 else np.empty(0, int)
         schur, start = Schur(self._H, self._least * self.lengths, free, q), self.x
         # A penalty that couples entries moves those of empty columns too, so all need a length.
         lengths = schur.diagonal.copy()
         lengths[free] = 0
         is_empty = (lengths == 0) | (not f.is_entrywise) & (self._H.diagonal == 0)
-        lengths[is_empty] = lengths.max() or 1.0
+        lengths[is_empty] = 0
+        lengths = np.where(is_empty, part.largest(lengths), lengths)
+        lengths[lengths == 0] = lengths.max() or 1.0
         B, q = schur.reduced(root, q)
         method = ProximalPoint(
             B, part, q, start, lengths, 1 / (self._least if f.is_entrywise else LEAST)

@@ -8,6 +8,7 @@ import numpy as np
 
 from operators import Identity
 from operators._runtime import LOCAL, Array
+from proxes import GroupLasso, SparseGroupLasso
 from proxes._base import Step
 from proxes._derivative import Derivative
 from proxes._kernels._pointwise import Entries, is_fusable
@@ -28,6 +29,19 @@ class Penalty:
             self.entries = first.h._of_entries(self._shape)
         #: The diagonal of the Hessian, if the function is a quadratic with such a one.
         self.ridge = first.curvature if self.is_entrywise else None
+        #: The labels of the entries, if the function is a sum of norms of groups.
+        self._groups: Array | None = None
+        if is_single and type(first.h) in (GroupLasso, SparseGroupLasso):
+            self._groups = np.broadcast_to(first.h._labels, self._shape).ravel()  # type: ignore[attr-defined]
+        #: Whether each entry, or each group, may have a step of its own.
+        self.is_separable = self.is_entrywise or self._groups is not None
+
+    def largest(self, sizes: Array) -> Array | float:
+        """Return for each entry the largest of the sizes over all that share its step."""
+        if self._groups is None:
+            return sizes if self.is_entrywise else float(sizes.max())
+        np.maximum.at(most := np.zeros(sizes.size), self._groups, sizes)
+        return most[self._groups]
 
     def _shaped(self, array: Step) -> Step:
         return array.reshape(self._shape) if isinstance(array, np.ndarray) else array
@@ -46,6 +60,8 @@ class Penalty:
 
     def prox(self, v: Array, step: Step) -> Array:
         """Return the prox, as a new array."""
+        if self._groups is not None and isinstance(step, np.ndarray):  # a norm is homogeneous
+            return step * self.prox(v / step, 1.0)
         v = v.reshape(self._shape).copy()
         for term in self._terms:
             v = term.prox(v, self._shaped(step))[0]
@@ -53,6 +69,8 @@ class Penalty:
 
     def derivative(self, v: Array, step: Step) -> Derivative:
         """Return the derivative of the prox."""
+        if self._groups is not None and isinstance(step, np.ndarray):
+            return self.derivative(v / step, 1.0)
         (first, *others), v, step = self._terms, v.reshape(self._shape), self._shaped(step)
         J = first.h._prox_derivative(v, step)
         assert J

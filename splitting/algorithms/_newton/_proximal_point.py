@@ -39,7 +39,7 @@ class ProximalPoint:
     ) -> None:
         self._B, self._f, self._q, self._start, self.x = B, f, q, x, x
         self._lengths, self._farthest = lengths, farthest
-        self._unit = 1 / lengths if f.is_entrywise else 1 / float(lengths.max())
+        self._unit = 1 / f.largest(lengths)
         #: η, and the gradient q + B*η that it stands for.
         self._dual, self._slope = np.zeros(B.matrix.shape[0] * B.outputs), q
         self.work = self._wasted = 0.0
@@ -62,7 +62,7 @@ class ProximalPoint:
             v, linear, z = v - length * sigma * turn, z - length * (J @ (sigma * turn)), after
             self.work += 2 * B.cost + 50 * v.size + 20 * STEP
             # A prox has the round-off of v, which the linear equations have already made up for.
-            noise = _ROUND_OFF * (np.abs(v) if f.is_entrywise else np.abs(v).max())
+            noise = _ROUND_OFF * f.largest(np.abs(v))
             x = linear if length and np.all(np.abs(linear - z) <= noise * (z != 0)) else z
             residual = (image := B.image(x - self._start)) - dual
             moved = float(np.sum((x - center) ** 2 / sigma))

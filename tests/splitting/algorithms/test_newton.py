@@ -162,6 +162,33 @@ def test_several_classes_as_scikit_learn_has_them(form):
     np.testing.assert_allclose(result.x[:-1], peer.coef_.T, atol=1e-4)
 
 
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+def test_several_classes_under_a_lasso(form, monkeypatch):
+    monkeypatch.setattr("splitting._state._design.SMALL_MATRIX", 0)
+    X, y = load_wine(return_X_y=True)
+    A, weights, B = np.c_[X, np.ones(len(y))], np.c_[[2.0] * 13 + [0.0]], cp.Variable((14, 3))
+    fit = cp.sum(cp.log_sum_exp(A @ B, 1)) - cp.sum(cp.multiply(np.eye(3)[y], A @ B))
+    optimum = cp.Problem(cp.Minimize(fit + 2 * cp.sum(cp.abs(B[:-1])))).solve(cp.CLARABEL)
+    result = sp.solve(sp.Multinomial(data=np.eye(3)[y]) @ form(A) + sp.L1(weights), max_iter=30)
+    assert result.bound == pytest.approx(optimum, rel=2e-6)
+
+
+def test_a_class_with_no_sample_leaves_the_gap():
+    X, y = load_wine(return_X_y=True)
+    A, weights = np.c_[X, np.ones(len(y))], np.c_[[1.0] * 13 + [0.0]]
+    three, four = (
+        sp.solve(sp.Multinomial(data=np.eye(k)[y]) @ A + sp.SquaredL2(weights)) for k in (3, 4)
+    )
+    assert four.bound == pytest.approx(three.objective, rel=2e-6)
+
+
+def test_groups_in_any_units_take_few_steps():
+    X, y = load_breast_cancer(return_X_y=True)
+    A, Y = np.c_[X * np.logspace(-2, 4, 30), np.ones(len(y))], np.c_[y, X[:, 0] * y]
+    result = sp.solve(sp.SquaredL2(center=Y) @ A + sp.L21(np.r_[[3.0] * 30, 0], axis=1), max_iter=3)
+    assert result.message.startswith("proved")
+
+
 class Counts(sp.Elementwise):
     """The Poisson loss, with no word of its curvature."""
 

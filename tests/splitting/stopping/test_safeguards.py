@@ -132,7 +132,7 @@ def test_a_step_that_round_off_swallows_shows_no_optimum():
 
 def test_a_start_far_along_a_flat_direction_makes_no_optimum_zero():
     twice, far = np.c_[A, A[:, 0]], 1e17 * (np.eye(9)[0] - np.eye(9)[8])
-    assert not quietly(sp.SquaredL2(center=b) @ twice, x0=far, max_iter=1000).converged
+    assert not quietly(sp.SquaredL2(center=b) @ twice, "pdal", x0=far, max_iter=1000).converged
 
 
 @pytest.mark.parametrize("name", ["auto", "pdal"])
