@@ -1,6 +1,12 @@
+import os
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The workers of xdist inherit these. They fill the cores, so spinning threads only slow them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 # No deadline, since the first example pays for compiling.
 settings.register_profile(

@@ -15,7 +15,7 @@ from splitting.algorithms._newton._form import Fit, as_fit, is_bounded_below
 
 #: For a loss with kinks, ADMM is quicker below this work of a product. So it is, with a sparse
 #: factorisation, where the lines of the matrix have fewer entries than this, as differences do.
-_COSTLY, _FULL = 2 * STEP, 10
+_COSTLY, _FULL = STEP, 10
 
 
 def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:

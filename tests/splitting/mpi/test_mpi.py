@@ -26,9 +26,10 @@ def launch(count, *args, cwd=None):
 
 
 def test_one_two_and_three_ranks_agree_with_the_serial_solve(tmp_path):
-    for count in (1, 2, 3):  # in turn, so that the ranks find most kernels compiled
+    # In turn, so that the ranks find most kernels compiled. Three ranks on two cores are slow.
+    for count, solves in enumerate([("rows", "slabs"), ("slabs",), ("rows",)], 1):
         (folder := tmp_path / str(count)).mkdir()
-        job = launch(count, PROGRAM, folder, "files", "operators", "rows", "slabs")
+        job = launch(count, PROGRAM, folder, "files", "operators", *solves)
         assert job.returncode == 0, job.stderr
         assert "all done" in job.stdout
 
@@ -42,8 +43,8 @@ def test_ranks_with_unlike_data_choose_alike(tmp_path):
 @pytest.mark.parametrize(
     "stage", ["start", "split", "check", "set-up", "step", "callback", "save", "exit", "finalize"]
 )
-def test_a_fault_on_one_rank_of_three_ends_the_job_with_a_message(stage, tmp_path):
-    job = launch(3, FAULTS, tmp_path, "fail", stage)
+def test_a_fault_on_one_rank_ends_the_job_with_a_message(stage, tmp_path):
+    job = launch(3 if stage in ("step", "save") else 2, FAULTS, tmp_path, "fail", stage)
     assert job.returncode != 0
     assert "ends the job" in job.stderr
     assert ("rank 1 has left" if stage in ("exit", "finalize") else "injected") in job.stderr

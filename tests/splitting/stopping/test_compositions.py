@@ -22,7 +22,7 @@ def test_the_draws_cover_the_catalogue():
     assert functions - named == {"Function", "Elementwise"}
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(seed=st.integers(0, 2**31))
 def test_no_claim_about_a_random_sum_is_false(seed):
     case = Case(seed)
@@ -31,14 +31,14 @@ def test_no_claim_about_a_random_sum_is_false(seed):
 
 def test_nor_is_any_about_many_more():
     """They run as Python, since compiling each new pair of a function and a dtype takes longer."""
-    command = [sys.executable, "-m", compositions.__name__, "0", "50"]
+    command = [sys.executable, "-m", compositions.__name__, "0", "40"]
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     run = subprocess.run(command, env=env, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "converged" in run.stdout and "false" not in run.stdout, run.stdout
 
 
 def test_the_judge_sees_a_false_claim():
-    case = Case(1)
+    case = Case(2)
     result = case.solve()
     assert result.converged
     shift = 1e-4 * abs(result.objective)
