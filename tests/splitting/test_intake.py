@@ -248,6 +248,7 @@ CALLS = {
     "Broadcast": lambda u: products(u, sp.Broadcast(3, (2, 3))),
     "NUFFT": lambda u: products(u, sp.NUFFT(4, u(V[:, None]))),
     "Radon": lambda u: products(u, sp.Radon((2, 3), u(V))),
+    "Radon: fbp": lambda u: sp.Radon((2, 2), [0.0, 1.0], 3).fbp(u(X)),
     "Reshape": lambda u: products(u, sp.Reshape((2, 3), 6)),
     "Convolution": lambda u: products(u, sp.Convolution(u(X), (3, 4))),
     "Convolution: separable": lambda u: sp.Convolution(u([[1, 2], [2, 4]]), (2, 3)) @ u(X),

@@ -10,8 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._base import Builtin, Subset, Traits
+from operators._catalogue._radon._fbp import filtered_back_projection
 from operators._catalogue._radon._joseph import BackProjection, Projection, Rays, traced
-from operators._runtime import Action, DType, as_count, as_number, as_real, as_shape
+from operators._runtime import (
+    Action,
+    Array,
+    DType,
+    as_count,
+    as_number,
+    as_real,
+    as_shape,
+    require_shape,
+)
 
 #: Subsets for "spdhg" have at least this many angles, and there are at most this many of them.
 _FEWEST_ANGLES, _MOST_SUBSETS = 2, 30
@@ -77,6 +87,7 @@ class Radon(Builtin):
         count = as_count(detectors, "detectors", 1)
         self._cells = (np.arange(count) - (count - 1) / 2 - offset) * spacing
         self._angles, self._distances = angles.astype(float), (source, behind)
+        self._spacing = spacing
         self.out_shape = (*self.in_shape[:-2], angles.size, count)
         self._declared = Traits(work=float(angles.size * math.prod(self.in_shape)), even=True)
         self._at = functools.partial(
@@ -87,6 +98,28 @@ class Radon(Builtin):
             offset=offset,
             source_distance=source_distance,
             detector_distance=behind,
+        )
+
+    def fbp(self, sinogram: ArrayLike) -> Array:
+        """Return the filtered back-projection: an x with Ax ≈ sinogram, in one pass.
+
+        Each view is filtered by the ramp |ν|, and smeared back along its rays. Angles may be
+        uneven. Parallel beams need half a turn, and a fan that much more than its own angle.
+
+        Args:
+            sinogram: real, and shaped like Ax. The result has its precision.
+
+        Examples:
+            >>> A = sp.Radon((16, 16), np.linspace(0, np.pi, 40, endpoint=False))
+            >>> print(A.fbp(A @ np.ones((16, 16)))[6:10, 6:10].mean().round(2))
+            1.0
+        """
+        sinogram = require_shape(as_real(sinogram, "sinogram"), self.out_shape, "sinogram")
+        source, behind = self._distances
+        zoom, slices = 1 + behind / source, sinogram.reshape(-1, *self.out_shape[-2:])
+        geometry = self._angles, self._cells / zoom, self._spacing / zoom, source
+        return filtered_back_projection(slices, self.in_shape[-2:], *geometry).reshape(
+            self.in_shape
         )
 
     @functools.cached_property

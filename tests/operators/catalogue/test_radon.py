@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from skimage.transform import radon
+from skimage.transform import iradon, radon
 
 import splitting as sp
 from splitting.testing import check_operator
@@ -88,3 +88,41 @@ def test_subsets_share_out_the_sinogram(rng):
 def test_a_bad_geometry_is_named(arguments, match):
     with pytest.raises(ValueError, match=match):
         sp.Radon(**{"shape": (8, 8), "angles": [0.0]} | arguments)
+
+
+GOLDEN = np.arange(233) * np.pi * (3 - 5**0.5)
+SCANS = {
+    "half a turn": (np.linspace(0, np.pi, 150, endpoint=False), None),
+    "a whole turn, with both ends": (np.linspace(0, 2 * np.pi, 301), None),
+    "golden angles": (GOLDEN, None),
+    "crowded on one side": (np.pi * np.linspace(0, 1, 250, endpoint=False) ** 1.5, None),
+    "a fan": (GOLDEN, (150.0, 80.0)),
+    "a short fan": (np.linspace(5, 5 + 1.45 * np.pi, 250), (150.0, 80.0)),
+}
+
+
+@pytest.mark.parametrize("scan", SCANS)
+def test_filtered_back_projection_recovers_the_ellipses(scan):
+    angles, fan = SCANS[scan]
+    geometry = dict(zip(("source_distance", "detector_distance"), fan or (), strict=False))
+    A = sp.Radon((2, *SHAPE), angles, spacing=0.8, offset=-3.25, **geometry)
+    count, turn = A.out_shape[-1], np.exp(1j * angles)[:, None]
+    cells = (np.arange(count) - (count - 1) / 2 + 3.25) * 0.8
+    directions = turn * (cells + 1j * sum(fan) if fan else 1j)
+    exact = chords(turn * (-1j * fan[0] if fan else cells), directions)
+    images, truth = A.fbp(np.stack([exact, -2 * exact]).astype("f4")), picture()
+    assert images.dtype == np.float32
+    assert np.linalg.norm(images[0] - truth) < 0.07 * np.linalg.norm(truth)
+    assert images[0, 50:60, 55:75].mean() == pytest.approx(1, abs=0.003)
+    np.testing.assert_allclose(images[1], -2 * images[0], atol=1e-5)
+
+
+@pytest.mark.parametrize("share", [1, 2 / 3])
+def test_filtered_back_projection_is_scikit_images(share):
+    angles = np.linspace(0, share * np.pi, 60, endpoint=False)
+    A = sp.Radon((89, 89), angles, 129)
+    b = A @ picture()[:89, 15:104]
+    theirs = iradon(b.T, np.degrees(angles), 89, circle=False)  # it takes them to fill half a turn
+    np.testing.assert_allclose(A.fbp(b), share * theirs, atol=1e-9)
+    with pytest.raises(ValueError, match="sinogram has shape"):
+        A.fbp(b.T)
