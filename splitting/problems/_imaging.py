@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Convolution
-from operators._runtime import Array, as_axes, as_number, as_real, with_masks
+from operators._catalogue._convolution._boundary import BOUNDARIES, margins
+from operators._runtime import Array, Shape, as_axes, as_number, as_real, with_masks
 from proxes import L1, Box, Function, KullbackLeibler, SquaredL2
 from proxes._base import Pair
 from proxes._parameters import as_bound, require_fit
@@ -86,7 +87,9 @@ def deblur(
         kernel: an array with an axis for each axis of the data but `channel_axis`. It is used as
             given: it is not normalised.
         weight: the factor of the regulariser, at least 0.
-        boundary: as in `Convolution`, but not "valid".
+        boundary: as in `Convolution`, but not "valid"; or "unknown", for a frame cut from a larger
+            scene. Then x reaches beyond the data as far as the kernel does, and `problem.image`
+            cuts it to their shape.
         noise: "gaussian", "impulse" or "poisson", as in `denoise`.
         regularizer: "tv", "huber" or "tgv", as in `denoise`.
         channel_axis: the axis of the colours, along which nothing is differentiated; None if there
@@ -111,12 +114,25 @@ def deblur(
         raise ValueError(f"kernel has {taps.ndim} axes, but the data have {wanted} to blur{hint}")
     if noise == "poisson" and (taps.size and taps.min() < 0):
         raise ValueError("kernel must not be negative with Poisson noise")
-    if boundary == "valid":
-        raise ValueError("boundary must keep the shape; for 'valid', write the objective with it")
-    K = Convolution(taps if axis is None else np.expand_dims(taps, axis), b.shape, boundary)
+    if boundary not in (names := [*BOUNDARIES, "unknown"]):
+        hint = '; for "valid", take "unknown"' * (boundary == "valid")
+        raise ValueError(f"boundary must be one of {', '.join(names)}, not {boundary!r}{hint}")
+    taps = taps if axis is None else np.expand_dims(taps, axis)
+    if not taps.size:
+        raise ValueError(f"kernel must not be empty, but has shape {np.shape(kernel)}")
     gain = float(taps.sum()) if taps.min() >= 0 and taps.any() else 1.0
+    start, frame = _clip(b / gain, low, high), None
+    if boundary == "unknown":
+        border = [margins(length) for length in taps.shape]
+        frame = tuple(slice(a, a + n) for (a, _), n in zip(border, b.shape, strict=True))
+        start, low, high = (_extended(a, b.shape, border) for a in (start, low, high))
+    K = Convolution(taps, start.shape, "valid" if frame else boundary)
     terms = [(misfit_of(noise, b), K), *box_terms(low, high)]
-    return from_ranges(partial(_fitting, R, terms, _clip(b / gain, low, high), gain), _range(b))
+    return from_ranges(partial(_fitting, R, terms, start, gain, frame=frame), _range(b))
+
+
+def _extended(array: Any, shape: Shape, border: list[tuple[int, int]]) -> Any:
+    return np.pad(np.broadcast_to(array, shape), border, "edge") if np.ndim(array) else array
 
 
 def inpaint(
@@ -176,9 +192,16 @@ def _range(b: Array) -> tuple[float, float]:
 
 
 def _fitting(
-    R: Regularizer, terms: list[Pair], start: Array, gain: float, ranges: Array
+    R: Regularizer,
+    terms: list[Pair],
+    start: Array,
+    gain: float,
+    ranges: Array,
+    frame: tuple[slice, ...] | None = None,
 ) -> Restoration:
-    return R.problem(terms, start, float(start.dtype.type(np.ptp(ranges[0]))) / gain)
+    problem = R.problem(terms, start, float(start.dtype.type(np.ptp(ranges[0]))) / gain)
+    object.__setattr__(problem, "_frame", frame)
+    return problem
 
 
 def _filling(

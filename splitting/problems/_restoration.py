@@ -34,6 +34,8 @@ class Restoration(Problem):
 
     #: What builds it from ranges of the data, and the (least, largest) that it was built from.
     _recipe: tuple[Callable[[Array], Restoration], Array] | None = None
+    #: The part of the image that the data show, if it is larger.
+    _frame: tuple[slice, ...] | None = None
 
     def __init__(
         self, f: Function | list[Function], g: object, A: LinearOperator, start: Array
@@ -44,7 +46,7 @@ class Restoration(Problem):
     def image(self, result: Result | ArrayLike) -> Array:
         """Return the image in a result or in a point x, shaped like the data.
 
-        It is x itself unless the regulariser is TGV, whose x also holds a vector field.
+        It is x itself, unless x also holds TGV's vector field or an unknown border.
 
         Args:
             result: what `solve` returned for this problem, or an array like its x.
@@ -52,7 +54,8 @@ class Restoration(Problem):
         x = result.x if isinstance(result, Result) else as_array(result, "result", finite=False)
         require_shape(x, tuple(self.A.in_shape), "the result's x")
         layout = self.A._traits.in_layout
-        return layout.split(x)[0] if layout else x
+        image = layout.split(x)[0] if layout else x
+        return image[self._frame] if self._frame else image
 
     def _among(self, space: Space) -> Problem:
         if self._recipe is None:

@@ -5,7 +5,8 @@ import pickle
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
+from skimage.data import camera
 
 import splitting as sp
 from splitting.problems import deblur, denoise, inpaint, lasso
@@ -183,3 +184,36 @@ def test_a_late_gap_survives_single_precision(rng):
         sp.problems.inpaint(image, 2.0, mask=image > 1040, regularizer="tgv"), tol=1e-2
     )
     assert result.converged
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "poisson"])
+def test_an_unknown_border_is_solved_for(noise):
+    problem = deblur(IMAGE, KERNEL, 0.02, boundary="unknown", noise=noise, bounds=(0, IMAGE + 1))
+    x, (down, right) = cp.Variable(49), np.split(difference_matrix((7, 7)), 2)
+    z, b = dense(lambda x: signal.convolve(x, KERNEL, "valid"), (7, 7)) @ x, IMAGE.ravel()
+    misfit = cp.sum_squares(z - b) / 2 if noise == "gaussian" else cp.sum(cp.kl_div(b, z))
+    tv = cp.sum(cp.norm(cp.vstack([down @ x, right @ x]), axis=0))
+    bounds = [x >= 0, x <= np.pad(IMAGE + 1, [(1, 1), (0, 1)], "edge").ravel()]
+    optimum = cp.Problem(cp.Minimize(misfit + 0.02 * tv), bounds).solve(cp.CLARABEL)
+    assert sp.solve(problem).objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("regularizer", ["tv", "tgv"])
+@pytest.mark.parametrize("channel_axis", [None, 2])
+def test_the_image_within_an_unknown_border_lies_where_the_data_do(regularizer, channel_axis):
+    shape = (3, 4) if channel_axis else (3, 4, 2)
+    impulse = np.zeros(shape)
+    impulse[tuple(n // 2 for n in shape)] = 1
+    options = {"regularizer": regularizer, "channel_axis": channel_axis}
+    problem = pickle.loads(pickle.dumps(deblur(COLOUR, impulse, 0, boundary="unknown", **options)))
+    np.testing.assert_array_equal(problem.image(problem._guess), COLOUR)
+    assert problem.objective(problem._guess) == 0
+
+
+def test_a_frame_cut_from_a_scene_does_not_ring():
+    scene, shake = camera()[100:200, 200:300] / 255, np.eye(9) / 9
+    b, errors = signal.convolve(scene, shake, "valid"), {}
+    for boundary in ("reflect", "unknown"):
+        problem = deblur(b, shake, 2e-4, boundary=boundary)
+        errors[boundary] = np.std(problem.image(sp.solve(problem, tol=1e-2)) - scene[4:-4, 4:-4])
+    assert errors["unknown"] < 0.6 * errors["reflect"]
