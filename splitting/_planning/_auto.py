@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from operators._costs import STEP
+import math
+
+from operators._costs import BLAS_ENTRY, STEP
 from operators._runtime import DType
 from proxes._calculus._terms import Term
 from proxes._kernels._pointwise import is_fusable
@@ -16,6 +18,8 @@ from splitting.algorithms._newton._form import Fit, as_fit, is_bounded_below
 #: For a loss with kinks, ADMM is quicker below this work of a product. So it is, with a sparse
 #: factorisation, where the lines of the matrix have fewer entries than this, as differences do.
 _COSTLY, _FULL = STEP, 10
+#: Semismooth Newton needs many factorisations. Each may cost so many cheap iterations.
+_SOLVE = 10
 
 
 def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
@@ -53,12 +57,19 @@ def _for_a_fit(fit: Fit[Term]) -> tuple[Strategy, str] | None:
     loss, f = fit.loss, fit.penalty[0]
     if not all(map(is_bounded_below, (loss, *fit.penalty))) or loss.traits.finite is False:
         return None
+    M = fit.matrix
+    largest = (_SOLVE * (2 * loss.B.cost + STEP) * 3 / BLAS_ENTRY) ** (1 / 3)
     if not fit.is_smooth:
-        M = fit.matrix
-        pays = f.traits.entrywise and M.size >= _FULL * min(M.shape) and loss.B.cost >= _COSTLY
+        # Beside a ridge, conjugate gradients stand in for a factorisation that would fill in.
+        is_cheap = M.shape[1] <= largest or (
+            f.traits.hessian is not None and M.size < math.prod(M.shape)
+        )
+        is_large = M.size >= _FULL * min(M.shape) and loss.B.cost >= _COSTLY
+        pays = f.traits.entrywise and is_cheap and is_large
         return (SSNAL(), "it is a large fit whose loss has kinks") if pays else None
     if not f.traits.entrywise:
-        return SSNAL(), "it is a fit whose penalty couples entries"
+        pays = min(M.shape) <= largest
+        return (SSNAL(), "it is a fit whose penalty couples entries") if pays else None
     is_square = loss.traits.hessian is not None or loss.h.lipschitz == loss.h.strong_convexity
     if is_square and is_fusable(f.h) and f.h._holds_at_zero(f.shape).any():
         return ActiveSet(), "it is least squares, and f holds entries at 0"

@@ -57,8 +57,7 @@ class Fitting(Strategy):
         reward = LOCAL.distance(v.u, loss.y) ** 2 / loss.sigma
         if move.gain <= _SOLVED * reward or move.is_round_off or not move.length:
             steps, v.restarted_at = s.iteration + 1 - v.restarted_at, s.iteration + 1
-            loss.y = v.u
-            loss.sigma *= next((by for most, by in _GROWTH.items() if steps <= most), 1.0)
+            loss.advance(v.u, next((by for most, by in _GROWTH.items() if steps <= most), 1.0))
             v.renew()
 
     def _is_hopeful(self, s: Iterates) -> bool:

@@ -9,6 +9,11 @@ from proxes._derivative import Derivative, entrywise
 from proxes._numerics import ratio
 from splitting._state import Summand
 
+#: A Hessian that is a difference stays positive by this share of its diagonal.
+_CANCELLED = 1e-13
+#: How far σ may grow. With no feasible point it would overflow before a ray is found.
+_WIDEST = 1e10
+
 
 class Loss:
     """A smooth g."""
@@ -36,7 +41,7 @@ class Loss:
             return entrywise(constant, z.shape)
         W = self.term.h._hessian_at(z.reshape(self.term.shape))
         assert W
-        return W
+        return W._replace(diagonal=(1 + _CANCELLED) * W.diagonal) if W.sign < 0 else W
 
     @property
     def steepest(self) -> float:
@@ -58,11 +63,17 @@ class Loss:
 class Envelope(Loss):
     """The part min g(w) + ⟨y, z − w⟩ + σ‖z − w‖²/2 of the augmented Lagrangian, for any g."""
 
-    _saved = ("y", "sigma")
+    _saved = ("y", "sigma", "_growth")
 
     def __init__(self, term: Summand, y: Array, sigma: float) -> None:
         super().__init__(term)
         self.y, self.sigma, self.is_quadratic = y, sigma, False
+        self._growth = 1.0
+
+    def advance(self, y: Array, factor: float) -> None:
+        """Take new multipliers, and a σ that is this many times larger."""
+        factor = min(factor, _WIDEST / self._growth)
+        self.y, self.sigma, self._growth = y, factor * self.sigma, factor * self._growth
 
     def gradient(self, z: Array) -> Array:
         v = (self.y + self.sigma * z).reshape(self.term.shape)

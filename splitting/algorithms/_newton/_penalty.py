@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -91,7 +92,8 @@ class Penalty:
         """Whether f ignores each entry, as it does an intercept."""
         if not self.is_entrywise:  # the prox of a norm with an endless step projects onto those
             return self.derivative(np.zeros(self._shape), FAR).main_diagonal > 1 - 1e-12
-        far, f = np.full(self._shape, FAR), self._terms[0]
-        if f.traits.cofinite:
+        far = np.full(math.prod(self._shape), FAR)
+        if self._terms[0].traits.cofinite:
             return np.zeros(far.size, bool)
-        return np.ravel((f.conjugate_nearest(far) == 0) & (f.conjugate_nearest(-far) == 0))
+        # f is constant between two minimisers, and only those stay under an endless step.
+        return (self.prox(far, FAR**2) == far) & (self.prox(-far, FAR**2) == -far)

@@ -214,6 +214,42 @@ def test_a_users_loss_gets_its_curvature_by_differences(algorithm, rng):
     np.testing.assert_allclose(result.x, np.r_[peer.coef_, peer.intercept_], rtol=1e-3, atol=1e-4)
 
 
+class Modulus(sp.Elementwise):
+    @staticmethod
+    def scalar_value(x, weight):
+        return weight * abs(x)
+
+    @staticmethod
+    def scalar_prox(v, step, weight):
+        return v - min(max(v, -step * weight), step * weight)
+
+
+@pytest.mark.parametrize("algorithm", BOTH)
+def test_a_users_penalty_frees_only_the_entries_that_it_ignores(algorithm, rng):
+    A, weights = np.c_[np.ones(60), rng.standard_normal((60, 8))], np.r_[0, np.full(8, 5.0)]
+    fit = sp.SquaredL2(center=3 + A[:, 1] + rng.standard_normal(60)) @ A
+    result, ours = (
+        sp.solve(fit + Modulus(weight=weights), algorithm),
+        sp.solve(fit + sp.L1(weights)),
+    )
+    assert result.objective == pytest.approx(ours.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("penalty", [sp.L1(0.1), sp.GroupLasso(0.1, labels=np.arange(7))])
+def test_a_column_that_no_class_share_depends_on(penalty, rng):
+    A, shares = np.c_[rng.standard_normal((40, 6)), np.ones(40)], np.eye(40)[:4].mean(axis=0)
+    x = cp.Variable(7)
+    value = cp.log_sum_exp(A @ x) - shares @ A @ x + 0.1 * cp.norm1(x)
+    optimum = cp.Problem(cp.Minimize(value)).solve(cp.CLARABEL)
+    assert sp.solve(sp.Multinomial(data=shares) @ A + penalty).objective == pytest.approx(optimum)
+
+
+def test_a_fit_with_no_feasible_point_gets_its_ray(rng):
+    objective = sp.Point(rng.random(40)) @ rng.standard_normal((40, 5)) + sp.L1()
+    with pytest.warns(sp.ConvergenceWarning):
+        assert sp.solve(objective, "ssnal", max_iter=2000).status == "infeasible"
+
+
 FITS = {
     "sweeps": ("prox-newton", lambda A, w: sp.Logistic() @ A + sp.L1(w)),
     "equations": ("prox-newton", lambda A, w: sp.Logistic() @ A + sp.SquaredL2(w)),

@@ -130,3 +130,18 @@ def test_a_signal_is_denoised_by_the_direct_prox(dtype, rng):
         sp.L1() @ sp.Gradient(50, boundary="wrap"),
     ):
         assert sp.solve(fit + other, tol=1e-4).algorithm != "direct prox"
+
+
+@pytest.mark.parametrize(
+    ("shape", "loss", "penalty", "is_newtons"),
+    [
+        ((3000, 40), sp.Hinge(), sp.L1(), True),
+        ((3000, 2000), sp.Hinge(), sp.L1(), False),
+        ((3000, 2000), sp.Hinge(), sp.SquaredL2(), True),
+        ((40, 2000), sp.Logistic(), sp.GroupLasso(labels=np.arange(2000) // 4), True),
+        ((3000, 2000), sp.Logistic(), sp.GroupLasso(labels=np.arange(2000) // 4), False),
+    ],
+)
+def test_semismooth_newton_runs_where_its_equations_are_cheap(shape, loss, penalty, is_newtons):
+    A = scipy.sparse.random(*shape, 20 / shape[1], "csr", random_state=0)
+    assert (sp.solve(loss @ A + penalty, tol=0, max_iter=0).algorithm == "ssnal") == is_newtons

@@ -84,7 +84,7 @@ def test_without_the_jit_kernels_run_as_python(python):
     assert [*map(float, plain)] == pytest.approx([*map(float, compiled)])
 
 
-def test_compiling_is_announced_on_a_terminal_and_costs_no_max_time(tmp_path, python):
+def test_compiling_is_announced_on_a_terminal_and_costs_no_max_time(python):
     script = """
         import io, sys, time, splitting as sp
         from operators._runtime._compiler import _cache
@@ -103,4 +103,4 @@ def test_compiling_is_announced_on_a_terminal_and_costs_no_max_time(tmp_path, py
         result = sp.solve(objective, "pda", tol=0, max_iter=3, max_time=1.9)
         print(result.status, sys.stderr.getvalue().count("compiling kernels"))
     """
-    assert python(script, NUMBA_CACHE_DIR=tmp_path).stdout == "max_iter 1\n"
+    assert python(script).stdout == "max_iter 1\n"

@@ -22,8 +22,8 @@ SOLVE = """
     for package in (operators, proxes, sp):
         assert package.__file__.startswith(os.environ["PYTHONPATH"])
     with install_recorder("numba:compile") as compiled:
-        x = sp.solve(sp.problems.denoise([0.0, 1.0], 0.3), "pda", tol=1e-10).x
-    assert abs(x - [0.3, 0.7]).max() < 1e-4
+        x = sp.L1().prox(sp.Diagonal([2.0, 3.0]) @ [1.0, 1.0], 0.5)
+    assert x.tolist() == [1.5, 2.5]
     print(len(compiled.buffer))
 """
 
