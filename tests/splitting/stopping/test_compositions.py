@@ -38,10 +38,10 @@ def test_nor_is_any_about_many_more():
 
 
 def test_the_judge_sees_a_false_claim():
-    case = Case(2)
+    case = Case(1)
     result = case.solve()
     assert result.converged
-    shift = 1e-2 * abs(result.objective)
+    shift = 1e-4 * abs(result.objective)
     for field in ("objective", "bound"):
         assert case.faults(sp.Result(**vars(result) | {field: getattr(result, field) + shift}))
     assert case.faults(sp.Result(**vars(result) | {"status": "infeasible"}))
