@@ -13,7 +13,7 @@ from splitting._state import Iterates, Summand, Variables
 from splitting.algorithms._newton._directions import Aim, Direction, Directions
 from splitting.algorithms._newton._form import Fit
 from splitting.algorithms._newton._loss import Envelope, Loss, secant_curvature
-from splitting.algorithms._newton._method import Line, Newton
+from splitting.algorithms._newton._method import Line, Newton, dot
 from splitting.algorithms._newton._penalty import Penalty
 from splitting.algorithms._newton._working_set import FEWEST, price
 
@@ -148,16 +148,16 @@ class Descent(Variables):
             values = f.value(x), f.value(end)
             rise, noise = values[1] - values[0], 1e-14 * sum(map(abs, values))
         else:
-            rise, noise = float(f.gradient(x) @ (d := end - x)), 0.0
-            bend, longest = float(d @ (f.ridge * d)), _LONGEST
+            rise, noise = dot(f.gradient(x), d := end - x), 0.0
+            bend, longest = dot(d, f.ridge * d), _LONGEST
 
         def at(t: float) -> tuple[float, Array]:
             u = self.loss.gradient(z + t * image)
-            return float(u @ image) + rise + t * bend, u
+            return dot(u, image) + rise + t * bend, u
 
-        if noise and abs(slope := float(self.u @ image) + rise) <= noise:
+        if noise and abs(slope := dot(self.u, image) + rise) <= noise:
             rise -= slope + noise  # the values of f can no longer tell, so the model is trusted
-        return Line(float(self.u @ image) + rise, self.u, at, longest)
+        return Line(dot(self.u, image) + rise, self.u, at, longest)
 
     def conclude(self, s: Iterates, found: Direction, move: Move) -> None:
         """Publish the iterates, choose the next columns, and ask for a check if it should pass."""
@@ -192,7 +192,7 @@ class Descent(Variables):
             self.entries, self.missed, self.slope = np.arange(self.x.size), 0, None
             return
         slope = self.A.adjoint(y)
-        step = self.size / (float(slope @ slope) or 1.0) or 1.0
+        step = self.size / (dot(slope, slope) or 1.0) or 1.0
         self.entries, self.missed = price(self.f, self.x, slope, step, self.entries)
         self.slope = slope if y is self.u else None
 

@@ -15,6 +15,7 @@ from splitting._state import Workspace
 from splitting._state._design import Design
 from splitting.algorithms._newton._hessian import Columns, Gram, Table
 from splitting.algorithms._newton._linear import Equations, by_outputs, weighted_rows
+from splitting.algorithms._newton._method import dot
 from splitting.algorithms._newton._model import LEAST, Model
 from splitting.algorithms._newton._penalty import Penalty
 from splitting.algorithms._newton._working_set import FEWEST
@@ -106,12 +107,10 @@ class Directions:
         self.work = 0.0 if equations.method.is_exact and A.outputs == 1 else equations.work
         self.wasted += equations.work * equations.is_cut_short
         # The conjugate of a ridge prices the residual. Elsewhere it gains as the whole has.
-        gain, size = -float(slope @ d), float(slope @ slope)
-        gap = float(
-            left @ (left * np.where(ridge > 0, np.divide(0.5, ridge), size and gain / size))
-        )
-        noise = is_single and self._eps * math.sqrt(float(u @ u) / u.size * float(A.squares @ d**2))
-        tau = float(d @ d) / gain if gain > 0 else 1.0
+        gain, size = -dot(slope, d), dot(slope, slope)
+        gap = dot(left, left * np.where(ridge > 0, np.divide(0.5, ridge), size and gain / size))
+        noise = is_single and self._eps * math.sqrt(dot(u, u) / u.size * dot(A.squares, d**2))
+        tau = dot(d, d) / gain if gain > 0 else 1.0
         return Direction(slice(None), A, x + d, gap, tau, gain < noise)
 
     def on(
@@ -120,7 +119,7 @@ class Directions:
         """Minimise over these entries, or more. `slope` is A*u if that is at hand."""
         entries, B, H = self._hessian(entries, W)
         q = B.adjoint(u) if slope is None else slope[entries]
-        noise = self._eps * math.sqrt(float(u @ u) / (float(W.diagonal.max()) or 1.0))
+        noise = self._eps * math.sqrt(dot(u, u) / (float(W.diagonal.max()) or 1.0))
         model = Model(H, self._f, entries, q, x, self._least, noise)
         can_sweep = self._sweeps and (isinstance(H, Table) or not H.B.is_dense)
         spare = (self._A.cost + 5 * STEP) * aim.is_complete

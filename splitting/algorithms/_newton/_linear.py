@@ -21,6 +21,7 @@ from operators._normal import (
 from operators._runtime import LOCAL, Array, Matrix
 from proxes._derivative import Derivative
 from splitting._state._design import Design
+from splitting.algorithms._newton._method import dot
 
 #: A factorisation may cost as much as this many iterations of conjugate gradients. A dense
 #: one may also cost this work, below which the search for a sparse one would not pay.
@@ -99,7 +100,7 @@ class Equations:
 
         def precondition(r: Array) -> Array:
             z = inverse(r) if k == 1 else inverse(r.reshape(-1, k)).ravel()
-            squares.append(float(r @ z))
+            squares.append(dot(r, z))
             return z if squares[-1] > share**2 * squares[0] else np.zeros_like(z)
 
         d, r = np.zeros_like(r), r.copy()

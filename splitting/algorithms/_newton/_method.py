@@ -10,6 +10,10 @@ import math
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
+from operators._runtime import Array
+
 T = TypeVar("T")
 
 #: A length will do once the slope has shrunk to this share.
@@ -73,3 +77,8 @@ def _search(line: Line[T]) -> tuple[float, T]:
             least, most = (0.2, 0.8) if low else (0.01, max(0.8 * high**0.5, 0.01))
             t = low + (high - low) * min(max(share, least), most)
     return low, before
+
+
+def dot(u: Array, v: Array) -> float:
+    """Return ⟨u, v⟩ on one thread. Those that BLAS would wake spin against a sparse product."""
+    return float(np.einsum("i,i", u, v))

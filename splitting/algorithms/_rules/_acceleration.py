@@ -24,7 +24,7 @@ class Vectors:
 
     def subtract(self, w: Array, shares: Array, rows: Array) -> None:
         """Take these shares of the rows from w."""
-        w -= shares @ rows
+        w -= np.einsum("i,ij", shares, rows)  # BLAS would wake its threads
 
 
 class Relaxation:
