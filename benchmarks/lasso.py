@@ -1,4 +1,4 @@
-"""The lasso to within 1e-10 of its optimum, set-up included.
+"""The lasso to within 1e-10 of its optimum, set-up included, on one thread.
 
 Every solver gets the loosest of its tolerances that reaches this, and its matrix by columns.
 """
@@ -14,7 +14,7 @@ import sklearn.linear_model
 
 import splitting as sp
 from benchmarks.fits import numbers, with_intercept
-from benchmarks.timing import head, medians, ms, per_iteration, row
+from benchmarks.timing import head, medians, ms, one_thread, per_iteration, row
 from examples.workloads import sparse_design, sparse_recovery
 
 
@@ -37,6 +37,7 @@ SOLVERS = {
 }
 
 
+@one_thread()
 def main():
     warnings.simplefilter("ignore")
     head("lasso", *SOLVERS, "our speed")

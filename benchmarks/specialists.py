@@ -14,13 +14,11 @@ import time
 import tracemalloc
 import warnings
 
-import numba
 import numpy as np
 import scipy.sparse
-from threadpoolctl import threadpool_limits
 
 from benchmarks.real_fits import CASES
-from benchmarks.timing import head, medians, ms, row
+from benchmarks.timing import head, medians, ms, one_thread, row
 
 TOLERANCES = 1e-2, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-11
 #: A peer is given up after a run that falls short in so many seconds, or in twice another's time.
@@ -85,15 +83,12 @@ def compare(name, case):
     return speed
 
 
+@one_thread()
 def main(words=()):
     warnings.simplefilter("ignore")
     head("fit", "matrix", "algorithm", "splitting", "the best peer", "our speed", "extra memory")
-    threads = numba.get_num_threads()
-    numba.set_num_threads(1)
-    with threadpool_limits(1):
-        chosen = [name for name in CASES if not words or any(word in name for word in words)]
-        speeds = [compare(name, CASES[name]()) for name in chosen]
-    numba.set_num_threads(threads)
+    chosen = [name for name in CASES if not words or any(word in name for word in words)]
+    speeds = [compare(name, CASES[name]()) for name in chosen]
     mean = statistics.geometric_mean(filter(None, speeds))
     row("geometric mean", *[""] * 4, f"{mean:.2f}×", "")
 

@@ -1,5 +1,6 @@
 """Measuring and reporting."""
 
+import contextlib
 import os
 import statistics
 import subprocess
@@ -8,9 +9,22 @@ import time
 import warnings
 from pathlib import Path
 
+import numba
+
 import splitting as sp
 
 ROOT = Path(__file__).parents[1]
+
+
+@contextlib.contextmanager
+def one_thread():
+    from threadpoolctl import threadpool_limits
+
+    before = numba.get_num_threads()
+    numba.set_num_threads(1)
+    with threadpool_limits(1):
+        yield
+    numba.set_num_threads(before)
 
 
 def medians(jobs, rounds=5):
