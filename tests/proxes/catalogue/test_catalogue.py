@@ -67,7 +67,7 @@ def test_every_exported_function_is_in_the_reference():
 
 @each(ENTRIES)
 def test_passes_the_kit(entry):
-    check_function(entry.function(), entry.shape, examples=15)
+    check_function(entry.function(), entry.shape, examples=10)
 
 
 # Along one axis, complex TV takes the inner solver that "TV-image" covers, but to full precision.

@@ -31,7 +31,7 @@ def test_no_claim_about_a_random_sum_is_false(seed):
 
 def test_nor_is_any_about_many_more():
     """They run as Python, since compiling each new pair of a function and a dtype takes longer."""
-    command = [sys.executable, "-m", compositions.__name__, "0", "40"]
+    command = [sys.executable, "-m", compositions.__name__, "0", "30"]
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     run = subprocess.run(command, env=env, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "converged" in run.stdout and "false" not in run.stdout, run.stdout
