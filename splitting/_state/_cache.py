@@ -31,12 +31,11 @@ class Cache:
         #: Σ age·log ωᵢ and Σ age, over the epochs of a `PrimalWeight`.
         self.log_weights = np.zeros(1)
         self.penalty: Penalty | None = None
-        #: For a fit: its matrix, the table of a quadratic loss, the equations of a quadratic
-        #: penalty with the work that they were allowed, and the reach of proximal steps.
+        #: For a fit: its matrix, the table of a quadratic loss, and the equations of a quadratic
+        #: penalty with the work that they were allowed.
         self._design: Design | None = None
         self.gram: Gram | None = None
         self.equations: tuple[Equations, float] | None = None
-        self.reach = 1.0
 
     @functools.cached_property
     def factors(self) -> Factors | None:

@@ -78,7 +78,7 @@ class Directions:
         #: The table of a quadratic loss, which a path keeps.
         self.gram: Gram | None = None
         #: That of the proximal point method, and the work of conjugate gradients that have failed.
-        self.reach, self.wasted = work.cache.reach, 0.0
+        self.reach, self.wasted = 1.0, 0.0
         #: The work of the iterative parts of the last direction.
         self.work = 0.0
 

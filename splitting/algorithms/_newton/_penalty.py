@@ -34,8 +34,6 @@ class Penalty:
         self._groups: Array | None = None
         if is_single and type(first.h) in (GroupLasso, SparseGroupLasso):
             self._groups = np.broadcast_to(first.h._labels, self._shape).ravel()  # type: ignore[attr-defined]
-        #: Whether each entry, or each group, may have a step of its own.
-        self.is_separable = self.is_entrywise or self._groups is not None
 
     def largest(self, sizes: Array) -> Array | float:
         """Return for each entry the largest of the sizes over all that share its step."""
