@@ -163,6 +163,7 @@ def test_max_time_holds_during_a_check(monkeypatch):
         return original(*arguments)
 
     monkeypatch.setattr(Stacked, "_linearised", slow)
+    monkeypatch.setattr("splitting._stopping._stacked._FIRST_DAMPING", 10.0)  # for several steps
     objective = sp.LInf(center=b) @ A
     assert sp.solve(objective, "pda", tol=1e-1).converged and len(calls) > 1
     calls.clear()
