@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Self
 
@@ -11,6 +12,7 @@ from operators._runtime import Array, Product, combine, epsilon
 from proxes._base import Step
 from proxes._inexact._metric import EUCLIDEAN
 from splitting._state import Summand
+from splitting._stopping._round_off import gain, round_off
 
 
 class TermAtPoint:
@@ -38,6 +40,13 @@ class TermAtPoint:
     def distance(self) -> float:
         """How far Bx lies from the domain."""
         return 0.0 if self.excess is None else self.term.space.norm(self.excess)
+
+    @functools.cached_property
+    def gain(self) -> float:
+        """By how much round-off in x can lower the value."""
+        if not (term := self.term).traits.has_value:
+            return 0.0
+        return gain(term, self.inside, term.row_sums(round_off(self._x, places=8) * abs(self._x)))
 
     def project(self, eps: float) -> Self:
         """Move into the domain. An iterative prox is found to the precision eps."""

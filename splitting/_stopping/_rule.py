@@ -219,22 +219,32 @@ class Measurement:
     def _is_zero(self, error: float) -> bool:
         """Say whether the objective is round-off, if an error this large leaves that open."""
         size = abs(self.objective)
-        return size <= 100 * error < math.inf and size <= self._check.small and size <= self._gain
+        return size <= 100 * error < math.inf and size <= self._check.small and self._is_explained
 
     @functools.cached_property
-    def _gain(self) -> float:
-        """The part of the objective that round-off in x, and in the values, can explain."""
-        share, total = round_off(self._x, places=8), 0.0
-        for term, point in zip(self._check.terms, self.points, strict=True):
-            total += share * (abs(point.value) + abs(term.traits.constant) + share * term.tail)
-            if term.traits.has_value:
-                total += gain(term, point.inside, term.row_sums(share * abs(self._x)))
-        return 1.05 * total
+    def _is_explained(self) -> bool:
+        """Whether round-off explains the whole objective. A cheap term often refutes that."""
+        points = self.points
+        most = [point.value - point.term.least for point in points]
+        for i in sorted(range(len(points)), key=lambda i: points[i].term.B.cost):
+            if self._explained(most) < abs(self.objective):
+                return False
+            most[i] = points[i].gain
+        return abs(self.objective) <= self._explained(most)
+
+    def _explained(self, gains: list[float]) -> float:
+        """Return what such gains and the round-off in the values can explain together."""
+        share, terms = round_off(self._x, places=8), self._check.terms
+        sizes = (
+            abs(p.value) + abs(t.traits.constant) + share * t.tail
+            for t, p in zip(terms, self.points, strict=True)
+        )
+        return 1.05 * (share * sum(sizes) + sum(gains))
 
     @functools.cached_property
     def noise(self) -> float:
         """The part of the error that round-off can explain: that, and what it does through y."""
-        share, total = round_off(self._x), 2 * self._gain
+        share, total = round_off(self._x), 2 * self._explained([p.gain for p in self.points])
         for term, y in zip(self._check.terms, self._check.duals(self._x, self._y), strict=True):
             if term.traits.has_conjugate and term.traits.has_closed_prox and not term.hessian:
                 total += 2 * gain(term.dual, term.conjugate_nearest(y), share * abs(y))
