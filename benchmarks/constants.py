@@ -15,10 +15,11 @@ import numpy as np
 import scipy.signal
 
 import splitting as sp
+from benchmarks import scenes
 from benchmarks.fits import tables as raw_fits
 from benchmarks.suite import cases
 from benchmarks.timing import ROOT, head, quietly, row
-from benchmarks.tomography import phantom_scan, projector
+from benchmarks.tomography import foreign, phantom_scan, projector
 from examples.workloads import cameraman, sparse_design, sparse_recovery
 
 FITTED = re.compile(r"^(\w+) = (.+?)  # fitted: (\w+), against (.+)$", re.MULTILINE)
@@ -73,7 +74,17 @@ def inexact():
 
 def scans():
     A = projector()
-    return [(phantom_scan(A)(A), {"tol": tol}) for tol in (1e-1, 1e-2, 1e-3)]
+    return [(phantom_scan(A)(foreign(A)), {"tol": tol}) for tol in (1e-1, 1e-2, 1e-3)]
+
+
+def ramps():
+    return [(build(), {"tol": 1e-3}) for build in scenes.scans().values()]
+
+
+def blurs():
+    photo, kernels = cameraman(128), (scenes.shake(13), scenes.disk(4))
+    models = {}, {"boundary": "reflect"}, {"noise": "poisson"}, {"noise": "impulse"}
+    return [(scenes.deblurring(photo, k, 2e-3, **model), {}) for k in kernels for model in models]
 
 
 def lassos():
@@ -89,7 +100,7 @@ def lassos():
 
 SETS = {
     f.__name__: functools.cache(f)
-    for f in (suite, admm, late, tables, images, inexact, scans, lassos)
+    for f in (suite, admm, late, tables, images, inexact, scans, ramps, blurs, lassos)
 }
 
 

@@ -82,6 +82,17 @@ class Window(NamedTuple):
     periodic: bool
 
 
+class Filters(NamedTuple):
+    """Real kernels with ‖Ax‖² ≤ Σ ‖kernel ∗ x‖², for x continued as by this boundary."""
+
+    kernels: list[Array]
+    boundary: str
+
+    def times(self, factor: float) -> Filters:
+        """Return those of factor·A."""
+        return Filters([factor * kernel for kernel in self.kernels], self.boundary)
+
+
 class Subset(NamedTuple):
     """Some of the flat entries of an operator's output, and the operator that gives just them."""
 
@@ -225,6 +236,18 @@ class LinearOperator(ABC):
         """Return how crowded each flat entry of the output is: a metric T that evens them out."""
         return None
 
+    def _ramp(self) -> Array | None:
+        """Return a metric T of the same use, by its eigenvalues in the DCT of each output line."""
+        return None
+
+    def _filters(self) -> Filters | None:
+        """Return the convolutions that A consists of, if it does."""
+        return None
+
+    def _filters_before(self, outer: Filters) -> Filters | None:
+        """Return those of B∘A from those of B, if A only orders the axes anew."""
+        return None
+
     def _subsets(self, count: int | None) -> list[Subset]:
         """Divide the output for a stochastic method, if that divides the work. None: as suits."""
         return []
@@ -240,7 +263,8 @@ class LinearOperator(ABC):
 
 
 #: The hooks that stand in for `forward` and `adjoint`.
-_SHORTCUTS = ("_action", "_step_norm", "_matrix", "_density", "_subsets", "_measure_norm")
+_SHORTCUTS: tuple[str, ...] = ("_action", "_step_norm", "_measure_norm", "_matrix", "_subsets")
+_SHORTCUTS += ("_density", "_ramp", "_filters")
 
 
 class Builtin(LinearOperator, Fixed):

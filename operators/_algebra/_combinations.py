@@ -6,7 +6,7 @@ import cmath
 import math
 from dataclasses import replace
 
-from operators._base import Builtin, LinearOperator, Subset, algebra
+from operators._base import Builtin, Filters, LinearOperator, Subset, algebra
 from operators._runtime import Action, Array, Chain, DType, Matrix, Total, kinds_of, mending
 
 
@@ -121,6 +121,12 @@ class Scaled(Recast):
     def _recast(self, B: LinearOperator) -> LinearOperator:
         return self.factor * B
 
+    def _ramp(self) -> Array | None:
+        return self.A._ramp()
+
+    def _filters(self) -> Filters | None:
+        return (own := self.A._filters()) and own.times(abs(self.factor))
+
     def __repr__(self) -> str:
         return f"{self.factor:g}·{self.A!r}"
 
@@ -186,6 +192,16 @@ class Composition(Derived):
 
     def _density(self) -> Array | None:
         return self.outer._density()
+
+    def _ramp(self) -> Array | None:
+        return self.outer._ramp()
+
+    def _filters(self) -> Filters | None:
+        if (own := self.outer._filters()) and (moved := self.inner._filters_before(own)):
+            return moved
+        drops_rows = self.outer._traits.frames[0]  # as a mask does
+        own = self.inner._filters() if drops_rows else None
+        return own and own.times(math.sqrt(drops_rows))
 
     def _subsets(self, count: int | None) -> list[Subset]:
         return [Subset(entries, B @ self.inner) for entries, B in self.outer._subsets(count)]

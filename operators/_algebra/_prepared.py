@@ -58,6 +58,16 @@ class Prepared:
         return self.operator._density()
 
     @functools.cached_property
+    def ramp(self) -> Array | None:
+        """The filter that AA* is on each line of the output, if the operator knows one."""
+        return self.operator._ramp()
+
+    @property
+    def rough_norm(self) -> float:
+        """A bound on ‖A‖ if one is declared, and else its `gain`: enough to start a line search."""
+        return self.traits.bound if self.traits.bound < math.inf else self.gain
+
+    @functools.cached_property
     def norm(self) -> float:
         """An upper bound on ‖A‖ that is tight enough for step sizes."""
         return self.operator._step_norm()

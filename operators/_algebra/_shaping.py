@@ -37,6 +37,9 @@ class Reshaped(Recast):
     def _recast(self, B: LinearOperator) -> LinearOperator:
         return Reshaped(B, self.in_shape, tuple(B.out_shape))
 
+    def _ramp(self) -> Array | None:
+        return self.A._ramp()
+
     def __repr__(self) -> str:
         return f"{type(self.A).__name__}({self.in_shape} → {self.out_shape})"
 

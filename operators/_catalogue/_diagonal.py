@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin, Traits
+from operators._base import Builtin, Filters, Traits
 from operators._runtime import (
     TILE,
     Action,
@@ -75,6 +75,9 @@ class Identity(Diagonal):
     def __init__(self, shape: int | Iterable[int]) -> None:
         self.in_shape = self.out_shape = as_shape(shape)
         self._d, self._declared = 1.0, Traits(frames=(1.0, 1.0))
+
+    def _filters(self) -> Filters:
+        return Filters([np.ones((1,) * len(self.in_shape))], "valid")
 
 
 @functools.cache

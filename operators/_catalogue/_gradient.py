@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin, Traits, Window
+from operators._base import Builtin, Filters, Traits, Window
 from operators._runtime import (
     TILE,
     Action,
@@ -107,6 +107,12 @@ class Gradient(Builtin):
         divergence = Stencil(_divergence, args, tiles, (1, 1, size), dtype)
         divergence.adder = _adding_divergence
         return divergence
+
+    def _filters(self) -> Filters:
+        grid, ndim = self._grid, len(self.in_shape)
+        shapes = ([1 + (a == axis) for a in range(ndim)] for axis in grid.axes)
+        kernels = [np.reshape([w, -w], own) for w, own in zip(grid.weights, shapes, strict=True)]
+        return Filters(kernels, "wrap" if grid.periodic else "valid")
 
     def _window(self) -> Window:
         grid = self._grid

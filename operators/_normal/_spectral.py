@@ -13,32 +13,9 @@ import numpy as np
 
 from operators._algebra._prepared import Prepared
 from operators._costs import STEP
+from operators._normal._basis import Basis
 from operators._normal._system import Cost, Method, Solve, System, Weights
 from operators._runtime import LOCAL, Array, epsilon
-
-
-class Basis:
-    """The FFT or the DCT along all axes."""
-
-    def __init__(self, name: str, system: System) -> None:
-        self.name, self._shape, self._real = name, system.shape, system.dtype.kind == "f"
-        #: Where an impulse is farthest from a wall, or else has a share of every cosine.
-        self.origin = tuple(n // 2 if name == "FFT" else 0 for n in system.shape)
-
-    def forward(self, x: Array) -> Array:
-        """Return the coefficients of a flat x."""
-        import scipy.fft
-
-        fourier = scipy.fft.rfftn if self._real else scipy.fft.fftn
-        return (fourier if self.name == "FFT" else scipy.fft.dctn)(x.reshape(self._shape))
-
-    def multiplied(self, x: Array, factors: Array) -> Array:
-        """Return the flat array whose coefficients are those of x, times the factors."""
-        import scipy.fft
-
-        fourier = scipy.fft.irfftn if self._real else scipy.fft.ifftn
-        inverse = fourier if self.name == "FFT" else scipy.fft.idctn
-        return inverse(self.forward(x) * factors, s=self._shape, overwrite_x=True).ravel()
 
 
 class Symbol(NamedTuple):
@@ -58,7 +35,8 @@ def _symbols(B: Prepared, system: System, bases: list[Basis]) -> list[Symbol]:
     length = LOCAL.norm(image) or 1.0
     for basis in bases:
         impulse = np.zeros(system.shape, system.dtype)
-        impulse[basis.origin] = 1
+        # Where it is farthest from a wall, or else has a share of every cosine.
+        impulse[tuple(n // 2 if basis.name == "FFT" else 0 for n in system.shape)] = 1
         flat = basis.forward(impulse.astype(system.double))
         values = np.abs(basis.forward(gram(impulse.ravel())) / flat)
         miss = LOCAL.norm(basis.multiplied(probe, values) - image) / length
@@ -75,7 +53,7 @@ class Spectral(Method):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        bases = [Basis(name, system) for name in ("FFT", "DCT")]
+        bases = [Basis(name, system.shape, system.dtype.kind == "f") for name in ("FFT", "DCT")]
         found = [_symbols(B, system, bases) for B in system.blocks]
         misses = [sum(symbols[i].miss for symbols in found) for i in range(len(bases))]
         best = int(np.argmin(misses))

@@ -59,5 +59,6 @@ from operators._runtime._kinds import (
 from operators._runtime._layout import Layout
 from operators._runtime._members import with_members
 from operators._runtime._product import Product, evaluated
+from operators._runtime._sketch import sketch
 from operators._runtime._space import LOCAL, TILE, Space, combine
 from operators._runtime._sparse import Matrix, Sparse, as_dense, as_sparse, read_only, with_entries

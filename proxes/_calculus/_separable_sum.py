@@ -153,14 +153,14 @@ class SeparableSum(Builtin):
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
     ) -> Prox:
-        if not metric.is_diagonal:
+        if not metric.has_blocks:
             return super()._bind(shape, dtype, metric, conjugate)
         blocks = zip(self._parts, self._blocks.shapes, self._blocks.slices, strict=True)
         parts = [f._bind(block, dtype, metric.block(at), conjugate) for f, block, at in blocks]
         return BlockProx(parts, self._blocks.slices)
 
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
-        if not metric.is_diagonal:
+        if not metric.has_blocks:
             return super()._solver(shape, dtype, metric)
         blocks = zip(self._parts, self._blocks.shapes, self._blocks.slices, strict=True)
         parts = [solver_of(f, block, dtype, metric.block(at)) for f, block, at in blocks]

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, Scalar, Shape, dot
+from operators._runtime import Array, DType, Scalar, Shape, dot
 from proxes._base import Function, Step
 from proxes._calculus._curvature import curved
 from proxes._calculus._reals import as_pairs
 from proxes._catalogue._linear import Zero
+from proxes._inexact._metric import EUCLIDEAN, Metric
+from proxes._inexact._structured import Filter
 from proxes._kernels._elementwise import Elementwise
 from proxes._parameters import extent, parameter, target
+from proxes._prox import Prox, UnfusedProx
 from proxes._traits import Traits
 
 
@@ -63,6 +66,14 @@ class SquaredL2(Elementwise):
     def scalar_conjugate_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
         return (v - step * center) * (weight / (weight + step))
 
+    def _bind(
+        self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False
+    ) -> Prox:
+        (_, weight), (_, center) = self._params
+        if conjugate and isinstance(metric, Filter) and not np.ndim(weight):
+            return _FilteredDual(metric, float(weight), np.broadcast_to(center, shape).ravel())
+        return super()._bind(shape, dtype, metric, conjugate)
+
     def _on_pairs(self, shape: Shape) -> Function:
         (_, weight), (_, center) = self._params
         weight = weight[..., None] if np.ndim(weight) else weight
@@ -73,3 +84,16 @@ class SquaredL2(Elementwise):
 
     def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
         return parameters[0]
+
+
+class _FilteredDual(UnfusedProx):
+    """The prox of f* in a filter's metric: u − t(t + weight·M)⁻¹(u + weight·center)."""
+
+    def __init__(self, metric: Filter, weight: float, center: Array) -> None:
+        super().__init__(metric)
+        self._weight, self._center = weight, center
+
+    def solve(self, u: Array, step: float) -> Array:
+        gain = Filter(step / (step + self._weight * self.metric.values))
+        u -= gain.apply(u + self._weight * self._center)
+        return u

@@ -24,7 +24,7 @@ _CG_LIMIT = 20_000
 class FullMetric(Metric):
     """M = `values`, a matrix or an operator."""
 
-    is_diagonal = is_scalar = False
+    is_diagonal = is_scalar = has_blocks = False
 
     def __init__(self, values: Array | LinearOperator, smallest: float, largest: float) -> None:
         self.values, self.smallest, self.largest = values, smallest, largest

@@ -18,6 +18,8 @@ class Metric:
     """M = diag(values), where `values` is a number or a flat array."""
 
     is_diagonal = True
+    #: Whether it couples no two blocks of a stack, so that each has a `block` of its own.
+    has_blocks = True
 
     def __init__(self, values: float | Array) -> None:
         if isinstance(values, np.ndarray) and values.min() == values.max():
@@ -58,7 +60,7 @@ class Metric:
         return shared
 
     def block(self, part: slice) -> Metric:
-        """Return the metric of one block of a diagonal metric."""
+        """Return the metric of one block."""
         return self if self.is_scalar else Metric(self.values[part])
 
 

@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from operators._costs import BLAS_ENTRY, STEP
 from operators._runtime import DType
 from proxes._calculus._terms import Term
 from proxes._kernels._pointwise import is_fusable
 from splitting._planning._forms import Form
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDA, PDAL, CondatVu, Halpern, Strategy
+from splitting.algorithms._admm._embedded import EmbeddedADMM, filters_of
 from splitting.algorithms._direct import DirectProx
 from splitting.algorithms._nested import Nested, expensive_blocks
 from splitting.algorithms._newton import SSNAL, ActiveSet, ProxNewton
 from splitting.algorithms._newton._form import Fit, as_fit, is_bounded_below
+from splitting.algorithms._rules._ramp import takes_ramp
 
 #: For a loss with kinks, ADMM is quicker below this work of a product. So it is, with a sparse
 #: factorisation, where the lines of the matrix have fewer entries than this, as differences do.
 _COSTLY, _FULL = STEP, 10
 #: Semismooth Newton needs many factorisations. Each may cost so many cheap iterations.
 _SOLVE = 10
+#: An operator with at most this many taps costs far less than an FFT.
+_STENCIL = 9
 
 
 def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
@@ -36,9 +42,11 @@ def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
         return direct, "the problem is a prox of the total variation of a signal"
     if not isinstance(fit := as_fit(f, blocks, dtype), str) and (newton := _for_a_fit(fit)):
         return newton
+    if _is_a_blur(f, blocks, dtype):
+        return EmbeddedADMM(), "all operators are convolutions, and one costs about an FFT"
     if outer := expensive_blocks(blocks):
         reason = "one operator costs far more than the others"
-        if any(blocks[i].B.density is not None for i in outer):
+        if any(blocks[i].B.density is not None or takes_ramp(blocks[i]) for i in outer):
             return Nested(outer, smooth=False), f"{reason}, and has a metric for its samples"
         # FISTA's step is bound by the largest curvature, so that must be the usual one.
         smooth = all(blocks[i].h.strong_convexity == blocks[i].h.lipschitz for i in outer)
@@ -50,6 +58,19 @@ def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
     if all(block.traits.curved or block.h.lipschitz for block in blocks):
         return PDAL(), "every term under the operator is curved"
     return Halpern(), "a term under the operator is not known to be curved"
+
+
+def _is_a_blur(f: Term, blocks: list[Term], dtype: DType) -> bool:
+    """Say whether a real image is under a blur that is no mere stencil, and under differences.
+
+    A signal's matrix is banded, so that the usual ADMM can give each entry a penalty of its own.
+    """
+    is_image = dtype.kind == "f" and len(f.shape) > 1
+    is_curved = all(block.traits.curved or block.traits.finite for block in blocks)
+    if not (is_image and is_curved and (filters := filters_of(f, blocks))):
+        return False
+    taps = (sum(map(np.count_nonzero, own.kernels)) for own in filters)
+    return any(n > _STENCIL and not b.B.forward.cheap for b, n in zip(blocks, taps, strict=False))
 
 
 def _for_a_fit(fit: Fit[Term]) -> tuple[Strategy, str] | None:

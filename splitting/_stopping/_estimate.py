@@ -78,7 +78,7 @@ def own_steps(s: Iterates) -> list[Step]:
     sigmas = np.broadcast_to(s.sigma, len(blocks)).tolist()
     pairs = [(s.tau, work.S.inverse)]
     pairs += [
-        (1 / sigma, work.T.block(at) if work.T.is_diagonal else work.T)
+        (1 / sigma, work.T.block(at) if work.T.has_blocks else work.T)
         for sigma, at in zip(sigmas, blocks, strict=True)
     ]
     return [

@@ -149,7 +149,8 @@ class IPGRPDAL(Scheduled, GRPDAL):
         errors: for precisions `errors(k)` instead, at k = 1, 2, … Give at most one of the three.
         S: the metric of x: a number, a diagonal, one value for each block, or a symmetric positive
             definite matrix or operator. None means the identity.
-        T: the metric of y, likewise.
+        T: the metric of y, likewise. With no step and no metric given, a smooth misfit of
+            `Radon`'s projections gets the ramp filter.
 
     Examples:
         >>> problem = sp.problems.lasso(np.eye(2), [3.0, -2.0], 1.0)  # x is b, shrunk by 1
@@ -162,7 +163,7 @@ class IPGRPDAL(Scheduled, GRPDAL):
 
     def start(self, s: Iterates) -> None:
         self._set_metrics(s)
-        super().start(s)
+        self._start_search(s, GoldenSearch(s), self.phi, ramp=self._ramp(s._work))
 
     def _set_metrics(self, s: Iterates) -> None:
         work = s._work

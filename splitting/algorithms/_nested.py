@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from proxes._inexact._solvers import IterativeProx
 from proxes._traits import of_sum
 from splitting._problem import Problem
 from splitting._state import Iterates, State, Variables
-from splitting.algorithms._pdal import PDAL
+from splitting.algorithms._pdal import PDAL, Trail
 from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import Strategy, needed_precision
 
@@ -31,6 +32,8 @@ _EXPENSIVE = 10  # fitted: scans, against 1000
 _GROWTH = 1.02  # fitted: scans, against 1.0
 #: FISTA is the quicker at first. PDAL ends sooner, by far if one singular value stands out.
 _OPENING = 150  # fitted: scans, against 0
+#: The prox may cost half a product, and one more after each so many iterations.
+_PATIENCE = 20  # fitted: ramps, against 0.01
 
 
 def expensive_blocks(blocks: list[Term]) -> tuple[int, ...]:
@@ -39,18 +42,23 @@ def expensive_blocks(blocks: list[Term]) -> tuple[int, ...]:
     others = {i: block for i, block in enumerate(blocks) if block not in cheap}
     if not cheap or not others or any(block.B.Y is not LOCAL for block in blocks):
         return ()
-    inner, outer = (sum(block.B.cost for block in side) for side in (cheap, others.values()))
     # Without curvature the iterates rotate, and only the whole stack can be anchored.
     curved = all(block.traits.curved or block.h.lipschitz for block in others.values())
     finite = all(block.traits.finite for block in cheap)
-    return tuple(others) if finite and curved and outer >= _EXPENSIVE * (inner + STEP) else ()
+    return tuple(others) if finite and curved and _ratio(blocks, others) >= _EXPENSIVE else ()
+
+
+def _ratio(blocks: Sequence[Term], expensive: Collection[int]) -> float:
+    """Return how many inner iterations cost as much as an outer one."""
+    outer = sum(blocks[i].B.cost for i in expensive)
+    return outer / (sum(block.B.cost for block in blocks) - outer + STEP)
 
 
 @dataclass(frozen=True)
 class Nested(Strategy):
     """PDAL on the `expensive` blocks, with f and the other blocks as an inexact prox.
 
-    If those are `smooth`, FISTA takes the first steps.
+    If those are `smooth`, FISTA takes the first steps. A projector gets its ramp filter instead.
     The dual point of that prox is those blocks' part of y, so the engine sees the whole problem.
     """
 
@@ -70,11 +78,21 @@ class Nested(Strategy):
         if nest.is_opening and s.iteration >= _OPENING:
             nest.is_opening = False
             nest.start_outer()
+        nest.solver.limit = math.ceil(nest.affordable * (0.5 + s.iteration / _PATIENCE))
         nest.outer.step(nest.state)
         nest.report(s)
 
     def _precision(self, s: Iterates, tol: float, prox: IterativeProx) -> float:
         return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, 0.5))
+
+
+class _FilteredPDAL(PDAL):
+    """PDAL in a projector's ramp filter. A start at 0 becomes the filtered back-projection."""
+
+    def start(self, s: Iterates) -> None:
+        if (ramp := self._ramp(s._work)) and not s.x.any():
+            s.x[...] = ramp.image
+        self._start_search(s, Trail(s), 1.0, ramp=ramp)
 
 
 class _Cheap(Assembled):
@@ -110,14 +128,19 @@ class _Nest(Variables):
         self._inner_y[:] = s.y.ravel()[~self._is_expensive]
         self._norms = [0.0 if i in expensive else b.B.norm for i, b in enumerate(work.blocks)]
         self.is_opening = is_opening
+        self.solver, self.affordable = work.inexact[0].solver.core, _ratio(work.blocks, expensive)
         self.start_outer()
+        work.inexact += self.state.g.inexact
 
     def start_outer(self) -> None:
         """Start the outer method: FISTA in the opening, and PDAL after it."""
-        self.outer: Strategy = _SearchingFISTA() if self.is_opening else PDAL()
+        self.outer: Strategy = _SearchingFISTA() if self.is_opening else _FilteredPDAL()
         self.outer.start(self.state)
 
-    restore = start_outer
+    def restore(self) -> None:
+        """End the opening, if a checkpoint has."""
+        if self.is_opening != isinstance(self.outer, _SearchingFISTA):
+            self.start_outer()
 
     def report(self, s: Iterates) -> None:
         """Show the outer iterate, with a dual step for the other blocks that would be safe."""

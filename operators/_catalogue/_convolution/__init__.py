@@ -9,9 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin, Traits, Window
+from operators._base import Builtin, Filters, Traits, Window
 from operators._catalogue._convolution._boundary import BOUNDARIES, margins, sources
-from operators._catalogue._convolution._padded import Direct, Fourier
+from operators._catalogue._convolution._padded import Direct, Fourier, Padded
 from operators._catalogue._convolution._separable import factors_of, separable
 from operators._runtime import (
     COMPLEX,
@@ -68,6 +68,7 @@ class Convolution(Builtin):
                 raise ValueError(f"kernel of shape {kernel.shape} has no valid place in {shape}")
         self._kernel = kernel.astype(np.result_type(kernel, np.float64))
         self._boundary = BOUNDARIES.get(boundary, "constant")
+        self._mode = BOUNDARIES.get(boundary, "valid")
         gain = abs(self._kernel.sum()) if self._boundary != "constant" else 0.0  # of a flat image
         self._declared = Traits(
             kinds_of(kernel) & COMPLEX, between=(float(gain), self._schur()), even=True
@@ -79,7 +80,10 @@ class Convolution(Builtin):
             self._path = "direct" if np.count_nonzero(kernel) <= _FFT_COST else "fft"
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        whole = self._on_all(dtype, adjoint, scale)
+        if self._path != "separable":
+            return Padded(self._padded, adjoint, scale, dtype)
+        assert self._factors is not None
+        whole = separable(self._factors, self.in_shape, self._boundary, adjoint, scale, dtype)
         if self.out_shape == self.in_shape:
             return whole
         reach, shapes = [margins(k) for k in self._kernel.shape], (self.in_shape, self.out_shape)
@@ -88,13 +92,13 @@ class Convolution(Builtin):
         kept = tuple(slice(a, n - b) for (a, b), n in zip(reach, self.in_shape, strict=True))
         return Chain(Plain(lambda y: y[kept], shapes, dtype, 1.0), whole)
 
-    def _on_all(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        if self._path == "separable":
-            assert self._factors is not None
-            return separable(self._factors, self.in_shape, self._boundary, adjoint, scale, dtype)
-        kernel = self._kernel * (scale.conjugate() if adjoint else scale)
+    @functools.cached_property
+    def _padded(self) -> Direct | Fourier:
         path = Direct if self._path == "direct" else Fourier
-        return path(kernel, self.in_shape, self._boundary, adjoint, dtype)
+        return path(self._kernel, self.in_shape, self._mode)
+
+    def _filters(self) -> Filters | None:
+        return None if np.iscomplexobj(self._kernel) else Filters([self._kernel], self._mode)
 
     def _window(self) -> Window:
         reach, boundary = len(self._kernel) // 2, self._boundary

@@ -16,6 +16,7 @@ from operators._runtime import (
     Action,
     Array,
     DType,
+    Shape,
     as_count,
     as_number,
     as_real,
@@ -25,6 +26,8 @@ from operators._runtime import (
 
 #: Subsets for "spdhg" have at least this many angles, and there are at most this many of them.
 _FEWEST_ANGLES, _MOST_SUBSETS = 2, 30
+#: The ramp is flat from this many waves a view, counted round the edge of the image.
+_FLAT = 1.5
 #: The kernels index with 32 bits.
 _LONGEST_SIDE = 32_000
 
@@ -44,7 +47,8 @@ class Radon(Builtin):
         angles: a vector of the angles θ, in radians.
         detectors: the number of cells. By default the detector sees the whole image.
         spacing: the width of a cell, above 0.
-        offset: by how many cells the axis of rotation misses the middle of the detector.
+        offset: by how many cells the axis of rotation misses the middle of the detector: a number,
+            or one for each slice.
         source_distance: for a fan, which starts outside the image at source_distance·(sin θ,
             −cos θ). None means parallel beams.
         detector_distance: how far beyond the middle a fan meets its flat detector; at least 0.
@@ -62,7 +66,7 @@ class Radon(Builtin):
         detectors: int | None = None,
         *,
         spacing: float = 1.0,
-        offset: float = 0.0,
+        offset: ArrayLike = 0.0,
         source_distance: float | None = None,
         detector_distance: float = 0.0,
     ) -> None:
@@ -73,7 +77,7 @@ class Radon(Builtin):
             raise ValueError(f"shape must have sides of at most {_LONGEST_SIDE:,} pixels")
         if angles.ndim != 1 or not angles.size:
             raise ValueError(f"angles must be a non-empty vector, not of shape {angles.shape}")
-        spacing, offset = as_number(spacing, "spacing"), as_number(offset, "offset", -math.inf)
+        spacing, offset = as_number(spacing, "spacing"), _as_offset(offset, self.in_shape[:-2])
         behind = as_number(detector_distance, "detector_distance", ends="[)")
         reach = math.hypot(*self.in_shape[-2:]) / 2
         if source_distance is None and behind:
@@ -83,9 +87,9 @@ class Radon(Builtin):
             source = as_number(source_distance, "source_distance, outside the image,", reach)
             reach *= (source + behind) / math.sqrt(source**2 - reach**2)
         if detectors is None:
-            detectors = math.ceil(2 * (reach / spacing + abs(offset)))
+            detectors = math.ceil(2 * (reach / spacing + abs(offset).max()))
         count = as_count(detectors, "detectors", 1)
-        self._cells = (np.arange(count) - (count - 1) / 2 - offset) * spacing
+        self._offsets = offset.ravel().tolist()
         self._angles, self._distances = angles.astype(float), (source, behind)
         self._spacing = spacing
         self.out_shape = (*self.in_shape[:-2], angles.size, count)
@@ -117,14 +121,22 @@ class Radon(Builtin):
         sinogram = require_shape(as_real(sinogram, "sinogram"), self.out_shape, "sinogram")
         source, behind = self._distances
         zoom, slices = 1 + behind / source, sinogram.reshape(-1, *self.out_shape[-2:])
-        geometry = self._angles, self._cells / zoom, self._spacing / zoom, source
-        return filtered_back_projection(slices, self.in_shape[-2:], *geometry).reshape(
-            self.in_shape
-        )
+        images = np.zeros((len(slices), *self.in_shape[-2:]), sinogram.dtype)
+        for image, views, offset in zip(images, slices, self._offsets, strict=True):
+            geometry = self._angles, self._cells(offset) / zoom, self._spacing / zoom, source
+            filtered_back_projection(views, image, *geometry)
+        return images.reshape(self.in_shape)
+
+    def _cells(self, offset: float) -> Array:
+        count = self.out_shape[-1]
+        return (np.arange(count) - (count - 1) / 2 - offset) * self._spacing
 
     @functools.cached_property
-    def _rays(self) -> Rays:
-        (source, behind), s = self._distances, self._cells
+    def _rays(self) -> dict[float, Rays]:
+        return {offset: self._traced(self._cells(offset)) for offset in set(self._offsets)}
+
+    def _traced(self, s: Array) -> Rays:
+        source, behind = self._distances
         # A fan's ray is the parallel one of another angle and distance from the middle.
         tilt = np.arctan(s / (source + behind))
         s = s if math.isinf(source) else source * np.sin(tilt)
@@ -132,7 +144,7 @@ class Radon(Builtin):
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         action = BackProjection if adjoint else Projection
-        return action(self._rays, math.prod(self.in_shape[:-2]), dtype, scale)
+        return action([self._rays[offset] for offset in self._offsets], dtype, scale)
 
     def _step_norm(self) -> float:
         return self._schur
@@ -140,10 +152,18 @@ class Radon(Builtin):
     @functools.cached_property
     def _schur(self) -> float:
         """‖A‖² ≤ max A*A1, since no entry is negative. It is tight, and costs two products."""
-        image = np.ones(math.prod(self.in_shape[-2:]))
+        image = np.ones(len(self._rays) * math.prod(self.in_shape[-2:]))
         for action in (Projection, BackProjection):
-            image = action(self._rays, 1, image.dtype, 1.0).value(image)
+            image = action([*self._rays.values()], image.dtype, 1.0).value(image)
         return math.sqrt(image.max()) * (1 + 1e-12)
+
+    def _ramp(self) -> Array:
+        """On a view, AA* is about V/(π|ν|), and flat where the V views no longer share waves."""
+        (source, behind), (views, count) = self._distances, self.out_shape[-2:]
+        width, side = self._spacing / (1 + behind / source), max(self.in_shape[-2:])
+        waves = np.arange(count) / (2 * count * width) * math.pi * side
+        ramp = 1 / waves.clip(1, max(_FLAT * views, 1))
+        return ramp / ramp.min()
 
     def _subsets(self, count: int | None) -> list[Subset]:
         """Deal the angles out in turn, so that each subset sees the image from all sides."""
@@ -153,3 +173,12 @@ class Radon(Builtin):
         order = np.argsort(self._angles % math.pi, kind="stable")
         dealt = (order[first::count] for first in range(count))
         return [Subset(entries[..., own, :].ravel(), self._at(self._angles[own])) for own in dealt]
+
+
+def _as_offset(offset: ArrayLike, slices: Shape) -> Array:
+    """Return an offset for each slice."""
+    if not np.ndim(offset):
+        return np.full(slices, as_number(offset, "offset", -math.inf))
+    if (offsets := as_real(offset, "offset")).shape != slices:
+        raise ValueError(f"offset has shape {offsets.shape}, but the slices have shape {slices}")
+    return offsets.astype(float)

@@ -6,31 +6,28 @@ import math
 
 import numpy as np
 
-from operators._runtime import Arguments, Array, Kernel, Shape, load, store
+from operators._runtime import Arguments, Array, Kernel, load, store
 
 #: A gap between angles that is this many times the next largest is a wedge with no views.
 _WEDGE = 3
 
 
 def filtered_back_projection(
-    sinograms: Array, shape: Shape, angles: Array, cells: Array, width: float, source: float
-) -> Array:
-    """Return an image for each sinogram. The `cells` lie as on a detector through the axis."""
+    sinogram: Array, image: Array, angles: Array, cells: Array, width: float, source: float
+) -> None:
+    """Add it to the image. The `cells` lie as on a detector through the axis."""
     from scipy.signal import fftconvolve
 
-    tilts = np.arctan(cells / source)
+    tilts, shape = np.arctan(cells / source), image.shape
     weights = _view_weights(angles, tilts, math.isfinite(source)) * np.cos(tilts)
     # The filter's tails reach pixels that the detector misses in some views.
     reach = math.hypot(*shape) / 2
     reach /= math.sqrt(1 - (reach / source) ** 2)
     extra = max(math.ceil((reach - min(cells[-1], -cells[0])) / width), 0) + 1
     ramp = _ramp(cells.size - 1 + extra)[None] / width
-    images = np.zeros((len(sinograms), *shape), sinograms.dtype)
     geometry = np.cos(angles), np.sin(angles), 1 / source, cells[0] / width - extra, width, *shape
-    for sinogram, image in zip(sinograms, images, strict=True):
-        views = np.ascontiguousarray(fftconvolve(weights * sinogram, ramp, "valid", axes=1))
-        _smear(shape[0], angles.size * image.size, image.ravel(), views.ravel(), *geometry)
-    return images
+    views = np.ascontiguousarray(fftconvolve(weights * sinogram, ramp, "valid", axes=1))
+    _smear(shape[0], angles.size * image.size, image.ravel(), views.ravel(), *geometry)
 
 
 def _ramp(reach: int) -> Array:

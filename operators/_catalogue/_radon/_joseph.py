@@ -6,6 +6,8 @@ meets line i at the place start + i·slope, between two entries.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,43 +54,53 @@ def traced(shape: Shape, angles: Array, distances: Array) -> Rays:
 
 
 class _Joseph(Action):
-    def __init__(self, size: int, rays: Rays, slices: int, dtype: DType, scale: complex) -> None:
-        super().__init__(slices * size, dtype)
-        (rows, columns), self._slices, self._args = rays.shape, slices, (scale, *rays[1:])
-        lines = np.zeros(
-            (rows + columns, max(rays.shape) + _BEFORE + _AFTER), np.result_type(dtype, float)
+    """Has the rays of each slice. The lines are large, and so exist only during a product."""
+
+    def __init__(self, size: int, rays: list[Rays], dtype: DType, scale: complex) -> None:
+        super().__init__(len(rays) * size, dtype)
+        self._rays, self._scale, self._shape = rays, scale, rays[0].shape
+        self._work = int((rays[0].stops - rays[0].firsts).sum())
+
+    def _lines(self) -> tuple[Array, Array, Array]:
+        """Return the flat lines, and the image and its transpose within them."""
+        (rows, columns), width = self._shape, max(self._shape) + _BEFORE + _AFTER
+        lines = np.zeros((rows + columns, width), np.result_type(self.dtype, float))
+        upper, lower = (
+            lines[:rows, _BEFORE : _BEFORE + columns],
+            lines[rows:, _BEFORE : _BEFORE + rows],
         )
-        self._lines, self._count = lines.ravel(), len(lines)
-        self._rows = lines[:rows, _BEFORE : _BEFORE + columns]
-        self._columns = lines[rows:, _BEFORE : _BEFORE + rows].T
-        self._work = int((rays.stops - rays.firsts).sum())
+        return lines.ravel(), upper, lower.T
+
+    def _slices(self, x: Array, y: Array) -> Iterator[tuple[Array, Array, Rays]]:
+        images, sinograms = x.reshape(-1, *self._shape), y.reshape(len(self._rays), -1)
+        return zip(images, sinograms, self._rays, strict=True)
 
 
 class Projection(_Joseph):
     """The integrals along the rays, for each slice."""
 
-    def __init__(self, rays: Rays, slices: int, dtype: DType, scale: complex) -> None:
-        super().__init__(rays.starts.size, rays, slices, dtype, scale)
+    def __init__(self, rays: list[Rays], dtype: DType, scale: complex) -> None:
+        super().__init__(rays[0].starts.size, rays, dtype, scale)
 
     def into(self, x: Array, out: Array) -> None:
-        images, sinograms = x.reshape(-1, *self._rows.shape), out.reshape(self._slices, -1)
-        for image, sinogram in zip(images, sinograms, strict=True):
-            self._rows[...] = self._columns[...] = image
-            _project(sinogram.size, self._work, self._lines, sinogram, *self._args)
+        lines, rows, columns = self._lines()
+        for image, sinogram, rays in self._slices(x, out):
+            rows[...] = columns[...] = image
+            _project(sinogram.size, self._work, lines, sinogram, self._scale, *rays[1:])
 
 
 class BackProjection(_Joseph):
     """Its adjoint. Each thread owns bands of lines, so that no two write to one entry."""
 
-    def __init__(self, rays: Rays, slices: int, dtype: DType, scale: complex) -> None:
-        super().__init__(rays.shape[0] * rays.shape[1], rays, slices, dtype, scale)
+    def __init__(self, rays: list[Rays], dtype: DType, scale: complex) -> None:
+        super().__init__(math.prod(rays[0].shape), rays, dtype, scale)
 
     def into(self, x: Array, out: Array) -> None:
-        images, sinograms = out.reshape(-1, *self._rows.shape), x.reshape(self._slices, -1)
-        for image, sinogram in zip(images, sinograms, strict=True):
-            self._lines[:] = 0
-            _spread(-(-self._count // _BAND), self._work, self._lines, sinogram, *self._args)
-            np.add(self._rows, self._columns, out=image)
+        (lines, rows, columns), bands = self._lines(), -(-sum(self._shape) // _BAND)
+        for image, sinogram, rays in self._slices(out, x):
+            lines[:] = 0
+            _spread(bands, self._work, lines, sinogram, self._scale, *rays[1:])
+            np.add(rows, columns, out=image)
 
 
 @Kernel

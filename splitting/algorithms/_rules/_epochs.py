@@ -6,6 +6,7 @@ import math
 
 #: After so many updates an algorithm runs as published, from some start, and keeps its guarantee.
 _UPDATES = 200
+_SHORTEST = 5  # fitted: images, against 1
 #: The most that one update changes a weight or a penalty.
 _LARGEST_CHANGE = 30.0  # fitted: admm, against 1e9
 
@@ -27,6 +28,11 @@ class Epochs:
     def is_settled(self) -> bool:
         """Whether the last update has been made."""
         return self.updates >= _UPDATES
+
+    @property
+    def is_long_enough(self) -> bool:
+        """Whether the epoch can say something about the distances that are left."""
+        return self.age >= _SHORTEST
 
     def is_over(self, r: float, iteration: int, share: float = 0.36) -> bool:
         """Count a step, and say whether the epoch may end with it."""

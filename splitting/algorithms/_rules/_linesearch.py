@@ -11,10 +11,11 @@ import numpy as np
 
 from operators._runtime import Array, Product, work_like
 from proxes._inexact._metric import EUCLIDEAN
-from splitting._state import Iterates
+from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._equilibrate import equilibrate
 from splitting.algorithms._rules._mirror import first_weight
 from splitting.algorithms._rules._primal_weight import PrimalWeight
+from splitting.algorithms._rules._ramp import Ramp, takes_ramp
 from splitting.algorithms._rules._scales import metric_norm
 from splitting.algorithms._rules._steps import Ratio, Stepped
 from splitting.algorithms._strategy import option
@@ -90,8 +91,20 @@ class LineSearch(Stepped):
     #: Whether it may choose diagonal metrics of its own, when it is given no step and no metric.
     _rescales: ClassVar[bool] = True
 
+    def _may_rescale(self, work: Workspace) -> bool:
+        return self._rescales and not any(self._given()) and work.S is work.T is EUCLIDEAN
+
+    def _ramp(self, work: Workspace) -> Ramp | None:
+        """Take the ramp filter as the dual metric, if that is free and a block has one."""
+        return Ramp(work) if self._may_rescale(work) and any(map(takes_ramp, work.blocks)) else None
+
     def _start_search(
-        self, s: Iterates, v: Search, limit: float, ratio: float | None = None
+        self,
+        s: Iterates,
+        v: Search,
+        limit: float,
+        ratio: float | None = None,
+        ramp: Ramp | None = None,
     ) -> None:
         """Set β and τ₀ = √(limit/β)·‖d‖_T/‖A*d‖_{S⁻¹} for a seeded random d. ‖A‖ is not needed.
 
@@ -99,11 +112,9 @@ class LineSearch(Stepped):
         """
         work, (tau, sigma, beta) = v.work, self._given()
         beta = beta or ratio
-        if self._rescales and not (tau or sigma or beta) and work.S is work.T is EUCLIDEAN:
-            norms = [
-                A.traits.bound if A.traits.bound < np.inf else A.gain for A in equilibrate(work)
-            ]
-            v.primal_weight = PrimalWeight(s, work, norms)
+        if ramp or (not ratio and self._may_rescale(work)):
+            norms = ramp.norms if ramp else [A.rough_norm for A in equilibrate(work)]
+            v.primal_weight = PrimalWeight(s, work, norms, ramp.weights if ramp else None)
             v.gain, beta = max(v.primal_weight.norms), v.primal_weight.value**2
         else:
             d = work.Y.random(s.y.shape, s.y.dtype)

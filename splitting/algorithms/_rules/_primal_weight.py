@@ -12,8 +12,6 @@ from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._epochs import Epochs, halfway
 from splitting.algorithms._rules._scales import initial_weights, metric_norm
 
-#: The least iterations of an epoch: fewer say little about the distances.
-_SHORTEST = 5  # fitted: images, against 1
 #: Each block counts with this share of the largest ‖Δyᵢ‖‖Aᵢ‖, so that an idle one can move again.
 _LEAST_SHARE = 0.02  # fitted: late, against 0.0
 
@@ -65,7 +63,7 @@ class PrimalWeight:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
         primal, dual, epochs = self._work.X.total(primal), self._work.Y.total(dual), self.epochs
         is_over = epochs.is_over(math.sqrt(primal + dual), s.iteration)
-        if not (is_over or self._must_halve) or epochs.age < _SHORTEST:
+        if not (is_over or self._must_halve) or not epochs.is_long_enough:
             return False
         self._log_weights += epochs.age * np.log([*self.weights, math.e])
         self._work.cache.log_weights = self._log_weights

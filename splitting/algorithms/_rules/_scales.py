@@ -109,6 +109,19 @@ def _is_exponential(term: Summand) -> bool:
     return bool(term.traits.tail) and term.h.lipschitz is None
 
 
+def aim(term: Summand) -> Array:
+    """Return a minimiser of h, such as the data of a misfit, or 0 if there is none."""
+    point, falls = term.minimiser()
+    return term.zero() if point is None or falls else point.astype(term.B.dtype, copy=False)
+
+
+def secant(term: Summand, z: Array) -> float:
+    """Return the curvature of the parabola that rises as h does from its `aim` to z, or else 0."""
+    point = aim(term)
+    rise, distance = _value_near(term, z) - term.value(point), term.space.distance(z, point)
+    return 2 * rise / distance**2 if distance and 0 < rise < math.inf else 0.0
+
+
 def metric_norm(space: Space, M: Metric, u: Array) -> float:
     """Return ‖u‖_M."""
     return math.sqrt(space.inner(u, M.apply(u.ravel()))) if M is not EUCLIDEAN else space.norm(u)
