@@ -40,8 +40,9 @@ class Problem:
     g: Function
     A: LinearOperator
     smooth: Function | None
-    #: A better start than zero, if one is known.
+    #: A better start than zero, if one is known, and whether y should start from its gradients.
     _guess = None
+    _guess_is_close = False
 
     def __init__(
         self, f: object, g: object = None, A: object = None, smooth: Function | None = None

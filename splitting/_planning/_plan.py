@@ -29,7 +29,7 @@ from splitting._planning._auto import choose
 from splitting._planning._forms import Form, from_objective, restacked, with_denoisers
 from splitting._planning._policy import Auto, Policy
 from splitting._planning._real_x import over_real_x
-from splitting._problem import Problem, require_fit, reshaped, space_of
+from splitting._problem import Problem, blocks_of, require_fit, reshaped, space_of
 from splitting.algorithms import Strategy
 
 
@@ -86,6 +86,8 @@ def make_plan(
     if y is not None:
         y = real.extend(x, require_shape(y, tuple(marked.problem.A.out_shape), "y0")).astype(dtype)
     form = _form(marked if real is marked else Form(problem), strategy, resplit=y is None)
+    if x0 is None and y is None and problem._guess_is_close:
+        y = _gradients(problem, x)
     if check_adjoint:
         _check_adjoints(form, dtype)
     y = work_array(tuple(form.problem.A.out_shape), dtype, None if y is None else form.extend(x, y))
@@ -136,6 +138,14 @@ def _form(form: Form, strategy: Strategy | None, resplit: bool) -> Form:
             "condat-vu, pd3o and fista need only its gradient"
         )
     return restacked(form, smooth=stacks_smooth, iterative=False)
+
+
+def _gradients(problem: Problem, x: Array) -> Array:
+    """Return the y that would belong to a solution x, with 0 for the blocks that are not smooth."""
+    parts = (
+        g.gradient(A @ x) if g.lipschitz else np.zeros(A.out_shape) for g, A in blocks_of(problem)
+    )
+    return np.concatenate([*parts], axis=None, dtype=x.dtype).reshape(problem.A.out_shape)
 
 
 def _check_adjoints(form: Form, dtype: DType) -> None:

@@ -17,6 +17,7 @@ from proxes._base import Pair
 from proxes._parameters import as_bound, require_fit
 from splitting.problems._regularizers import Regularizer
 from splitting.problems._restoration import Restoration, from_ranges
+from splitting.problems._spline import interpolate
 
 NOISES = ("gaussian", "impulse", "poisson")
 Bounds: TypeAlias = tuple[ArrayLike | None, ArrayLike | None] | None
@@ -44,8 +45,9 @@ def denoise(
         noise: "gaussian" for the misfit ½‖x − b‖², "impulse" for ‖x − b‖₁, or "poisson" for
             Σ x − b + b·log(b/x), which implies x ≥ 0.
         regularizer: "tv" for Σ|Dx|; "huber" for Σ h(|Dx|), with h(r) = r²/(2·delta) up to delta and
-            r − delta/2 beyond; or "tgv" for min_w Σ|Dx − w| + ratio·Σ|Ew|, where E is the
-            symmetrised gradient. |·| is the Euclidean norm over directions and channels.
+            r − delta/2 beyond; "tgv" for min_w Σ|Dx − w| + ratio·Σ|Ew|, where E is the symmetrised
+            gradient; or "spline" for ½Σ|Δx|² + ½t·Σ|Dx|², with t = 0.05 over the least spacing
+            squared. |·| is the Euclidean norm over directions and channels.
         channel_axis: the axis of the colours, along which nothing is differentiated; None if there
             is none.
         spacing: the distance between samples: a number, or one for each other axis. None means 1.
@@ -91,7 +93,7 @@ def deblur(
             scene. Then x reaches beyond the data as far as the kernel does, and `problem.image`
             cuts it to their shape.
         noise: "gaussian", "impulse" or "poisson", as in `denoise`.
-        regularizer: "tv", "huber" or "tgv", as in `denoise`.
+        regularizer: "tv", "huber", "tgv" or "spline", as in `denoise`.
         channel_axis: the axis of the colours, along which nothing is differentiated; None if there
             is none.
         spacing: the distance between samples: a number, or one for each other axis. None means 1.
@@ -156,7 +158,8 @@ def inpaint(
             min R(x), with the known samples kept as they are.
         mask: true where further samples are missing. It may leave out `channel_axis`.
         noise: "gaussian", "impulse" or "poisson", as in `denoise`.
-        regularizer: "tv", "huber" or "tgv", as in `denoise`.
+        regularizer: "tv", "huber", "tgv" or "spline", as in `denoise`. The last is smooth, and
+            suits large holes.
         channel_axis: the axis of the colours, along which nothing is differentiated; None if there
             is none.
         spacing: the distance between samples: a number, or one for each other axis. None means 1.
@@ -180,11 +183,17 @@ def inpaint(
         raise ValueError("data must not contain inf, except under the mask")
     low, high = as_bounds(bounds, b, noise)
     misfit = misfit_of(noise, b, (~missing).astype(b.dtype))
+    if regularizer == "spline":
+        planes, holes = _planes(b, axis), _planes(missing, axis)
+        count = len(holes) if (holes == holes[0]).all() else 1  # those that share factors
+        for c in range(0, len(holes), count):
+            interpolate(planes[c : c + count], holes[c], R.steps(b.ndim))
     start = _clip(b, low, high)
     hull = min(start.min(), np.min(high)), max(start.max(), np.max(low))
     fit: list[Pair] = [(misfit, None)] if weight else []
     build = partial(_filling, R, fit, start, (low, high), missing)
-    return from_ranges(build, _range(b), (-math.inf, math.inf) if regularizer == "tgv" else hull)
+    is_clipped = regularizer in ("tv", "huber")
+    return from_ranges(build, _range(b), hull if is_clipped else (-math.inf, math.inf))
 
 
 def _range(b: Array) -> tuple[float, float]:
@@ -207,13 +216,15 @@ def _fitting(
 def _filling(
     R: Regularizer, fit: list[Pair], start: Array, bounds: Any, missing: Array, ranges: Array
 ) -> Restoration:
-    # Clipping to the data's range raises no term but TGV, so these bounds keep a minimiser.
+    # Clipping to the data's range raises no first-order term, so these bounds keep a minimiser.
     # They make the duality gap finite.
     least, most = ranges[1].astype(np.result_type(start, *bounds))
     low, high = np.maximum(bounds[0], least), np.minimum(bounds[1], most)
     if not fit:
         low, high = np.where(missing, low, start), np.where(missing, high, start)
-    return _fitting(R, [*fit, *box_terms(low, high)], start, 1.0, ranges)
+    problem = _fitting(R, [*fit, *box_terms(low, high)], start, 1.0, ranges)
+    object.__setattr__(problem, "_guess_is_close", R.name == "spline")
+    return problem
 
 
 def _intake(data: ArrayLike, channel_axis: Any, holes: bool = False) -> tuple[Array, int | None]:
@@ -282,10 +293,13 @@ def filled(b: Array, missing: Array, axis: int | None) -> Array:
     """Give each missing sample the value of the nearest known one in its channel."""
     from scipy.ndimage import distance_transform_edt
 
-    planes = (a[None] if axis is None else np.moveaxis(a, axis, 0) for a in (b, missing))
-    for plane, holes in zip(*planes, strict=True):
+    for plane, holes in zip(_planes(b, axis), _planes(missing, axis), strict=True):
         if holes.all():
             raise ValueError("data has no known sample" + " in one channel" * (axis is not None))
         nearest = distance_transform_edt(holes, return_distances=False, return_indices=True)
         plane[...] = plane[tuple(nearest)]
     return b
+
+
+def _planes(a: Array, axis: int | None) -> Array:
+    return a[None] if axis is None else np.moveaxis(a, axis, 0)

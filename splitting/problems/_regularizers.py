@@ -1,4 +1,4 @@
-"""TV, Huber-TV and TGV on a grid with channels, and the problem that each makes."""
+"""TV, Huber-TV, TGV and a spline on a grid with channels, and the problem that each makes."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from operators import BlockMatrix, Gradient, Identity, LinearOperator, SymmetrizedGradient
-from operators._base import Builtin, Traits
+from operators._base import Builtin, Filters, Traits
 from operators._catalogue._gradient import as_spacing
 from operators._runtime import Action, Array, DType, Plain, Shape, as_number
 from proxes import L21, GroupHuber, Zero
@@ -18,8 +18,9 @@ from proxes._calculus._separable_sum import unstacked
 from proxes._calculus._split import split
 from proxes._calculus._terms import as_terms
 from splitting.problems._restoration import Restoration
+from splitting.problems._spline import spline_terms
 
-REGULARIZERS = ("tv", "huber", "tgv")
+REGULARIZERS = ("tv", "huber", "tgv", "spline")
 #: TGV's field is stored in this unit per sample. It is small beside the image, and so takes
 #: shorter steps.
 _FIELD = 0.3
@@ -40,6 +41,9 @@ class ChannelsFirst(Builtin):
             return Plain(lambda y: np.moveaxis(y, 0, axis), shapes[::-1], dtype, scale)
         return Plain(lambda x: np.moveaxis(x, axis, 0), shapes, dtype, scale)
 
+    def _filters_before(self, outer: Filters) -> Filters:
+        return Filters([np.moveaxis(k, 0, self._axis) for k in outer.kernels], outer.boundary)
+
 
 @dataclass
 class Regularizer:
@@ -54,12 +58,20 @@ class Regularizer:
 
     def __post_init__(self) -> None:
         if self.name not in REGULARIZERS:
-            raise ValueError(f"regularizer must be 'tv', 'huber' or 'tgv', not {self.name!r}")
+            known = ", ".join(map(repr, REGULARIZERS))
+            raise ValueError(f"regularizer must be one of {known}, not {self.name!r}")
         for option, owner in (("delta", "huber"), ("ratio", "tgv")):
             if (value := getattr(self, option)) is not None:
                 setattr(self, option, as_number(value, option))
                 if self.name != owner:
                     raise ValueError(f"{option} applies only to the regularizer {owner!r}")
+
+    def steps(self, ndim: int) -> Array:
+        """Return the spacing along each axis but the channels', for data with so many axes."""
+        steps, count = as_spacing(self.spacing), ndim - (self.channel_axis is not None)
+        if steps.size not in (1, count):
+            raise ValueError(f"spacing has {steps.size} values for {count} axes")
+        return np.broadcast_to(steps, count)
 
     def problem(self, terms: list[Pair], start: Array, contrast: float) -> Restoration:
         """Return the problem of minimising the terms plus this regulariser."""
@@ -74,6 +86,9 @@ class Regularizer:
         elif self.name == "huber":
             delta = self.delta or 0.01 * (contrast or 1.0) / h
             terms = [*terms, (GroupHuber(self.weight / delta, delta, group), D)]
+        elif self.name == "spline":
+            axes = [axis for axis in range(len(shape)) if axis != self.channel_axis]
+            terms = [*terms, *spline_terms(self.weight, shape, axes, self.steps(len(shape)))]
         f, g, A = split(as_terms(terms, shape), shape)
         if self.name != "tgv":
             return Restoration(f, g, A, start)
