@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack, as_operator
 from operators._algebra._convert import named_operator
-from operators._runtime import LOCAL, DType, Shape, Space, as_array, mending
+from operators._runtime import LOCAL, Array, DType, Shape, Space, as_array, mending
 from proxes import Function, Zero
 from proxes._calculus._flat import AS_IMAGE, for_columns, is_image_of, may_await_x0
 from proxes._calculus._separable_sum import as_function, stacked, unstacked
@@ -80,6 +80,10 @@ class Problem:
         x = as_array(x, "x", copy=True)  # a user's function may work in place
         p = reshaped(self, x.shape)
         return float(p.g(p.A @ x) + p.f(x) + (p.smooth(x) if p.smooth else 0.0))
+
+    def _shown(self, x: Array) -> Array:
+        """Return the part of x that is the answer, and not an aid to it."""
+        return x
 
     def _among(self, space: Space) -> Problem:
         """Return the problem as one of several slabs, with defaults that suit the data of all."""

@@ -31,8 +31,9 @@ class Result:
     Attributes:
         x: the primal point.
         y: the dual point. At a solution, y ∈ ∂g(Ax) and −A*y ∈ ∂f(x).
-        status: "converged", "max_iter", "max_time", "callback", "interrupted", "precision",
-            "diverged", "infeasible" or "unbounded"; with a denoiser, "fixed_point" or "stalled".
+        status: "converged", "settled", "max_iter", "max_time", "callback", "interrupted",
+            "precision", "diverged", "infeasible" or "unbounded"; with a denoiser, "fixed_point" or
+            "stalled".
         message: what the status means, and what may help. For "converged" it starts with
             "proved" or "estimated".
         algorithm: the name of the algorithm that ran, which is how "auto" tells its choice.
@@ -82,8 +83,8 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether `tol` was reached: by the objective or, with a denoiser, by the residual."""
-        return self.status in ("converged", "fixed_point")
+        """Whether `tol` was reached, by the objective or a denoiser's residual, or else `xtol`."""
+        return self.status in ("converged", "fixed_point", "settled")
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Return a Matplotlib figure of the error against iterations and time.

@@ -43,6 +43,7 @@ def solve(
     y0: ArrayLike | None = None,
     tol: float | None = None,
     atol: float = 0.0,
+    xtol: float = 0.0,
     max_iter: int = 100_000,
     max_time: float | None = None,
     callback: Callable[[Any], object] | None = None,
@@ -70,6 +71,8 @@ def solve(
             The default is 1e-6, and 1e-4 in single precision.
         atol: an absolute error of the objective that is also good enough, as where the optimum
             is near 0. It does not loosen the constraints. With `tol=0` it alone ends the solve.
+        xtol: end with the status "settled" once x is estimated to lie within this relative
+            distance of its limit. 0.01 suits pictures. Unless `tol` is given, it alone counts.
         max_iter: the limit on iterations. Running into a limit with a positive `tol` gives a
             `ConvergenceWarning`.
         max_time: the limit in seconds, without compiling; None means no limit.
@@ -104,10 +107,10 @@ def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
         settings, strategy = _checked(given), configured(given.algorithm, given.options)
         space.require_alike(lambda: _choices(given, strategy, settings))
         plan = make_plan(given.problem, strategy, given.x0, given.y0, given.check_adjoint)
-        if given.tol is None:
+        if given.tol is None and not settings.xtol:
             single = plan.A.dtype.char in "fF"
             settings = dataclasses.replace(settings, tol=1e-4 if single else 1e-6)
-        elif settings.atol and not settings.tol:  # 0 itself turns the rule off
+        elif (settings.atol or settings.xtol) and not settings.tol:  # 0 itself turns the rule off
             settings = dataclasses.replace(settings, tol=epsilon(plan.A.dtype))
         # Overflow and NaN are reported once, by the status.
         quiet = np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -142,6 +145,7 @@ def _checked(given: Any) -> Settings:
     return Settings(
         tol=0.0 if tol is None else as_number(tol, "tol", ends="[)"),
         atol=as_number(given.atol, "atol", ends="[)"),
+        xtol=as_number(given.xtol, "xtol", ends="[)"),
         max_iter=as_count(given.max_iter, "max_iter"),
         max_time=math.inf if max_time is None else as_number(max_time, "max_time", ends="[]"),
         callback=given.callback,
@@ -165,7 +169,7 @@ def _choices(given: Any, strategy: Strategy | None, settings: Settings) -> dict[
         name: value if isinstance(value, int | float | str) and name.islower() else "one"
         for name, value in options_of(strategy).items()
     }
-    names = "tol", "atol", "max_iter", "check_every", "average"
+    names = "tol", "atol", "xtol", "max_iter", "check_every", "average"
     return {
         "algorithm": strategy.name if strategy else "auto",
         **options,

@@ -32,6 +32,7 @@ _EXAMPLES = {
   splitting deblur scans/*.tif --output-dir sharp --kernel psf.csv""",
     "inpaint": """
   splitting inpaint scratched.png mended.png --mask scratches.png --weight 0
+  splitting inpaint photo.png mended.png --mask holes.png --regularizer spline
   splitting inpaint gaps.csv filled.csv --weight 0""",
 }
 _EXIT_CODES = """exit codes: 0 done, 1 missing extra, too little memory or other failure,
@@ -54,6 +55,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         args.input += rest
     elif rest:
         top.error(f"{len(rest) + 2} files are named; for several inputs, give --output-dir FOLDER")
+    if args.command in _TASKS:
+        args.tol = (0.0 if args.xtol else 1e-3) if args.tol is None else args.tol
+        if args.regularizer == "spline" and args.weight is None:
+            if args.command != "inpaint":
+                top.error(f"--regularizer spline needs --weight to {args.command}; try 1")
+            args.weight = 0.0
     return args
 
 
@@ -79,7 +86,7 @@ def parser(many: bool = False) -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        task.set_defaults(kernel=None, mask=None)
+        task.set_defaults(kernel=None, mask=None, boundary=None)
         kinds = "a PNG, JPEG, TIFF, BMP, WebP, PGM, PPM, .npy, CSV or text file"
         task.add_argument("input", metavar="INPUT", nargs="+" if many else None, help=kinds)
         if not many:
@@ -96,8 +103,11 @@ def parser(many: bool = False) -> argparse.ArgumentParser:
 def _model(add: Callable[..., Any], task: str) -> None:
     if task == "deblur":
         add("--kernel", required=True, help="box:WIDTH, gaussian:SIGMA or a file")
-        modes = ("reflect", "wrap", "constant", "nearest", "mirror")
-        add("--boundary", choices=modes, default="reflect", help="default: %(default)s")
+        add(
+            "--boundary",
+            choices=("unknown", "reflect", "wrap", "constant", "nearest", "mirror"),
+            help="what lies beyond the edges; default: unknown, and reflect for a signal",
+        )
     if task == "inpaint":
         add("--mask", metavar="FILE", help="white where pixels are missing; NaN and nodata are too")
     add(
@@ -109,7 +119,7 @@ def _model(add: Callable[..., Any], task: str) -> None:
         "unit. "
         + "Known pixels are kept only at 0; any other weight denoises them too. "
         * (task == "inpaint")
-        + "Default: from the estimated noise",
+        + "Default: from the estimated noise, except for a spline",
     )
     add("--noise", choices=NOISES, default="gaussian", help="default: %(default)s")
     add("--regularizer", "--regulariser", choices=REGULARIZERS, default="tv", help="default: tv")
@@ -147,7 +157,12 @@ def _solver(add: Callable[..., Any]) -> None:
         metavar="NAME",
         help="default: auto",
     )
-    add("--tol", type=_amount, default=1e-3, help="relative gap or residual; default: %(default)g")
+    add(
+        "--tol",
+        type=_amount,
+        help="relative gap or residual; default: 0.001, unless --xtol is given",
+    )
+    add("--xtol", type=_amount, default=0.0, help="stop this near the final picture, such as 0.01")
     add("--max-iter", type=_count, default=10_000, metavar="N", help="default: %(default)s")
     add("--max-time", type=_amount, metavar="SECONDS", help="default: no limit")
     add("--checkpoint", metavar="FILE", help="save the run here, and resume it if the file exists")

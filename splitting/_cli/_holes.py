@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from operators import Convolution
 from operators._runtime import Array
-from proxes._base import Pair
 from splitting.problems import Restoration
-from splitting.problems._imaging import as_bounds, box_terms, filled, misfit_of
+from splitting.problems._imaging import deblurring, filled
 from splitting.problems._regularizers import Regularizer
 
 #: The samples inside a hole's edge, and beyond the kernel's reach, that are left free.
@@ -45,15 +43,9 @@ def deblur(
     bounds: tuple[float | None, float | None] = (None, None),
 ) -> Restoration:
     """Return the problem of `problems.deblur`, with the misfit taken where data are not NaN."""
-    low, high = as_bounds(bounds, data, noise)
-    if noise == "poisson" and kernel.min() < 0:
-        raise ValueError("kernel must not be negative with Poisson noise")
-    b = _nearest(data)
-    misfit = misfit_of(noise, b, (~np.isnan(data)).astype(data.dtype))
-    terms: list[Pair] = [(misfit, Convolution(kernel[None], b.shape, boundary))]
-    terms += box_terms(low, high)
-    penalty = Regularizer(regularizer, weight, channel_axis, spacing, None, None)
-    return penalty.problem(terms, np.clip(b, float(low), high), float(np.ptp(b)))
+    R = Regularizer(regularizer, weight, channel_axis, spacing, None, None)
+    known = (~np.isnan(data)).astype(data.dtype)
+    return deblurring(_nearest(data), known, kernel, R, boundary, noise, bounds)
 
 
 def _nearest(data: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import dataclasses
+import functools
 import os
 import sys
 import time
@@ -63,10 +64,11 @@ def restore(job: Job, args: argparse.Namespace, note: Callable[[str], None]) -> 
         note(weights(parts, args.noise))
 
     try:
-        results = _solve(parts, job, args)
+        results = _solve(parts, job, args, note)
     except MemoryError:
         raise _memory.ran_out(picture, args) from None
-    short = [r for r in results if not (r.converged or (not args.tol and r.status == "max_iter"))]
+    done = "converged" if args.tol or args.xtol else "max_iter"
+    short = [r for r in results if not (r.converged or r.status == done)]
     last = results[-1].status
     # An unfinished output would stand in the way of the command that resumes.
     paused = bool(job.checkpoint) and any(
@@ -89,7 +91,9 @@ def restore(job: Job, args: argparse.Namespace, note: Callable[[str], None]) -> 
     return Outcome(code, parts, results, (short or results)[-1], output, notes)
 
 
-def _solve(parts: list[Part], job: Job, args: argparse.Namespace) -> list[Result]:
+def _solve(
+    parts: list[Part], job: Job, args: argparse.Namespace, note: Callable[[str], None]
+) -> list[Result]:
     """Solve the parts in turn, until one is interrupted or diverges."""
     results: list[Result] = []
     started = time.perf_counter()
@@ -99,11 +103,11 @@ def _solve(parts: list[Part], job: Job, args: argparse.Namespace) -> list[Result
             if limit is not None:
                 limit = max(limit - (time.perf_counter() - started), 0) / (len(parts) - index)
             checkpoint = checkpoint and f"{checkpoint}.{index + 1}"
-        problem = part.problem()
-        result = splitting.solve(
-            problem,
-            args.algorithm,
+        solve = functools.partial(
+            splitting.solve,
+            algorithm=args.algorithm,
             tol=args.tol,
+            xtol=args.xtol,
             max_iter=args.max_iter,
             max_time=limit,
             progress=sys.stderr.isatty(),
@@ -111,6 +115,14 @@ def _solve(parts: list[Part], job: Job, args: argparse.Namespace) -> list[Result
             checkpoint_every=args.checkpoint_every,
             resume=args.resume is not False,
         )
+        try:
+            result = solve(problem := part.problem())
+        except _files.FileError:
+            if args.boundary or part.options.get("boundary") != "unknown":
+                raise
+            # Up to 0.2.0 that was the default, and those checkpoints must resume.
+            result = solve(problem := part.problem(boundary="reflect"))
+            note("the checkpoint was made with --boundary reflect, and the run has kept to that")
         if result.status != "diverged":
             part.keep(problem, result)
         results.append(dataclasses.replace(result, x=np.empty(0), y=np.empty(0)))

@@ -54,6 +54,8 @@ class Layout:
         self.count = math.prod(shape[axis] for axis in apart)
         #: For each axis of the grid, whether it is one of space.
         self.spatial = [not letters or letters[axis] != "T" for axis in self._smoothed]
+        #: On pictures an unknown border gains up to 30 dB. On signals it gains nothing.
+        self.boundary = args.boundary or ("unknown" if len(self.grid) > 1 else "reflect")
 
     def _axis(self, word: str) -> int:
         if word.lstrip("-").isdecimal():

@@ -28,14 +28,14 @@ class Part:
     command: str
     options: dict[str, Any]
 
-    def problem(self) -> problems.Restoration:
+    def problem(self, **changes: object) -> problems.Restoration:
         """Return what to solve. Missing samples are left out of the misfit."""
         data = self.data if self.channels.all() else self.data[self.channels]
         make = getattr(problems, self.command)
         if self.command != "inpaint" and np.isnan(data).any():
             data = _holes.narrowed(data, self.options.get("kernel"))
             make = _holes.deblur if self.command == "deblur" else problems.inpaint
-        return make(data, weight=self.weight, channel_axis=0, **self.options)
+        return make(data, weight=self.weight, channel_axis=0, **self.options | changes)
 
     def keep(self, problem: problems.Restoration, result: Result) -> None:
         """Put the solution in the place of the data."""
@@ -59,7 +59,7 @@ class Task:
         options: dict[str, Any] = {"noise": args.noise, "regularizer": args.regularizer}
         if args.kernel is not None:
             kernel = _inputs.kernel(args, layout, self.notes)
-            options |= {"kernel": kernel, "boundary": args.boundary}
+            options |= {"kernel": kernel, "boundary": layout.boundary}
         if args.mask is not None:
             data[layout.spread(_inputs.mask(args, layout))] = np.nan
         _check_values(data, picture, args, name)

@@ -8,14 +8,14 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from operators._runtime import Array, CompileClock, NotFinite, ThreadTuner
 from splitting._engine._averages import Averages
 from splitting._engine._interrupt import Interrupt
-from splitting._engine._progress import Show, progress_bar
+from splitting._engine._progress import progress_bar
 from splitting._engine._schedule import Schedule
 from splitting._engine._warm_start import WarmStart
 from splitting._planning._plan import Plan
@@ -23,9 +23,12 @@ from splitting._result import Result
 from splitting._state import Snapshot, State
 from splitting._stopping._fixed_point import FixedPointMonitor
 from splitting._stopping._monitor import Monitor
+from splitting._stopping._settling import Settling
 
 if TYPE_CHECKING:
     from splitting._engine._checkpoint import Checkpointer
+
+Show: TypeAlias = Callable[[int], None]
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Settings:
 
     tol: float
     atol: float
+    xtol: float
     max_iter: int
     max_time: float
     callback: Callable[[Snapshot], object] | None
@@ -68,7 +72,7 @@ class Run:
         is_guess = bool(warm_start and warm_start.apply(state, self.policy))
         self.policy.start(state)
         monitor = FixedPointMonitor if self.work.has_denoiser else Monitor
-        self.monitor = monitor(state, settings.atol)
+        self.monitor = monitor(state, settings.atol, Settling(state, settings.xtol, plan.shown))
         self.schedule = Schedule(settings, self.work, is_guess)
         self.averages = Averages(state) if settings.average else None
 
@@ -82,7 +86,7 @@ class Run:
         tuner, settings = ThreadTuner(), self.settings
         bar: contextlib.AbstractContextManager[Show | None] = contextlib.nullcontext()
         if settings.progress:
-            bar = progress_bar(self.state.iteration, settings.max_iter, settings.tol)
+            bar = progress_bar(self.monitor, self.state.iteration, settings.max_iter, settings.tol)
         try:
             with bar as show, Interrupt() as interrupt:
                 status = self._iterate(tuner, compiling, show, interrupt, checkpoint)
@@ -129,7 +133,7 @@ class Run:
             self._step()
             tuner.tick(time.perf_counter())
             if show:
-                show(state.iteration, self.monitor.history.report)
+                show(state.iteration)
             if anyone_calls:
                 answer = callback(snapshot) if callback is not None else None
                 if any_rank(isinstance(answer, bool | np.bool_) and bool(answer)):
@@ -139,6 +143,8 @@ class Run:
         state, strategy, self._is_whole = self.state, self.policy.strategy, False
         strategy.step(state)
         state.iteration += 1
+        if self.monitor.settling.passes():
+            self.schedule.demanded = state.iteration
         if self.averages:
             log_weight = strategy._log_weight(state)
             self.averages.include(state, log_weight, strategy._has_restarted(state))
@@ -150,6 +156,8 @@ class Run:
         progress = self.policy.strategy._progress(state)
         report = monitor.measure(self.seconds, progress, thorough=tol > 0)
         verdict = monitor.decide(report, progress)
+        if verdict in (None, "precision") and monitor.has_settled(report):
+            verdict = "settled"
         if tol and verdict in (None, "precision"):
             outlook = monitor.forecast(), verdict == "precision", report.only_dual_fails
             if self.policy.revise(progress, *outlook):

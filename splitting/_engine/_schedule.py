@@ -20,11 +20,13 @@ _SHORTEST, _LONGEST = 10, 2000
 class Schedule:
     """The iteration of the next check. The start `is_guess` if a path has made it."""
 
-    _saved = ("due", "_last")
+    _saved = ("due", "demanded", "_last")
 
     def __init__(self, settings: Settings, work: Workspace, is_guess: bool) -> None:
         self._settings, is_warm = settings, settings.is_warm or is_guess
         self.due, self._last = 0 if is_warm else settings.check_every or _SHORTEST, -1
+        #: An iteration with a check whatever the strategy wants, since x seems to have settled.
+        self.demanded = -1
         #: The longest pause, as a share of the run. A start near the solution may end soon.
         self._patience = 0.15 if is_warm and settings.tol else 1.0
         #: On large arrays a check costs ten iterations, so early pauses double until they are 50.
@@ -33,6 +35,8 @@ class Schedule:
     def is_due(self, s: State, strategy: Strategy) -> bool:
         """Say whether to check now. The strategy may move a check that was not asked for."""
         settings, is_due = self._settings, s.iteration >= self.due
+        if s.iteration == self.demanded != self._last:
+            return True
         is_given = settings.is_warm and not s.iteration
         if settings.check_every or (is_due and (settings.atol or is_given)):
             return is_due

@@ -49,6 +49,10 @@ class Plan:
     #: The operator of the `real` problem, with the working dtype and the two spaces.
     A: Prepared
 
+    def shown(self, x: Array) -> Array:
+        """Return the part of x that the user is after."""
+        return self.written._shown(x) if isinstance(self.written, Problem) else x
+
     def users_y(self, y: Array) -> Array:
         """Return the user's dual variable for one of the form."""
         return self.real.restore(self.form.restore(y))

@@ -17,7 +17,7 @@ from splitting.algorithms._strategy import Progress
 class FixedPointMonitor(Monitor):
     """The error is ‖Bx − prox(Bx + t·y)‖/‖Bx‖, for all terms, in the metric of the steps t."""
 
-    _saved = ("_x",)
+    _saved = ("_x", "settling")
     #: x at the last check.
     _x: Array | None = None
 

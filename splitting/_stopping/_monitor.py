@@ -14,6 +14,7 @@ from splitting._stopping._history import History
 from splitting._stopping._infeasibility import InfeasibilityDetector
 from splitting._stopping._projection import projected_bound
 from splitting._stopping._rule import Report
+from splitting._stopping._settling import Settling
 from splitting.algorithms._strategy import Progress
 
 #: Before this iteration, the history is too short to show a stall or a rate.
@@ -31,6 +32,7 @@ MESSAGES = {
     "unbounded": "the problem is unbounded: the objective falls without end along result.ray. "
     "Its largest entries show those that need a bound",
     "fixed_point": "x is a fixed point, which need not minimise anything",
+    "settled": "x has settled",
     "stalled": "the iterates do not settle, as with many denoisers: raise tol",
 }
 
@@ -38,9 +40,17 @@ MESSAGES = {
 class Monitor:
     """Keeps the history of the checks, and decides from it."""
 
-    _saved: tuple[str, ...] = ("check", "detector", "_kept", "_passed", "_earliest_stall")
+    _saved: tuple[str, ...] = (
+        "check",
+        "detector",
+        "settling",
+        "_kept",
+        "_passed",
+        "_earliest_stall",
+    )
 
-    def __init__(self, state: Iterates, atol: float) -> None:
+    def __init__(self, state: Iterates, atol: float, settling: Settling) -> None:
+        self.settling = settling
         self._state, self._work, self._tol = state, state._work, state._work.tol
         self.check, self.history = OptimalityCheck(state, atol), History()
         self.detector, self._earliest_stall = InfeasibilityDetector(self.check), SHORT_RUN
@@ -93,12 +103,22 @@ class Monitor:
         is_long = self._state.iteration >= self._earliest_stall
         return is_long and is_flat and self.check.is_round_off(report, fall=high - low)
 
+    def has_settled(self, report: Report) -> bool:
+        """Say whether x is within `xtol` of its limit, and meets its constraints as closely."""
+        xtol = self.settling.xtol
+        return self.settling.distance <= xtol > 0 and not report.primal_residual > xtol
+
     def forecast(self) -> float:
-        """Return the iterations to `tol`, if the least error goes on falling as it has of late."""
-        before, since = self.history.least("error")
+        """Return the iterations that are left."""
+        return self.expected_end() - self._state.iteration
+
+    def expected_end(self) -> float:
+        """Return the iteration at which x settles, or the least error passes at its recent rate."""
+        before, since = self.history.least("error") if self.history.rows else (0, 0)
         if not 0 < self._tol < since < before < math.inf:
-            return math.inf
-        return math.log(since / self._tol) / math.log(before / since) * self._state.iteration / 2
+            return self.settling.end
+        halves = math.log(since / self._tol) / math.log(before / since)
+        return min((1 + halves / 2) * self.history.rows[-1]["iteration"], self.settling.end)
 
     def allow_a_fresh_start(self) -> None:
         """Give a new strategy as many iterations as have been done, before it counts as stalled."""
@@ -120,6 +140,9 @@ class Monitor:
             thorough = status != "interrupted" or not self._work.inexact
             self.measure(seconds, Progress(), thorough)
         status, notes = self._outcome(status, self.history.report)
+        if status in ("settled", "max_iter", "max_time") and self.settling.distance < math.inf:
+            distance = f"{self.settling.distance:.2g}"
+            notes.insert(1, f"the relative distance of x from its limit is about {distance}")
         if status in ("max_iter", "max_time"):
             notes.append(self.detector.suspicion(self.history) or self._outlook(status, advice))
         return status, "; ".join(notes).removesuffix("; ")
@@ -129,7 +152,8 @@ class Monitor:
             return "diverged", [MESSAGES["diverged"]]
         if self._kept and status in ("converged", "precision", "max_iter", "max_time"):
             return self._success()
-        if self.detector.ray is not None or math.isnan(report.error):
+        is_unknown = math.isnan(report.error) or (status == "settled" and report.error == math.inf)
+        if self.detector.ray is not None or is_unknown:
             return status, [MESSAGES[status]]
         measure = "residual" if math.isnan(report.gap) else "duality gap"
         reached = f"the relative {measure} is {report.error:.2g}"
@@ -163,7 +187,7 @@ class Monitor:
             return ""
         done, left = self._state.iteration, self.forecast()
         is_gaining = self.history.report.error < min(1.0, 2 * min(self.history.least("error")))
-        if is_gaining and left <= 20 * done:
+        if (is_gaining or self.settling.xtol) and left <= 20 * done:
             more = format(float(f"{max(left, 2):.1g}"), ",.0f")
             return f"try a larger {limit}: at this rate about {more} more iterations are needed"
         return f"try a larger {limit}" if done < SHORT_RUN else f"progress is slow: {advice}"

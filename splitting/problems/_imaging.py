@@ -63,8 +63,8 @@ def denoise(
     """
     b, axis = _intake(data, channel_axis)
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
-    low, high = as_bounds(bounds, b, noise)
-    terms = [(misfit_of(noise, b), None), *([] if bounds is None else box_terms(low, high))]
+    low, high = _as_bounds(bounds, b, noise)
+    terms = [(_misfit_of(noise, b), None), *([] if bounds is None else _box_terms(low, high))]
     return from_ranges(partial(_fitting, R, terms, _clip(b, low, high), 1.0), _range(b))
 
 
@@ -109,7 +109,20 @@ def deblur(
     """
     b, axis = _intake(data, channel_axis)
     R = Regularizer(regularizer, _weight(weight), axis, spacing, delta, ratio)
-    low, high = as_bounds(bounds, b, noise)
+    return deblurring(b, 1.0, kernel, R, boundary, noise, bounds)
+
+
+def deblurring(
+    b: Array,
+    known: Array | float,
+    kernel: ArrayLike,
+    R: Regularizer,
+    boundary: str,
+    noise: str,
+    bounds: Bounds,
+) -> Restoration:
+    """Return the problem of `deblur`, with the misfit taken over the samples that are `known`."""
+    (low, high), axis = _as_bounds(bounds, b, noise), R.channel_axis
     taps, wanted = as_real(kernel, "kernel"), b.ndim - (axis is not None)
     if taps.ndim != wanted:
         hint = "; for colour, give channel_axis" * (axis is None and taps.ndim == wanted - 1)
@@ -129,7 +142,7 @@ def deblur(
         frame = tuple(slice(a, a + n) for (a, _), n in zip(border, b.shape, strict=True))
         start, low, high = (_extended(a, b.shape, border) for a in (start, low, high))
     K = Convolution(taps, start.shape, "valid" if frame else boundary)
-    terms = [(misfit_of(noise, b), K), *box_terms(low, high)]
+    terms = [(_misfit_of(noise, b, known), K), *_box_terms(low, high)]
     return from_ranges(partial(_fitting, R, terms, start, gain, frame=frame), _range(b))
 
 
@@ -181,8 +194,8 @@ def inpaint(
     b = filled(b, missing, axis)
     if not np.isfinite(b).all():
         raise ValueError("data must not contain inf, except under the mask")
-    low, high = as_bounds(bounds, b, noise)
-    misfit = misfit_of(noise, b, (~missing).astype(b.dtype))
+    low, high = _as_bounds(bounds, b, noise)
+    misfit = _misfit_of(noise, b, (~missing).astype(b.dtype))
     if regularizer == "spline":
         planes, holes = _planes(b, axis), _planes(missing, axis)
         count = len(holes) if (holes == holes[0]).all() else 1  # those that share factors
@@ -222,7 +235,7 @@ def _filling(
     low, high = np.maximum(bounds[0], least), np.minimum(bounds[1], most)
     if not fit:
         low, high = np.where(missing, low, start), np.where(missing, high, start)
-    problem = _fitting(R, [*fit, *box_terms(low, high)], start, 1.0, ranges)
+    problem = _fitting(R, [*fit, *_box_terms(low, high)], start, 1.0, ranges)
     object.__setattr__(problem, "_guess_is_close", R.name == "spline")
     return problem
 
@@ -244,7 +257,7 @@ def _weight(weight: float) -> float:
     return as_number(weight, "weight", ends="[)")
 
 
-def misfit_of(noise: str, b: Array, known: Array | float = 1.0) -> Function:
+def _misfit_of(noise: str, b: Array, known: Array | float = 1.0) -> Function:
     """Return the misfit to b for this noise, over the samples that are `known`."""
     if noise not in NOISES:
         raise ValueError(f"noise must be 'gaussian', 'impulse' or 'poisson', not {noise!r}")
@@ -255,7 +268,7 @@ def misfit_of(noise: str, b: Array, known: Array | float = 1.0) -> Function:
     return KullbackLeibler(known, data=b)
 
 
-def as_bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
+def _as_bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
     """Return the checked lower and upper bounds on x. Poisson noise implies x ≥ 0."""
     try:
         lower, upper = (None, None) if bounds is None else bounds
@@ -270,7 +283,7 @@ def as_bounds(bounds: Bounds, b: Array, noise: str) -> tuple[Any, Any]:
     return low, high
 
 
-def box_terms(low: Any, high: Any) -> list[Pair]:
+def _box_terms(low: Any, high: Any) -> list[Pair]:
     """Return the term for these bounds, or none if they are all infinite."""
     return [(Box(low, high), None)] if np.isfinite(low).any() or np.isfinite(high).any() else []
 

@@ -52,7 +52,9 @@ class Restoration(Problem):
             result: what `solve` returned for this problem, or an array like its x.
         """
         x = result.x if isinstance(result, Result) else as_array(result, "result", finite=False)
-        require_shape(x, tuple(self.A.in_shape), "the result's x")
+        return self._shown(require_shape(x, tuple(self.A.in_shape), "the result's x"))
+
+    def _shown(self, x: Array) -> Array:
         layout = self.A._traits.in_layout
         image = layout.split(x)[0] if layout else x
         return image[self._frame] if self._frame else image

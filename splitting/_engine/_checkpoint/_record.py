@@ -61,8 +61,9 @@ class Record:
     inner_iterations: int
     seconds: float
     tol: float
-    #: A file may lack it.
+    #: A file may lack these.
     atol: float = 0.0
+    xtol: float = 0.0
     history: dict[str, Array]
     mean: Mean | None
     verdict: str | None
@@ -100,6 +101,7 @@ def encode(record: Record) -> tuple[Header, dict[str, Array]]:
         "seconds": record.seconds,
         "tol": record.tol,
         "atol": record.atol,
+        "xtol": record.xtol,
         "slope_sizes": [term.size for term in record.terms],
         "average_log_weight": mean.log_weight if mean else None,
         "verdict": record.verdict,
@@ -136,6 +138,7 @@ def decode(header: Header, arrays: dict[str, Array]) -> Record:
         seconds=header["seconds"],
         tol=header["tol"],
         atol=header.get("atol", 0.0),
+        xtol=header.get("xtol", 0.0),
         history=folder(arrays, "history"),
         mean=None if weight is None else Mean(arrays["average/x"], arrays["average/y"], weight),
         verdict=header["verdict"],

@@ -56,6 +56,7 @@ class Transfer:
             seconds=run.seconds,
             tol=run.settings.tol,
             atol=run.settings.atol,
+            xtol=run.settings.xtol,
             history=run.monitor.history.table(),
             mean=Mean(means.x, pack(means.y), means.log_total) if means else None,
             verdict=run.verdict,
@@ -77,7 +78,8 @@ class Transfer:
         run.work.inner_count += record.inner_iterations - run.work.inner_iterations
         # A ray is a proof. Any other verdict holds only by the check that gave it.
         holds = exact or (aligned and record.ray is not None)
-        if holds and (record.tol, record.atol) == (run.settings.tol, run.settings.atol):
+        names = "tol", "atol", "xtol"
+        if holds and all(getattr(record, n) == getattr(run.settings, n) for n in names):
             run.verdict, run.monitor.detector.ray = record.verdict, record.ray
             return
         run.verdict = None
