@@ -12,6 +12,7 @@ from operators._runtime._actions import (
     Tile,
     Total,
     identity,
+    sparing_memory,
 )
 from operators._runtime._arrays import (
     Array,

@@ -11,9 +11,11 @@ scratch for n real numbers.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import TypeAlias
 
 import numpy as np
@@ -31,6 +33,17 @@ Source: TypeAlias = Callable[[Sink], Kernel]
 Groups: TypeAlias = tuple[int, int, int]
 #: A smaller result stays in cache anyway, and fusing would gain less than it costs to compile.
 _FUSED_SIZE = 2**14
+_SPARING = ContextVar("sparing", default=False)
+
+
+@contextlib.contextmanager
+def sparing_memory() -> Iterator[None]:
+    """Keep no new large work array: for work that is seldom done, or costly anyway."""
+    token = _SPARING.set(True)
+    try:
+        yield
+    finally:
+        _SPARING.reset(token)
 
 
 class Action:
@@ -59,8 +72,9 @@ class Action:
 
     def value(self, x: Array) -> Array:
         """Return Ax in a work array that the next call overwrites."""
-        self.into(x, self._buffer)
-        return self._buffer
+        is_kept = self.size < _FUSED_SIZE or "_buffer" in vars(self) or not _SPARING.get()
+        self.into(x, out := self._buffer if is_kept else work_array((self.size,), self.dtype))
+        return out
 
     def compared(self, x: Array, out: Array, old: Array, weights: float | Array) -> float:
         """Set out = Ax, and return Σ weights·|out − old|² over this process's entries."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators import LinearOperator
 from operators._algebra._prepared import Prepared
-from operators._runtime import Array, DType, Product, epsilon, work_array
+from operators._runtime import Array, DType, Product, epsilon, sparing_memory, work_array
 from proxes._base import Function
 from proxes._calculus._separable_sum import unstacked
 from proxes._inexact._metric import Metric
@@ -68,6 +68,7 @@ class DualSolver(Solver):
     def _suffices(self, gap: float, eps: float, z: Array) -> bool:
         return gap <= eps
 
+    @sparing_memory()
     def _prove(
         self, v: Array, step: float, sigma: float, eps: float, z: Array
     ) -> tuple[float, float]:

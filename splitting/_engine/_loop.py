@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from operators._runtime import Array, CompileClock, NotFinite, ThreadTuner
+from operators._runtime import Array, CompileClock, NotFinite, ThreadTuner, sparing_memory
 from splitting._engine._averages import Averages
 from splitting._engine._interrupt import Interrupt
 from splitting._engine._progress import progress_bar
@@ -70,7 +70,8 @@ class Run:
         self.state = state = State(plan.form.problem, *start, settings.tol)
         self.work, self.policy = state._work, copy.copy(plan.policy)
         is_guess = bool(warm_start and warm_start.apply(state, self.policy))
-        self.policy.start(state)
+        with sparing_memory():
+            self.policy.start(state)
         monitor = FixedPointMonitor if self.work.has_denoiser else Monitor
         self.monitor = monitor(state, settings.atol, Settling(state, settings.xtol, plan.shown))
         self.schedule = Schedule(settings, self.work, is_guess)
@@ -100,9 +101,10 @@ class Run:
             tuner.restore()
         if checkpoint and status != "diverged" and not self.work.any_rank(not self._is_whole):
             checkpoint.save()
-        if status == "converged" and settings.callback is None:
+        if status in ("converged", "settled") and settings.callback is None:
             self.work.variables = None  # the search for a bound can use their memory
-        return self._result(*self.monitor.close(status, self.seconds, self.policy.advice()))
+        with sparing_memory():
+            return self._result(*self.monitor.close(status, self.seconds, self.policy.advice()))
 
     def _iterate(
         self,
@@ -150,6 +152,7 @@ class Run:
             self.averages.include(state, log_weight, strategy._has_restarted(state))
         self._is_whole = True
 
+    @sparing_memory()
     def _check_and_decide(self) -> str | None:
         """Return a status if the solve should end. If not, the policy may change the strategy."""
         state, monitor, tol, self._is_whole = self.state, self.monitor, self.settings.tol, False

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from operators._costs import STEP
 from splitting._state import State, Workspace
 from splitting._stopping._history import History
 from splitting.algorithms import Strategy
@@ -30,7 +29,7 @@ class Schedule:
         #: The longest pause, as a share of the run. A start near the solution may end soon.
         self._patience = 0.15 if is_warm and settings.tol else 1.0
         #: On large arrays a check costs ten iterations, so early pauses double until they are 50.
-        self._affordable = 50 if work.entries > 5 * STEP else 0
+        self._affordable = 50 if work.is_large else 0
 
     def is_due(self, s: State, strategy: Strategy) -> bool:
         """Say whether to check now. The strategy may move a check that was not asked for."""

@@ -92,6 +92,11 @@ class Workspace:
         return self.Y.largest(math.prod(self.A.in_shape) + math.prod(self.A.out_shape))
 
     @property
+    def is_large(self) -> bool:
+        """Whether passes over the arrays cost far more than the calls that make them."""
+        return self.entries > 5 * STEP
+
+    @property
     def iteration_cost(self) -> float:
         """The work of an iteration that applies A and A* once."""
         return 2 * self.product_cost + 2 * self.entries + STEP

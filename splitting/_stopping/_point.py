@@ -12,7 +12,7 @@ from operators._runtime import Array, Product, combine, epsilon
 from proxes._base import Step
 from proxes._inexact._metric import EUCLIDEAN
 from splitting._state import Summand
-from splitting._stopping._round_off import gain, round_off
+from splitting._stopping._round_off import gain, jittered, round_off
 
 
 class TermAtPoint:
@@ -47,6 +47,12 @@ class TermAtPoint:
         if not (term := self.term).traits.has_value:
             return 0.0
         return gain(term, self.inside, term.row_sums(round_off(self._x, places=8) * abs(self._x)))
+
+    def is_steady(self) -> bool:
+        """Say whether 300 times the round-off in x leaves the value within twice its height."""
+        term, share = self.term, 300 * round_off(self._x, places=8)
+        values = (TermAtPoint(term, jittered(term.B.X, self._x, s)).value for s in (share, -share))
+        return all(value - self.value < self.value - term.least for value in values)
 
     def project(self, eps: float) -> Self:
         """Move into the domain. An iterative prox is found to the precision eps."""

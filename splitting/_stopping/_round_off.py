@@ -25,7 +25,8 @@ def round_off(like: Array, places: int = 160) -> float:
 def jittered(space: Space, x: Array, share: float) -> Array:
     """Return x with each entry moved at random by about this share of itself."""
     factors = 1 + share * space.random((251,), x.real.dtype)
-    return x * np.resize(factors, x.shape)
+    tiled = np.resize(factors.astype(x.dtype), x.shape)
+    return np.multiply(tiled, x, out=tiled)
 
 
 def gain(term: Summand, z: Array, reach: Array) -> float:
@@ -36,21 +37,24 @@ def gain(term: Summand, z: Array, reach: Array) -> float:
     space, value = term.space, term.value(z)
 
     def change(move: Array) -> float:
-        moved = np.asarray(z + move, z.dtype)
-        moved = term.nearest(moved) if term.traits.has_closed_prox else moved
+        moved = np.asarray(np.add(move, z, out=move), z.dtype)
+        if term.traits.has_closed_prox and not term.traits.finite:
+            moved = term.nearest(moved)
         return difference if math.isfinite(difference := term.value(moved) - value) else 0.0
 
-    noise = reach * space.random(z.shape, z.dtype)
-    rise = max(abs(change(noise)), abs(change(-noise)))
+    def fall(step: Array) -> float:
+        return -change(with_moduli(step, np.minimum(sizes := abs(step), reach, out=sizes)))
+
+    rise = max(abs(change(sign * reach * space.random(z.shape, z.dtype))) for sign in (1, -1))
     if term.hessian or not term.traits.has_prox:
         return max(rise, space.inner(abs(term.gradient(z)), reach))
     if not rise:
         return 0.0
-    steps = [term.prox(z.copy(), _LONG * space.inner(reach, reach) / rise, rise / 100)[0] - z]
+    most = fall(term.prox(z.copy(), _LONG * space.inner(reach, reach) / rise, rise / 100)[0] - z)
     if term.h.lipschitz:  # a prox misses a center by its own round-off, and Newton's step does not
         curvature = term.h.lipschitz if term.curvature is None else term.curvature
         if term.traits.entrywise and z.dtype.kind == "f":
             curvature = term.curvature_at(z, 1 / term.h.lipschitz).ravel()
         newton = -term.gradient(z).ravel() / np.where(curvature > 0, curvature, 1)
-        steps.append(newton.reshape(z.shape))
-    return max(0.0, *(-change(with_moduli(step, np.minimum(abs(step), reach))) for step in steps))
+        most = max(most, fall(newton.reshape(z.shape)))
+    return max(0.0, most)

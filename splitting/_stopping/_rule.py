@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from operators._runtime import Array
@@ -224,15 +225,16 @@ class Measurement:
     @functools.cached_property
     def _is_explained(self) -> bool:
         """Whether round-off explains the whole objective. A cheap term often refutes that."""
-        points = self.points
-        most = [point.value - point.term.least for point in points]
-        for i in sorted(range(len(points)), key=lambda i: points[i].term.B.cost):
-            if self._explained(most) < abs(self.objective):
+        most = {point: point.value - point.term.least for point in self.points}
+        order = sorted(most, key=lambda point: point.term.B.cost)
+        for point in order if self._check.work.is_large else ():  # the gains take much memory
+            if most[point] and point.is_steady():
+                most[point] /= 10
+            if self._explained(most.values()) < abs(self.objective):
                 return False
-            most[i] = points[i].gain
-        return abs(self.objective) <= self._explained(most)
+        return abs(self.objective) <= self._explained(point.gain for point in self.points)
 
-    def _explained(self, gains: list[float]) -> float:
+    def _explained(self, gains: Iterable[float]) -> float:
         """Return what such gains and the round-off in the values can explain together."""
         share, terms = round_off(self._x, places=8), self._check.terms
         sizes = (
@@ -244,7 +246,7 @@ class Measurement:
     @functools.cached_property
     def noise(self) -> float:
         """The part of the error that round-off can explain: that, and what it does through y."""
-        share, total = round_off(self._x), 2 * self._explained([p.gain for p in self.points])
+        share, total = round_off(self._x), 2 * self._explained(p.gain for p in self.points)
         for term, y in zip(self._check.terms, self._check.duals(self._x, self._y), strict=True):
             if term.traits.has_conjugate and term.traits.has_closed_prox and not term.hessian:
                 total += 2 * gain(term.dual, term.conjugate_nearest(y), share * abs(y))

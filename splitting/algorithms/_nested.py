@@ -122,7 +122,7 @@ class _Nest(Variables):
         g, A = stacked([(work.blocks[i].h, work.blocks[i].operator) for i in expensive])
         f = _Cheap(work.terms[0], [b for i, b in enumerate(work.blocks) if i not in expensive])
         y = s.y.ravel()[self._is_expensive].reshape(A.out_shape)
-        self.state = State(Problem(f, g, A), s.x.copy(), y, work.tol)
+        self.state = State(Problem(f, g, A), s.x, y, work.tol)
         work.inexact = list(self.state.f.inexact)
         self._inner_y = work.inexact[0].solver.warm.reshape(-1)
         self._inner_y[:] = s.y.ravel()[~self._is_expensive]
@@ -145,7 +145,7 @@ class _Nest(Variables):
     def report(self, s: Iterates) -> None:
         """Show the outer iterate, with a dual step for the other blocks that would be safe."""
         outer, y = self.state, s.y.ravel()
-        s.x[...] = outer.x
+        s.x = outer.x
         y[self._is_expensive], y[~self._is_expensive] = outer.y.ravel(), self._inner_y
         s.tau, s.backtracks, sigma = outer.tau, outer.backtracks, float(np.max(outer.sigma))
         s.sigma = [1 / (s.tau * norm**2) if norm else sigma for norm in self._norms]

@@ -21,12 +21,12 @@ class Trail(Search):
     def __init__(self, s: Iterates, gamma: float = 0.0) -> None:
         super().__init__(s, gamma)
         self.theta, self.x_old = 1.0, work_like(s.x)
-        #: Ax, A·x_old and Ax̄, unless A is so cheap that applying it again beats storing them.
+        #: Ax and Ax̄, unless A is so cheap that applying it again beats storing them.
         self.images: list[Array] = []
         if not self.work.forward.cheap:
-            self.images = [work_like(s.y) for _ in range(3)]
+            self.images = [work_like(s.y) for _ in range(2)]
             evaluate(s.A(s.x), self.images[0])
-        #: The θ whose x̄ is ready. x̄ borrows `Aty_trial`, which each trial overwrites.
+        #: The θ whose x̄ or Ax̄ is ready. x̄ borrows `Aty_trial`, which each trial overwrites.
         self.ready = math.nan
 
     @property
@@ -40,7 +40,8 @@ class Trail(Search):
         moved = s.f.descend(s.x, self.Aty, s.tau, self.x_old, x_bar)
         s.x, self.x_old, self.ready = self.x_old, s.x, theta
         if self.images:
-            self.images[:2] = self.images[1::-1]
+            self.images.reverse()
+            self.ready = -1.0  # which gives x_old
             evaluate(s.A(s.x), self.images[0])
         return moved
 
@@ -48,8 +49,8 @@ class Trail(Search):
         """Return A(x⁺ + θ(x⁺ − x))."""
         theta, ready, self.ready = self.theta, self.ready, math.nan
         if self.images:
-            new, old, out = self.images
-            return combine(out, 1 + theta, new, -theta, old)
+            (new, other), share, self.ready = self.images, theta / ready, theta
+            return combine(other, share, other, 1 - share, new)
         if not math.isclose(theta, ready, rel_tol=1e-15):
             combine(self.Aty_trial, 1 + theta, s.x, -theta, self.x_old)
         return s.A(self.Aty_trial)

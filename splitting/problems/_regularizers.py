@@ -11,7 +11,7 @@ import numpy as np
 from operators import BlockMatrix, Gradient, Identity, LinearOperator, SymmetrizedGradient
 from operators._base import Builtin, Filters, Traits
 from operators._catalogue._gradient import as_spacing
-from operators._runtime import Action, Array, DType, Plain, Shape, as_number
+from operators._runtime import Action, Array, DType, Shape, as_number
 from proxes import L21, GroupHuber, Zero
 from proxes._base import Pair
 from proxes._calculus._separable_sum import unstacked
@@ -36,13 +36,23 @@ class ChannelsFirst(Builtin):
         self.out_shape = (shape[axis], *shape[:axis], *shape[axis + 1 :])
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        axis, shapes = self._axis, (self.in_shape, self.out_shape)
-        if adjoint:
-            return Plain(lambda y: np.moveaxis(y, 0, axis), shapes[::-1], dtype, scale)
-        return Plain(lambda x: np.moveaxis(x, axis, 0), shapes, dtype, scale)
+        shape, axes = (
+            (self.out_shape, (0, self._axis)) if adjoint else (self.in_shape, (self._axis, 0))
+        )
+        return _Move(shape, axes, dtype, scale)
 
     def _filters_before(self, outer: Filters) -> Filters:
         return Filters([np.moveaxis(k, 0, self._axis) for k in outer.kernels], outer.boundary)
+
+
+class _Move(Action):
+    def __init__(self, shape: Shape, axes: tuple[int, int], dtype: DType, scale: complex) -> None:
+        super().__init__(math.prod(shape), dtype)
+        self._shape, self._axes, self._scale = shape, axes, scale
+
+    def into(self, x: Array, out: Array) -> None:
+        moved = np.moveaxis(x.reshape(self._shape), *self._axes)
+        np.multiply(moved, self._scale, out=out.reshape(moved.shape))
 
 
 @dataclass

@@ -20,13 +20,18 @@ class Padded(Action):
         super().__init__(math.prod(at.stop - at.start for at in self._target), dtype)
 
     def into(self, x: Array, out: Array) -> None:
-        target, result = (
-            self._target,
-            self._path.filtered(x, self._source, self._adjoint, self.dtype),
-        )
+        result = self._unscaled(x)
+        np.multiply(result, self._scale, out=out.reshape(result.shape))
+
+    def add(self, x: Array, out: Array) -> None:
+        total = out.reshape((result := self._unscaled(x)).shape)
+        total += result if self._scale == 1 else np.multiply(result, self._scale, out=result)
+
+    def _unscaled(self, x: Array) -> Array:
+        grid = self._path.filtered(x, self._source, self._adjoint, self.dtype)
         for margin, inside in reversed(self._path.copies) if self._adjoint else ():
-            result[inside] += result[margin]
-        np.multiply(result[target], self._scale, out=out.reshape(result[target].shape))
+            grid[inside] += grid[margin]
+        return grid[self._target]
 
 
 class _Path:

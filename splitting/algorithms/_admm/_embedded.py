@@ -10,7 +10,7 @@ import numpy as np
 
 from operators._base import Filters
 from operators._normal import Embedding, basis_for
-from operators._runtime import LOCAL, Array, combine, sketch, work_like
+from operators._runtime import LOCAL, Array, combine, sketch, sparing_memory, work_like
 from proxes import Zero
 from proxes._calculus._terms import Term
 from splitting._state import Iterates, Variables
@@ -53,6 +53,7 @@ class EmbeddedADMM(Strategy):
     def start(self, s: Iterates) -> None:
         _Relaxed(s).restore()
 
+    @sparing_memory()  # the transforms allocate anyway
     def step(self, s: Iterates) -> None:
         v = _Relaxed.of(s)
         moved = s.g.ascend(v.y, s.A(v.x), s.sigma, s.y, extrapolate(v.y, 1.0))
