@@ -1,6 +1,7 @@
 """Blurred frames and scans of scikit-image's pictures, and the measured data in a folder."""
 
 import numpy as np
+import scipy.io
 from scipy.signal import fftconvolve
 from skimage import data
 
@@ -63,3 +64,14 @@ def tooth(folder):
     b = -np.log((counts - dark.mean(0)) / (white - dark.mean(0)).mean(0))[:, 0].astype(np.float32)
     A = sp.Radon((640, 640), np.radians(theta), 640, offset=295 - 319.5)
     return sp.SquaredL2(center=b) @ A + sp.TV(0.3) + sp.NonNegative()
+
+
+def heart(folder, dtype=np.complex64, n=192):
+    """gpuNUFFT's cardiac.mat. The coils' sensitivities come from the middle of k-space."""
+    file = scipy.io.loadmat(folder / "cardiac.mat")
+    k, b = file["k"], np.moveaxis(file["rawdata"] / abs(file["rawdata"]).max(), -1, 0)
+    F = sp.NUFFT((len(b), n, n), 2 * np.pi * np.stack([k.real, k.imag], -1))
+    coarse = F.H @ (b * abs(k) * np.exp(-((abs(k) / 0.05) ** 2)))
+    S, b = (a.astype(dtype) for a in (coarse / np.linalg.norm(coarse, axis=0), b))
+    A = F @ sp.Diagonal(S) @ sp.Broadcast((n, n), S.shape)
+    return sp.SquaredL2(center=b) @ A + sp.TV(1e-3)

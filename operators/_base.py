@@ -60,6 +60,8 @@ class Traits:
     work: float = 0.0
     #: Whether its columns are about equally long, as those of a convolution are.
     even: bool = False
+    #: The relative error of a product in double precision, if it is an approximation.
+    error: float = 0.0
 
     @property
     def bound(self) -> float:

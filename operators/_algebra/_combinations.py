@@ -21,6 +21,7 @@ class Derived(Builtin):
             kinds=frozenset().union(*(part.kinds for part in self._of_parts)),
             trusted=all(part.trusted for part in self._of_parts),
             work=sum(part.work for part in self._of_parts),
+            error=sum(part.error for part in self._of_parts),
             even=False,
         )
 

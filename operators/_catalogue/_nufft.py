@@ -22,6 +22,11 @@ from operators._runtime import (
     require,
 )
 
+#: For each precision, the default accuracy, and the best that the lean oversampling reaches.
+_EPS, _LEAN_EPS = {"F": 1e-4, "D": 1e-6}, {"F": 1e-4, "D": 1e-8}
+#: What a point of the FFT's grid costs, in entries of the spreading kernel.
+_GRID_POINT = 15
+
 
 class NUFFT(Builtin):
     """(Ax)ⱼ = Σₙ xₙ·exp(−i⟨pointsⱼ, n − N//2⟩)/√size, over a grid of shape N. It needs finufft.
@@ -33,7 +38,8 @@ class NUFFT(Builtin):
             batch.
         points: an array with a last axis of d ≤ 3 frequencies in radians a sample, with the period
             2π. For a vector x, a vector of frequencies will do.
-        eps: the relative accuracy, in (0, 1), as far as the precision of x allows.
+        eps: the relative accuracy, in (0, 1), as far as the precision of x allows. By default it
+            is 1e-6, and 1e-4 in single precision. A larger one is quicker.
 
     Examples:
         >>> A = sp.NUFFT(4, [0.0, np.pi])
@@ -41,7 +47,9 @@ class NUFFT(Builtin):
         [4. 2.]
     """
 
-    def __init__(self, shape: int | Iterable[int], points: ArrayLike, eps: float = 1e-6) -> None:
+    def __init__(
+        self, shape: int | Iterable[int], points: ArrayLike, eps: float | None = None
+    ) -> None:
         require("finufft", "nufft")
         self.in_shape, points = as_shape(shape), as_real(points, "points").astype(float)
         points = points[:, None] if points.ndim == len(self.in_shape) == 1 else points
@@ -50,16 +58,17 @@ class NUFFT(Builtin):
                 f"points has shape {points.shape}, but needs a last axis with a frequency for "
                 f"each of the last 1 to {min(len(self.in_shape), 3)} axes of shape {self.in_shape}"
             )
-        d, self._eps = points.shape[-1], as_number(eps, "eps", 0, 1)
+        d, self._eps = points.shape[-1], None if eps is None else as_number(eps, "eps", 0, 1)
         self._grid, self.out_shape = self.in_shape[-d:], (*self.in_shape[:-d], *points.shape[:-1])
         self._points = (points.reshape(-1, d).T + math.pi) % (2 * math.pi) - math.pi
         self._batch = math.prod(self.in_shape[:-d])
         work = 2**d * 10 * math.prod(self.in_shape) + 6**d * math.prod(self.out_shape)
-        self._declared = Traits(COMPLEX, work=float(work), even=True)
+        self._declared = Traits(COMPLEX, work=float(work), even=True, error=self._eps or _EPS["D"])
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         scale /= math.sqrt(math.prod(self._grid))
-        return _Plan(self._grid, self._points, self._batch, self._eps, dtype, adjoint, scale)
+        eps = self._eps or _EPS[dtype.char]
+        return _Plan(self._grid, self._points, self._batch, eps, dtype, adjoint, scale)
 
     def _density(self) -> Array:
         return np.tile(self._overlaps, self._batch)
@@ -77,6 +86,16 @@ class NUFFT(Builtin):
         return np.maximum(sample.value(window * spread.value(np.ones(sample.size, double))).real, 1)
 
 
+def oversampling(grid: Shape, count: int, eps: float, dtype: DType) -> float:
+    """Return the cheaper factor. A smaller grid needs a wider kernel at each of the points."""
+
+    def cost(factor: float) -> float:
+        width = math.log(1 / eps) / (math.pi * math.sqrt(1 - 1 / factor))
+        return _GRID_POINT * math.prod(factor * n for n in grid) + count * (1 + width) ** len(grid)
+
+    return min(2.0, 1.25, key=cost) if eps >= _LEAN_EPS[dtype.char] else 2.0
+
+
 class _Plan(Action):
     def __init__(
         self,
@@ -91,15 +110,16 @@ class _Plan(Action):
         shapes = (batch, *grid), (batch, points.shape[1])
         self._shapes, self._scale = shapes[::-1] if adjoint else shapes, scale
         super().__init__(math.prod(self._shapes[1]), dtype)
+        eps = max(eps, float(np.finfo(dtype).eps) * max(10, *grid))
         # Both directions take one kernel, so that they are adjoint. On one thread sums repeat.
         self._plan = require("finufft", "nufft").Plan(
             1 if adjoint else 2,
             grid,
             batch,
-            max(eps, float(np.finfo(dtype).eps) * max(10, *grid)),
+            eps,
             1 if adjoint else -1,
             dtype.name,
-            upsampfac=2.0,
+            upsampfac=oversampling(grid, points.shape[1], eps, dtype),
             nthreads=1,
         )
         self._plan.setpts(*np.array(points, np.finfo(dtype).dtype, order="C"))

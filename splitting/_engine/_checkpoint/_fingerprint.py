@@ -125,7 +125,8 @@ class Prober:
                 image = np.asarray(apply(self._point(shape)))
             except (TypeError, ValueError, RuntimeError):  # it takes only the working dtype
                 image = np.asarray(apply(self._point(shape).astype(self._dtype)))
-            yield self._rows(image, self._slack * _typical(image))
+            # Another release may approximate it otherwise, and some entries miss by far more.
+            yield self._rows(image, (self._slack + 50 * A._traits.error) * _typical(image))
 
     def function(self, f: Function, shape: Shape) -> Iterator[Array]:
         if (id(f), shape) not in self._known:
