@@ -84,6 +84,10 @@ class UnfusedProx(Prox):
         u = combine(np.empty(v.size, v.dtype), 1.0, v, sign * step * factor, push)
         if math.isfinite(self.space.inner(u, u)):  # NaN is passed on, for the engine to report
             u = self.solve(u, step)
+        return self.finish(u, v, step, out, mix)
+
+    def finish(self, u: Array, v: Array, step: float, out: Array, mix: Mix | None) -> float:
+        """Complete a step that has led from v to the flat u."""
         moved = self.metric.distance(LOCAL, u, v)
         if mix is not None:
             combine(mix.target, mix.b, v, mix.a, u)

@@ -15,6 +15,7 @@ from proxes._calculus._composite import Assembled, Composite
 from proxes._catalogue._grouped import L21
 from proxes._catalogue._l1 import L1
 from proxes._catalogue._linear import Zero
+from proxes._catalogue._tv_chains import ChainSolver
 from proxes._catalogue._tv_line import Lines
 from proxes._derivative import Derivative, averaging
 from proxes._inexact._dual_solver import DualSolver
@@ -157,4 +158,7 @@ class TV(Assembled):
     def _solver(self, shape: Shape, dtype: DType, metric: Metric) -> Solver:
         if self._is_direct(shape, dtype, metric):
             return ExactSolver(self, shape, dtype, metric)
-        return DualSolver((Zero(), self._norm(shape), self._differences(shape)), dtype, metric)
+        D, is_plain = self._differences(shape), dtype.kind == "f" and metric.is_scalar
+        if is_plain and not (self._isotropic or self._is_periodic):
+            return ChainSolver(self._weights(shape), D, dtype, metric)
+        return DualSolver((Zero(), self._norm(shape), D), dtype, metric)

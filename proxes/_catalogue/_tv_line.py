@@ -21,10 +21,16 @@ class Lines:
 
     def prox(self, v: Array, step: float) -> tuple[Array, Array]:
         """Return the prox x of a real v, and v − x without the cancellation."""
+        x, flows = self.flows(v, step)
+        away = -np.diff(flows, axis=self._axis, prepend=0.0)
+        return np.asarray(x, v.dtype, order="C"), np.asarray(away, v.dtype, order="C")
+
+    def flows(self, v: Array, step: float) -> tuple[Array, Array]:
+        """Return the prox x and the dual u with v − x = D*u, as views in double precision."""
         lines = np.array(np.moveaxis(v, self._axis, -1), float, order="C")
         n, flows = lines.shape[-1], step * self._weights
         _denoise(lines.size // n, lines.size, lines.reshape(-1, n), flows.reshape(-1, n))
-        return self._restored(lines, v), self._restored(-np.diff(flows, prepend=0.0), v)
+        return np.moveaxis(lines, -1, self._axis), np.moveaxis(flows, -1, self._axis)
 
     def runs(self, x: Array) -> Array:
         """Number the runs of a vector: neighbours that are equal, and whose difference counts."""

@@ -14,6 +14,7 @@ from proxes._calculus._separable_sum import unstacked
 from proxes._inexact._metric import Metric
 from proxes._inexact._momentum import Momentum
 from proxes._inexact._protocol import Solver
+from proxes._prox import Steps
 
 #: The share of the precision that a prox inside this one may use up.
 _NESTED_SHARE = 1e-3
@@ -46,16 +47,15 @@ class DualSolver(Solver):
 
     def solve(self, v: Array, step: float, eps: float, out: Array) -> float:
         sigmas = [1 / (step * curvature) for curvature in self._curvatures]
-        sigma, momentum = min(sigmas), self._momentum
+        sigma = min(sigmas)
         steps = sigmas if len(sigmas) > 1 else sigma
         for prox in self._nested:
             prox.rule = lambda _: _NESTED_SHARE * eps
-        momentum.restart()
+        self._momentum.restart()
         # Where w nearly sufficed last time, it may stay: that lets an outer iteration come to rest.
         gap = self._prove(v, step, sigma, eps, out)[0] if self._last <= 1 else math.inf
         for due in () if self._suffices(gap, eps, out) else self._rounds():
-            self._h.descend(v, Product(self._B.adjoint, momentum.ahead), step, out)
-            moved = momentum.advance(self._r_star.ascend, Product(self._B.forward, out), steps)
+            moved = self._advance(v, step, steps, out)
             if due:
                 before, (gap, noise) = gap, self._prove(v, step, sigma, eps, out)
                 if not gap > noise or self._suffices(gap, eps, out):
@@ -64,6 +64,10 @@ class DualSolver(Solver):
                 if gap >= before and self._is_still(moved, out, sigma):
                     break
         return gap + sum(prox.proved for prox in self._h.inexact)
+
+    def _advance(self, v: Array, step: float, sigma: Steps, z: Array) -> float:
+        self._h.descend(v, Product(self._B.adjoint, self._momentum.ahead), step, z)
+        return self._momentum.advance(self._r_star.ascend, Product(self._B.forward, z), sigma)
 
     def _suffices(self, gap: float, eps: float, z: Array) -> bool:
         return gap <= eps

@@ -13,7 +13,7 @@ from proxes._kernels._pointwise import is_fusable
 from splitting._planning._forms import Form
 from splitting.algorithms import FISTA, IPGRPDAL, PD3O, PDA, PDAL, CondatVu, Halpern, Strategy
 from splitting.algorithms._admm._embedded import EmbeddedADMM, filters_of
-from splitting.algorithms._direct import DirectProx
+from splitting.algorithms._direct import for_denoising
 from splitting.algorithms._nested import Nested, expensive_blocks
 from splitting.algorithms._newton import SSNAL, ActiveSet, ProxNewton
 from splitting.algorithms._newton._form import Fit, as_fit, is_bounded_below
@@ -38,8 +38,8 @@ def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
         return FISTA() if problem.g.lipschitz is not None else PD3O(), "a term has only a gradient"
     if any(term.traits.iterative for term in (f, *blocks)):
         return IPGRPDAL(), "a prox is iterative"
-    if direct := DirectProx.of(f, blocks):
-        return direct, "the problem is a prox of the total variation of a signal"
+    if dtype.kind == "f" and (direct := for_denoising(f, blocks)):
+        return direct
     if not isinstance(fit := as_fit(f, blocks, dtype), str) and (newton := _for_a_fit(fit)):
         return newton
     if _is_a_blur(f, blocks, dtype):
