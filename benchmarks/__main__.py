@@ -20,6 +20,8 @@ NAMES = [
     "tables",
     "trends",
     "tomography",
+    "settling",
+    "pictures",
     "inexact",
     "projector",
     "paths",

@@ -38,6 +38,7 @@ _EXAMPLES = {
 _EXIT_CODES = """exit codes: 0 done, 1 missing extra, too little memory or other failure,
   2 bad input, 3 not converged, 130 interrupted"""
 _USAGE = "%(prog)s INPUT OUTPUT [options]\n       %(prog)s INPUT... --output-dir FOLDER [options]"
+_TOL = 1e-3
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -56,7 +57,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     elif rest:
         top.error(f"{len(rest) + 2} files are named; for several inputs, give --output-dir FOLDER")
     if args.command in _TASKS:
-        args.tol = (0.0 if args.xtol else 1e-3) if args.tol is None else args.tol
+        args.tol = 0.0 if args.xtol and args.tol is _TOL else args.tol  # unless it was given
         if args.regularizer == "spline" and args.weight is None:
             if args.command != "inpaint":
                 top.error(f"--regularizer spline needs --weight to {args.command}; try 1")
@@ -160,6 +161,7 @@ def _solver(add: Callable[..., Any]) -> None:
     add(
         "--tol",
         type=_amount,
+        default=_TOL,
         help="relative gap or residual; default: 0.001, unless --xtol is given",
     )
     add("--xtol", type=_amount, default=0.0, help="stop this near the final picture, such as 0.01")

@@ -15,7 +15,7 @@ from operators._runtime import Array
 from splitting._cli._arguments import numbers
 from splitting._cli._files import FileError, Picture, Request, read
 from splitting._cli._layout import Layout
-from splitting._cli._memory import check_aside
+from splitting._cli._room import check_aside
 
 
 def request(args: argparse.Namespace) -> Request:

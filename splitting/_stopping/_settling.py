@@ -71,8 +71,8 @@ class Settling:
         move, q = _moves(Y, windows[0], [mark.y for mark in windows[0]])
         if q > _DRIFT and move > self.xtol * _length(Y, windows[0][0].y):
             self.distance = math.inf
-        # The usual rate is 1/k.
-        self.end = self._state.iteration + self._age * max(self.distance / self.xtol - 1, 0.0)
+        stretch = math.sqrt(max(self.distance / self.xtol, 1.0))  # at the usual rate, 1/k²
+        self.end = self._state.iteration + self._age * (stretch - 1)
 
     def _mark(self, share: float) -> _Mark:
         return _Mark(*min(self._marks, key=lambda mark: abs(mark[0] - share * self._age)))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operators import Convolution, Gradient
+from operators import Gradient, Laplacian
 from operators._runtime import Array, Shape, Sparse
 from proxes import SquaredL2
 from proxes._base import Pair
@@ -18,13 +18,9 @@ _MOST_IN_A_PLANE, _MOST_IN_A_VOLUME = 250_000, 10_000
 
 
 def spline_terms(weight: float, shape: Shape, axes: Sequence[int], spacing: Array) -> list[Pair]:
-    """Return the two terms. The Laplacian is −D*D, whose boundary reflects."""
-    kernel = np.zeros([3 if axis in axes else 1 for axis in range(len(shape))])
-    for axis, h in zip(axes, spacing, strict=True):
-        line = tuple(slice(None) if a == axis else n // 2 for a, n in enumerate(kernel.shape))
-        kernel[line] += np.array([1, -2, 1]) / h**2
-    slopes = SquaredL2(weight * _TENSION / spacing.min() ** 2), Gradient(shape, axes, spacing)
-    return [(SquaredL2(weight), Convolution(kernel, shape)), slopes]
+    """Return the two terms."""
+    grid, tension = (shape, axes, spacing), _TENSION / spacing.min() ** 2
+    return [(SquaredL2(weight), Laplacian(*grid)), (SquaredL2(weight * tension), Gradient(*grid))]
 
 
 def interpolate(x: Array, holes: Array, spacing: Array, tension: float = _TENSION) -> None:

@@ -36,8 +36,8 @@ def breaks(old, new):
     """Say whether a program that relies on the `old` description could fail with the `new` one."""
     if new is None or old == new:
         return new is None
-    # The default of tol follows the precision: it is 1e-6 wherever that can be reached.
-    new = new.replace("tol=None", "tol=1e-06") if "tol=1e-06" in old else new
+    for name in "tol", "eps":  # these defaults follow the precision, and are 1e-6 in double
+        new = new.replace(f"{name}=None", f"{name}=1e-06") if f"{name}=1e-06" in old else new
     if old.startswith("(") and new.startswith("("):
         return _signature_breaks(old, new)
     return not (old[0] == new[0] == "{" and set(old[1:-1].split()) <= set(new[1:-1].split()))

@@ -24,6 +24,8 @@ def test_the_surface_only_grows(release):
     changed = [(name, old, now.get(name)) for name, old in pairs]
     # A class may come to need fewer methods of its subclasses.
     eased = [row for row in changed if row[0].endswith(" requires") and row[2] == "-"]
+    # Its default gave way to a better picture. See docs/upgrading.md.
+    eased += [row for row in changed if row[0] == "command deblur --boundary" and row[2]]
     assert not [row for row in changed if surface.breaks(*row[1:]) and row not in eased]
 
 

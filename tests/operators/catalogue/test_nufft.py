@@ -8,6 +8,7 @@ import pytest
 from radial_mri import scan
 
 import splitting as sp
+from operators._catalogue._nufft import oversampling
 from splitting.testing import check_operator
 
 
@@ -60,3 +61,27 @@ def test_auto_uses_the_metric_in_single_precision(real):
 def test_bad_points_are_named(points):
     with pytest.raises(ValueError, match="points"):
         sp.NUFFT((4, 4), points)
+
+
+@pytest.mark.parametrize(("dtype", "eps"), [(np.complex64, 1e-4), (np.complex128, 1e-6)])
+@pytest.mark.parametrize("count", [20, 5000])
+def test_the_accuracy_follows_the_precision_at_either_oversampling(count, dtype, eps, rng):
+    points, x = rng.uniform(-3, 3, (count, 2)), rng.standard_normal((20, 24)).astype(dtype)
+    assert oversampling(x.shape, count, eps, x.dtype) == (1.25 if count == 20 else 2)
+    exact = matrix(x.shape, points) @ x.ravel()
+    error = np.linalg.norm(sp.NUFFT(x.shape, points) @ x - exact) / np.linalg.norm(exact)
+    assert eps / 30 < error < 4 * eps
+
+
+def test_a_checkpoint_survives_another_oversampling_but_not_other_points(
+    rng, tmp_path, monkeypatch
+):
+    def run(points):
+        objective = sp.SquaredL2(center=np.ones(20)) @ sp.NUFFT((20, 24), points) + sp.SquaredL2()
+        return sp.solve(objective, "pda", tol=0, max_iter=3, checkpoint=tmp_path / "run").x
+
+    first = run(points := rng.uniform(-3, 3, (20, 2)))
+    monkeypatch.setattr("operators._catalogue._nufft.oversampling", lambda *_: 2.0)
+    np.testing.assert_array_equal(run(points), first)
+    with pytest.raises(ValueError, match="another problem"):
+        run(points * 1.0001)

@@ -126,3 +126,15 @@ def test_filtered_back_projection_is_scikit_images(share):
     np.testing.assert_allclose(A.fbp(b), share * theirs, atol=1e-9)
     with pytest.raises(ValueError, match="sinogram has shape"):
         A.fbp(b.T)
+
+
+def test_each_slice_may_have_its_own_offset(rng):
+    offsets, x = np.array([[1.5, -3.0, 1.5]]), rng.random((1, 3, 9, 8))
+    A = sp.Radon(x.shape, ANGLES, offset=offsets)
+    slices = [sp.Radon((9, 8), ANGLES, A.out_shape[-1], offset=own) for own in offsets[0]]
+    for B, image, views, back in zip(slices, x[0], (b := A @ x)[0], A.fbp(b)[0], strict=True):
+        np.testing.assert_array_equal(views, B @ image)
+        np.testing.assert_array_equal(back, B.fbp(views))
+    check_operator(A, examples=2)
+    with pytest.raises(ValueError, match=r"offset has shape \(3,\), but the slices"):
+        sp.Radon((2, 9, 8), ANGLES, offset=offsets[0])

@@ -224,3 +224,34 @@ def test_algorithms_and_version(command):
     lines = command("algorithms").out.splitlines()
     assert [line.split()[0] for line in lines] == sp.available_algorithms()
     assert command("--version").out == f"splitting {sp.__version__}\n"
+
+
+def test_a_frame_is_deblurred_with_an_unknown_border(command):
+    save("in.png", ndimage.uniform_filter(cameraman(128), 7)[16:64, 40:88])
+    line = "deblur in.png --kernel box:7 --weight 2e-4"
+    command(f"{line} a.png --xtol 0.003")
+    assert "converged" in command(f"{line} b.png --boundary reflect").out
+    assert psnr(load("a.png"), CLEAN) > psnr(load("b.png"), CLEAN) + 2
+
+
+def test_a_checkpoint_with_the_old_default_boundary_resumes(command):
+    line = "deblur in.png --kernel box:3 --weight 0.01"
+    command(f"{line} a.png --boundary reflect --checkpoint run --max-iter 5", 3)
+    command(f"{line} a.png --boundary unknown --checkpoint run", 2)
+    assert "--boundary reflect" in command(f"{line} a.png --checkpoint run").err
+    command(f"{line} b.png --boundary reflect")
+    np.testing.assert_array_equal(load("a.png"), load("b.png"))
+
+
+def test_xtol_takes_the_place_of_tol(command):
+    line = "denoise in.png out.png --overwrite --json --xtol 1e-4"
+    assert json.loads(command(line).out)["status"] == "settled"
+    assert json.loads(command(f"{line} --tol 0.1").out)["status"] == "converged"
+    command(f"{line} --max-iter 3", 3)
+
+
+def test_a_spline_keeps_the_known_pixels_or_needs_a_weight(command):
+    save("mask.png", holes := np.indices(CLEAN.shape).min(0) > 30)
+    command("inpaint in.png out.png --mask mask.png --regularizer spline")
+    np.testing.assert_array_equal(load("out.png")[~holes], load("in.png")[~holes])
+    assert "--weight" in command("denoise in.png b.png --regularizer spline", 2).err

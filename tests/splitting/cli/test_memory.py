@@ -12,7 +12,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from splitting._cli import _memory
+from splitting._cli import _memory, _room
 from splitting._cli._arguments import parse
 from splitting._cli._files import read
 
@@ -83,7 +83,7 @@ def test_the_limit_of_an_enclosing_control_group(tmp_path, entry, folder, names)
     }.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
-    assert list(_memory.cgroup_room(0, tmp_path)) == [500]
+    assert list(_room.cgroup_room(0, tmp_path)) == [500]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="psutil reads limits on Linux")
@@ -92,7 +92,7 @@ def test_the_limit_of_the_address_space():
     old = process.rlimit(psutil.RLIMIT_AS)
     process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 10**8, old[1]))
     try:
-        room = _memory.available()
+        room = _room.available()
     finally:
         process.rlimit(psutil.RLIMIT_AS, old)
     assert room == pytest.approx(1e8, rel=0.1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 from skimage.data import camera
+from skimage.restoration import inpaint_biharmonic
 
 import splitting as sp
 from splitting.problems import deblur, denoise, inpaint, lasso
@@ -34,6 +35,11 @@ def reference(b, weight, noise="gaussian", regularizer="tv", K=None, known=None,
         R = cp.sum(cp.huber(norms, options["delta"])) / (2 * options["delta"])
     elif regularizer == "tgv":
         R = cp.sum(norms) + options["ratio"] * cp.sum(cp.norm(bends, axis=1))
+    elif regularizer == "spline":
+        bends = sum(D.T / h @ slope for D, h, slope in zip(rows, spacing, slopes, strict=True))
+        R = cp.sum_squares(bends) / 2 + 0.025 / min(spacing) ** 2 * cp.sum_squares(
+            cp.hstack(slopes)
+        )
     else:
         R = cp.sum(norms)
     rows = slice(None) if known is None else np.flatnonzero(known)
@@ -61,6 +67,7 @@ MODELS = [
     {"noise": "impulse", "regularizer": "huber", "delta": 0.2, "spacing": (1, 2)},
     {"noise": "poisson", "regularizer": "tgv", "ratio": 0.7, "spacing": (0.5, 2)},
     {"bounds": (0.45, 0.8)},
+    {"regularizer": "spline", "spacing": (0.5, 2)},
 ]
 
 
@@ -106,6 +113,30 @@ def test_inpainting_without_a_weight_keeps_the_known_samples():
         np.testing.assert_array_equal(result.x[~HOLES], IMAGE[~HOLES])
         assert result.gap is not None
     assert np.isinf(spoiled[HOLES]).all()
+
+
+@pytest.mark.parametrize("shape", [(12, 1), (5, 6, 2), (3, 4, 5, 1)])
+def test_a_spline_starts_at_its_solution(shape, rng):
+    b, spacing = rng.random(shape), [2.0, 1.0, 3.0][: len(shape) - 1]
+    holes, model = rng.random(shape) < 0.5, {"regularizer": "spline", "spacing": spacing}
+    result = sp.solve(inpaint(b, mask=holes, channel_axis=-1, **model))
+    planes = (reference(b[..., [c]], 0, known=~holes[..., c], **model) for c in range(shape[-1]))
+    assert result.objective == pytest.approx(sum(planes), rel=1e-6)
+    assert result.converged and result.iterations <= 20
+
+
+def test_a_spline_fills_large_holes_better_than_the_biharmonic_one(monkeypatch):
+    photo, holes = camera()[::2, ::2] / 255, np.zeros((256, 256), bool)
+    holes[40:90, 100:150] = holes[150:190, 20:70] = holes[170:220, 120:170] = True
+
+    def error(x):
+        return np.linalg.norm(x - photo)
+
+    exact = inpaint(photo, mask=holes, regularizer="spline")._guess
+    assert error(exact) < error(inpaint_biharmonic(photo, holes))
+    monkeypatch.setattr("splitting.problems._spline._MOST_IN_A_PLANE", 1000)
+    coarse = inpaint(photo, mask=holes, regularizer="spline")._guess
+    assert 0 < np.linalg.norm(coarse - exact) < 0.6 * error(exact)
 
 
 def test_tgv_continues_a_ramp_into_a_hole():
