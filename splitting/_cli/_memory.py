@@ -15,9 +15,11 @@ from splitting._cli._room import available, size
 #: without a blur, and with one. They are measured. Each further axis adds as much as the third.
 _ARRAYS = {
     "tv": ((16, 21, 26), (30, 26, 29)),
-    "spline": ((22, 26, 29), (30, 32, 34)),
+    "spline": ((23, 24, 28), (34, 34, 38)),
     "tgv": ((43, 72, 101), (45, 78, 110)),
 }
+#: The boundaries that no periodic blur embeds take this many times as much.
+_PADDED = dict.fromkeys(("constant", "nearest", "mirror"), 1.2)
 #: A named algorithm may keep as little as this share of those arrays, and ADMM this multiple.
 _LEANEST, _ADMM = 0.6, 4.0
 _COMPILER = 120e6  # What loading the kernels adds.
@@ -56,7 +58,11 @@ def _arrays(layout: Layout, args: argparse.Namespace) -> float:
     counts = _ARRAYS.get(args.regularizer, _ARRAYS["tv"])[args.command == "deblur"]
     axes = len(layout.grid)
     arrays = counts[min(axes, 3) - 1] + max(axes - 3, 0) * (counts[2] - counts[1])
-    return arrays * {"auto": 1.0, "admm": _ADMM}.get(args.algorithm, _LEANEST)
+    return (
+        arrays
+        * _PADDED.get(layout.boundary, 1.0)
+        * {"auto": 1.0, "admm": _ADMM}.get(args.algorithm, _LEANEST)
+    )
 
 
 def check(picture: Picture, args: argparse.Namespace, is_loaded: bool = False) -> list[str]:

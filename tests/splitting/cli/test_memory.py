@@ -16,27 +16,45 @@ from splitting._cli import _memory, _room
 from splitting._cli._arguments import parse
 from splitting._cli._files import read
 
+IMAGE, COLOUR, VOLUME = (170, 170), (100, 100, 3), (30, 30, 30)
+MODELS = [
+    *(
+        (f"{task} --regularizer {name}", IMAGE)
+        for task in ("denoise", "deblur --kernel kernel.npy", "inpaint")
+        for name in ("tv", "huber", "tgv", "spline")
+    ),
+    ("denoise --noise impulse --weight 2", COLOUR),
+    ("denoise --noise poisson", VOLUME),
+    ("inpaint --weight 0", IMAGE),
+    ("deblur --kernel kernel.npy --noise impulse", COLOUR),
+    ("deblur --kernel kernel.npy --noise poisson", VOLUME),
+    ("deblur --kernel kernel.npy --boundary nearest", IMAGE),
+    ("deblur --kernel kernel.npy --boundary reflect", IMAGE),
+]
 
-@pytest.mark.parametrize("task", ["denoise", "deblur --kernel box:5", "inpaint"])
-def test_the_estimate_is_near_the_peak(command, monkeypatch, rng, task):
-    data = rng.random((170, 170))
-    data[5] = np.nan if task == "inpaint" else 0
+
+@pytest.mark.parametrize(("task", "shape"), MODELS, ids=str)
+def test_the_estimate_is_near_the_peak(command, monkeypatch, rng, task, shape):
+    data = rng.random(shape)
+    data[5] = np.nan if task.startswith("inpaint") else 0
     np.save("in.npy", data)
-    line = f"{task} in.npy out.npy --overwrite --max-iter 12 --tol 1e-9"
+    np.save("kernel.npy", rng.random((13, 13)))
+    name, options = task.split(" ", 1)
+    line = f"{name} in.npy out.npy --weight 0.1 {options} --overwrite --max-iter 10 --tol 1e-12"
     command(line, 3)  # compiles
     tracemalloc.start()
     command(line, 3)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     monkeypatch.setattr(_memory, "_COMPILER", 0)
-    assert _memory.needed(read("in.npy"), parse(line.split())) == pytest.approx(peak, rel=0.3)
+    assert 0.8 < _memory.needed(read("in.npy"), parse(line.split())) / peak < 1.5
 
 
 def test_a_run_that_will_not_fit_says_how_much(command, monkeypatch):
     np.save("in.npy", np.zeros((8, 500, 500), "u1"))
     monkeypatch.setattr(_memory, "available", lambda: 200e6)
     err = command("denoise in.npy out.npy", 1).err
-    assert "need about 274 MB of memory, and 200 MB are available" in err
+    assert "need about 330 MB of memory, and 200 MB are available" in err
     assert os.listdir() == ["in.npy"]
     for way in ("--separate 0", "--ignore-memory"):
         command(f"denoise in.npy out.npy --weight 1 --tol 0 --max-iter 0 --overwrite {way}")
@@ -58,7 +76,7 @@ def test_the_header_is_enough(command, monkeypatch, name):
             for tag in "ImageWidth", "ImageLength", "RowsPerStrip":
                 tiff.pages[0].tags[tag].overwrite(60000)
     monkeypatch.setattr(_memory, "available", lambda: 16e9)
-    assert "3,600,000,000 samples need about 234" in command(f"denoise {name} out.npy", 2).err
+    assert "3,600,000,000 samples need about 306" in command(f"denoise {name} out.npy", 2).err
 
 
 @pytest.mark.parametrize(

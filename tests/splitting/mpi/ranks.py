@@ -118,6 +118,10 @@ def slabs(folder):
         for name in NAMES:
             assert_agrees(spread, whole, cut.rows, name, 1e-5)
 
+    settled, serial = (sp.solve(p, "pda", xtol=1e-3) for p in (spread, whole))
+    assert settled.status == "settled"
+    assert settled.iterations == pytest.approx(serial.iterations, rel=0.3)
+
     line = mpi.Slabs(len(image))
     whole, own = (sp.SquaredL2(center=b) + sp.TV(0.05) for b in (image[:, 0], image[line.rows, 0]))
     result = sp.solve(line.distribute(own), tol=1e-10)
