@@ -9,6 +9,8 @@ from benchmarks.timing import head, ms, quietly, row
 from benchmarks.tomography import LEVELS, counting, projector
 
 MOST = 1500
+#: A metric that is given takes the place of the ramp.
+PLAIN = sp.IPGRPDAL(T=1.0)
 
 
 def forms(views):
@@ -48,6 +50,8 @@ def table(views):
     head(f"{views} views", "TV", *uses, "inner iterations", "time")
     for algorithm, form in (
         ("ip-grpdal", "inexact prox"),
+        (PLAIN, "inexact prox"),
+        ("ip-grpdal", "stacked"),
         ("grpdal", "stacked"),
         ("pdal", "stacked"),
         ("pdal", "inexact prox"),
@@ -63,4 +67,5 @@ def table(views):
                 f"{inner:,}",
                 ms(quietly(forms(views)[form], algorithm, max_iter=iterations).seconds),
             )
-        row(algorithm, "its choice" if algorithm == "auto" else form, *counts, *rest)
+        name = "ip-grpdal, T = 1" if algorithm is PLAIN else algorithm
+        row(name, "its choice" if algorithm == "auto" else form, *counts, *rest)

@@ -22,7 +22,8 @@ def disk(radius=7):
 
 def frame(scene, kernel, sigma=0.005):
     """Return what a sensor records of a larger scene, in single precision."""
-    b = fftconvolve(scene, kernel.reshape(kernel.shape + (1,) * (scene.ndim - 2)), "valid")
+    kernel = kernel if kernel.ndim == scene.ndim else kernel[..., None]
+    b = fftconvolve(scene, kernel, "valid", axes=np.flatnonzero(np.array(kernel.shape) > 1))
     return (b + sigma * np.random.default_rng(0).standard_normal(b.shape)).astype(np.float32)
 
 

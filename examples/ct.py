@@ -3,7 +3,7 @@
 import numpy as np
 from panels import save_row
 from skimage.data import shepp_logan_phantom
-from skimage.transform import iradon, resize
+from skimage.transform import resize
 from workloads import psnr
 
 import splitting as sp
@@ -15,11 +15,10 @@ def main(size=129, views=30):
     A = sp.Radon(image.shape, angles)
     b = A @ image + 0.3 * np.random.default_rng(0).standard_normal(A.out_shape)
 
-    result = sp.solve(sp.SquaredL2(center=b) @ A + sp.TV(1.0) + sp.NonNegative(), "spdhg", tol=1e-2)
+    result = sp.solve(sp.SquaredL2(center=b) @ A + sp.TV(1.0) + sp.NonNegative(), xtol=0.01)
     print(result)
 
-    filtered = iradon(b.T, np.degrees(angles), size, circle=False)
-    pictures = {"filtered back-projection": filtered, "TV": result.x}
+    pictures = {"filtered back-projection": A.fbp(b), "TV": result.x}
     scores = {name: psnr(x, image) for name, x in pictures.items()}
     titled = {f"{name}: {scores[name]:.1f} dB": x for name, x in pictures.items()}
     save_row("ct.png", {"phantom": image} | titled, vmax=0.5)

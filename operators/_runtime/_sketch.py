@@ -15,7 +15,7 @@ _SUMS = 1024
 def sketch(x: Array) -> Array:
     """Return a linear image of x that is about as long: sums of its entries with fixed signs.
 
-    This is the count sketch of Charikar, Chen and Farach-Colton (2002). A short x is kept whole.
+    This is a count sketch. A short x is kept whole.
     """
     entries = x.ravel().view(x.real.dtype)
     sums = np.zeros(min(entries.size, _SUMS))

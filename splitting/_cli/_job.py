@@ -67,8 +67,8 @@ def restore(job: Job, args: argparse.Namespace, note: Callable[[str], None]) -> 
         results = _solve(parts, job, args, note)
     except MemoryError:
         raise _memory.ran_out(picture, args) from None
-    done = "converged" if args.tol or args.xtol else "max_iter"
-    short = [r for r in results if not (r.converged or r.status == done)]
+    has_goal = args.tol or args.xtol
+    short = [r for r in results if not (r.converged or (not has_goal and r.status == "max_iter"))]
     last = results[-1].status
     # An unfinished output would stand in the way of the command that resumes.
     paused = bool(job.checkpoint) and any(

@@ -40,14 +40,8 @@ MESSAGES = {
 class Monitor:
     """Keeps the history of the checks, and decides from it."""
 
-    _saved: tuple[str, ...] = (
-        "check",
-        "detector",
-        "settling",
-        "_kept",
-        "_passed",
-        "_earliest_stall",
-    )
+    _saved: tuple[str, ...] = ("check", "detector", "settling")
+    _saved += ("_kept", "_passed", "_earliest_stall")
 
     def __init__(self, state: Iterates, atol: float, settling: Settling) -> None:
         self.settling = settling

@@ -43,7 +43,7 @@ class EmbeddedADMM(Strategy):
         x̃ = x − (Σ ρᵢCᵢ*Cᵢ)⁻¹ Σ Bᵢ*(2ỹᵢ − yᵢ)
         (x, y) ← (x, y) + α((x̃, ỹ) − (x, y))
 
-    Those other rows have no duals, and so need no memory (Ryu, Ko and Won, 2020). f is a term too.
+    Those other rows have no duals, and so need no memory. f is a term too, with B = I.
     """
 
     @property

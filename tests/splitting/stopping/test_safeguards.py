@@ -379,3 +379,9 @@ def test_a_last_place_is_round_off_under_the_least_of_many_weights():
     x0 = np.r_[np.nextafter(TRUTH[0], 9), TRUTH[1:]]
     problem = sp.Problem(None, fit, np.eye(8))
     assert sp.solve(problem, "pda", x0=x0, y0=np.zeros(8), max_iter=0).converged
+
+
+def test_a_large_objective_that_is_round_off_is_not_taken_for_steady():
+    kernel = RNG.random((13, 13))
+    result = sp.solve(sp.problems.deblur(np.full((170, 170), 0.1), kernel, 1.0), max_iter=50)
+    assert result.converged and 0 < result.objective < 1e-9
