@@ -72,7 +72,7 @@ def solve(
         atol: an absolute error of the objective that is also good enough, as where the optimum
             is near 0. It does not loosen the constraints. With `tol=0` it alone ends the solve.
         xtol: end with the status "settled" once x is estimated to lie within this relative
-            distance of its limit. 0.01 suits pictures. Unless `tol` is given, it alone counts.
+            distance of its limit. 0.01 suits pictures. `tol` then defaults to its cube.
         max_iter: the limit on iterations. Running into a limit with a positive `tol` gives a
             `ConvergenceWarning`.
         max_time: the limit in seconds, without compiling; None means no limit.
@@ -111,7 +111,9 @@ def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
             single = plan.A.dtype.char in "fF"
             settings = dataclasses.replace(settings, tol=1e-4 if single else 1e-6)
         elif (settings.atol or settings.xtol) and not settings.tol:  # 0 itself turns the rule off
-            settings = dataclasses.replace(settings, tol=epsilon(plan.A.dtype))
+            settings = dataclasses.replace(
+                settings, tol=max(min(settings.xtol, 0.1) ** 3, epsilon(plan.A.dtype))
+            )
         # Overflow and NaN are reported once, by the status.
         quiet = np.errstate(over="ignore", invalid="ignore", divide="ignore")
         with quiet, solving_in(plan.A.dtype), CompileClock(announce=True) as compiling:

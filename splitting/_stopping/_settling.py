@@ -16,6 +16,8 @@ _STRETCHES = 0.5, 0.75
 _LEAST = 0.7
 #: A steady drift covers twice as much in the last half of a run as in the quarter before it.
 _DRIFT = 1.5
+#: An x that moves by less than this share of what y does, each for its size, only waits.
+_WAITS = 0.003
 _FEWEST = 6
 
 
@@ -64,22 +66,22 @@ class Settling:
         return not self._work.any_rank(not self.distance <= self.xtol)
 
     def _estimate(self) -> None:
-        X, Y = self._work.X, self._work.Y
-        windows = [[self._mark(share**n) for n in range(3)] for share in _STRETCHES]
-        self.distance = max(ratio(self._left(*own), _length(X, own[0].x)) for own in windows)
-        # x may wait while y builds up, and waits for ever if the constraints conflict.
-        move, q = _moves(Y, windows[0], [mark.y for mark in windows[0]])
-        if q > _DRIFT and move > self.xtol * _length(Y, windows[0][0].y):
-            self.distance = math.inf
+        self.distance = max(
+            self._left([self._mark(share**n) for n in range(3)]) for share in _STRETCHES
+        )
         stretch = math.sqrt(max(self.distance / self.xtol, 1.0))  # at the usual rate, 1/k²
         self.end = self._state.iteration + self._age * (stretch - 1)
 
     def _mark(self, share: float) -> _Mark:
         return _Mark(*min(self._marks, key=lambda mark: abs(mark[0] - share * self._age)))
 
-    def _left(self, *marks: _Mark) -> float:
+    def _left(self, marks: list[_Mark]) -> float:
         now, then, first = marks
         move, q = _moves(self._work.X, marks, [mark.x for mark in marks])
+        dual, dual_q = _moves(self._work.Y, marks, [mark.y for mark in marks])
+        # x may wait while y travels, as at a vertex, and for ever if the constraints conflict.
+        if move < _WAITS * dual or (dual > self.xtol and dual_q > _DRIFT):
+            return math.inf
         # A move that is shorter because the steps are is no sign of the end.
         recent = (now.time - then.time) / (now.age - then.age)
         q *= max(ratio((then.time - first.time) / (then.age - first.age), recent), 1.0)
@@ -87,11 +89,13 @@ class Settling:
 
 
 def _moves(space: Space, marks: Sequence[_Mark], points: list[Array]) -> tuple[float, float]:
-    """Return the length of the last move, and its ratio to the one before, along that one."""
+    """Return the last move over the last point, and over the move before, along that one."""
     (now, then, first), last, before = marks, points[0] - points[1], points[1] - points[2]
     before *= math.log(now.age / then.age) / math.log(then.age / first.age)
     along, square = (space.total(float(move @ before)) for move in (last, before))
-    return _length(space, last), along / square if square else math.inf
+    return ratio(
+        _length(space, last), _length(space, points[0])
+    ), along / square if square else math.inf
 
 
 def _length(space: Space, u: Array) -> float:

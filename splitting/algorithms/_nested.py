@@ -32,8 +32,8 @@ _EXPENSIVE = 10  # fitted: scans, against 1000
 _GROWTH = 1.02  # fitted: scans, against 1.0
 #: FISTA is the quicker at first. PDAL ends sooner, by far if one singular value stands out.
 _OPENING = 150  # fitted: scans, against 0
-#: The prox may cost half a product, and one more after each so many iterations.
-_PATIENCE = 20  # fitted: ramps, against 0.01
+#: The prox may cost half a product at first, and twice as much after each so many iterations.
+_PATIENCE = 7  # fitted: ramps, against 0.01
 
 
 def expensive_blocks(blocks: list[Term]) -> tuple[int, ...]:
@@ -78,7 +78,7 @@ class Nested(Strategy):
         if nest.is_opening and s.iteration >= _OPENING:
             nest.is_opening = False
             nest.start_outer()
-        nest.solver.limit = math.ceil(nest.affordable * (0.5 + s.iteration / _PATIENCE))
+        nest.solver.limit = math.ceil(nest.affordable * 2 ** min(s.iteration / _PATIENCE - 1, 6))
         nest.outer.step(nest.state)
         nest.report(s)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from operators._runtime import LOCAL
 from proxes._calculus._terms import Term
 from proxes._inexact._metric import EUCLIDEAN
@@ -14,15 +16,21 @@ from splitting.algorithms._rules._scales import aim, metric_norm, secant
 
 #: A projector's first dual step, as a share of the misfit's curvature.
 _SHARE = 0.7  # fitted: ramps, against 5.0
+#: The most by which the logarithm of a typical weight lies below that of the largest.
+_SPREAD = 1.5
 
 
 def takes_ramp(block: Term) -> bool:
     """Say whether a block is a smooth misfit of projections.
 
-    Without a bound on its curvature, its prox in that metric costs more than the metric saves.
+    If its curvature has no bound, or varies much, its prox in that metric costs more than it saves.
     """
-    is_smooth = block.traits.has_closed_prox and bool(block.h.lipschitz)
-    return is_smooth and block.B.Y is LOCAL and block.B.ramp is not None
+    if not (block.B.Y is LOCAL and block.B.ramp is not None and block.traits.has_closed_prox):
+        return False
+    most, weights = block.h.lipschitz, block.traits.hessian
+    if most and isinstance(weights, np.ndarray) and (used := weights[weights > 0]).size:
+        return bool(np.log(used / most).mean() > -_SPREAD)
+    return bool(most)
 
 
 class Ramp:

@@ -76,3 +76,9 @@ def test_an_empty_scan():
     A = sp.Radon(IMAGE.shape, ANGLES)
     result = sp.solve(sp.SquaredL2() @ A + PRIOR)
     assert result.converged and not result.x.any()
+
+
+def test_weights_that_spread_over_decades_keep_the_plain_metric():
+    A = sp.Radon(IMAGE.shape, ANGLES)
+    objective = fit(A, weight=np.exp(-(A @ IMAGE) / 3)) @ A + PRIOR
+    assert "metric" not in sp.solve(objective, tol=0, max_iter=0).reason

@@ -54,6 +54,14 @@ def test_nor_has_an_x_that_waits_for_y():
     assert walk(lambda k: 0.3, y=lambda k: k)[0] == "max_iter"
 
 
+@pytest.mark.parametrize("outlier", [0, 1000])
+def test_nor_a_fit_that_rests_at_a_vertex(outlier, rng):
+    A = rng.standard_normal((40, 9))
+    b = A[:, :4].sum(1) + 0.01 * rng.standard_normal(40) + outlier * (np.arange(40) < 4)
+    final, result = (sp.solve(sp.L1(center=b) @ A, **o) for o in ({"tol": 1e-10}, {"xtol": 1e-4}))
+    assert np.linalg.norm(result.x - final.x) < 2e-4 * np.linalg.norm(final.x)
+
+
 def test_nor_one_whose_steps_shrink():
     slowing = lambda k: 0.2 - 0.01 * sum(np.arange(1.0, k + 1) ** -1.5)  # noqa: E731
     assert walk(slowing)[0] == "settled"
@@ -78,7 +86,7 @@ def test_a_picture_ends_soon_after_it_settles(algorithm):
     assert result.iterations <= 2.5 * first_within(ROF, final, algorithm).iterations
 
 
-def test_tol_counts_only_if_it_is_given():
+def test_the_usual_rule_may_end_it_first():
     assert sp.solve(ROF, xtol=1e-5, tol=0.1).status == "converged"
     assert sp.solve(sp.SquaredL2(center=NOISY[0]) + sp.TV(0.3), xtol=1e-5).converged
     with pytest.warns(sp.ConvergenceWarning, match="from its limit is about"):
