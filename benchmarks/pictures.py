@@ -25,7 +25,7 @@ print(f"{peak_bytes() / 1e9:.1f} GB, {result.status} after {result.iterations} i
 
 def borders():
     head("PSNR of a frame, dB", "blurred", "reflect", "unknown")
-    scene = cameraman(512)
+    scene = cameraman(512)[100:356, 150:406]
     for name, kernel in ("shake", scenes.shake()), ("disk", scenes.disk()):
         reach = len(kernel) // 2
         problems = (scenes.deblurring(scene, kernel, 3e-4, b) for b in ("reflect", "unknown"))

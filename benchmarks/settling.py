@@ -38,16 +38,16 @@ def distance(problem, x, final):
 
 def first_within(problem, final, algorithm="auto", **options):
     """Return the result at the first iterate within 1% of `final`, timed without the judge."""
-    judging = [0.0]
+    times = [time.perf_counter()]
 
     def judge(state):
-        start = time.perf_counter()
+        times.append(time.perf_counter())
         is_near = distance(problem, state.x, final) < 0.01
-        judging[0] += time.perf_counter() - start
+        times.append(time.perf_counter())
         return is_near
 
     result = quietly(problem, algorithm, callback=judge, max_iter=5000, **options)
-    return dataclasses.replace(result, seconds=result.seconds - judging[0])
+    return dataclasses.replace(result, seconds=sum(np.diff(times)[::2]))
 
 
 def of_example(name):

@@ -33,7 +33,7 @@ _GROWTH = 1.02  # fitted: scans, against 1.0
 #: FISTA is the quicker at first. PDAL ends sooner, by far if one singular value stands out.
 _OPENING = 150  # fitted: scans, against 0
 #: The prox may cost half a product at first, and twice as much after each so many iterations.
-_PATIENCE = 7  # fitted: ramps, against 0.01
+_PATIENCE = 10  # fitted: ramps, against 0.01
 
 
 def expensive_blocks(blocks: list[Term]) -> tuple[int, ...]:
@@ -78,7 +78,10 @@ class Nested(Strategy):
         if nest.is_opening and s.iteration >= _OPENING:
             nest.is_opening = False
             nest.start_outer()
-        nest.solver.limit = math.ceil(nest.affordable * 2 ** min(s.iteration / _PATIENCE - 1, 6))
+        if not self.smooth:  # momentum would pile up the errors
+            nest.solver.limit = math.ceil(
+                nest.affordable * 2 ** min(s.iteration / _PATIENCE - 1, 6)
+            )
         nest.outer.step(nest.state)
         nest.report(s)
 

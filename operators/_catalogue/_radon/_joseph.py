@@ -16,6 +16,8 @@ from operators._runtime import Action, Arguments, Array, DType, Kernel, Shape, l
 
 #: The lines that one work item of the adjoint owns. They stay in the first-level cache.
 _BAND = 32
+#: A projection takes so many neighbouring rays through so many lines, for the same reason.
+_BUNDLE, _DEPTH = 256, 64
 #: Zeros before and after each line. The second makes a place on the very edge harmless.
 _BEFORE, _AFTER = 2, 3
 
@@ -86,7 +88,9 @@ class Projection(_Joseph):
         lines, rows, columns = self._lines()
         for image, sinogram, rays in self._slices(x, out):
             rows[...] = columns[...] = image
-            _project(sinogram.size, self._work, lines, sinogram, self._scale, *rays[1:])
+            _project(
+                -(-sinogram.size // _BUNDLE), self._work, lines, sinogram, self._scale, *rays[1:]
+            )
 
 
 class BackProjection(_Joseph):
@@ -106,14 +110,24 @@ class BackProjection(_Joseph):
 @Kernel
 def _project(lo: int, hi: int, args: Arguments) -> float:
     lines, sinogram, scale, starts, slopes, lengths, firsts, stops = args
-    for ray in range(lo, hi):
-        start, slope, total = load(starts, ray), load(slopes, ray), 0.0
-        for i in range(load(firsts, ray), load(stops, ray)):
-            place = start + i * slope
-            j = np.int32(place)
-            left = load(lines, j)
-            total += left + (place - j) * (load(lines, j + 1) - left)
-        store(sinogram, ray, scale * load(lengths, ray) * total)
+    totals = np.empty(_BUNDLE)
+    for bundle in range(lo, hi):
+        rays = range(bundle * _BUNDLE, min((bundle + 1) * _BUNDLE, sinogram.size))
+        top, bottom = load(firsts, rays.start), 0
+        for ray in rays:
+            top, bottom = min(top, load(firsts, ray)), max(bottom, load(stops, ray))
+            store(totals, ray - rays.start, 0.0)
+        for band in range(top, bottom, _DEPTH):
+            for ray in rays:
+                start, slope, total = load(starts, ray), load(slopes, ray), 0.0
+                for i in range(max(load(firsts, ray), band), min(load(stops, ray), band + _DEPTH)):
+                    place = start + i * slope
+                    j = np.int32(place)
+                    left = load(lines, j)
+                    total += left + (place - j) * (load(lines, j + 1) - left)
+                store(totals, ray - rays.start, load(totals, ray - rays.start) + total)
+        for ray in rays:
+            store(sinogram, ray, scale * load(lengths, ray) * load(totals, ray - rays.start))
     return 0.0
 
 

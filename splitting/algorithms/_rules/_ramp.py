@@ -15,7 +15,7 @@ from splitting._state._summand import adjoint_sum
 from splitting.algorithms._rules._scales import aim, metric_norm, secant
 
 #: A projector's first dual step, as a share of the misfit's curvature.
-_SHARE = 0.7  # fitted: ramps, against 5.0
+_SHARE = 0.85  # fitted: ramps, against 5.0
 #: The most by which the logarithm of a typical weight lies below that of the largest.
 _SPREAD = 1.5
 
