@@ -68,8 +68,11 @@ def stops():
     cases["demo"] = sp.L1(center=b) @ K + sp.TV(0.1, isotropic=False), "auto", {"x0": b}
     head("example", "settles at", "xtol = 0.01 stops at", "true distance", "tol = 1e-3 stops at")
     for name, (problem, algorithm, start) in cases.items():
-        ended = quietly(problem, algorithm, xtol=0.01, **start)
-        final = quietly(problem, algorithm, tol=1e-9, max_iter=30 * ended.iterations, **start).x
+        ended = quietly(problem, algorithm, xtol=0.01, max_iter=1000, **start)
+        if not ended.converged:
+            row(name, "drifts", f"not by {ended.iterations:,}", "-", "-")
+            continue
+        final = quietly(problem, algorithm, tol=1e-9, max_iter=20 * ended.iterations, **start).x
         settled = first_within(problem, final, algorithm, tol=1e-9, **start).iterations
         away, usual = (
             distance(problem, ended.x, final),

@@ -125,4 +125,5 @@ class LineSearch(Stepped):
         v.beta, v.y_norm = beta, metric_norm(work.Y, work.T, s.y)
         s.tau = tau or (sigma / beta if sigma else math.sqrt(limit / beta) / v.gain)
         s.sigma = v.dual_steps(s.tau)
-        work.adjoint.into(s.y.ravel(), v.Aty.ravel())
+        if work.any_rank(bool(s.y.any())):
+            work.adjoint.into(s.y.ravel(), v.Aty.ravel())
