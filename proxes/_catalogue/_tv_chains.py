@@ -17,7 +17,7 @@ from proxes._inexact._momentum import Momentum
 from proxes._parameters import Parameter
 from proxes._prox import Direction, Mix, Steps, UnfusedProx
 
-#: A sweep costs about ten entrywise steps. So many of those come first, since they may be enough.
+#: A sweep costs about ten entrywise steps. This many of those come first, since they may be enough.
 _PATIENCE = 50
 
 
@@ -25,12 +25,8 @@ class Chains:
     """Σ weights·|Dx|, as a sum over the lines along each axis of a D that is not periodic."""
 
     def __init__(self, weights: Parameter, D: Gradient) -> None:
-        self._D, self._weights = D, np.broadcast_to(weights, D.out_shape)
-        self._axes, self._scales, self._finish = (
-            D._grid.axes,
-            D._grid.weights,
-            UnfusedProx(EUCLIDEAN).finish,
-        )
+        self._weights = np.broadcast_to(weights, D.out_shape)
+        self._axes, self._scales = D._grid.axes, D._grid.weights
 
     def pay(self, v: Array, step: float) -> bool:
         """Say whether the prox has long flat runs, which entrywise steps are slow to cross."""
@@ -57,7 +53,7 @@ class Chains:
                 new[a] = self._lines[a].flows(pulls[a] + x / len(others), step)[1]
             for dual, scale, most in zip(new, self._scales, self._weights, strict=True):
                 np.clip(dual / (step * scale), -most, most, out=dual)
-            return self._finish(new.ravel(), y, 1.0, out, mix)
+            return UnfusedProx(EUCLIDEAN).finish(new.ravel(), y, 1.0, out, mix)
 
         return momentum.advance(sweep, v, step)
 
@@ -78,6 +74,5 @@ class ChainSolver(DualSolver):
                 self._momentum.restart()
         if not self._is_chained:
             return super()._advance(v, step, sigma, z)
-        return self._chains.advance(self._momentum, image, own, z.reshape(self._shape)) / np.min(
-            sigma
-        )
+        squares = self._chains.advance(self._momentum, image, own, z.reshape(self._shape))
+        return squares / np.min(sigma)

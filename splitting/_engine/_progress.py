@@ -34,4 +34,5 @@ def progress_bar(
 
     with tqdm(initial=done, total=None if tol else max_iter) as bar:
         yield show
-        bar.total = bar.n if tol else bar.total
+        if tol and bar.total:  # the forecast has come true, or no longer matters
+            bar.total = bar.n

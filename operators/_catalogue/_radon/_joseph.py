@@ -110,7 +110,7 @@ class BackProjection(_Joseph):
 @Kernel
 def _project(lo: int, hi: int, args: Arguments) -> float:
     lines, sinogram, scale, starts, slopes, lengths, firsts, stops = args
-    totals = np.empty(_BUNDLE)
+    totals = np.empty(_BUNDLE, type(load(lines, 0)))
     for bundle in range(lo, hi):
         rays = range(bundle * _BUNDLE, min((bundle + 1) * _BUNDLE, sinogram.size))
         top, bottom = load(firsts, rays.start), 0

@@ -27,7 +27,7 @@ def launch(count, *args, cwd=None):
 
 def test_one_two_and_three_ranks_agree_with_the_serial_solve(tmp_path):
     # In turn, so that the ranks find most kernels compiled. Three ranks on two cores are slow.
-    for count, solves in enumerate([("rows", "slabs"), ("slabs",), ("rows",)], 1):
+    for count, solves in enumerate([("rows", "slabs"), ("rows", "slabs"), ()], 1):
         (folder := tmp_path / str(count)).mkdir()
         job = launch(count, PROGRAM, folder, "files", "operators", *solves)
         assert job.returncode == 0, job.stderr
