@@ -111,9 +111,8 @@ def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
             single = plan.A.dtype.char in "fF"
             settings = dataclasses.replace(settings, tol=1e-4 if single else 1e-6)
         elif (settings.atol or settings.xtol) and not settings.tol:  # 0 itself turns the rule off
-            settings = dataclasses.replace(
-                settings, tol=max(min(settings.xtol, 0.1) ** 3, epsilon(plan.A.dtype))
-            )
+            tol = max(min(settings.xtol, 0.1) ** 3, epsilon(plan.A.dtype))
+            settings = dataclasses.replace(settings, tol=tol)
         # Overflow and NaN are reported once, by the status.
         quiet = np.errstate(over="ignore", invalid="ignore", divide="ignore")
         with quiet, solving_in(plan.A.dtype), CompileClock(announce=True) as compiling:

@@ -61,7 +61,7 @@ def choose(form: Form, dtype: DType) -> tuple[Strategy, str]:
 
 
 def _is_a_blur(f: Term, blocks: list[Term], dtype: DType) -> bool:
-    """Say whether a real image is under a blur that is no mere stencil, and under differences.
+    """Say whether a real image is under convolutions alone, of which one is no mere stencil.
 
     A signal's matrix is banded, so that the usual ADMM can give each entry a penalty of its own.
     """

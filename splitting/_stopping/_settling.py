@@ -92,10 +92,9 @@ def _moves(space: Space, marks: Sequence[_Mark], points: list[Array]) -> tuple[f
     """Return the last move over the last point, and over the move before, along that one."""
     (now, then, first), last, before = marks, points[0] - points[1], points[1] - points[2]
     before *= math.log(now.age / then.age) / math.log(then.age / first.age)
-    along, square = (space.total(float(move @ before)) for move in (last, before))
-    return ratio(
-        _length(space, last), _length(space, points[0])
-    ), along / square if square else math.inf
+    along, square = (space.total(float(u @ before)) for u in (last, before))
+    move = ratio(_length(space, last), _length(space, points[0]))
+    return move, along / square if square else math.inf
 
 
 def _length(space: Space, u: Array) -> float:

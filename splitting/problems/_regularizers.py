@@ -36,10 +36,9 @@ class ChannelsFirst(Builtin):
         self.out_shape = (shape[axis], *shape[:axis], *shape[axis + 1 :])
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        shape, axes = (
-            (self.out_shape, (0, self._axis)) if adjoint else (self.in_shape, (self._axis, 0))
-        )
-        return _Move(shape, axes, dtype, scale)
+        if adjoint:
+            return _Move(self.out_shape, (0, self._axis), dtype, scale)
+        return _Move(self.in_shape, (self._axis, 0), dtype, scale)
 
     def _filters_before(self, outer: Filters) -> Filters:
         return Filters([np.moveaxis(k, 0, self._axis) for k in outer.kernels], outer.boundary)

@@ -74,12 +74,13 @@ class Direct(_Path):
         super().__init__(kernel, shape, boundary, room)
         self._weights, shifts = self._shifts()
         self._offsets = shifts @ [math.prod(self._grid[a + 1 :]) for a in range(len(shape))]
+        # Zeros on both sides let every place of the grid take the same taps.
+        self._reach = int(np.abs(self._offsets).max(initial=0))
 
     def filtered(self, x: Array, place: tuple[slice, ...], adjoint: bool, dtype: DType) -> Array:
         """Return the grid with x in that place, convolved with the kernel or its adjoint."""
-        offsets, weights, size = self._offsets, self._weights, math.prod(self._grid)
-        # Zeros on both sides let every place of the grid take the same taps.
-        reach = int(np.abs(offsets).max(initial=0))
+        offsets, weights, reach = self._offsets, self._weights, self._reach
+        size = math.prod(self._grid)
         flat, result = np.zeros(size + 2 * reach, dtype), np.empty(self._grid, dtype)
         self._fill(flat[reach : reach + size].reshape(self._grid), x, place, adjoint)
         taps = (reach + offsets, weights.conj()) if adjoint else (reach - offsets, weights)
