@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,18 @@ class Mix(NamedTuple):
     anchor: Array | None = None
 
 
+class Reflection(NamedTuple):
+    """In place of the `out` of a prox step from v to u: target = 2u − v."""
+
+    target: Array
+
+
+#: Where a step puts its result. With None, only its mix is kept.
+Out: TypeAlias = Array | Reflection | None
+#: How well a step measures its length. A rough one may leave the range of single precision.
+Lengths: TypeAlias = Literal["exact", "rough", "none"]
+
+
 class Prox:
     """u = prox^M_{t·h}(v ± t·M⁻¹w), written into `out`, which may be v.
 
@@ -42,24 +54,30 @@ class Prox:
 
     #: The parts of this prox that an inner solver finds.
     inexact: Sequence[IterativeProx] = ()
+    #: Whether a step is one pass over its arrays.
+    _is_fused = False
 
     def descend(
-        self, v: Array, w: Direction, step: Steps, out: Array, mix: Mix | None = None
+        self, v: Array, w: Direction, step: Steps, out: Out, mix: Mix | None = None
     ) -> float:
         """Minimise h(u) + ⟨w, u⟩ + ‖u − v‖²_M/(2·step)."""
         return self.move(v, w, step, -1.0, out, mix)
 
     def ascend(
-        self, v: Array, w: Direction, step: Steps, out: Array, mix: Mix | None = None
+        self, v: Array, w: Direction, step: Steps, out: Out, mix: Mix | None = None
     ) -> float:
         """Maximise ⟨w, u⟩ − h(u) − ‖u − v‖²_M/(2·step)."""
         return self.move(v, w, step, 1.0, out, mix)
 
     def stop_measuring(self) -> None:
         """Allow the methods to return 0 from now on, which saves a little."""
+        self._measure("none")
+
+    def _measure(self, lengths: Lengths) -> None:
+        """Allow the methods to return such lengths from now on."""
 
     def move(
-        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Out, mix: Mix | None
     ) -> float:
         """Take the step: `sign` is −1 to descend and 1 to ascend."""
         raise NotImplementedError
@@ -76,7 +94,7 @@ class UnfusedProx(Prox):
         raise NotImplementedError
 
     def move(
-        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Out, mix: Mix | None
     ) -> float:
         assert not isinstance(step, list)
         inverse, push = self.metric.inverse, evaluated(w)
@@ -86,14 +104,17 @@ class UnfusedProx(Prox):
             u = self.solve(u, step)
         return self.finish(u, v, step, out, mix)
 
-    def finish(self, u: Array, v: Array, step: float, out: Array, mix: Mix | None) -> float:
+    def finish(self, u: Array, v: Array, step: float, out: Out, mix: Mix | None) -> float:
         """Complete a step that has led from v to the flat u."""
         moved = self.metric.distance(LOCAL, u, v)
+        if isinstance(out, Reflection):  # before the mix overwrites v
+            combine(out.target, 2.0, u, -1.0, v)
         if mix is not None:
             combine(mix.target, mix.b, v, mix.a, u)
             if mix.anchor is not None:
                 combine(mix.target, 1.0, mix.target, mix.c, mix.anchor)
-        out.ravel()[:] = u
+        if isinstance(out, np.ndarray):
+            out.ravel()[:] = u
         return moved * moved / step
 
 

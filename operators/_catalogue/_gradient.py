@@ -10,25 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._base import Builtin, Filters, Traits, Window
-from operators._runtime import (
-    TILE,
-    Action,
-    Arguments,
-    Array,
-    DType,
-    Kernel,
-    Sink,
-    Stencil,
-    Tile,
-    as_axes,
-    as_real,
-    as_shape,
-    fetch,
-    in_precision,
-    load,
-    loop,
-    store,
-)
+from operators._catalogue._differences import differences
+from operators._runtime import Action, Array, DType, as_axes, as_real, as_shape
 
 
 def is_periodic(boundary: str) -> bool:
@@ -99,14 +82,14 @@ class Gradient(Builtin):
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         grid, size = self._grid, math.prod(self.in_shape)
-        spans = np.ravel([grid.spans(a) for a in range(len(grid.axes))])
-        args = (spans, in_precision(scale * grid.weights, dtype), np.float32(grid.periodic))
-        tiles = -(-size // TILE)
-        if not adjoint:
-            return Stencil(_gradient, args, tiles, (1, len(grid.axes), size), dtype)
-        divergence = Stencil(_divergence, args, tiles, (1, 1, size), dtype)
-        divergence.adder = _adding_divergence
-        return divergence
+        return differences(
+            [*map(grid.spans, range(len(grid.axes)))],
+            scale * grid.weights,
+            grid.periodic,
+            size,
+            dtype,
+            adjoint,
+        )
 
     def _filters(self) -> Filters:
         grid, ndim = self._grid, len(self.in_shape)
@@ -129,76 +112,3 @@ def as_spacing(spacing: ArrayLike | None) -> Array:
     if (h <= 0).any():
         raise ValueError(f"spacing must be positive, not {h}")
     return h
-
-
-# Arrays are flat here, so that every axis and every shape takes the same vectorised loops: a
-# tile's inner differences, and then the few that lie on a boundary.
-
-
-@functools.cache
-def _gradient(sink: Sink) -> Kernel:
-    def gradient(lo: int, hi: int, args: Arguments) -> float:
-        x, spans, weights, wrap = args[:4]
-        size, rows = x.size, weights.size
-        line, work, total = np.empty(rows * TILE, type(fetch(x, 0))), np.empty(TILE), 0.0
-        for start in range(lo * TILE, hi * TILE, TILE):
-            end = min(start + TILE, size)
-            for a in range(rows):
-                step, period, w = load(spans, 2 * a), load(spans, 2 * a + 1), fetch(weights, a)
-                at = a * TILE - start
-                for j in range(start, min(end, size - step)):
-                    store(line, at + j, w * (fetch(x, j + step) - fetch(x, j)))
-                for edge in range(start - start % period + period - step, end, period):
-                    for j in range(max(edge, start), min(edge + step, end)):
-                        store(line, at + j, wrap * w * (fetch(x, j + step - period) - fetch(x, j)))
-            total += sink(line, (0, TILE, start, size, rows, end - start), work, args[4:])
-        return total
-
-    return Kernel(gradient)
-
-
-@functools.cache
-def _divergence(sink: Sink) -> Kernel:
-    def divergence(lo: int, hi: int, args: Arguments) -> float:
-        size = args[0].size // args[2].size
-        line, work, total = np.empty(TILE, type(fetch(args[0], 0))), np.empty(TILE), 0.0
-        for start in range(lo * TILE, hi * TILE, TILE):
-            n = min(TILE, size - start)
-            for i in range(n):
-                store(line, i, 0.0)
-            _add_adjoint(line, -start, start, start + n, args[:4])
-            total += sink(line, (0, 0, start, 0, 1, n), work, args[4:])
-        return total
-
-    return Kernel(divergence)
-
-
-@functools.cache
-def _adding_divergence(sink: Sink) -> Sink:
-    def adding_divergence(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
-        at, _, start, _, _, n = tile
-        _add_adjoint(line, at - start, start, start + n, args[:4])
-        return sink(line, tile, work, args[4:])
-
-    return loop(adding_divergence)
-
-
-@loop
-def _add_adjoint(line: Array, at: int, start: int, end: int, args: Arguments) -> None:
-    """Add (D*y)[j] to line[at + j], for start ≤ j < end."""
-    y, spans, weights, wrap = args
-    size = y.size // weights.size
-    for a in range(weights.size):
-        step, period, w = load(spans, 2 * a), load(spans, 2 * a + 1), fetch(weights, a)
-        own, last = a * size, period - step
-        for edge in range(start - start % period, end if last else 0, period):
-            for j in range(max(edge + step, start), min(edge + last, end)):
-                change = fetch(y, own + j - step) - fetch(y, own + j)
-                store(line, at + j, fetch(line, at + j) + w * change)
-            # The first and the last sample along the axis, which only `wrap` joins.
-            for j in range(max(edge, start), min(edge + step, end)):
-                change = wrap * fetch(y, own + j + last) - fetch(y, own + j)
-                store(line, at + j, fetch(line, at + j) + w * change)
-            for j in range(max(edge + last, start), min(edge + period, end)):
-                change = fetch(y, own + j - step) - wrap * fetch(y, own + j)
-                store(line, at + j, fetch(line, at + j) + w * change)

@@ -35,10 +35,27 @@ from operators._runtime._arrays import (
     work_like,
 )
 from operators._runtime._compiler._clock import CompileClock
-from operators._runtime._compiler._elements import Scalar, dot, fetch, load, optional, store
+from operators._runtime._compiler._elements import (
+    Scalar,
+    converted,
+    dot,
+    fetch,
+    load,
+    optional,
+    store,
+)
 from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
 from operators._runtime._compiler._frozen import Freezer
 from operators._runtime._compiler._jit import Arguments, Kernel, compiled, loop, scalar
+from operators._runtime._compiler._lines import (
+    Line,
+    entry,
+    place,
+    repeated,
+    replaced,
+    row_of,
+    scratch,
+)
 from operators._runtime._compiler._numba import compile_errors, is_compiling
 from operators._runtime._compiler._threads import ThreadTuner
 from operators._runtime._extras import require

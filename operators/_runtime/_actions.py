@@ -5,8 +5,8 @@ An action works on flat arrays of one dtype and owns its work arrays, so operato
 A `Stencil` makes its result a tile at a time and hands each tile, still in cache, to a *sink*.
 The plain sink stores the tile; a prox's sink finishes a whole step with it. A sink is
 `sink(line, tile, work, args) -> float`, with `tile = (at, gap, start, stride, rows, n)`: entry
-`start + r·stride + i` of the result is `line[at + r·gap + i]`, for r < rows and i < n. `work` is
-scratch for n real numbers.
+`start + r·stride + i` of the result is `entry(row_of(line, r, at + r·gap), i)`, for r < rows and
+i < n. `work` is scratch for n real numbers.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ import numpy as np
 from operators._runtime._arrays import Array, DType, Shape, work_array
 from operators._runtime._compiler._elements import dot, fetch, load, store
 from operators._runtime._compiler._jit import Arguments, Kernel, loop
+from operators._runtime._compiler._lines import Line, entry, row_of
 from operators._runtime._space import TILE, combine, squared_distance
 
 Tile: TypeAlias = tuple[int, int, int, int, int, int]
@@ -107,10 +108,13 @@ class Stencil(Action):
         self.work = self.size // groups[1]
         self.fuses = self.work >= _FUSED_SIZE
         self.streams = self.fuses and groups[1] == 1
+        self._runs: dict[Sink, Callable[[Arguments], float]] = {}
 
     def feed(self, sink: Sink, x: Array, *args: object) -> float:
         """Hand Ax to a sink, and return the sum of what it returns."""
-        return self.source(sink)(self.items, self.work, x, *self.args, *args)
+        if (run := self._runs.get(sink)) is None:
+            run = self._runs[sink] = self.source(sink).prepared(self.items, self.work)
+        return run((x, *self.args, *args))
 
     def prepared(self, sink: Sink) -> Callable[[Arguments], float]:
         """Return `feed` for this sink, as a function of the tuple (x, *the sink's args)."""
@@ -130,28 +134,29 @@ class Stencil(Action):
 
 
 @loop
-def _write(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
+def _write(line: Line, tile: Tile, work: Array, args: Arguments) -> float:
     out, add = args
     at, gap, start, stride, rows, n = tile
     for r in range(rows):
-        i0, j0 = at + r * gap, start + r * stride
+        row, j0 = row_of(line, r, at + r * gap), start + r * stride
         if add:
             for i in range(n):
-                store(out, j0 + i, fetch(out, j0 + i) + fetch(line, i0 + i))
+                store(out, j0 + i, fetch(out, j0 + i) + entry(row, i))
         else:
             for i in range(n):
-                store(out, j0 + i, load(line, i0 + i))
+                store(out, j0 + i, entry(row, i))
     return 0.0
 
 
 @loop
-def _write_and_compare(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
+def _write_and_compare(line: Line, tile: Tile, work: Array, args: Arguments) -> float:
     out, old, weights = args
     at, _, start, _, _, n = tile
-    total = 0.0
+    row, total = row_of(line, 0, at), 0.0
     for i in range(n):
-        change = load(line, at + i) - load(old, start + i)
-        store(out, start + i, load(line, at + i))
+        new = entry(row, i)
+        change = load(new - fetch(old, start + i), 0)
+        store(out, start + i, new)
         total += load(weights, start + i) * dot(change, change)
     return total
 

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from proxes._calculus._wrapper import diameter
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
-from proxes._prox import Direction, Mix, Prox, Steps
+from proxes._prox import Direction, Lengths, Mix, Out, Prox, Reflection, Steps
 from proxes._traits import Traits, all_of, of_sum
 
 
@@ -210,13 +211,14 @@ class BlockProx(Prox):
     def __init__(self, parts: Sequence[Prox], slices: list[slice]) -> None:
         self._parts, self._slices = parts, slices
         self.inexact = [leaf for part in parts for leaf in part.inexact]
+        self._is_fused = all(part._is_fused for part in parts)
 
-    def stop_measuring(self) -> None:
+    def _measure(self, lengths: Lengths) -> None:
         for part in self._parts:
-            part.stop_measuring()
+            part._measure(lengths)
 
     def move(
-        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Out, mix: Mix | None
     ) -> float:
         directions: list[Direction]
         if (
@@ -232,15 +234,21 @@ class BlockProx(Prox):
         for i, at in enumerate(self._slices):
             # Arrays that are one and the same must stay so, since kernels rely on knowing it.
             own_v, own_mix = v[at], None
-            own_out = own_v if out is v else out[at]
+            own_out: Out = own_v if out is v else _within(out, at)
             if mix:
                 target, a, b, c, anchor = mix
                 if anchor is not None:
-                    anchor = own_out if anchor is out else anchor[at]
+                    anchor = cast(Array, own_out) if anchor is out else anchor[at]
                 own_mix = Mix(own_v if target is v else target[at], a, b, c, anchor)
             own_step = step[i] if isinstance(step, list) else step
             moved += self._parts[i].move(own_v, directions[i], own_step, sign, own_out, own_mix)
         return moved
+
+
+def _within(out: Out, at: slice) -> Out:
+    if isinstance(out, Reflection):
+        return Reflection(out.target[at])
+    return None if out is None else out[at]
 
 
 class _BlockSolver(Solver):

@@ -35,7 +35,7 @@ class Box(Elementwise):
         inf [0.  0.5 1. ]
     """
 
-    _data, _narrow = (), True
+    _data, accepts_single = (), True
 
     def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         low, high = as_bound(lower, "lower", -math.inf), as_bound(upper, "upper", math.inf)
@@ -95,7 +95,7 @@ class NonNegative(Box):
         [0. 2.]
     """
 
-    _narrow = True
+    accepts_single = True
 
     def __init__(self) -> None:
         super().__init__(0.0, None)

@@ -134,7 +134,8 @@ class Grouped(Builtin):
         if groups is None or (groups[1] == 1 and dtype.kind == "c"):
             return super()._bind_exact(shape, dtype, metric, conjugate)
         prox = self._profile._formulas[conjugate].prox
-        return FusedProx(prox, self._profile._arguments(self._outer(shape)), groups, dtype, metric)
+        parameters = self._profile._arguments(self._outer(shape))
+        return FusedProx(prox, parameters, groups, dtype, metric, self._profile.accepts_single)
 
     def _scaled(self, factor: float) -> Function:
         scaled, profile = copy.copy(self), factor * self._profile

@@ -31,7 +31,7 @@ class L1(Elementwise):
         8.0 [1. 0.]
     """
 
-    accepts_complex = _narrow = True
+    accepts_complex = accepts_single = True
     _data = ("center",)  # its precision decides that of a solve, and the weight's does not
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:

@@ -29,7 +29,7 @@ class Linear(Elementwise):
         11.0
     """
 
-    accepts_complex = _narrow = True
+    accepts_complex = accepts_single = True
     lipschitz = 0.0
     _declared = Traits(finite=True)
 
@@ -76,7 +76,7 @@ class Zero(Linear):
         0.0
     """
 
-    _narrow = True
+    accepts_single = True
 
     def __init__(self) -> None:
         super().__init__(0.0)

@@ -33,7 +33,7 @@ class SquaredL2(Elementwise):
         10.0 [2. 3.]
     """
 
-    accepts_complex = True
+    accepts_complex = accepts_single = True
     _data = ("center",)
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:

@@ -12,7 +12,7 @@ from operators._runtime import Array, DType, Shape
 from proxes._base import Function, calculus
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
-from proxes._prox import Direction, Mix, Steps, UnfusedProx
+from proxes._prox import Direction, Mix, Out, Steps, UnfusedProx
 
 
 class ExactSolver(Solver):
@@ -109,7 +109,7 @@ class IterativeProx(UnfusedProx):
         return out
 
     def move(
-        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Out, mix: Mix | None
     ) -> float:
         share = super().move(v, w, step, sign, out, mix)
         self.moved = self.space.total(share)

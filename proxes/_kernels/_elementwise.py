@@ -54,7 +54,7 @@ class Elementwise(Pointwise):
         if _methods.redefines(cls):
             cls._plus, cls._scaled = Function._plus, Pointwise._scaled  # type: ignore[method-assign]
             cls._on_pairs = Function._on_pairs  # type: ignore[method-assign]
-        cls._narrow = vars(cls).get("_narrow", False)
+        cls.accepts_single = vars(cls).get("accepts_single", False)
 
     def __init__(self, **parameters: ArrayLike | None) -> None:
         names = _methods.parameter_order(type(self), list(parameters))

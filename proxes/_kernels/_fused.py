@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,22 +18,24 @@ from operators._runtime import (
     DType,
     Groups,
     Kernel,
+    Line,
     Product,
     Scalar,
     Sink,
     Stencil,
     Tile,
     dot,
-    fetch,
+    entry,
     identity,
     load,
     loop,
-    optional,
+    row_of,
     scalar,
     store,
 )
 from proxes._inexact._metric import EUCLIDEAN, Metric
-from proxes._prox import Direction, Mix, Prox, Steps
+from proxes._kernels._sinks import Variant, entry_sink, group_sink, small_group_sink
+from proxes._prox import Direction, Lengths, Mix, Out, Prox, Reflection, Steps
 
 #: A compiled function of one entry, and its parameters.
 Map: TypeAlias = Callable[..., Scalar]
@@ -59,21 +61,20 @@ def anywhere(x: Scalar, *params: Scalar) -> Scalar:
     return x
 
 
-# A sink takes five arrays, five numbers, M⁻¹, M and the parameters. They are one flat tuple, since
-# a record would cost a fifth of a small step. An array is 0.0 if it is absent or is an earlier one.
-# A mix comes as a, a + b + c and c, so that rounding them cannot shift a point that is at rest.
-_V, _OUT, _TARGET, _ANCHOR, _ADDEND = range(5)
-_PARAMS = 12
 _NO_MIX = None, 0.0, 0.0, 0.0, None
-#: Shorter steps, and longer ones than its inverse, might leave the range of single precision.
-_SHORTEST = 1e-18
+#: The step and the parameters may together be this far from 1 in single precision.
+_RANGE = 1e12
+#: The most entries of a group for which a kernel is unrolled.
+_FEW = 6
 
 
 class FusedProx(Prox):
     """Takes the step inside the kernel that computes its direction.
 
-    With `narrow`, the formula can be trusted in single precision, and large arrays compute in it.
+    If the formula `accepts_single` precision, large arrays that are stored in it compute in it.
     """
+
+    _is_fused = True
 
     def __init__(
         self,
@@ -82,110 +83,69 @@ class FusedProx(Prox):
         groups: Groups,
         dtype: DType,
         metric: Metric,
-        narrow: bool = False,
+        accepts_single: bool = False,
     ) -> None:
-        self._prox, self._identity, self._measures = prox, identity(groups, dtype), True
+        self._prox, self._identity = prox, identity(groups, dtype)
         self._groups = groups if groups[1] > 1 else None
         self._constants = (metric.inverse.values, metric.values, *params)
+        # Small arrays share one kernel for groups of any size, which computes in double.
+        self._rows = groups[1] if self._identity.fuses and groups[1] <= _FEW else 0
+        #: The constants in single precision, and how far from 1 the step may then be.
         self._singles: Arguments = ()
-        if narrow and dtype == np.float32 and self._identity.fuses and metric is EUCLIDEAN:
+        self._reach = 1.0
+        if accepts_single and dtype == np.float32 and self._rows and metric is EUCLIDEAN:
             self._singles = tuple(np.float32(value) for value in self._constants)
+            self._reach = _RANGE / math.prod(map(_distance_from_1, params))
+        self._lengths: Lengths = "exact"
         #: For each way in which arrays coincide: the sink, and the kernel that feeds it an array.
         self._sinks: dict[tuple[bool, ...], tuple[Sink, Callable[..., float]]] = {}
 
-    def stop_measuring(self) -> None:
-        self._measures, self._sinks = False, {}
+    def _measure(self, lengths: Lengths) -> None:
+        self._lengths, self._sinks = lengths, {}
 
     def move(
-        self, v: Array, w: Direction, step: Steps, sign: float, out: Array, mix: Mix | None
+        self, v: Array, w: Direction, step: Steps, sign: float, out: Out, mix: Mix | None
     ) -> float:
         assert not isinstance(step, list)
         stencil = addend = None
         if isinstance(w, Product):
             stencil, w, addend = w.action.defer(w.x, self._groups)
         target, a, b, c, anchor = mix or _NO_MIX
-        narrow = bool(self._singles) and _SHORTEST < step < 1 / _SHORTEST
-        layout = out is v, target is v, anchor is out, narrow
+        if reflects := isinstance(out, Reflection):
+            out = out.target
+        from_out = anchor is out is not None  # such a step cannot be done again
+        narrow = step * self._reach > 1 and step < self._reach and not from_out
+        layout = out is v, target is v, from_out, reflects, narrow
         sink, plain = self._sinks.get(layout) or self._prepared(*layout)
-        numbers = sign * step, step, a, a + b + c, c
         args: Arguments = (
             w.ravel(),
             v.ravel(),
-            0.0 if out is v else out.ravel(),
+            0.0 if out is None or out is v else out.ravel(),
             0.0 if target is None or target is v else target.ravel(),
             0.0 if anchor is None or anchor is out else anchor.ravel(),
             0.0 if addend is None else addend,
-            *(
-                (*np.array(numbers, v.dtype), *self._singles)
-                if narrow
-                else numbers + self._constants
-            ),
+            *(sign * step, step, a, a + b + c, c),
+            *(self._singles if narrow else self._constants),
         )
         return (plain(args) if stencil is None else stencil.feed(sink, *args)) / step
 
     def _prepared(self, *layout: bool) -> tuple[Sink, Callable[..., float]]:
-        in_place, into_v, from_out, narrow = layout
-        out_at = _V if in_place else _OUT
-        places = out_at, _V if into_v else _TARGET, out_at if from_out else _ANCHOR
+        variant = Variant._make((*layout, self._lengths))
         if self._groups is None:
-            sink = _entry_sink(self._prox, *places, self._measures, fetch if narrow else load)
+            sink = entry_sink(self._prox, variant)
+        elif self._rows:
+            sink = small_group_sink(self._prox, variant, self._rows)
         else:
-            sink = _group_sink(self._prox, *places, self._measures)
+            sink = group_sink(self._prox, variant)
         self._sinks[layout] = sink, self._identity.prepared(sink)
         return self._sinks[layout]
 
 
-@functools.cache
-def _entry_sink(
-    prox: Map, out_at: int, target_at: int, anchor_at: int, measures: bool, get: Callable[..., Any]
-) -> Sink:
-    def entry_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
-        v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
-        addend, push, step, a, total, c, inverse, metric = args[_ADDEND:_PARAMS]
-        at, gap, start, stride, rows, n = tile
-        moved = 0.0
-        for r in range(rows):
-            for i in range(n):
-                j = start + r * stride + i
-                old, weight = get(v, j), get(inverse, j)
-                direction = get(line, at + r * gap + i) + optional(addend, j)
-                u = prox(old + push * weight * direction, step * weight, *get(args[_PARAMS:], j))
-                store(target, j, total * old + a * (u - old) + c * (optional(anchor, j) - old))
-                store(out, j, u)
-                change = load(u - old, 0)
-                moved += load(metric, j) * dot(change, change)
-        return moved if measures else 0.0
-
-    return loop(entry_sink)
-
-
-@functools.cache
-def _group_sink(prox: Map, out_at: int, target_at: int, anchor_at: int, measures: bool) -> Sink:
-    def group_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
-        v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
-        _, push, step, a, total, c, inverse, metric = args[_ADDEND:_PARAMS]
-        at, gap, start, stride, rows, n = tile
-        push, group = push * inverse, start // (rows * stride) * stride + start % stride
-        for r in range(rows):
-            for i in range(n):
-                u = load(v, start + r * stride + i) + push * load(line, at + r * gap + i)
-                store(work, i, dot(u, u) + (load(work, i) if r else 0.0))
-        for i in range(n):
-            norm = math.sqrt(load(work, i))
-            shrunk = prox(norm, step * inverse, *load(args[_PARAMS:], group + i))
-            store(work, i, shrunk / (norm if norm > 0 else 1.0))
-        moved = 0.0
-        for r in range(rows):
-            for i in range(n):
-                j = start + r * stride + i
-                old = load(v, j)
-                u = (old + push * load(line, at + r * gap + i)) * load(work, i)
-                store(target, j, total * old + a * (u - old) + c * (optional(anchor, j) - old))
-                store(out, j, u)
-                moved += dot(u - old, u - old)
-        return metric * moved if measures else 0.0
-
-    return loop(group_sink)
+def _distance_from_1(parameter: Array | float) -> float:
+    """Return the factor between 1 and the largest finite modulus, unless that is 0."""
+    sizes = np.abs(parameter)
+    largest = float(np.max(sizes, where=sizes < math.inf, initial=0.0)) or 1.0
+    return max(largest, 1 / largest)
 
 
 @functools.cache
@@ -243,13 +203,14 @@ def group_norms(x: Array, stencil: Stencil) -> Array:
 
 
 @loop
-def _norm_sink(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
+def _norm_sink(line: Line, tile: Tile, work: Array, args: Arguments) -> float:
     at, gap, start, stride, rows, n = tile
     group = start // (rows * stride) * stride + start % stride
     for r in range(rows):
+        row = row_of(line, r, at + r * gap)
         for i in range(n):
-            entry = load(line, at + r * gap + i)
-            store(work, i, dot(entry, entry) + (load(work, i) if r else 0.0))
+            u = load(entry(row, i), 0)
+            store(work, i, dot(u, u) + (load(work, i) if r else 0.0))
     for i in range(n):
         store(args[0], group + i, math.sqrt(load(work, i)))
     return 0.0

@@ -53,7 +53,7 @@ class Pointwise(Builtin):
     #: Whether the formulas hold for complex entries.
     _complex = False
     #: Whether both proxes only add, scale and compare, and so lose nothing in single precision.
-    _narrow = False
+    accepts_single = False
     #: Pairs (name, number or array), in the order in which the formulas take them.
     _params: tuple[tuple[str, Any], ...] = ()
 
@@ -174,7 +174,7 @@ class Pointwise(Builtin):
 
     def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
         prox, groups = self._formulas[conjugate].prox, (1, 1, math.prod(shape))
-        return FusedProx(prox, self._arguments(shape), groups, dtype, metric, self._narrow)
+        return FusedProx(prox, self._arguments(shape), groups, dtype, metric, self.accepts_single)
 
     def _scaled(self, factor: float) -> Function:
         own, name = self._traits, f"{factor:g}·{{}}"
@@ -215,6 +215,7 @@ class Transformed(Pointwise):
             hessian=None,
             **traits,
         )
+        self.accepts_single = f.accepts_single
         self._complex = f._complex and rule is not rules.restriction
         self.strong_convexity, self.lipschitz = f.strong_convexity, f.lipschitz
 

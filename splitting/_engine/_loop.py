@@ -99,6 +99,7 @@ class Run:
                 status, self.state.x[...] = "diverged", math.nan
         finally:
             tuner.restore()
+        self.policy.show()
         if checkpoint and status != "diverged" and not self.work.any_rank(not self._is_whole):
             checkpoint.save()
         if status in ("converged", "settled") and settings.callback is None:
@@ -115,7 +116,7 @@ class Run:
         checkpoint: Checkpointer | None,
     ) -> str:
         state, settings, any_rank = self.state, self.settings, self.work.any_rank
-        snapshot, callback = Snapshot(state, self.work, self._users_y), settings.callback
+        snapshot, callback = Snapshot(state, self.policy.show, self._users_y), settings.callback
         anyone_calls, deadline = any_rank(callback is not None), self._started + settings.max_time
 
         def is_late() -> bool:
@@ -131,12 +132,15 @@ class Run:
             if any_rank(is_late() or bool(checkpoint and checkpoint.due)):
                 if any_rank(is_late()) or checkpoint is None:
                     return "interrupted" if any_rank(interrupt.pending) else "max_time"
+                self.policy.show()
                 checkpoint.save()
             self._step()
             tuner.tick(time.perf_counter())
             if show:
                 show(state.iteration)
             if anyone_calls:
+                if self.work.Y.label:  # the processes cannot know which of them will look at x
+                    self.policy.show()
                 answer = callback(snapshot) if callback is not None else None
                 if any_rank(isinstance(answer, bool | np.bool_) and bool(answer)):
                     return "callback"
@@ -145,9 +149,10 @@ class Run:
         state, strategy, self._is_whole = self.state, self.policy.strategy, False
         strategy.step(state)
         state.iteration += 1
-        if self.monitor.settling.passes():
+        if self.monitor.settling.passes(self.policy.show):
             self.schedule.demanded = state.iteration
         if self.averages:
+            self.policy.show()
             log_weight = strategy._log_weight(state)
             self.averages.include(state, log_weight, strategy._has_restarted(state))
         self._is_whole = True
@@ -156,6 +161,7 @@ class Run:
     def _check_and_decide(self) -> str | None:
         """Return a status if the solve should end. If not, the policy may change the strategy."""
         state, monitor, tol, self._is_whole = self.state, self.monitor, self.settings.tol, False
+        self.policy.show()
         progress = self.policy.strategy._progress(state)
         report = monitor.measure(self.seconds, progress, thorough=tol > 0)
         verdict = monitor.decide(report, progress)

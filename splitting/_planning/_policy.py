@@ -8,8 +8,9 @@ import math
 from operators._costs import FACTORISATION
 from splitting._planning import _switching
 from splitting._state import State
-from splitting.algorithms import ADMM, Strategy
+from splitting.algorithms import ADMM, PDAL, Halpern, Strategy
 from splitting.algorithms._registry import options_of
+from splitting.algorithms._relaxed import RelaxedPDA, streams
 from splitting.algorithms._strategy import Progress
 
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
@@ -35,6 +36,10 @@ class Policy:
         for prox in self._work.inexact:
             prox.rule = functools.partial(self.strategy._precision, state, self._work.tol)
             prox.solver.core.limit = _INNER_LIMIT
+
+    def show(self) -> None:
+        """Bring the state's x and y up to date. Every process must call it."""
+        self.strategy._show(self._state)
 
     def revise(
         self, progress: Progress, left: float, is_stalled: bool, only_dual_fails: bool
@@ -64,6 +69,9 @@ class Auto(Policy):
         is_free = not isinstance(self.strategy, ADMM)
         if is_free and (reason := _switching.at_the_start(state._work, self.strategy)):
             self.adopt(ADMM(), reason)
+        elif type(self.strategy) in (PDAL, Halpern) and streams(state._work):
+            anchored, large = isinstance(self.strategy, Halpern), "large stencils bound the speed"
+            self.adopt(RelaxedPDA(anchored), f"{self.reason}, and {large}")
         super().start(state)
 
     def revise(

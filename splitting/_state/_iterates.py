@@ -107,10 +107,14 @@ class Variables:
 class Snapshot:
     """A callback's view of the state. Arrays are copies, so they can be kept."""
 
-    def __init__(self, state: State, work: Workspace, users_y: Callable[[Array], Array]) -> None:
-        self._state, self._work, self._users_y = state, work, users_y
+    def __init__(
+        self, state: State, update: Callable[[], None], users_y: Callable[[Array], Array]
+    ) -> None:
+        self._state, self._update, self._users_y = state, update, users_y
 
     def __getattr__(self, name: str) -> object:
+        if name in ("x", "y"):
+            self._update()
         value = getattr(self._state, name)
         value = self._users_y(value) if name == "y" else value
         return value.copy() if isinstance(value, np.ndarray) else value
@@ -118,4 +122,4 @@ class Snapshot:
     @property
     def inner_iterations(self) -> int:
         """Iterations of inner solvers so far."""
-        return self._work.inner_iterations
+        return self._state._work.inner_iterations

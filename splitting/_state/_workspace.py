@@ -120,6 +120,10 @@ class Workspace:
         trusted = (t.B.traits.trusted for t in self.terms)
         if dtype == self.dtype or self.any_rank(not (all(ours) and all(trusted))):
             return self
+        return self.twin(dtype)
+
+    def twin(self, dtype: DType) -> Workspace:
+        """Return the same problem in another precision, or with other work arrays."""
         twin = Workspace(self.problem, dtype, self.tol)
         twin.cache = self.cache
         return twin

@@ -51,14 +51,18 @@ class Settling:
         if not self.xtol:
             self._age, self._marks, self.distance, self.end = 0, [], math.inf, math.inf
 
-    def passes(self) -> bool:
-        """Count a step, and say whether it has brought a new estimate that is within `xtol`."""
+    def passes(self, update: Callable[[], None]) -> bool:
+        """Count a step, and say whether it has brought a new estimate that is within `xtol`.
+
+        `update` brings x and y up to date.
+        """
         s, marks = self._state, self._marks
         if not self.xtol:
             return False
         self._age, self._time = self._age + 1, self._time + float(s.tau)
         if marks and self._age <= 1.05 * marks[-1][0]:
             return False
+        update()
         marks.append((self._age, self._time, sketch(self._shown(s.x)), sketch(s.y)))
         del marks[: sum(age < self._age / 5 for age, *_ in marks)]
         if self._age >= _FEWEST:

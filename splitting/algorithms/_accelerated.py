@@ -16,7 +16,7 @@ from splitting.algorithms._pda import CONDITION, Extrapolated
 from splitting.algorithms._pdal import PDAL, Trail
 from splitting.algorithms._rules._convexity import Accelerated, StronglyConvex
 from splitting.algorithms._rules._equilibrate import scaled
-from splitting.algorithms._rules._steps import SAFETY
+from splitting.algorithms._rules._primal_weight import SAFETY
 from splitting.algorithms._rules._updates import extrapolate
 from splitting.algorithms._strategy import option
 

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from operators._runtime import work_like
 from splitting._state import Iterates, Variables
 from splitting.algorithms._rules._equilibrate import equilibrate
 from splitting.algorithms._rules._primal_weight import PrimalWeight
-from splitting.algorithms._rules._steps import SAFETY
 from splitting.algorithms._rules._updates import blend, extrapolate, reflect_towards
 from splitting.algorithms._strategy import Strategy, option
 
@@ -27,8 +25,7 @@ class _Anchored(Variables):
         self.u, self.v, self.x_bar = work_like(s.x), work_like(s.y), work_like(s.x)
 
     def restart(self, s: Iterates) -> None:
-        mean, weight = math.sqrt(SAFETY) / max(self.primal_weight.norms), self.primal_weight.value
-        s.tau, s.sigma = mean / weight, self.primal_weight.dual_steps(mean * weight)
+        s.tau, s.sigma = self.primal_weight.steps()
         self.u[...], self.v[...] = s.x, s.y
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from operators._runtime import combine
 from splitting._state import Iterates
 from splitting.algorithms._pda import Extrapolated
-from splitting.algorithms._rules._primal_weight import PrimalWeight
-from splitting.algorithms._rules._steps import SAFETY, Stepped
+from splitting.algorithms._rules._primal_weight import SAFETY, PrimalWeight
+from splitting.algorithms._rules._steps import Stepped
 from splitting.algorithms._rules._updates import extrapolate, gradient, gradient_in_x, plus, reflect
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from operators._runtime import Array, as_count, combine, work_like
 from splitting._state import Iterates, Variables
 from splitting.algorithms._rules._pieces import Piece, pieces_of
-from splitting.algorithms._rules._primal_weight import PrimalWeight
-from splitting.algorithms._rules._steps import SAFETY
+from splitting.algorithms._rules._primal_weight import SAFETY, PrimalWeight
 from splitting.algorithms._rules._updates import evaluate
 from splitting.algorithms._strategy import Strategy
 

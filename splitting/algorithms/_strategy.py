@@ -81,6 +81,9 @@ class Strategy(ABC):
             return 1e-10 * prox.size
         return min(0.1 * prox.scale / (s.iteration + 1) ** 2, needed_precision(prox, tol, 0.5))
 
+    def _show(self, s: Iterates) -> None:  # noqa: B027
+        """Bring x and y up to date, if `step` does not. It is called before anything reads them."""
+
     def _wants_check(self, s: Iterates, is_due: bool) -> bool:
         """Say whether to check now. A strategy may delay a due check, or ask for an early one."""
         return is_due

@@ -21,12 +21,15 @@ from operators._runtime import (
     Arguments,
     Array,
     DType,
+    Line,
     Shape,
     Sink,
     Stencil,
     Tile,
+    entry,
     load,
     loop,
+    row_of,
     settled,
     store,
 )
@@ -135,16 +138,20 @@ class _PatchedStencil(Stencil):
 
 @functools.cache
 def _patching(sink: Sink) -> Sink:
-    def patching(line: Array, tile: Tile, work: Array, args: Arguments) -> float:
+    def patching(line: Line, tile: Tile, work: Array, args: Arguments) -> float:
         head, tail, size = args[:3]
-        at, gap, start, _, rows, n = tile
+        at, gap, start, stride, rows, n = tile
         first, last = head.size // rows, tail.size // rows
+        if first <= start and start + n <= size - last:
+            return sink(line, tile, work, args[3:])
+        patched = np.empty(rows * n, type(entry(row_of(line, 0, at), 0)))
         for r in range(rows):
-            for j in range(start, min(start + n, first)):
-                store(line, at + r * gap + j - start, load(head, r * first + j))
-            for j in range(max(start, size - last), start + n):
-                store(line, at + r * gap + j - start, load(tail, r * last + j - size + last))
-        return sink(line, tile, work, args[3:])
+            row = row_of(line, r, at + r * gap)
+            for j in range(start, start + n):
+                value = entry(row, j - start) if j >= first else load(head, r * first + j)
+                value = value if j < size - last else load(tail, r * last + j - size + last)
+                store(patched, r * n + j - start, value)
+        return sink(patched, (0, n, start, stride, rows, n), work, args[3:])
 
     return loop(patching)
 

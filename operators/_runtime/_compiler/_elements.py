@@ -120,6 +120,32 @@ def store(typing: object, target: types.Type, index: types.Type, value: types.Ty
     return types.none(target, types.intp, value), codegen
 
 
+@intrinsic
+def converted(typing: object, numbers: types.Type, like: types.Type) -> Lowering:
+    """Return a tuple of numbers in the type of another. In Python that takes a microsecond each."""
+    result = types.UniTuple(like, len(numbers))
+
+    def codegen(
+        context: Target, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]
+    ) -> ir.Value:
+        return cast(context, builder, args[0], numbers, result)
+
+    return result(numbers, like), codegen
+
+
+@intrinsic
+def weak(typing: object, number: types.Type, other: types.Type) -> Lowering:
+    """Return a number in single precision if `other` is, as NumPy 2 takes Python's own numbers."""
+    kind = types.float32 if other is types.float32 else number
+
+    def codegen(
+        context: Target, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]
+    ) -> ir.Value:
+        return cast(context, builder, args[0], number, kind)
+
+    return kind(number, other), codegen
+
+
 def dot(a: Scalar, b: Scalar) -> float:
     """Return Re(conj(a)·b), the inner product of two numbers."""
     return a.real * b.real + a.imag * b.imag
@@ -150,3 +176,4 @@ def _store(target: Any, index: int, value: Scalar) -> None:
 
 if numba.config.DISABLE_JIT:  # kernels then run as Python, for a debugger or for coverage
     load, fetch, optional, store = _load, _load, _optional, _store
+    converted = lambda numbers, like: numbers  # noqa: E731

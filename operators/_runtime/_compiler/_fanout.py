@@ -26,7 +26,8 @@ def fan_out(
 ) -> Lowering:
     """Have the `loop` call back the calling function, as f(lo, hi, 0, 0, args), for each chunk.
 
-    If any chunk raises, so does the calling function, once all have ended.
+    A `loop` of 0 runs them in turn. If any chunk raises, so does the calling function, once all
+    have ended.
     """
 
     def codegen(
@@ -53,14 +54,36 @@ def fan_out(
         inner.ret(outcome.value)
 
         pointers = [builder.ptrtoint(pointer, _INT) for pointer in (task, packed)]
-        total = builder.call(
-            builder.inttoptr(values[0], _LOOP.as_pointer()), [*pointers, *values[1:3]]
-        )
+        loop = builder.inttoptr(values[0], _LOOP.as_pointer())
+        is_serial = builder.icmp_signed("==", values[0], _INT(0))
+        loop = builder.select(is_serial, _serial_loop(builder.module, kernel.name), loop)
+        total = builder.call(loop, [*pointers, *values[1:3]])
         code, raised = (builder.load(_field(builder, packed, i)) for i in (1, 2))
         reraise(context, builder, code, builder.bitcast(raised, exception.type))
         return total
 
     return types.float64(types.int64, types.int64, types.int64, args), codegen
+
+
+def _serial_loop(module: ir.Module, name: str) -> ir.Function:
+    """Emit `run_chunks` without threads, and so without their library."""
+    loop = ir.Function(module, _LOOP, f"{name}.serial")
+    loop.linkage = "internal"
+    first, body, last = (loop.append_basic_block() for _ in range(3))
+    (task, address, items, chunks), builder = loop.args, ir.IRBuilder(first)
+    builder.branch(body)
+    builder.position_at_end(body)
+    chunk, before = builder.phi(_INT), builder.phi(_DOUBLE)
+    following = builder.add(chunk, _INT(1))
+    bounds = (builder.sdiv(builder.mul(c, items), chunks) for c in (chunk, following))
+    share = builder.call(builder.inttoptr(task, _TASK.as_pointer()), [*bounds, address])
+    total = builder.fadd(before, share)
+    for phi, later in ((chunk, following), (before, total)):
+        phi.add_incoming(phi.type(0), first)
+        phi.add_incoming(later, body)
+    builder.cbranch(builder.icmp_signed("<", following, chunks), body, last)
+    ir.IRBuilder(last).ret(total)
+    return loop
 
 
 def _field(builder: ir.IRBuilder, record: ir.Value, index: int) -> ir.Value:

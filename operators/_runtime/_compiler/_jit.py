@@ -18,10 +18,10 @@ from numba.extending import register_jitable
 
 from operators._runtime._compiler import _threads
 from operators._runtime._compiler._cache import CodeFiles
-from operators._runtime._compiler._elements import borrowed
+from operators._runtime._compiler._elements import borrowed, weak
 from operators._runtime._compiler._fanout import fan_out, run_chunks
 from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
-from operators._runtime._compiler._numba import Callee, c_callback, use_cache
+from operators._runtime._compiler._numba import Callee, c_callback, use_cache, with_literals_through
 
 F = TypeVar("F", bound=Callable[..., object])
 #: The arrays, numbers and tuples that a kernel is called with. Numba infers their types.
@@ -29,6 +29,7 @@ Arguments: TypeAlias = tuple[Any, ...]
 
 # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
 _LOOP_FLAGS = {"reassoc", "contract", "nsz"}
+_WEAK_LITERALS = with_literals_through(weak)
 #: For NUMBA_DISABLE_JIT: `math` as it acts when compiled, giving NaN and inf instead of errors.
 _QUIET_MATH = types.SimpleNamespace(
     **vars(math) | {name: getattr(np, name) for name in ("sqrt", "exp", "expm1", "log", "log1p")}
@@ -36,8 +37,11 @@ _QUIET_MATH = types.SimpleNamespace(
 
 
 def scalar(function: F) -> F:
-    """Make a scalar function callable from kernels, with its arithmetic as written."""
-    return _register(function, fastmath=False)
+    """Make a scalar function callable from kernels, with its arithmetic as written.
+
+    Its literals take the precision of what they meet, so single precision stays single.
+    """
+    return _register(function, fastmath=False, pipeline_class=_WEAK_LITERALS)
 
 
 def loop(function: F) -> F:
@@ -59,23 +63,21 @@ class Kernel:
     def __call__(self, items: int, size: int, *args: object) -> float:
         if size < _threads.THREADED_SIZE or items < 2:
             return self._entry(0, items, 0, 0, args)
-        # Chunks depend on the size alone, so sums do not depend on the number of threads.
-        chunks = min(items, 1 << ((size.bit_length() - 15) // 2 or 1))
-        if _threads.usable and _threads.pool.acquire(False):
-            try:
-                return self._entry(0, items, chunks, _parallel_loop().address, args)
-            finally:
-                _threads.pool.release()
-        total = 0.0
-        for chunk in range(chunks):
-            total += self._entry(chunk * items // chunks, (chunk + 1) * items // chunks, 0, 0, args)
-        return total
+        return self._in_chunks(items, _chunks(items, size), args)
 
     def prepared(self, items: int, size: int) -> Callable[[Arguments], float]:
         """Return the call for these sizes, as a function of the tuple of arguments."""
-        if size < _threads.THREADED_SIZE:
+        if size < _threads.THREADED_SIZE or items < 2:
             return functools.partial(self._entry, 0, items, 0, 0)
-        return lambda args: self(items, size, *args)
+        return functools.partial(self._in_chunks, items, _chunks(items, size))
+
+    def _in_chunks(self, items: int, chunks: int, args: Arguments) -> float:
+        if not (_threads.usable and _threads.pool.acquire(False)):
+            return self._entry(0, items, chunks, 0, args)
+        try:
+            return self._entry(0, items, chunks, _parallel_loop().address, args)
+        finally:
+            _threads.pool.release()
 
     @functools.cached_property
     def _entry(self) -> Callable[..., float]:
@@ -84,6 +86,11 @@ class Kernel:
         # Inlined, since Numba optimises and assembles a callee again for each level of calls.
         names = {"BODY": numba.njit(inline="always")(self._body)}
         return _dispatcher(_enter, fingerprint(self._body, _enter), names, fastmath=_LOOP_FLAGS)
+
+
+def _chunks(items: int, size: int) -> int:
+    """Chunks depend on the size alone, so that sums do not depend on the number of threads."""
+    return min(items, 1 << ((size.bit_length() - 15) // 2 or 1))
 
 
 BODY: Any = None  # stands for the body in each kernel's copy of these globals

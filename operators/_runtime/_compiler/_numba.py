@@ -6,7 +6,9 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import inspect
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -18,6 +20,10 @@ from numba import types
 Target: TypeAlias = Any
 #: What an intrinsic returns: its signature, and the function that emits its code.
 Lowering: TypeAlias = tuple[object, Callable[..., ir.Value]]
+
+_ARITHMETIC = [
+    getattr(operator, i + name) for name in ("add", "sub", "mul", "truediv") for i in ("", "i")
+]
 
 
 class Files(Protocol):
@@ -74,6 +80,62 @@ class Callee(numba.core.compiler.Compiler):
             library.enable_object_caching()
             library._optimize_final_module, self.state.library = lambda: None, library
         return super().compile_extra(function)
+
+
+def with_literals_through(convert: object) -> type:
+    """Return a pipeline that makes x + 1 into x + convert(1, x). So too −, ·, /, min and max."""
+    nodes, machinery = numba.core.ir, numba.core.compiler_machinery
+
+    def rewrite(code: Any, block: Any, statement: Any) -> None:
+        value, known = statement.value, functools.partial(_definition, code)
+        if getattr(value, "op", None) == "call" and any(known(value.func) is f for f in (min, max)):
+            operands, put = [*value.args], value.args.__setitem__
+        elif getattr(value, "op", "").endswith("binop") and value.fn in _ARITHMETIC:
+            operands, put = (
+                [value.lhs, value.rhs],
+                lambda i, new: setattr(value, "lr"[i] + "hs", new),
+            )
+        else:
+            return
+        for i, operand in enumerate(operands if len(operands) == 2 else ()):
+            if type(known(operand)) in (int, float):
+                at, names = value.loc, [block.scope.redefine("$weak", value.loc) for _ in range(2)]
+                call = nodes.Expr.call(names[0], [operand, operands[1 - i]], (), at)
+                for name, new in zip(names, (nodes.Global("weak", convert, at), call), strict=True):
+                    block.body.append(nodes.Assign(new, name, at))
+                put(i, names[1])
+
+    @machinery.register_pass(mutates_CFG=False, analysis_only=False)
+    class Literals(machinery.FunctionPass):  # type: ignore[name-defined]
+        _name = "splitting_literals"
+
+        def __init__(self) -> None:
+            super().__init__()
+
+        def run_pass(self, state: Any) -> bool:
+            for block in state.func_ir.blocks.values():
+                statements, block.body = block.body, []
+                for statement in statements:
+                    if isinstance(statement, nodes.Assign):
+                        rewrite(state.func_ir, block, statement)
+                    block.body.append(statement)
+            state.func_ir._definitions = numba.core.ir_utils.build_definitions(state.func_ir.blocks)
+            return True
+
+    class Pipeline(numba.core.compiler.CompilerBase):
+        def define_pipelines(self) -> list[object]:
+            passes = numba.core.compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            passes.add_pass_after(Literals, numba.core.untyped_passes.IRProcessing)
+            passes.finalize()
+            return [passes]
+
+    return Pipeline
+
+
+def _definition(code: Any, variable: object) -> object:
+    """Return the literal or the global that a variable stands for, or None."""
+    found = numba.core.ir_utils.guard(numba.core.ir_utils.get_definition, code, variable)
+    return found.value if isinstance(found, numba.core.ir.Const | numba.core.ir.Global) else None
 
 
 def is_compiling() -> bool:
@@ -150,6 +212,15 @@ def cast(target: Target, builder: ir.IRBuilder, value: Any, old: object, new: ob
     return target.cast(builder, value, old, new)
 
 
+def applied(
+    target: Target, builder: ir.IRBuilder, function: object, *operands: tuple[Any, types.Type]
+) -> tuple[Any, types.Type]:
+    """Emit an arithmetic operator on pairs (value, type), in the type that holds them all."""
+    kind = target.typing_context.unify_types(*(own for _, own in operands))
+    values = [target.cast(builder, *operand, kind) for operand in operands]
+    return target.get_function(function, kind(*[kind] * len(values)))(builder, values), kind
+
+
 def packed(target: Target, builder: ir.IRBuilder, kind: types.Type, items: list[Any]) -> Any:
     """Emit a tuple."""
     return target.make_tuple(builder, kind, items)
@@ -163,6 +234,13 @@ def nothing(target: Target) -> Any:
 def on_stack(builder: ir.IRBuilder, value: Any) -> Any:
     """Emit a variable that holds this value, and return its address."""
     return numba.core.cgutils.alloca_once_value(builder, value)
+
+
+def room_on_stack(target: Target, builder: ir.IRBuilder, kind: types.Type, size: int) -> Any:
+    """Emit room for so many values that starts on a cache line, and return its address."""
+    room = numba.core.cgutils.alloca_once(builder, target.get_data_type(kind), size)
+    room.align = 64
+    return room
 
 
 class Outcome(NamedTuple):

@@ -10,8 +10,8 @@ from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._scales import initial_weights
 
 
-def _from_original(name: str) -> Any:
-    """Return a property that stands for this attribute of the mirror's original."""
+def from_original(name: str) -> Any:
+    """Return a property that stands for this attribute of a view's `original`."""
     return property(
         lambda mirror: getattr(mirror.original, name),
         lambda mirror, value: setattr(mirror.original, name, value),
@@ -24,8 +24,8 @@ class Mirror(Iterates):
     Its operator is A*, and the minus sign goes into the steps: descent and ascent change places.
     """
 
-    x, y, tau, sigma = map(_from_original, ("y", "x", "sigma", "tau"))
-    problem, iteration, backtracks = map(_from_original, ("problem", "iteration", "backtracks"))
+    x, y, tau, sigma = map(from_original, ("y", "x", "sigma", "tau"))
+    problem, iteration, backtracks = map(from_original, ("problem", "iteration", "backtracks"))
 
     _saved = ("_work",)
 

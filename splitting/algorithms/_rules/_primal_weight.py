@@ -7,11 +7,13 @@ import operator
 
 import numpy as np
 
-from operators._runtime import work_like
+from operators._runtime import work_array, work_like
 from splitting._state import Iterates, Workspace
 from splitting.algorithms._rules._epochs import Epochs, halfway
 from splitting.algorithms._rules._scales import initial_weights, metric_norm
 
+#: The share of its limit that a derived τσ‖A‖² takes.
+SAFETY = 0.996
 #: Each block counts with this share of the largest ‖Δyᵢ‖‖Aᵢ‖, so that an idle one can move again.
 _LEAST_SHARE = 0.02  # fitted: late, against 0.0
 
@@ -55,6 +57,20 @@ class PrimalWeight:
         unit = sigma * max(self.norms) / self.value
         return [unit * w / norm for w, norm in zip(self.weights, self.norms, strict=True)]
 
+    def steps(self) -> tuple[float, float | list[float]]:
+        """Return τ = s/Σωᵢ‖Aᵢ‖ and σᵢ = sωᵢ/‖Aᵢ‖, for an s just below 1."""
+        mean, weight = math.sqrt(SAFETY) / max(self.norms), self.value
+        return mean / weight, self.dual_steps(mean * weight)
+
+    def move_to(self, work: Workspace) -> None:
+        """Go on with iterates of another precision."""
+        self._work = work
+        self.x, self.y = (work_array(z.shape, work.dtype, z) for z in (self.x, self.y))
+
+    def begin_epoch(self, s: Iterates) -> None:
+        """Make this iterate the anchor."""
+        self.x[...], self.y[...], self.epochs.age, self._must_halve = s.x, s.y, 0, False
+
     def lengthen_tau(self, is_wanted: bool) -> None:
         """Halve ω at once and keep it from growing; or let it adapt freely again."""
         self._may_grow, self._must_halve = not is_wanted, is_wanted and not self.epochs.is_settled
@@ -69,7 +85,7 @@ class PrimalWeight:
         self._work.cache.log_weights = self._log_weights
         if not epochs.is_settled:
             self._update(s, self._overshoots(s, primal, dual))
-        self.x[...], self.y[...], epochs.age, self._must_halve = s.x, s.y, 0, False
+        self.begin_epoch(s)
         return True
 
     def adapts(self, s: Iterates, primal: float, dual: float) -> bool:

@@ -7,11 +7,8 @@ from dataclasses import dataclass
 
 from splitting._state import Iterates, Variables, Workspace
 from splitting.algorithms._rules._mirror import first_weight
-from splitting.algorithms._rules._primal_weight import PrimalWeight
+from splitting.algorithms._rules._primal_weight import SAFETY, PrimalWeight
 from splitting.algorithms._strategy import Strategy, option
-
-#: The share of its limit that a derived τσ‖A‖² takes.
-SAFETY = 0.996
 
 
 class Ratio(Variables):

@@ -19,6 +19,11 @@ def reflect(bar: Array, plus: Array, times: float) -> Mix:
     return Mix(bar, 2.0, -1.0, times, plus)
 
 
+def relax(u: Array, rho: float) -> Mix:
+    """u = u + ρ(u⁺ − u), likewise."""
+    return Mix(u, rho, 1 - rho)
+
+
 def reflect_towards(u: Array, anchor: Array, share: float) -> Mix:
     """u = (1 − share)·(2u⁺ − u) + share·anchor, likewise."""
     return Mix(u, 2 * (1 - share), share - 1, share, anchor)
