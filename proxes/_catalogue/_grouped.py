@@ -114,6 +114,8 @@ class Grouped(Builtin):
         return self._rescaled(v, norms, self._profile._conjugate_prox(norms, step))
 
     def _onto_domain(self, x: Array) -> Array:
+        if self._traits.finite:
+            return x
         norms = self._norms(x)
         return self._rescaled(x, norms, self._profile._onto_domain(norms))
 

@@ -172,7 +172,7 @@ class Run:
             if self.policy.revise(progress, *outlook):
                 monitor.allow_a_fresh_start()
                 verdict = None
-        self.schedule.advance(monitor.history)
+        self.schedule.advance(monitor.history, self.policy.strategy._check_cost)
         self._is_whole = True
         return verdict
 

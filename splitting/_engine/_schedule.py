@@ -42,10 +42,14 @@ class Schedule:
         is_new = s.iteration != self._last and bool(settings.tol)
         return (is_due or is_new) and strategy._wants_check(s, is_due)
 
-    def advance(self, history: History) -> None:
-        """Plan the next check, after one has been recorded."""
+    def advance(self, history: History, cost: int) -> None:
+        """Plan the next check, after one has been recorded. It will `cost` so many iterations."""
         every, k = self._settings.check_every, int(history.at(1.0)["iteration"])
-        pause = min(max(_SHORTEST, int(min(self._pause(history), self._patience * k))), _LONGEST)
+        pause = min(self._pause(history), self._patience * k)
+        if cost and history.report.error < 10 * self._settings.tol:  # it may end at any time
+            pause = min(pause, math.sqrt(2 * cost * k))
+        # Stopping short of the end costs a further check, and running past it only iterations.
+        pause = min(max(_SHORTEST, int(pause + cost * self._patience)), _LONGEST)
         self.due, self._last = (k // every + 1) * every if every else k + pause, k
 
     def _pause(self, history: History) -> float:

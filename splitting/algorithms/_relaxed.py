@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operators._runtime import DType, work_like
+from operators._normal._embedding import Embedding, basis_for
+from operators._runtime import LOCAL, DType, work_like
 from proxes._inexact._metric import EUCLIDEAN
 from proxes._prox import Mix, Reflection
 from splitting._state import Iterates, Variables, Workspace
@@ -16,7 +17,7 @@ from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._rules._updates import extrapolate, reflect_towards, relax
 from splitting.algorithms._strategy import Strategy
 
-_RELAXATION = 1.9  # fitted: large, against 1.0
+_RELAXATION = 1.75  # fitted: large, against 1.0
 
 
 def streams(work: Workspace) -> bool:
@@ -31,6 +32,15 @@ def streams(work: Workspace) -> bool:
     return work.is_large and not work.any_rank(not is_light())
 
 
+def _overlap(work: Workspace, norms: list[float]) -> float:
+    """Bound ‖Σ Aᵢ*Aᵢ/‖Aᵢ‖²‖. It is about 1 for a blur and a gradient, which pass other waves."""
+    filters = [own for b in work.blocks if b.B.Y is LOCAL and (own := b.operator._filters())]
+    if not (1 < len(filters) == len(norms) and basis_for(filters) and work.dtype.kind == "f"):
+        return math.inf
+    symbols = Embedding(filters, work.A.in_shape, work.dtype).symbols
+    return float(np.max(sum(symbol / n**2 for symbol, n in zip(symbols, norms, strict=True))))
+
+
 class _Streams(Variables):
     """The point u that T is applied to. The primal weight holds the anchor, and counts j."""
 
@@ -42,10 +52,20 @@ class _Streams(Variables):
         work = self.work
         norms = work.cache.norms = work.cache.norms or [block.B.norm for block in work.blocks]
         self.primal_weight = PrimalWeight(s, work, norms)
-        s.tau, s.sigma = self.primal_weight.steps()
+        self._overlap = _overlap(work, self.primal_weight.norms)
+        self._set_steps(s)
         #: Whether the state holds T(u), or else the start; and whether no step has been taken.
         self.is_single = self.is_shown = self.is_fresh = True
         self._take(s, s, np.dtype(np.complex64 if work.dtype.kind == "c" else np.float32))
+
+    def _set_steps(self, s: Iterates) -> None:
+        """Take those of `Halpern`, unless each block can have the share of the largest for less."""
+        s.tau, s.sigma = self.primal_weight.steps()
+        norms = np.array(self.primal_weight.norms)
+        shares = s.tau * norms**2 * s.sigma
+        if (bound := self._overlap * shares.max()) < shares.sum():
+            longer = math.sqrt(shares.sum() / bound)
+            s.tau, s.sigma = longer * s.tau, (longer * shares.max() / shares * s.sigma).tolist()
 
     def _take(self, s: Iterates, point: Iterates, dtype: DType) -> None:
         self.u = Hidden(s, point, dtype)
@@ -67,7 +87,7 @@ class _Streams(Variables):
             if is_lost:
                 self.primal_weight.begin_epoch(self.u)
         elif self.primal_weight.restarts(u, primal, dual):
-            s.tau, s.sigma = self.primal_weight.steps()
+            self._set_steps(s)
             self.restarted_at = s.iteration + 1
         self.is_fresh = False
 
@@ -80,6 +100,8 @@ class RelaxedPDA(Strategy):
     """
 
     anchored: bool
+
+    _check_cost = 15
 
     @property
     def name(self) -> str:

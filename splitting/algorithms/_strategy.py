@@ -45,6 +45,8 @@ class Strategy(ABC):
 
     #: How it takes a smooth term. With "gradient", those of an objective stay out of the operator.
     _takes_smooth_by: ClassVar[Literal["prox", "either", "gradient"]] = "prox"
+    #: How many of its iterations a check costs, where that is enough to plan for.
+    _check_cost: ClassVar[int] = 0
 
     @property
     def name(self) -> str:
