@@ -36,6 +36,7 @@ from proxes._traits import Traits
 
 Step: TypeAlias = float | Array
 #: The (h, B) of a summand h(Bx); None stands for the identity.
+ProxInto: TypeAlias = Callable[[Array, Step, Array], object]
 Pair: TypeAlias = tuple["Function", "LinearOperator | None"]
 
 
@@ -240,6 +241,18 @@ class Function(ABC):  # noqa: B024
     def _reduced(self) -> Function:
         """The closed form that the terms of f amount to, or else f itself."""
         return self
+
+    def _prox_into(self, shape: Shape, dtype: DType) -> ProxInto:
+        """Prepare (v, step, out) ↦ prox for flat arrays, with little left to check or look up."""
+
+        def prox_into(v: Array, step: Step, out: Array) -> None:
+            step = step if isinstance(step, float) else step.reshape(shape)
+            out[:] = np.ravel(self._unchecked_prox(v.reshape(shape), step))
+
+        return prox_into
+
+    def _unchecked_prox(self, v: Array, step: Step) -> Array:
+        return self.prox(v.copy(), step)
 
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, DType, Fixed, Shape, as_number
+from operators._runtime import Array, DType, Fixed, Shape, as_number, require_finite
 from proxes._base import Function, Step
 from proxes._inexact._metric import Metric
 from proxes._overrides import corrected, respect_overrides
@@ -30,6 +31,8 @@ class Builtin(Function, Fixed):
     _declared = Traits()
     #: The public methods that a user's subclass has replaced, so that fast paths no longer hold.
     _overridden: frozenset[str] = frozenset()
+    #: The shape and dtype of the last argument that has passed. A copy does not inherit them.
+    _accepted: tuple[Shape, DType] | None = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -89,15 +92,29 @@ class Builtin(Function, Fixed):
     def _dual_scale(self, p: Array) -> float:
         return 1.0
 
+    def _unchecked_prox(self, v: Array, step: Step) -> Array:
+        return self._prox(v, step) if self._traits.builtin else self.prox(v.copy(), step)
+
     def _bind_exact(self, shape: Shape, dtype: DType, metric: Metric, conjugate: bool) -> Prox:
         return PlainProx(self._conjugate_prox if conjugate else self._prox, shape, metric)
 
     def _intake(self, value: ArrayLike, name: str, finite: bool = False) -> Array:
+        # The rules of the calculus come here at each step, with the same kind of array.
+        is_clean = type(value) is np.ndarray and value.flags.carray
+        if is_clean and self._accepted == (value.shape, value.dtype):  # type: ignore[union-attr]
+            return require_finite(value, name) if finite else value  # type: ignore[arg-type, return-value]
         array = super()._intake(value, name, finite)
-        # A user's method may work in place, and the array may still be the caller's.
-        return array if self._traits.builtin else array.copy()
+        if not self._traits.builtin:  # a user's method may work in place, on the caller's array
+            return array.copy()
+        vars(self)["_accepted"] = array.shape, array.dtype
+        return array
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_accepted"}
 
     def _step(self, step: ArrayLike, shape: Shape) -> Step:
+        if type(step) is float and 0 < step < math.inf:
+            return step
         if np.ndim(step) == 0:
             return as_number(step, "step")
         if not self._traits.separable:

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, epsilon
 from proxes._parameters import Parameter
 
+#: BLAS adds so few terms as well as NumPy's pairwise sum does, and without threads.
+_SHORT = 2048
+
 
 def double(x: ArrayLike) -> Array:
     """Return x in double precision, without a copy if it is so already."""
@@ -29,7 +32,10 @@ def hermitian(x: Array) -> Array:
 
 def inner(u: Parameter, v: Parameter) -> float:
     """Return Re Σ conj(u)·v, with broadcasting."""
-    return float((double(u).conj() * v).real.sum())
+    u = double(u)
+    if u.size < _SHORT and u.shape == getattr(v, "shape", None):
+        return float(np.vdot(u, v).real)
+    return float((u.conj() * v).real.sum())
 
 
 def length(x: Parameter) -> float:

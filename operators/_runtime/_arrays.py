@@ -92,10 +92,11 @@ class NotFinite(ValueError):
     """An argument has NaN or inf. Inside a solve that is an overflow, which the status reports."""
 
 
-def require_finite(array: Array, name: str) -> None:
-    """Refuse NaN and inf."""
-    if not np.isfinite(array).all():
+def require_finite(array: Array, name: str) -> Array:
+    """Return `array` if it has no NaN or inf."""
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # a third of the time of all()
         raise NotFinite(f"{name} must be finite, but it contains NaN or inf")
+    return array
 
 
 def require_shape(array: Array, shape: Shape, name: str) -> Array:
@@ -132,6 +133,8 @@ def as_shape(shape: int | Iterable[int], name: str = "shape") -> Shape:
 
 def as_axes(axes: int | Iterable[int] | None, ndim: int, name: str = "axes") -> Shape:
     """Return distinct, non-negative axes of an `ndim`-dimensional array; None means all."""
+    if type(axes) is int and -ndim <= axes < ndim:
+        return (axes % ndim,)
     if axes is None:
         axes = range(ndim)
     chosen = tuple(map(operator.index, axes if isinstance(axes, Iterable) else (axes,)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from operators import LinearOperator, Stack
 from operators._runtime import Array, Blocks, DType, Layout, Product, Shape, as_shape, evaluated
-from proxes._base import Function, Step
+from proxes._base import Function, ProxInto, Step
 from proxes._builtin import Builtin
 from proxes._calculus._wrapper import diameter
 from proxes._inexact._metric import EUCLIDEAN, Metric
@@ -121,6 +121,16 @@ class SeparableSum(Builtin):
 
     def _prox(self, v: Array, step: Step) -> Array:
         return self._blocks.join([f.prox(u, t) for (f, u), t in self._stepped(v, step)])
+
+    def _prox_into(self, shape: Shape, dtype: DType) -> ProxInto:
+        blocks = zip(self._parts, self._blocks.shapes, self._blocks.slices, strict=True)
+        parts = [(f._prox_into(own, dtype), at) for f, own, at in blocks]
+
+        def prox_into(v: Array, step: Step, out: Array) -> None:
+            for prox, at in parts:
+                prox(v[at], step if isinstance(step, float) else step[at], out[at])
+
+        return prox_into
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return self._blocks.join([f._conjugate_prox(u, t) for (f, u), t in self._stepped(v, step)])

@@ -92,7 +92,7 @@ class Plane(Flat):
 
     def _along(self, height: float, shape: Shape) -> Array:
         """Return the multiple x of a that has ⟨a, x⟩ = height."""
-        a = np.broadcast_to(self._a, shape)
+        a = self._a if self._a.shape == shape else np.full(shape, self._a)
         return a * (height / inner(a, a))
 
     def _normal_part(self, x: Array) -> Array:

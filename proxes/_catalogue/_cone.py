@@ -35,8 +35,9 @@ class SecondOrderCone(Builtin):
         as_axes(self._axis, len(shape), "axis")
 
     def _parts(self, x: Array) -> tuple[Array, Array, Array]:
-        head, tail = np.split(double(x), [1], self._axis)
-        return head, tail, np.linalg.norm(tail, axis=self._axis, keepdims=True)
+        x, before = double(x), (slice(None),) * (self._axis % x.ndim)
+        head, tail = x[*before, :1], x[*before, 1:]
+        return head, tail, np.sqrt(np.add.reduce(tail * tail, self._axis, keepdims=True))
 
     def _value(self, x: Array) -> float:
         head, _, norms = self._parts(x)

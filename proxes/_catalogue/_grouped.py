@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._runtime import Array, DType, Groups, Product, Shape, Stencil, as_axes, identity
-from proxes._base import Function, Step
+from proxes._base import Function, ProxInto, Step
 from proxes._builtin import Builtin
 from proxes._calculus._wrapper import diameter
 from proxes._catalogue._l1 import L1
 from proxes._catalogue._labelled import GroupLasso
+from proxes._catalogue._linewise import groups_of
 from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._kernels._fused import FusedProx, group_norms
@@ -55,11 +56,7 @@ class Grouped(Builtin):
 
     def _groups(self, shape: Shape) -> Groups | None:
         """Return the layout that kernels take, or None unless the group's axes are adjacent."""
-        axes = self._axes(shape)
-        first, stop = axes[0], axes[-1] + 1
-        if stop - first > len(axes):
-            return None
-        return math.prod(shape[:first]), math.prod(shape[first:stop]), math.prod(shape[stop:])
+        return groups_of(self._axes(shape), shape)
 
     def _outer(self, shape: Shape) -> Shape:
         axes = self._axes(shape)
@@ -138,6 +135,11 @@ class Grouped(Builtin):
         prox = self._profile._formulas[conjugate].prox
         parameters = self._profile._arguments(self._outer(shape))
         return FusedProx(prox, parameters, groups, dtype, metric, self._profile.accepts_single)
+
+    def _prox_into(self, shape: Shape, dtype: DType) -> ProxInto:
+        if not (prox := self._bind(shape, dtype))._is_fused:
+            return super()._prox_into(shape, dtype)
+        return lambda v, step, out: prox.move(v, v, float(step), 0.0, out, None)
 
     def _scaled(self, factor: float) -> Function:
         scaled, profile = copy.copy(self), factor * self._profile

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from operators._runtime import Array, DType, Shape, as_axes
+from operators._runtime import Array, DType, Groups, Shape, as_axes
 from proxes._catalogue._gauge import Norm
-from proxes._catalogue._projections import onto_simplices
+from proxes._catalogue._projections import SHORT_LINE, onto_short_simplices, onto_simplices
 from proxes._numerics import ratio, with_moduli
 from proxes._parameters import Axis, kept
 from proxes._traits import Traits
@@ -19,6 +19,14 @@ def axes_of(axis: Axis, shape: Shape) -> Shape | None:
     return None if axis is None else as_axes(axis, len(shape), "axis")
 
 
+def groups_of(axes: Shape, shape: Shape) -> Groups | None:
+    """Return the layout that kernels take, or None unless these axes are adjacent."""
+    first, stop = min(axes), max(axes) + 1
+    if stop - first > len(axes):
+        return None
+    return math.prod(shape[:first]), math.prod(shape[first:stop]), math.prod(shape[stop:])
+
+
 def count_lines(axis: Axis, shape: Shape) -> int:
     """Return how many lines an array of this shape has."""
     along = axes_of(axis, shape) or range(len(shape))
@@ -27,6 +35,8 @@ def count_lines(axis: Axis, shape: Shape) -> int:
 
 def onto_lines(v: Array, weight: float | Array, axes: Shape) -> Array:
     """Project each line onto {p ≥ 0, Σ p/weight = 1}."""
+    if not np.ndim(weight) and (groups := groups_of(axes, v.shape)) and groups[1] <= SHORT_LINE:
+        return onto_short_simplices(v, float(weight), groups)
     last = range(-len(axes), 0)
     moved = np.moveaxis(v, axes, last)
     n = math.prod(moved.shape[-len(axes) :])

@@ -6,9 +6,13 @@ import math
 
 import numpy as np
 
-from operators._runtime import Arguments, Array, Kernel, compiled, load
+from operators._runtime import Arguments, Array, Groups, Kernel, compiled, load, store
 from proxes._numerics import length, ratio, with_moduli
 from proxes._parameters import spread
+
+#: The longest line for which plain sums keep the total within the slack of the set.
+SHORT_LINE = 32
+_LANES = 128
 
 
 def onto_simplex(v: Array, weight: float | Array) -> Array:
@@ -24,6 +28,52 @@ def onto_simplices(lines: Array, weights: Array) -> Array:
     p = np.zeros(lines.shape)
     _fill_rows(len(lines), lines.size, lines, weights, p)
     return p
+
+
+def onto_short_simplices(v: Array, total: float, groups: Groups) -> Array:
+    """Project each group onto {p ≥ 0, Σ p = total}, many at a time in the lanes of vectors."""
+    (outer, rows, inner), p = groups, np.empty(v.shape, v.dtype)
+    # The runs of groups, the groups in each, and the distances between groups and between entries.
+    runs, count, pitch, stride = (1, outer, rows, 1) if inner == 1 else (outer, inner, 1, inner)
+    items = runs * -(-count // _LANES)
+    _fill_lanes(items, v.size, v.ravel(), p.ravel(), total, rows, count, pitch, stride)
+    return p
+
+
+@Kernel
+def _fill_lanes(lo: int, hi: int, args: Arguments) -> float:
+    """Raise each level θ as `_fill` does. Heights are measured from the top, so none cancel."""
+    v, p, total, rows, count, pitch, stride = args
+    blocks, heights = (count + _LANES - 1) // _LANES, np.empty((rows, _LANES))
+    level, volume, area = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    for item in range(lo, hi):
+        first = item % blocks * _LANES
+        start, n = item // blocks * count * rows + first * pitch, min(_LANES, count - first)
+        for r in range(rows):
+            for i in range(n):
+                heights[r, i] = height = load(v, start + r * stride + i * pitch)
+                level[i] = height if r == 0 or height > level[i] else level[i]
+        for r in range(rows):
+            for i in range(n):
+                heights[r, i] -= level[i]
+        level[:], before = -total, -1.0
+        for _ in range(rows):
+            volume[:], area[:] = -total, 0.0
+            for r in range(rows):
+                for i in range(n):
+                    volume[i] += heights[r, i] if heights[r, i] >= level[i] else 0.0
+                    area[i] += 1.0 if heights[r, i] >= level[i] else 0.0
+            kept = 0.0
+            for i in range(n):
+                level[i], kept = max(volume[i] / area[i], level[i]), kept + area[i]
+            if kept == before:
+                break
+            before = kept
+        for r in range(rows):
+            for i in range(n):
+                share = heights[r, i] - level[i]
+                store(p, start + r * stride + i * pitch, 0.0 if share < 0 else share)
+    return 0.0
 
 
 @Kernel

@@ -130,7 +130,7 @@ class SumLargest(Builtin):
         u = np.clip(double(v) - self._largest(v)[0], -cap, cap) / cap
 
         def total(shift: float) -> float:
-            return np.clip(u + shift, 0, 1).sum()
+            return np.minimum(np.maximum(u + shift, 0), 1).sum()  # np.clip takes longer to call
 
         kinks = np.unique(np.append(np.where(u > 0, 1 - u, -u), (0.0, 1.0)))
         at = bisect.bisect_left(kinks, float(self._k), 1, kinks.size - 1, key=total)

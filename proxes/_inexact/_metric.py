@@ -22,12 +22,12 @@ class Metric:
     has_blocks = True
 
     def __init__(self, values: float | Array) -> None:
-        if isinstance(values, np.ndarray) and values.min() == values.max():
-            values = values.flat[0]
-        self.values: Any = values if isinstance(values, np.ndarray) else float(values)
-        self.is_scalar = isinstance(self.values, float)
+        is_array = isinstance(values, np.ndarray)
+        ends = (values.min(), values.max()) if is_array else (values, values)  # type: ignore[union-attr]
         #: Bounds on the eigenvalues.
-        self.smallest, self.largest = float(np.min(values)), float(np.max(values))
+        self.smallest, self.largest = map(float, ends)
+        self.is_scalar = not is_array or self.smallest == self.largest
+        self.values: Any = self.smallest if self.is_scalar else values
 
     @property
     def mean(self) -> float:

@@ -5,14 +5,13 @@ from __future__ import annotations
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeGuard
 
 import numpy as np
 
 from operators._runtime import Arguments, Array, DType, Kinds, Shape, epsilon, kinds_of
-from proxes._base import Function, Step
+from proxes._base import Function, ProxInto, Step
 from proxes._builtin import Builtin
 from proxes._derivative import Derivative, entrywise
 from proxes._inexact._metric import Metric
@@ -129,8 +128,7 @@ class Pointwise(Builtin):
     def _prox(self, v: Array, step: Step) -> Array:
         return self._map(self._formulas[0].prox, v, step)
 
-    def _prox_into(self, shape: Shape) -> Callable[[Array, Step, Array], object]:
-        """Prepare (v, step, out) ↦ prox for flat arrays, with nothing left to check or look up."""
+    def _prox_into(self, shape: Shape, dtype: DType) -> ProxInto:
         kernel, arguments = map_kernel(self._formulas[0].prox), self._arguments(shape)
         return lambda v, step, out: kernel(v.size, v.size, out, v, step, *arguments)
 

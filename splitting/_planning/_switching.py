@@ -8,10 +8,11 @@ from operators._costs import STEP
 from operators._normal import memory_limit
 from splitting._state import Workspace
 from splitting._state._normal import normal_equations
-from splitting.algorithms import Halpern, Strategy
+from splitting.algorithms import PDAL, Halpern, Strategy
 from splitting.algorithms._admm._variables import admm_cost
 
-#: ADMM's usual iterations and factorisations: with a penalty for each entry, and without.
+#: ADMM's usual iterations and factorisations: with a penalty for each entry or in a small problem,
+#: and otherwise.
 _BY_ENTRY = 100, 10  # fitted: tables, against 1000, 15
 _BY_TERM = 1000, 15  # fitted: images, against 100, 10
 #: The arrays as large as x and y that it keeps.
@@ -41,7 +42,20 @@ def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
         return "a prox decomposes a matrix, and ADMM needs the fewest of them"
     if isinstance(cheap, Halpern) and _is_by_entry(work) and (name := _cheaper(work, _UNDAMPED)):
         return f"a term has kinks or bounds, and {name} costs little"
+    is_ready = isinstance(cheap, Halpern | PDAL) and _is_small(work) and not _is_an_image(work)
+    if is_ready and (name := _cheaper(work, _UNDAMPED)):
+        return f"it is so small that a step with {name} costs little more than its calls"
     return None
+
+
+def _is_small(work: Workspace) -> bool:
+    """Say whether an iteration is mostly calls."""
+    return work.iteration_cost < 4 * STEP and not work.Y.label
+
+
+def _is_an_image(work: Workspace) -> bool:
+    """Say whether x is under stencils, where ADMM saves few iterations."""
+    return len(work.A.in_shape) > 1 and any(block.B.traits.even for block in work.blocks)
 
 
 def after_a_check(work: Workspace, iteration: int, left: float, spent: float) -> str | None:
@@ -55,7 +69,7 @@ def after_a_check(work: Workspace, iteration: int, left: float, spent: float) ->
 def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | None:
     size, products = work.entries, 2 * work.product_cost
     budget = iterations * work.iteration_cost + extra - 75 * STEP  # less ADMM's set-up
-    steps, factorisations = _BY_ENTRY if _is_by_entry(work) else _BY_TERM
+    steps, factorisations = _BY_ENTRY if _is_by_entry(work) or _is_small(work) else _BY_TERM
     # Finding the method takes some work, so first try one whose solves were free.
     if budget < steps * admm_cost(products, size):
         return None

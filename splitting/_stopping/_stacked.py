@@ -26,6 +26,8 @@ from splitting.algorithms._newton._method import Line, Newton
 _MOST_STEPS = 200
 #: The damping of the first step, and the least.
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-6, 1e-13
+#: Derivatives that differ by this share serve a step alike.
+_SAME = 1e-4
 #: The most work for a step with a dense M.
 _MOST_DENSE_WORK = 1e7  # fitted: suite, against 0
 
@@ -47,6 +49,7 @@ class Stacked:
         self._layout, self._method = Layout(term.shape for term in terms), None
         #: The work of a step, or inf if the method does not apply.
         self.cost = math.inf
+        self._known: dict[int, Array] = {}
         is_local = all(term.space is LOCAL for term in terms)
         if not (is_local and (work.dtype == dtype or all(t.B.traits.trusted for t in terms))):
             return
@@ -115,6 +118,7 @@ class Stacked:
         def u_of(v: Array) -> Array:
             return self.join([part(i, z) for i, z in enumerate(self.split(v))])
 
+        self._known = {}
         u, newton = u_of(v), Newton(_FIRST_DAMPING, least=_LEAST_DAMPING)
         for _ in range(_MOST_STEPS):
             if not math.isfinite(left := np.abs(residual := self._adjoint(u)).max()):
@@ -136,6 +140,17 @@ class Stacked:
             if left <= 1e-14 * np.abs(u).max() or (not share and damping == _LEAST_DAMPING):
                 return
 
+    def _derivatives(self, i: int, part: Map, z: Array, directions: Array) -> Array:
+        """Differentiate a coupled part. The last result stays if a random direction agrees."""
+        if (known := self._known.get(i)) is not None:
+            lengths = np.linalg.norm(directions, axis=1)
+            shares = LOCAL.random(lengths.shape, lengths.dtype) / np.where(lengths, lengths, 1)
+            (slope,) = derivatives(part, z, (shares @ directions)[None])
+            if LOCAL.distance(slope, shares @ known) <= _SAME * LOCAL.norm(slope):
+                return known
+        self._known[i] = derivatives(part, z, directions)
+        return self._known[i]
+
     def _linearised(
         self, part: Parts, derivative: Parts, v: Array, damping: float, sigma: float
     ) -> tuple[Map, Map]:
@@ -147,7 +162,9 @@ class Stacked:
             blocks = np.split(self._transpose, ends[:-1], axis=1)
             for i, (z, own) in enumerate(zip(each, blocks, strict=True)):
                 is_coupled, of_z = i in self._coupled, functools.partial(part, i)
-                blocks[i] = derivatives(of_z, z, own) if is_coupled else own * np.ravel(J[i])
+                blocks[i] = (
+                    self._derivatives(i, of_z, z, own) if is_coupled else own * np.ravel(J[i])
+                )
             H = self._transpose @ (JM := np.hstack(blocks).T)
             H += np.diag(damping * np.maximum(H.diagonal(), 1))
             return JM.__matmul__, np.linalg.inv(H).__matmul__

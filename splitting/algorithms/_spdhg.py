@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operators._runtime import Array, as_count, combine, work_like
+from operators._runtime import Arguments, Kernel, as_count, load, store, work_like
+from proxes._prox import Mix
 from splitting._state import Iterates, Variables
 from splitting.algorithms._rules._pieces import Piece, pieces_of
 from splitting.algorithms._rules._primal_weight import SAFETY, PrimalWeight
@@ -26,7 +27,7 @@ class _Sampled(Variables):
     def __init__(self, s: Iterates, subsets: int | None) -> None:
         super().__init__(s)
         self.always, self.drawn = pieces_of(self.work, subsets)
-        self.z, self.z_bar = work_like(s.x).ravel(), work_like(s.x).ravel()
+        self.z, self.z_bar, self._image = (work_like(s.x).ravel() for _ in range(3))
         evaluate(s.At(s.y), self.z)
         self.z_bar[:] = self.z
         # The bounds weigh a piece's ‖Δy‖² by 1/(pσ). In terms of pσ its norm is ‖Aᵢ‖/p.
@@ -47,13 +48,34 @@ class _Sampled(Variables):
         s.tau = share / (sum(always) + max(drawn))
         s.sigma = [share * w / norms[i] / chances[i] for i, w in enumerate(weights)]
 
-    def ascend(self, s: Iterates, piece: Piece) -> tuple[Array, float]:
-        """Take a piece's step in y. Return Aᵢ*Δyᵢ, and what the prox did."""
-        y = s.y.ravel()
-        old, new = y[piece.entries].copy(), np.empty(piece.A.forward.size, y.dtype)
-        moved = piece.prox.ascend(old, piece.image(s.x), s.sigma[piece.block], new)
-        y[piece.entries] = new
-        return piece.A.adjoint.value(combine(new, 1.0, new, -1.0, old)), moved
+    def ascend(self, s: Iterates, piece: Piece) -> float:
+        """Take a piece's step in y, leave Δyᵢ in its `change`, and return what the prox did."""
+        y, sigma = s.y.ravel(), s.sigma[piece.block]
+        own = y[piece.entries]
+        moved = piece.prox.ascend(own, piece.image(s.x), sigma, own, Mix(piece.change, 1.0, -1.0))
+        if not isinstance(piece.entries, slice):  # it was a copy
+            y[piece.entries] = own
+        return moved
+
+    def follow(self, drawn: Piece) -> None:
+        """Set z⁺ = z + Σ Aᵢ*Δyᵢ and z̄ = z⁺ + Σ Aᵢ*Δyᵢ/pᵢ, over the pieces of this step."""
+        for i, piece in enumerate(self.always):
+            (piece.A.adjoint.add if i else piece.A.adjoint.into)(piece.change, self.z_bar)
+        drawn.A.adjoint.into(drawn.change, self._image)
+        size, has_others = self.z.size, bool(self.always)
+        _follow(size, size, self.z, self.z_bar, self._image, 1 / drawn.chance, has_others)
+
+
+@Kernel
+def _follow(lo: int, hi: int, args: Arguments) -> float:
+    """Do that in one pass. z̄ comes with the sum over the pieces that are always taken, if any."""
+    z, z_bar, drawn, times, has_others = args
+    for j in range(lo, hi):
+        others = load(z_bar, j) if has_others else 0.0
+        new = load(z, j) + others + load(drawn, j)
+        store(z, j, new)
+        store(z_bar, j, new + others + times * load(drawn, j))
+    return 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,12 +116,8 @@ class SPDHG(Strategy):
         draws = np.random.default_rng([self.seed, s.iteration])
         for i in draws.integers(len(v.drawn), size=len(v.drawn)):
             primal += s.f.descend(s.x, v.z_bar, s.tau, s.x)
-            v.z_bar[:] = v.z
-            for piece in (*v.always, v.drawn[i]):
-                change, moved = v.ascend(s, piece)
-                combine(v.z, 1.0, v.z, 1.0, change)
-                combine(v.z_bar, 1.0, v.z_bar, 1 + 1 / piece.chance, change)
-                dual += moved
+            dual += sum(v.ascend(s, piece) for piece in (*v.always, v.drawn[i]))
+            v.follow(v.drawn[i])
         if s.iteration % _REFRESH == _REFRESH - 1:
             evaluate(s.At(s.y), v.z)
         if v.primal_weight.adapts(s, primal, dual):

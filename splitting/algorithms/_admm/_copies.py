@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operators._runtime import LOCAL, Array, Layout, combine
+from operators._costs import CALL, DENSE_ENTRY
+from operators._runtime import LOCAL, Array, Layout, as_dense, combine
 from proxes._base import Step
 from proxes._inexact._metric import EUCLIDEAN
-from proxes._kernels._pointwise import is_fusable
 from splitting._state import Workspace
 from splitting.algorithms._rules._acceleration import Vectors
 
@@ -45,37 +45,62 @@ class Copies(Vectors):
         self._work, self._is_local = work, work.X is work.Y is LOCAL
         #: For each term, (v, step, out) ↦ its prox. All is flat.
         self.proxes = [self._prox_of(i) for i in range(len(work.terms))]
+        self._matrix = self._as_matrix()
 
     def _prox_of(self, index: int) -> Callable[[Array, Step, Array], object]:
         term, inexact = self._work.terms[index], self.iterative.get(index)
-        if is_fusable(term.h):
-            return term.h._prox_into(term.shape)
+        if inexact:
+            return lambda v, step, out: inexact.descend(v, np.zeros_like(v), float(step), out)
+        return term.h._prox_into(term.shape, self._work.dtype)
 
-        def prox(v: Array, step: Step, out: Array) -> None:
-            if inexact:
-                inexact.descend(v, np.zeros_like(v), float(step), out)
-                return
-            step = step if isinstance(step, float) else step.reshape(term.shape)
-            out[:] = term.prox(v.reshape(term.shape).copy(), step)[0].ravel()
+    def images(self, x: Array, out: Array) -> None:
+        """Set out to the Bx of all the copies."""
+        if self._matrix is not None:
+            self._matrix.dot(x, out)
+            return
+        for term, at in self.parts:
+            if term.is_plain:
+                out[at] = x
+            else:
+                term.B.forward.into(x, out[at])
 
-        return prox
+    def adjoint(self, y: Array) -> Array:
+        """Return Σ Bᵢ*yᵢ over them, as a new array."""
+        if self._matrix is not None:
+            return y.dot(self._matrix)
+        total = np.zeros(math.prod(self._work.A.in_shape), y.dtype)
+        for term, at in self.parts:
+            term.add_adjoint(y[at], total)
+        return total
+
+    def _as_matrix(self) -> Array | None:
+        """Return all their Bᵢ as one dense matrix, if that costs less than the calls for each."""
+        work, stored = self._work, [term.B.matrix for term in self.terms if not term.is_plain]
+        if not (self._is_local and work.dtype == float and all(M is not None for M in stored)):
+            return None
+        if not 0 < DENSE_ENTRY * self.size * work.size < 3 * CALL * len(stored):
+            return None
+        own = (np.eye(work.size) if t.is_plain else as_dense(t.B.matrix) for t in self.terms)
+        return np.concatenate([*own], dtype=float)
 
     def products(self, rows: Array, v: Array) -> Array:
         """Return the inner product of each row with v."""
         if self._is_local and v.size < _SHORT:
-            return (rows @ v.conj()).real.astype(float, copy=False)
+            return rows.dot(v) if v.dtype == float else (rows @ v.conj()).real.astype(float)
         return np.array([sum(t.space.inner(u[at], v[at]) for t, at in self.parts) for u in rows])
 
     def subtract(self, w: Array, shares: Array, rows: Array) -> None:
         """Take these multiples of the rows from w."""
         if w.size < _SHORT:
-            w -= shares.astype(w.real.dtype, copy=False) @ rows
+            w -= shares.astype(w.real.dtype, copy=False).dot(rows)
             return
         for share, row in zip(shares, rows, strict=True):
             combine(w, 1.0, w, -share, row)
 
     def norm(self, v: Array) -> float:
         """Return the norm of all the copies."""
+        if self._is_local and v.size < _SHORT // 4 and v.dtype == float:
+            return math.sqrt(v.dot(v))
         if self._is_local:
             return LOCAL.norm(v)
         return math.hypot(*(term.space.norm(v[at]) for term, at in self.parts))

@@ -54,9 +54,7 @@ class Minimiser:
 
     def move(self, multipliers: Array) -> None:
         """Take the step, given y + R(Bx − z) at the present x."""
-        terms, residual = self._work.terms, np.zeros(self.x.size, self.x.dtype)
-        for term, at in self._copies.parts:
-            term.add_adjoint(multipliers[at], residual)
+        terms, residual = self._work.terms, self._copies.adjoint(multipliers)
         for i, gradient in self.gradients.items():
             terms[i].add_adjoint(gradient, residual)
         if self._copies.by_prox:
@@ -84,10 +82,6 @@ class Minimiser:
 
     def _follow(self) -> None:
         x = self.x.reshape(self._work.A.in_shape)
-        for term, at in self._copies.parts:
-            if term.is_plain:
-                self.images[at] = self.x
-            else:
-                term.B.forward.into(self.x, self.images[at])
+        self._copies.images(self.x, self.images)
         for i in self.gradients:
             self.gradients[i] = self._work.terms[i].gradient(self._work.terms[i].image(x))

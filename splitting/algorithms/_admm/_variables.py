@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 
 from operators._costs import STEP
@@ -12,7 +14,13 @@ from splitting._state._normal import normal_equations
 from splitting.algorithms._admm._copies import Copies
 from splitting.algorithms._admm._minimiser import Minimiser
 from splitting.algorithms._admm._penalty import Penalty
-from splitting.algorithms._rules._acceleration import Anchor, Anderson, Relaxation
+from splitting.algorithms._rules._acceleration import (
+    LONG_MEMORY,
+    Anchor,
+    Anderson,
+    Relaxation,
+    memory_for,
+)
 from splitting.algorithms._rules._epochs import Epochs
 from splitting.algorithms._rules._scales import initial_weights
 
@@ -30,7 +38,16 @@ def admm_cost(algebra: float, size: float) -> float:
 class ADMMVariables(Variables):
     """The point w, the copies z = prox^R(w), their duals y = R(w − z), and what moves them."""
 
-    _saved = (*"wzy", "minimiser", "penalty", "_accelerations", "_epochs", "_size", "_checked")
+    _saved: tuple[str, ...] = (
+        *"wzy",
+        "minimiser",
+        "penalty",
+        "_accelerations",
+        "_epochs",
+        "_size",
+        "_checked",
+    )
+    _saved += ("_recent",)
 
     def __init__(
         self,
@@ -55,14 +72,21 @@ class ADMMVariables(Variables):
         self.penalty.rho = rho or self._first_rho(s)
         self.penalty.begin(self.z, self.y, None if rho else work.cache.penalty)
         work.cache.penalty = self.penalty
-        # The anchor is for iterates that only rotate, with no curvature or active set.
+        # The anchor is for iterates that only rotate, with no curvature, active set or long memory.
+        self._memory = memory_for(
+            sum(term.space.total(at.stop - at.start) for term, at in copies.parts)
+        )
         curved = any(t.traits.curved or t.hessian or t.h.lipschitz for t in work.terms)
-        first = "anderson" if all(self.penalty.by_entry) or work.any_rank(curved) else "anchor"
+        is_damped = all(self.penalty.by_entry) or work.any_rank(curved)
+        first = "anderson" if is_damped or self._memory == LONG_MEMORY else "anchor"
         #: One while the penalties adapt, and one from then on.
         self._accelerations = [self._new(acceleration or own, alpha) for own in (first, "anchor")]
         self._epochs = Epochs(is_fixed=bool(rho) or work.has_denoiser)
         #: The length of w at the start of the epoch, and the iteration of the last check.
         self._size, self._checked = 0.0, s.iteration + 50
+        #: The last lengths of d, where a set couples entries.
+        couples = any(t.traits.finite is False and not t.traits.entrywise for t in work.blocks)
+        self._recent = deque[float](maxlen=10 * work.any_rank(couples))
         # An epoch pays for the factorisation that ends it.
         algebra = method.system.product_cost + method.cost.solve
         #: The work of an iteration.
@@ -93,7 +117,7 @@ class ADMMVariables(Variables):
             return
         epochs, is_settled = self._epochs, self._epochs.is_settled
         acceleration, scaled = self._accelerations[is_settled], self._root * d
-        r = self.copies.norm(scaled)
+        self._recent.append(r := self.copies.norm(scaled))
         # Epochs are short while single entries adapt.
         share = 0.02 if any(self.penalty.by_entry) and not is_settled else 0.36
         is_over = epochs.is_over(r, s.iteration, share) and epochs.age >= self._shortest
@@ -113,8 +137,11 @@ class ADMMVariables(Variables):
 
     def is_worth_a_check(self, iteration: int) -> bool:
         """Say whether d is small enough to pass, or a check is overdue. Each costs ten steps."""
-        is_large = self._epochs.residual > 0.01 * self.work.tol * self._size
-        if is_large and iteration < 2 * self._checked:
+        r, recent = self._epochs.residual, self._recent
+        # To confirm a point beside a set that couples entries costs more than to finish a fall.
+        plunges = len(recent) > 1 and self.work.eps * self._size < r < recent[0] / 3
+        is_large = r > 0.01 * self.work.tol * self._size
+        if (is_large or plunges) and iteration < 2 * self._checked:
             return False
         self._checked = iteration
         return True
@@ -158,7 +185,7 @@ class ADMMVariables(Variables):
     def _new(self, name: str, alpha: float | None) -> Relaxation:
         alpha = alpha or RELAXATIONS[name]
         if name == "anderson":
-            return Anderson(alpha, self.copies, self.z, self.z)
+            return Anderson(alpha, self.copies, self.z, self.z, self._memory)
         return Anchor(alpha) if name == "anchor" else Relaxation(alpha)
 
     def _take_penalties(self) -> None:

@@ -8,11 +8,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from operators._costs import DENSE_ENTRY, STEP
 from operators._runtime import Array, combine
 
+#: The fewest steps that Anderson's method remembers, and the most.
 _MEMORY = 5  # fitted: tables, against 1
+LONG_MEMORY = 25  # fitted: models, against 5
 #: It bounds the jump where d hardly changes, as along a ray.
 _DAMPING = 1e-5
+
+
+def memory_for(size: float) -> int:
+    """Return how many vectors of this size cost no more to use than the calls of a step."""
+    return int(min(max(STEP / (DENSE_ENTRY * size or 1), _MEMORY), LONG_MEMORY))
 
 
 class Vectors:
@@ -67,12 +75,15 @@ class Anderson(Relaxation):
 
     _saved = ("_moves", "_changes", "_gram", "_last", "_count", "_length")
 
-    def __init__(self, alpha: float, vectors: Vectors, like: Array, scaled: Array) -> None:
+    def __init__(
+        self, alpha: float, vectors: Vectors, like: Array, scaled: Array, memory: int = 0
+    ) -> None:
         super().__init__(alpha)
         self._vectors = vectors
         #: The differences of w + αd and of the scaled d, the latter's products, and the last two.
-        self._moves, self._changes = (np.zeros((_MEMORY, a.size), a.dtype) for a in (like, scaled))
-        self._gram, self._last = np.zeros((_MEMORY, _MEMORY)), [like.copy(), scaled.copy()]
+        memory = memory or _MEMORY
+        self._moves, self._changes = (np.zeros((memory, a.size), a.dtype) for a in (like, scaled))
+        self._gram, self._last = np.zeros((memory, memory)), [like.copy(), scaled.copy()]
 
     def restart(self, w: Array) -> None:
         self._count, self._length = 0, math.inf
@@ -86,7 +97,7 @@ class Anderson(Relaxation):
             self.restart(w)
             return
         super().advance(w, d, scaled, length)
-        row, kept = (self._count - 1) % _MEMORY, min(self._count, _MEMORY)
+        row, kept = (self._count - 1) % len(self._gram), min(self._count, len(self._gram))
         np.subtract(w, self._last[0], out=self._moves[row])
         np.subtract(scaled, self._last[1], out=self._changes[row])
         self._last, self._count, self._length = [w.copy(), scaled], self._count + 1, length

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 
 from operators import as_operator
 from operators._algebra._prepared import Prepared
-from operators._runtime import Array, Product
+from operators._runtime import Array, Product, work_array
 from proxes._inexact._metric import Metric
 from proxes._kernels._pointwise import is_fusable
 from proxes._prox import Prox
@@ -26,6 +27,11 @@ class Piece:
     #: ‖Aᵢ‖ in the metrics of the two proxes.
     norm: float
     chance: float = 1.0
+
+    @functools.cached_property
+    def change(self) -> Array:
+        """A work array for Δyᵢ."""
+        return work_array((self.A.forward.size,), self.A.dtype)
 
     def image(self, x: Array) -> Product:
         """Stand for Aᵢx."""
