@@ -14,11 +14,13 @@ import numpy as np
 
 from operators._runtime import (
     TILE,
+    Action,
     Arguments,
     Array,
     DType,
     Kernel,
     Line,
+    Shape,
     Sink,
     Stencil,
     Tile,
@@ -31,6 +33,7 @@ from operators._runtime import (
     replaced,
     row_of,
     scratch,
+    store,
     work_array,
 )
 
@@ -46,7 +49,7 @@ def differences(
     size: int,
     dtype: DType,
     adjoint: bool,
-) -> Stencil:
+) -> Action:
     """Return D or D*. Each axis has a weight, and flat distances to the next sample and line."""
     axes, nearest = len(spans), min(spans)
     stored = spans.index(nearest) if np.less(nearest, _CLOSE).all() else -1
@@ -54,9 +57,42 @@ def differences(
     args = np.ravel(spans), in_precision(weights, dtype), zeros, wraps, stored
     source, groups = functools.partial(_kernel, adjoint, axes), (1, 1 if adjoint else axes, size)
     stencil = Stencil(source, args, -(-size // TILE), groups, dtype)
+    if not stencil.fuses:
+        return _Small((*args[:4], adjoint), stencil.size, dtype)
     if adjoint:
         stencil.adder = functools.partial(_adding_divergence, axes)
     return stencil
+
+
+class _Small(Action):
+    """One kernel for both directions and any axes, since compiling is most of a small solve."""
+
+    cheap = True
+
+    def __init__(self, args: Arguments, size: int, dtype: DType) -> None:
+        super().__init__(size, dtype)
+        self._args = args
+
+    def into(self, x: Array, out: Array) -> None:
+        _by_axes(1, 0, x, out, False, *self._args)
+
+    def add(self, x: Array, out: Array) -> None:
+        _by_axes(1, 0, x, out, True, *self._args)
+
+
+@Kernel
+def _by_axes(lo: int, hi: int, args: Arguments) -> float:
+    x, out, add, spans, weights, zeros, wraps, adjoint = args
+    size = min(x.size, out.size)
+    own = np.empty(size, type(fetch(x, 0)))
+    for a in range(weights.size):
+        span = load(spans, 2 * a), load(spans, 2 * a + 1)
+        _store(place(own, 0), x, (adjoint * a * size, 0, size, size), span, adjoint, wraps, zeros)
+        at, adds, w = 0 if adjoint else a * size, add or (adjoint and a > 0), fetch(weights, a)
+        for j in range(size):
+            term = w * fetch(own, j)
+            store(out, at + j, fetch(out, at + j) + term if adds else term)
+    return 0.0
 
 
 @functools.cache
@@ -110,23 +146,37 @@ def _next_run(adjoint: bool, axes: int) -> Callable[..., tuple[Line, int]]:
                     min(end, start + n),
                 )
         if stored >= 0:
-            step, period = span = load(spans, 2 * stored), load(spans, 2 * stored + 1)
-            own, shift = adjoint * stored * size, -step if adjoint else step
-            for j in range(max(start, -shift), min(end, size - shift)):
-                buffer[j - start] = fetch(x, own + j + shift) - fetch(x, own + j)
-            for edge in range(start - start % period, end + step, period):
-                for j in range(max(start, edge - step), min(end, edge + adjoint * step)):
-                    phase = j - edge if j >= edge else j - edge + period
-                    ahead, behind, _ = _pair(x, own + j, phase, span, adjoint, wraps, nothing)
-                    buffer[j - start] = ahead[0] - behind[0]
+            span = load(spans, 2 * stored), load(spans, 2 * stored + 1)
+            _store(
+                buffer, x, (adjoint * stored * size, start, end, size), span, adjoint, wraps, zeros
+            )
         return terms, end
 
     return loop(next_run)
 
 
 @loop
+def _store(
+    buffer: Line, x: Array, run: Shape, span: Shape, adjoint: bool, wraps: bool, zeros: Array
+) -> None:
+    """Store one axis's differences: the inner ones, and then the few that lie on an edge.
+
+    `run` has the offset of that axis in x, the start and the end, and the size of the grid.
+    """
+    (own, start, end, size), (step, period) = run, span
+    shift = -step if adjoint else step
+    for j in range(max(start, -shift), min(end, size - shift)):
+        buffer[j - start] = fetch(x, own + j + shift) - fetch(x, own + j)
+    for edge in range(start - start % period, end + step, period):
+        for j in range(max(start, edge - step), min(end, edge + adjoint * step)):
+            phase = j - edge if j >= edge else j - edge + period
+            ahead, behind, _ = _pair(x, own + j, phase, span, adjoint, wraps, place(zeros, 0))
+            buffer[j - start] = ahead[0] - behind[0]
+
+
+@loop
 def _pair(
-    x: Array, at: int, phase: int, span: tuple[int, int], adjoint: bool, wraps: bool, nothing: Line
+    x: Array, at: int, phase: int, span: Shape, adjoint: bool, wraps: bool, nothing: Line
 ) -> tuple[Line, Line, int]:
     """Return the two places of a difference `phase` into a line, and how far they hold."""
     step, period = span

@@ -29,7 +29,7 @@ class Point(Elementwise):
         [1. 2.]
     """
 
-    accepts_complex = True
+    accepts_complex = accepts_single = True
 
     def __init__(self, b: ArrayLike) -> None:
         self._adopt(b=parameter(b, "b"))
@@ -74,7 +74,7 @@ class LInfBall(Elementwise):
         [-2.  1.]
     """
 
-    accepts_complex = True
+    accepts_complex = accepts_single = True
     _data = ("center",)
 
     def __init__(self, radius: ArrayLike = 1.0, center: ArrayLike | None = None) -> None:

@@ -35,7 +35,7 @@ class Huber(Elementwise):
         (0.5, 8.0)
     """
 
-    accepts_complex = True
+    accepts_complex = accepts_single = True
     _declared = Traits(finite=True)
     _data = ("center",)
 

@@ -28,7 +28,10 @@ class Elementwise(Pointwise):
     Where φ or φ* is finite only on an interval, `scalar_nearest(x, …)` or
     `scalar_conjugate_nearest(p, …)` returns the closest point of it. The value is then asked only
     there, round-off at the ends is forgiven, and a solve can repair its dual point.
-    Set `accepts_complex = True` if the formulas hold for complex entries.
+    Set `accepts_complex = True` if the formulas hold for complex entries, and
+    `accepts_single = True` if both proxes lose no digits in single precision, as when they only
+    add, scale and compare. Large arrays then take them up to twice as fast. A subclass must set
+    that again.
 
     Args:
         **parameters: the numbers or arrays that the methods take last, by name. None means 0.

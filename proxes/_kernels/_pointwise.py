@@ -51,7 +51,7 @@ class Pointwise(Builtin):
 
     #: Whether the formulas hold for complex entries.
     _complex = False
-    #: Whether both proxes only add, scale and compare, and so lose nothing in single precision.
+    #: Whether both proxes lose no digits in single precision.
     accepts_single = False
     #: Pairs (name, number or array), in the order in which the formulas take them.
     _params: tuple[tuple[str, Any], ...] = ()

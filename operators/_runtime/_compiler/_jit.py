@@ -21,7 +21,13 @@ from operators._runtime._compiler._cache import CodeFiles
 from operators._runtime._compiler._elements import borrowed, weak
 from operators._runtime._compiler._fanout import fan_out, run_chunks
 from operators._runtime._compiler._fingerprint import Fingerprint, fingerprint
-from operators._runtime._compiler._numba import Callee, c_callback, use_cache, with_literals_through
+from operators._runtime._compiler._numba import (
+    Callee,
+    Whole,
+    c_callback,
+    use_cache,
+    with_literals_through,
+)
 
 F = TypeVar("F", bound=Callable[..., object])
 #: The arrays, numbers and tuples that a kernel is called with. Numba infers their types.
@@ -85,7 +91,13 @@ class Kernel:
             return functools.partial(_interpret, self._body)
         # Inlined, since Numba optimises and assembles a callee again for each level of calls.
         names = {"BODY": numba.njit(inline="always")(self._body)}
-        return _dispatcher(_enter, fingerprint(self._body, _enter), names, fastmath=_LOOP_FLAGS)
+        return _dispatcher(
+            _enter,
+            fingerprint(self._body, _enter),
+            names,
+            fastmath=_LOOP_FLAGS,
+            pipeline_class=Whole,
+        )
 
 
 def _chunks(items: int, size: int) -> int:

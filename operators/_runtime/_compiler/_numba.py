@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import inspect
 import operator
 from collections.abc import Callable, Sequence
@@ -71,15 +72,32 @@ def c_callback(function: object, arguments: Sequence[types.Type], **options: obj
     return ccallback.CFunc(function, (tuple(arguments), types.float64), {}, options)
 
 
-class Callee(numba.core.compiler.Compiler):
-    """The pipeline for a function that is only ever inlined, and optimised as part of a kernel."""
+class Whole(numba.core.compiler.Compiler):
+    """The pipeline for a kernel. It leaves out work that changes nothing in the final code."""
+
+    #: A method of Numba's library that is switched off. If it is renamed, compiling takes longer.
+    _skipped = "_optimize_functions"
 
     def compile_extra(self, function: Any) -> object:
-        with contextlib.suppress(AttributeError):  # then it is optimised twice, which takes longer
+        with contextlib.suppress(AttributeError):
             library = self.state.targetctx.codegen().create_library(function.__qualname__)
             library.enable_object_caching()
-            library._optimize_final_module, self.state.library = lambda: None, library
-        return super().compile_extra(function)
+            setattr(library, self._skipped, lambda *_: None)
+            self.state.library = library
+        # The compiler makes objects by the million, and each full collection visits all others.
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
+
+
+class Callee(Whole):
+    """That for a function that is only ever inlined, and optimised as part of a kernel."""
+
+    _skipped = "_optimize_final_module"
 
 
 def with_literals_through(convert: object) -> type:

@@ -42,6 +42,7 @@ USED = {
     *("cache._cache_file", "cache._impl.filename_base", "cache.load_overload"),
     *("callback._cache", "callback.compile", "array._getvalue"),
     *("template._overload_func", "template._jit_options", "library._optimize_final_module"),
+    "library._optimize_functions",
 }
 
 
