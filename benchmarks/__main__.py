@@ -7,9 +7,11 @@ import sys
 from importlib.metadata import version
 
 NAMES = [
+    "kernels",
     "iteration",
     "accuracy",
     "checks",
+    "small",
     "lasso",
     "specialists",
     "scaling",

@@ -20,7 +20,13 @@ from benchmarks.fits import tables as raw_fits
 from benchmarks.suite import cases
 from benchmarks.timing import ROOT, head, quietly, row
 from benchmarks.tomography import foreign, phantom_scan, projector
-from examples.workloads import cameraman, sparse_design, sparse_recovery
+from examples.workloads import (
+    blurred_cameraman,
+    cameraman,
+    noisy_cameraman,
+    sparse_design,
+    sparse_recovery,
+)
 
 FITTED = re.compile(r"^(\w+) = (.+?)  # fitted: (\w+), against (.+)$", re.MULTILINE)
 
@@ -66,6 +72,17 @@ def images():
     return [(objective, {"tol": 1e-4}) for objective in objectives]
 
 
+def large():
+    noisy, (photo, K, salted) = noisy_cameraman(256), blurred_cameraman()
+    blurred = K @ photo + 0.1 * (noisy - photo)
+    objectives = [sp.SquaredL2(center=noisy) + sp.TV(weight) for weight in (0.02, 0.1, 0.5)]
+    objectives += [
+        sp.L1(center=salted) + sp.TV(0.6),
+        sp.SquaredL2(center=blurred) @ K + sp.TV(1e-3),
+    ]
+    return [(objective, {}) for objective in objectives]
+
+
 def inexact():
     K = sp.Convolution(np.full((5, 5), 1 / 25), (48, 48))
     problem = sp.Problem(sp.TV(0.01), sp.SquaredL2(center=K @ cameraman(128)[:48, 40:88]), K)
@@ -100,7 +117,7 @@ def lassos():
 
 SETS = {
     f.__name__: functools.cache(f)
-    for f in (suite, admm, late, tables, images, inexact, scans, ramps, blurs, lassos)
+    for f in (suite, admm, late, tables, images, large, inexact, scans, ramps, blurs, lassos)
 }
 
 

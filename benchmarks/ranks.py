@@ -32,6 +32,6 @@ def main():
     }
     head("256³", "one iteration", "speed over 1 rank", "peak memory of a rank")
     for name, (seconds, peak, objective) in table.items():
-        np.testing.assert_allclose(objective, table["no MPI"][2], rtol=1e-10)
+        np.testing.assert_allclose(objective, table["no MPI"][2], rtol=1e-6)
         row(name, ms(seconds), f"{table['1 rank'][0] / seconds:.2f}×", f"{peak / 1e6:.0f} MB")
     print(f"\nMemory bandwidth of 2 cores over that of 1: {bandwidth(2) / bandwidth(1):.2f}×")

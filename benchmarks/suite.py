@@ -69,6 +69,11 @@ class Case:
 
     @functools.cached_property
     def optimum(self):
+        accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
+        return self.twin().solve(cp.CLARABEL, **accuracy)
+
+    def twin(self):
+        """Return the problem in CVXPY."""
         x, objective, constraints = cp.Variable(self.shape), 0, []
         for term in self.terms:
             z = x
@@ -83,8 +88,7 @@ class Case:
                 constraints += part
             else:
                 objective += term.weight * part
-        accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
-        return cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL, **accuracy)
+        return cp.Problem(cp.Minimize(objective), constraints)
 
     def objective(self, variable=1.0, data=1.0, value=1.0, ragged=False):
         """Return `value` times the objective, of variable·x, with each Bx in units of `data`.

@@ -15,6 +15,7 @@ from proxes._catalogue._linear import Zero
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._structured import Filter
 from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._scalars import towards
 from proxes._parameters import extent, parameter, target
 from proxes._prox import Prox, UnfusedProx
 from proxes._traits import Traits
@@ -48,7 +49,7 @@ class SquaredL2(Elementwise):
 
     @staticmethod
     def scalar_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
-        return (v + step * weight * center) * (1 / (1 + step * weight))
+        return towards(v, center, step * weight)
 
     @staticmethod
     def scalar_gradient(x: Scalar, weight: float, center: Scalar) -> Scalar:

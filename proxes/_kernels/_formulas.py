@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from operators._runtime import Scalar, dot, scalar
 from proxes._kernels._fused import Formula, Map, Value, anywhere
-from proxes._kernels._scalars import clip
+from proxes._kernels._scalars import clip, towards
 
 Rule: TypeAlias = Callable[[Formula, Formula], tuple[Formula, Formula]]
 
@@ -186,8 +186,7 @@ def _stretched(
 
 def _curved(value: Value | None, prox: Map, nearest: Map, gradient: Map | None) -> Formula:
     def curved_prox(v: Scalar, step: float, w: float, c: Scalar, *rest: Scalar) -> Scalar:
-        share = 1 / (1 + step * w)
-        return prox((v + step * w * c) * share, step * share, *rest)
+        return prox(towards(v, c, step * w), step / (1 + step * w), *rest)
 
     return Formula(
         value and scalar(lambda x, w, c, *rest: value(x, *rest) + 0.5 * w * dot(x - c, x - c)),

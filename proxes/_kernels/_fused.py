@@ -35,6 +35,7 @@ from operators._runtime import (
 )
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._kernels._sinks import Variant, entry_sink, group_sink, small_group_sink
+from proxes._parameters import extent
 from proxes._prox import Direction, Lengths, Mix, Out, Prox, Reflection, Steps
 
 #: A compiled function of one entry, and its parameters.
@@ -64,6 +65,8 @@ def anywhere(x: Scalar, *params: Scalar) -> Scalar:
 _NO_MIX = None, 0.0, 0.0, 0.0, None
 #: The step and the parameters may together be this far from 1 in single precision.
 _RANGE = 1e12
+#: An array whose entries are this many times their spread has an offset.
+_OFFSET = 4
 #: The most entries of a group for which a kernel is unrolled.
 _FEW = 6
 
@@ -142,10 +145,15 @@ class FusedProx(Prox):
 
 
 def _distance_from_1(parameter: Array | float) -> float:
-    """Return the factor between 1 and the largest finite modulus, unless that is 0."""
-    sizes = np.abs(parameter)
-    largest = float(np.max(sizes, where=sizes < math.inf, initial=0.0)) or 1.0
-    return max(largest, 1 / largest)
+    """Return the factor between 1 and the largest finite modulus, or inf for data on an offset.
+
+    Beside an offset, rounding v + push·w before the prox would cost a digit of the answer.
+    """
+    low, high = extent(parameter)
+    if not math.isfinite(high - low):
+        low, high = extent(np.where(np.isfinite(parameter), parameter, 0.0))
+    largest = max(-low, high) or 1.0
+    return math.inf if largest > _OFFSET * (high - low) > 0 else max(largest, 1 / largest)
 
 
 @functools.cache

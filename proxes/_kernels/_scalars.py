@@ -29,6 +29,12 @@ def shrink(v: Scalar, threshold: float) -> Scalar:
 
 
 @scalar
+def towards(v: Scalar, center: Scalar, t: float) -> Scalar:
+    """Return (v + t·center)/(1 + t) from the nearer end, so that rounding 1 + t shifts nothing."""
+    return (center if t > 1 else v) + (v - center) * (1 / (1 + t) if t > 1 else -t / (1 + t))
+
+
+@scalar
 def xlogx(x: float) -> float:
     """Return x·log x, which is 0 at 0."""
     return 0.0 if x == 0 else x * math.log(x)

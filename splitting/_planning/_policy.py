@@ -6,6 +6,7 @@ import functools
 import math
 
 from operators._costs import FACTORISATION
+from operators._runtime import Array
 from splitting._planning import _switching
 from splitting._state import State
 from splitting.algorithms import ADMM, PDAL, Halpern, Strategy
@@ -15,6 +16,8 @@ from splitting.algorithms._strategy import Progress
 
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
 _INNER_LIMIT = 2000
+#: The iterations that ADMM gets as a shortcut: more than it needs for nearly all small problems.
+_PATIENCE = 3000
 
 
 class Policy:
@@ -61,42 +64,74 @@ class Policy:
 
 
 class Auto(Policy):
-    """Starts with a strategy whose iterations are cheap, and switches to ADMM where that pays."""
+    """Starts with a strategy whose iterations are cheap, and switches to ADMM where that pays.
 
-    _saved = ("reason", "has_switched")
+    A *shortcut* takes the place of the first choice only to be quicker. If it fails, that runs.
+    """
+
+    _saved = ("reason", "has_switched", "_gave_up_at", "_start")
 
     def start(self, state: State) -> None:
-        is_free = not isinstance(self.strategy, ADMM)
-        if is_free and (reason := _switching.at_the_start(state._work, self.strategy)):
+        work, first = state._work, (self.strategy, self.reason)
+        #: The first choice while a shortcut runs, the start if that may spoil it, and its end.
+        self._first: tuple[Strategy, str] | None = None
+        self._start: list[Array] = []
+        self._gave_up_at = 0
+        is_free, is_cheap = type(self.strategy) is not ADMM, type(self.strategy) in (PDAL, Halpern)
+        if is_free and (reason := _switching.at_the_start(work, self.strategy)):
             self.adopt(ADMM(), reason)
-        elif type(self.strategy) in (PDAL, Halpern) and streams(state._work):
-            anchored, large = isinstance(self.strategy, Halpern), "large stencils bound the speed"
-            self.adopt(RelaxedPDA(anchored), f"{self.reason}, and {large}")
+        elif is_cheap and (reason := _switching.for_a_small_problem(work)):
+            self._first, self._start = first, [state.x.copy(), state.y.copy()]
+            self.adopt(ADMM(), reason)
+        elif is_cheap and streams(work):
+            self._first, is_anchored = first, isinstance(self.strategy, Halpern)
+            self.adopt(RelaxedPDA(is_anchored), f"{self.reason}, and the image is large")
         super().start(state)
 
     def revise(
         self, progress: Progress, left: float, is_stalled: bool, only_dual_fails: bool
     ) -> bool:
-        self.strategy._lengthen_tau(self._state, only_dual_fails)
+        state = self._state
+        self.strategy._lengthen_tau(state, only_dual_fails)
+        if self._first and (is_stalled or (self._start and state.iteration >= _PATIENCE)):
+            self._gave_up_at = state.iteration
+            self._give_up()
+            return True
         if isinstance(self.strategy, ADMM) or progress.is_exhausted or progress.proves:
             return False
         # Round-off that stalls one method need not stall a direct one.
         stuck = math.inf if progress.is_stationary else progress.cost
-        spent = FACTORISATION if is_stalled else stuck
-        if method := _switching.after_a_check(self._work, self._state.iteration, left, spent):
-            slow = f"{self.strategy.name} was slow after {self._state.iteration:,} iterations"
+        spent, done = FACTORISATION if is_stalled else stuck, state.iteration - self._gave_up_at
+        if method := _switching.after_a_check(self._work, done, left, spent):
+            slow = f"{self.strategy.name} was slow after {state.iteration:,} iterations"
             self.reason, self.has_switched = f"{slow}, and {method} costs less", True
             self._switch()
         return self.has_switched
 
+    def _give_up(self) -> None:
+        assert self._first
+        state, (first, reason) = self._state, self._first
+        if self._start:
+            state.x[...], state.y[...] = self._start
+        failed = f"{self.strategy.name} had not finished after {self._gave_up_at:,} iterations"
+        self.adopt(first, f"{reason}, and {failed}")
+        self._first = None
+        self._work.unbind()
+        super().start(state)
+
     def _switch(self) -> None:
         self.strategy, self._work.inner_count = ADMM(), self._work.inner_iterations
+        self._first = None
         super().start(self._state)
 
     def restore(self) -> None:
-        """Repeat the switch that a checkpoint has recorded."""
+        """Repeat the changes that a checkpoint has recorded."""
+        reason = self.reason
+        if self._gave_up_at:
+            self._give_up()
         if self.has_switched:
             self._switch()
+        self.reason = reason
 
     def advice(self) -> str:
         if not isinstance(self.strategy, ADMM) and _switching.applies(self._work):

@@ -8,7 +8,7 @@ from operators._costs import STEP
 from operators._normal import memory_limit
 from splitting._state import Workspace
 from splitting._state._normal import normal_equations
-from splitting.algorithms import PDAL, Halpern, Strategy
+from splitting.algorithms import Halpern, Strategy
 from splitting.algorithms._admm._variables import admm_cost
 
 #: ADMM's usual iterations and factorisations: with a penalty for each entry or in a small problem,
@@ -42,8 +42,13 @@ def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
         return "a prox decomposes a matrix, and ADMM needs the fewest of them"
     if isinstance(cheap, Halpern) and _is_by_entry(work) and (name := _cheaper(work, _UNDAMPED)):
         return f"a term has kinks or bounds, and {name} costs little"
-    is_ready = isinstance(cheap, Halpern | PDAL) and _is_small(work) and not _is_an_image(work)
-    if is_ready and (name := _cheaper(work, _UNDAMPED)):
+    return None
+
+
+def for_a_small_problem(work: Workspace) -> str | None:
+    """Return a reason for ADMM, if its steps cost little more than cheap ones and x is no image."""
+    is_image = len(work.A.in_shape) > 1 and any(block.B.traits.even for block in work.blocks)
+    if applies(work) and _is_small(work) and not is_image and (name := _cheaper(work, _UNDAMPED)):
         return f"it is so small that a step with {name} costs little more than its calls"
     return None
 
@@ -51,11 +56,6 @@ def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
 def _is_small(work: Workspace) -> bool:
     """Say whether an iteration is mostly calls."""
     return work.iteration_cost < 4 * STEP and not work.Y.label
-
-
-def _is_an_image(work: Workspace) -> bool:
-    """Say whether x is under stencils, where ADMM saves few iterations."""
-    return len(work.A.in_shape) > 1 and any(block.B.traits.even for block in work.blocks)
 
 
 def after_a_check(work: Workspace, iteration: int, left: float, spent: float) -> str | None:

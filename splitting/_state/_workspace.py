@@ -63,6 +63,13 @@ class Workspace:
         """The prox of g*."""
         return self.problem.g._bind(self.A.out_shape, self.dtype, self.T, conjugate=True)
 
+    def unbind(self) -> None:
+        """Forget the variables, metrics and proxes of a strategy, so that another can start."""
+        self.variables = None
+        self.S = self.T = EUCLIDEAN
+        for name in ("f", "g", "inexact"):
+            vars(self).pop(name, None)
+
     @property
     def blocks(self) -> list[Summand]:
         """The terms gᵢ(Aᵢx) of g(Ax)."""

@@ -27,7 +27,7 @@ def streams(work: Workspace) -> bool:
         operators = all(b.B.forward.cheap or b.B.traits.frames[0] for b in work.blocks)
         proxes = (term.bind(EUCLIDEAN, conjugate=i > 0) for i, term in enumerate(work.terms))
         is_ours = work.A.traits.trusted and any(block.B.traits.even for block in work.blocks)
-        return operators and is_ours and all(prox._is_fused for prox in proxes)
+        return operators and is_ours and not work.cache.factors and all(p._is_fused for p in proxes)
 
     return work.is_large and not work.any_rank(not is_light())
 

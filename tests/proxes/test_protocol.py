@@ -130,3 +130,16 @@ def test_a_subclass_of_a_stack_is_not_taken_apart():
     problem = sp.Problem(sp.SquaredL2(4.0), [sp.SquaredL2(center=[4.0])], Doubled([sp.Identity(1)]))
     result = sp.solve(problem, tol=1e-10)
     assert (result.x[0], result.objective) == pytest.approx((1, 4), abs=1e-4)
+
+
+def test_an_argument_that_has_passed_lets_no_other_through():
+    f = sp.L1(np.ones(3))
+    f.prox(np.ones(3), 1.0)
+    with pytest.raises(ValueError, match="must be finite"):
+        f.prox(np.array([1, np.nan, 1]), 1.0)
+    with pytest.raises(ValueError, match="does not fit"):
+        f.prox(np.ones(4), 1.0)
+    with pytest.raises(ValueError, match="masked"):
+        f.prox(np.ma.array(np.ones(3), mask=[0, 1, 0]), 1.0)
+    with pytest.raises(ValueError, match="does not fit"):
+        f._restricted((3,), np.arange(2)).prox(np.ones(3), 1.0)

@@ -13,7 +13,7 @@ from operators._runtime import Array, combine
 
 #: The fewest steps that Anderson's method remembers, and the most.
 _MEMORY = 5  # fitted: tables, against 1
-LONG_MEMORY = 25  # fitted: models, against 5
+LONG_MEMORY = 25  # fitted: admm, against 5
 #: It bounds the jump where d hardly changes, as along a ray.
 _DAMPING = 1e-5
 

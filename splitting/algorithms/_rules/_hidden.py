@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import operator
 
 import numpy as np
 
-from operators._runtime import DType, work_array
+from operators._runtime import Array, DType, Space, work_array
 from splitting._state import Iterates
 from splitting.algorithms._rules._mirror import from_original
 
@@ -37,8 +38,15 @@ class Hidden(Iterates):
         if work.dtype == self.original._work.dtype:
             return False
         if afresh:
-            duals = zip(work.layout.slices, np.resize(self.sigma, len(work.blocks)), strict=True)
-            size = sum(work.Y.norm(self.y.ravel()[at]) ** 2 / sigma for at, sigma in duals)
-            self._noise = work.eps**2 * (work.X.norm(self.x) ** 2 / self.tau + float(size))
+            sigmas, y = np.resize(self.sigma, len(work.blocks)).tolist(), self.y.ravel()
+            duals = (_rounding(work.Y, y[at]) ** 2 for at in work.layout.slices)
+            self._noise = _rounding(work.X, self.x) ** 2 / self.tau
+            self._noise += sum(map(operator.truediv, duals, sigmas))
         moved = work.X.total(primal) + work.Y.total(dual)
         return not (_ROUNDINGS + self.iteration) * self._noise < moved < math.inf
+
+
+def _rounding(space: Space, z: Array) -> float:
+    """Return the length of a unit in the last place of each entry, or of what underflows."""
+    limits = np.finfo(z.dtype)
+    return float(limits.eps) * space.norm(z) + float(limits.tiny) * math.sqrt(space.total(z.size))

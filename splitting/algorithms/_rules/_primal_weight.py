@@ -26,7 +26,8 @@ class PrimalWeight:
     product, and saves no iterations.
     """
 
-    _saved = ("norms", "weights", "x", "y", "epochs", "_residuals", "_may_grow", "_must_halve")
+    _saved: tuple[str, ...] = ("norms", "weights", "x", "y", "epochs", "_began")
+    _saved += ("_residuals", "_may_grow", "_must_halve")
 
     def __init__(
         self, s: Iterates, work: Workspace, norms: list[float], weights: list[float] | None = None
@@ -35,7 +36,7 @@ class PrimalWeight:
         *logarithms, total = work.cache.log_weights
         if total and not weights and len(logarithms) == len(norms):  # the last solve's mean
             weights = [math.exp(logarithm / total) for logarithm in logarithms]
-        self._log_weights = np.zeros(len(norms) + 1)
+        self._log_weights, self._began = np.zeros(len(norms) + 1), s.iteration
         self.weights = weights or initial_weights(work, s.x, self.norms)
         #: The iterate with which the epoch began, which is also Halpern's anchor.
         self.x, self.y = work_like(s.x, s.x), work_like(s.y, s.y)
@@ -78,7 +79,7 @@ class PrimalWeight:
     def restarts(self, s: Iterates, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
         primal, dual, epochs = self._work.X.total(primal), self._work.Y.total(dual), self.epochs
-        is_over = epochs.is_over(math.sqrt(primal + dual), s.iteration)
+        is_over = epochs.is_over(math.sqrt(primal + dual), s.iteration - self._began)
         if not (is_over or self._must_halve) or not epochs.is_long_enough:
             return False
         self._log_weights += epochs.age * np.log([*self.weights, math.e])
@@ -133,6 +134,8 @@ class PrimalWeight:
         would lengthen τ again, and fling x far out. Only against a constraint is that progress.
         """
         (on_x, on_y), self._residuals = self._residuals, [primal / s.tau, dual / np.max(s.sigma)]
-        earlier = 1 - self.epochs.age / (s.iteration + 2)  # a drift grows with its inverse square
+        earlier = 1 - self.epochs.age / (
+            s.iteration - self._began + 2
+        )  # a drift grows with its inverse square
         drifts = self._residuals[0] > on_x / 4 and earlier * self._residuals[1] > on_y
         return drifts and all(b.traits.finite is not False for b in self._work.blocks)

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from mpi4py import MPI
 import splitting as sp
 from operators._runtime import _actions
 from splitting import mpi
+from splitting._state import Workspace
 from splitting.mpi import _ranks
 
 WORLD = MPI.COMM_WORLD
@@ -117,6 +119,13 @@ def slabs(folder):
         assert_same_iterates(spread, whole, cut.rows)
         for name in NAMES:
             assert_agrees(spread, whole, cut.rows, name, 1e-5)
+
+    # A large image is relaxed, first in single precision. One rank alone looks at its iterate.
+    with mock.patch.object(Workspace, "is_large", True):
+        watch = {"callback": lambda s: WORLD.rank == 0 and s.x.max() > 9}
+        noisy = [sp.SquaredL2(center=b) + sp.TV(0.05) for b in (image[cut.rows], image)]
+        assert_agrees(cut.distribute(noisy[0]), noisy[1], cut.rows, "auto", 1e-9, **watch)
+        assert sp.solve(cut.distribute(noisy[0]), tol=1e-2).algorithm == "relaxed pda"
 
     settled, serial = (sp.solve(p, "pda", xtol=1e-3) for p in (spread, whole))
     assert settled.status == "settled"

@@ -7,6 +7,7 @@ import splitting as sp
 from benchmarks import tomography
 from benchmarks.suite import UNITS, cases
 from benchmarks.timing import quietly
+from splitting._planning import _policy, _switching
 
 CASES = cases(n=10)
 
@@ -64,6 +65,33 @@ def raw_fit(rng):
     return sp.Huber(center=b[:30]) @ X[:30] + sp.Huber(center=b[30:]) @ X[30:], X, b
 
 
+def test_a_small_problem_starts_with_admm(rng):
+    result = sp.solve(raw_fit(rng)[0])
+    assert (result.algorithm, result.status) == ("admm", "converged")
+    assert result.iterations < 100
+
+
+def test_the_first_choice_runs_where_that_shortcut_fails(monkeypatch, tmp_path):
+    monkeypatch.setattr(_policy, "_PATIENCE", 100)
+    c = np.array([1e9, -1e9])  # so far out that ADMM's penalty is at its limit
+    near = sp.L2Ball(5, c) + sp.L2Ball(5, c + np.array([7.5, 0]))
+    objective = near + sp.SquaredL2(center=c + np.array([3.75, 25]))
+    whole = sp.solve(objective)
+    np.testing.assert_allclose(whole.x - c, [3.75, (25 - 3.75**2) ** 0.5], atol=1e-4)
+    for stop in (99, 100, 101, whole.iterations - 3):
+        saved = {"checkpoint": tmp_path / f"{stop}.npz"}
+        sp.solve(objective, callback=lambda s, stop=stop: s.iteration == stop, **saved)
+        resumed = sp.solve(objective, **saved)
+        assert (resumed.iterations, resumed.reason) == (whole.iterations, whole.reason)
+        np.testing.assert_array_equal(resumed.x, whole.x)
+
+
+@pytest.fixture
+def _no_problem_is_small(monkeypatch):
+    monkeypatch.setattr(_switching, "_is_small", lambda work: False)
+
+
+@pytest.mark.usefixtures("_no_problem_is_small")
 def test_a_cheap_start_that_stalls_changes_to_admm(rng):
     objective, X, b = raw_fit(rng)
     result, again = (sp.solve(objective) for _ in range(2))
@@ -75,6 +103,7 @@ def test_a_cheap_start_that_stalls_changes_to_admm(rng):
     assert not sp.solve(objective, "admm").reason
 
 
+@pytest.mark.usefixtures("_no_problem_is_small")
 def test_it_resumes_exactly_on_either_side_of_the_change(rng, tmp_path):
     objective = raw_fit(rng)[0]
     whole = sp.solve(objective)
