@@ -109,8 +109,9 @@ class Builtin(Function, Fixed):
         vars(self)["_accepted"] = array.shape, array.dtype
         return array
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_accepted"}
+    def __getstate__(self) -> object:
+        vars(self).pop("_accepted", None)
+        return super().__getstate__()
 
     def _step(self, step: ArrayLike, shape: Shape) -> Step:
         if type(step) is float and 0 < step < math.inf:

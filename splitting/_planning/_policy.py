@@ -6,7 +6,6 @@ import functools
 import math
 
 from operators._costs import FACTORISATION
-from operators._runtime import Array
 from splitting._planning import _switching
 from splitting._state import State
 from splitting.algorithms import ADMM, PDAL, Halpern, Strategy
@@ -17,7 +16,7 @@ from splitting.algorithms._strategy import Progress
 #: Most iterations of an inner solver in one step. Later steps carry on, and limits get their turn.
 _INNER_LIMIT = 2000
 #: The iterations that ADMM gets as a shortcut: more than it needs for nearly all small problems.
-_PATIENCE = 3000
+_PATIENCE = 2500
 
 
 class Policy:
@@ -69,19 +68,18 @@ class Auto(Policy):
     A *shortcut* takes the place of the first choice only to be quicker. If it fails, that runs.
     """
 
-    _saved = ("reason", "has_switched", "_gave_up_at", "_start")
+    _saved = ("reason", "has_switched", "_gave_up_at")
 
     def start(self, state: State) -> None:
         work, first = state._work, (self.strategy, self.reason)
-        #: The first choice while a shortcut runs, the start if that may spoil it, and its end.
+        #: The first choice while a shortcut runs, and the iteration at which that was given up.
         self._first: tuple[Strategy, str] | None = None
-        self._start: list[Array] = []
         self._gave_up_at = 0
         is_free, is_cheap = type(self.strategy) is not ADMM, type(self.strategy) in (PDAL, Halpern)
         if is_free and (reason := _switching.at_the_start(work, self.strategy)):
             self.adopt(ADMM(), reason)
         elif is_cheap and (reason := _switching.for_a_small_problem(work)):
-            self._first, self._start = first, [state.x.copy(), state.y.copy()]
+            self._first = first
             self.adopt(ADMM(), reason)
         elif is_cheap and streams(work):
             self._first, is_anchored = first, isinstance(self.strategy, Halpern)
@@ -93,35 +91,40 @@ class Auto(Policy):
     ) -> bool:
         state = self._state
         self.strategy._lengthen_tau(state, only_dual_fails)
-        if self._first and (is_stalled or (self._start and state.iteration >= _PATIENCE)):
+        method = self._rival(progress, left, is_stalled)
+        is_slow = isinstance(self.strategy, ADMM) and state.iteration >= _PATIENCE
+        if self._first and (is_stalled or is_slow or method):
             self._gave_up_at = state.iteration
             self._give_up()
-            return True
-        if isinstance(self.strategy, ADMM) or progress.is_exhausted or progress.proves:
-            return False
-        # Round-off that stalls one method need not stall a direct one.
-        stuck = math.inf if progress.is_stationary else progress.cost
-        spent, done = FACTORISATION if is_stalled else stuck, state.iteration - self._gave_up_at
-        if method := _switching.after_a_check(self._work, done, left, spent):
+        elif method:
             slow = f"{self.strategy.name} was slow after {state.iteration:,} iterations"
             self.reason, self.has_switched = f"{slow}, and {method} costs less", True
             self._switch()
-        return self.has_switched
+        else:
+            return False
+        return True
+
+    def _rival(self, progress: Progress, left: float, is_stalled: bool) -> str | None:
+        """Name the direct method with which ADMM would now cost less."""
+        if isinstance(self.strategy, ADMM) or progress.is_exhausted or progress.proves:
+            return None
+        # Round-off that stalls one method need not stall a direct one.
+        stuck = math.inf if progress.is_stationary else progress.cost
+        spent = FACTORISATION if is_stalled else stuck
+        done = self._state.iteration - self._gave_up_at
+        return _switching.after_a_check(self._work, done, left, spent)
 
     def _give_up(self) -> None:
         assert self._first
-        state, (first, reason) = self._state, self._first
-        if self._start:
-            state.x[...], state.y[...] = self._start
+        first, reason = self._first
         failed = f"{self.strategy.name} had not finished after {self._gave_up_at:,} iterations"
         self.adopt(first, f"{reason}, and {failed}")
         self._first = None
         self._work.unbind()
-        super().start(state)
+        super().start(self._state)
 
     def _switch(self) -> None:
         self.strategy, self._work.inner_count = ADMM(), self._work.inner_iterations
-        self._first = None
         super().start(self._state)
 
     def restore(self) -> None:

@@ -65,7 +65,7 @@ class Workspace:
 
     def unbind(self) -> None:
         """Forget the variables, metrics and proxes of a strategy, so that another can start."""
-        self.variables = None
+        self.variables = self.cache.penalty = None
         self.S = self.T = EUCLIDEAN
         for name in ("f", "g", "inexact"):
             vars(self).pop(name, None)

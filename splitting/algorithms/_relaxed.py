@@ -44,7 +44,7 @@ def _overlap(work: Workspace, norms: list[float]) -> float:
 class _Streams(Variables):
     """The point u that T is applied to. The primal weight holds the anchor, and counts j."""
 
-    _saved = ("is_single", "is_shown", "is_fresh")
+    _saved = ("is_single", "is_shown", "is_fresh", "is_landing")
     _saved_last = ("u", "primal_weight")
 
     def __init__(self, s: Iterates) -> None:
@@ -56,6 +56,8 @@ class _Streams(Variables):
         self._set_steps(s)
         #: Whether the state holds T(u), or else the start; and whether no step has been taken.
         self.is_single = self.is_shown = self.is_fresh = True
+        #: Whether the next step ends the epoch, at T(u). Only there does x rest on a kink.
+        self.is_landing = False
         self._take(s, s, np.dtype(np.complex64 if work.dtype.kind == "c" else np.float32))
 
     def _set_steps(self, s: Iterates) -> None:
@@ -86,9 +88,12 @@ class _Streams(Variables):
             self._take(s, s if is_lost else u, self.work.dtype)
             if is_lost:
                 self.primal_weight.begin_epoch(self.u)
-        elif self.primal_weight.restarts(u, primal, dual):
+        elif self.is_landing:
+            self.primal_weight.restart(u, primal, dual)
             self._set_steps(s)
-            self.restarted_at = s.iteration + 1
+            self.restarted_at, self.is_landing = s.iteration + 1, False
+        else:
+            self.is_landing = self.primal_weight.is_over(u, primal, dual)
         self.is_fresh = False
 
 
@@ -114,14 +119,18 @@ class RelaxedPDA(Strategy):
 
     def step(self, s: Iterates) -> None:
         v = _Streams.of(s)
-        u, (next_x, next_y) = v.u, self._updates(v.u, v.primal_weight)
+        u, (next_x, next_y) = v.u, self._updates(v)
         primal = u.f.descend(u.x, u.At(u.y), s.tau, Reflection(u.x_bar), next_x)
         dual = u.g.ascend(u.y, u.A(u.x_bar), s.sigma, None, next_y)
         v.adapt(s, primal, dual)
 
-    def _updates(self, u: Hidden, anchor: PrimalWeight) -> tuple[Mix, Mix]:
+    def _updates(self, v: _Streams) -> tuple[Mix, Mix]:
+        u, anchor = v.u, v.primal_weight
         if not self.anchored:
-            return relax(u.x, _RELAXATION), relax(u.y, _RELAXATION)
+            rho = 1.0 if v.is_landing else _RELAXATION
+            return relax(u.x, rho), relax(u.y, rho)
+        if v.is_landing:  # by the same kernel
+            return Mix(u.x, 1.0, 0.0, 0.0, anchor.x), Mix(u.y, 1.0, 0.0, 0.0, anchor.y)
         share = 1 / (anchor.epochs.age + 2)
         return reflect_towards(u.x, anchor.x, share), reflect_towards(u.y, anchor.y, share)
 

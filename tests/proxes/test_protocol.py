@@ -1,3 +1,4 @@
+import copy
 import math
 
 import numpy as np
@@ -143,3 +144,13 @@ def test_an_argument_that_has_passed_lets_no_other_through():
         f.prox(np.ma.array(np.ones(3), mask=[0, 1, 0]), 1.0)
     with pytest.raises(ValueError, match="does not fit"):
         f._restricted((3,), np.arange(2)).prox(np.ones(3), 1.0)
+
+
+class Slotted(sp.L1):
+    __slots__ = ("note",)
+
+
+def test_a_copy_keeps_the_slots_of_a_subclass():
+    f = Slotted()
+    f.note, _ = "kept", f(np.ones(2))
+    assert copy.copy(f).note == "kept"

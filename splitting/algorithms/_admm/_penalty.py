@@ -90,6 +90,11 @@ class Penalty:
         parts = (values[at] for at in self._copies.slices)
         return [part if part.min() < part.max() else float(part[0]) for part in parts]
 
+    @property
+    def has_collapsed(self) -> bool:
+        """Whether ρ has lost half the digits of double precision, as it does along a ray."""
+        return self.rho < 1e-8 * self._first
+
     def begin(self, z: Array, y: Array, before: Penalty | None) -> None:
         """Measure the first changes from here, and take over from the solve `before` on a path."""
         if before and before.scale.shape == self.scale.shape:

@@ -77,7 +77,7 @@ class ADMMVariables(Variables):
             sum(term.space.total(at.stop - at.start) for term, at in copies.parts)
         )
         curved = any(t.traits.curved or t.hessian or t.h.lipschitz for t in work.terms)
-        is_damped = all(self.penalty.by_entry) or work.any_rank(curved)
+        self._is_damped = is_damped = all(self.penalty.by_entry) or work.any_rank(curved)
         first = "anderson" if is_damped or self._memory == LONG_MEMORY else "anchor"
         #: One while the penalties adapt, and one from then on.
         self._accelerations = [self._new(acceleration or own, alpha) for own in (first, "anchor")]
@@ -116,7 +116,9 @@ class ADMMVariables(Variables):
         if not self.copies.size:
             return
         epochs, is_settled = self._epochs, self._epochs.is_settled
-        acceleration, scaled = self._accelerations[is_settled], self._root * d
+        # Anderson's jumps would blur the ray along which x runs away.
+        is_anchored = is_settled or (self.penalty.has_collapsed and not self._is_damped)
+        acceleration, scaled = self._accelerations[is_anchored], self._root * d
         self._recent.append(r := self.copies.norm(scaled))
         # Epochs are short while single entries adapt.
         share = 0.02 if any(self.penalty.by_entry) and not is_settled else 0.36

@@ -78,16 +78,24 @@ class PrimalWeight:
 
     def restarts(self, s: Iterates, primal: float, dual: float) -> bool:
         """Count a step whose proxes returned these moves. Say whether it ended an epoch."""
-        primal, dual, epochs = self._work.X.total(primal), self._work.Y.total(dual), self.epochs
-        is_over = epochs.is_over(math.sqrt(primal + dual), s.iteration - self._began)
-        if not (is_over or self._must_halve) or not epochs.is_long_enough:
-            return False
-        self._log_weights += epochs.age * np.log([*self.weights, math.e])
-        self._work.cache.log_weights = self._log_weights
-        if not epochs.is_settled:
-            self._update(s, self._overshoots(s, primal, dual))
+        if is_over := self.is_over(s, primal, dual):
+            self.restart(s, primal, dual)
+        return is_over
+
+    def is_over(self, s: Iterates, primal: float, dual: float) -> bool:
+        """Count such a step, and say whether the epoch should end."""
+        r = math.sqrt(self._work.X.total(primal) + self._work.Y.total(dual))
+        is_over = self.epochs.is_over(r, s.iteration - self._began)
+        return (is_over or self._must_halve) and self.epochs.is_long_enough
+
+    def restart(self, s: Iterates, primal: float, dual: float) -> None:
+        """End the epoch with such a step."""
+        work = self._work
+        self._log_weights += self.epochs.age * np.log([*self.weights, math.e])
+        work.cache.log_weights = self._log_weights
+        if not self.epochs.is_settled:
+            self._update(s, self._overshoots(s, work.X.total(primal), work.Y.total(dual)))
         self.begin_epoch(s)
-        return True
 
     def adapts(self, s: Iterates, primal: float, dual: float) -> bool:
         """Do `restarts`, for a method that needs no epochs once ω has settled."""

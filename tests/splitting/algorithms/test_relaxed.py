@@ -133,3 +133,8 @@ def test_a_float32_solve_that_stalls_goes_on_with_the_line_search():
     result = sp.solve(denoising((IMAGE + 300).astype("f4")), tol=1e-7)
     assert result.status == "precision"
     assert result.backtracks
+
+
+def test_an_epoch_ends_where_x_rests_on_its_kinks():
+    result = sp.solve(sp.L1(center=IMAGE + 1e6) + sp.TV(0.5), tol=1e-3, max_iter=2000)
+    assert (result.algorithm, result.status) == ("relaxed pda", "converged")

@@ -45,3 +45,7 @@ def test_the_judge_sees_a_false_claim():
     for field in ("objective", "bound"):
         assert case.faults(sp.Result(**vars(result) | {field: getattr(result, field) + shift}))
     assert case.faults(sp.Result(**vars(result) | {"status": "infeasible"}))
+
+
+def test_admm_finds_the_ray_of_a_small_unbounded_sum():
+    assert Case(140).solve("admm", max_iter=500).status == "unbounded"
