@@ -93,7 +93,7 @@ class Penalty:
     @property
     def has_collapsed(self) -> bool:
         """Whether ρ has lost half the digits of double precision, as it does along a ray."""
-        return self.rho < 1e-8 * self._first
+        return bool(self.rho < 1e-8 * self._first)
 
     def begin(self, z: Array, y: Array, before: Penalty | None) -> None:
         """Measure the first changes from here, and take over from the solve `before` on a path."""

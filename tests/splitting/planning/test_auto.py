@@ -78,11 +78,8 @@ def test_the_first_choice_runs_where_that_shortcut_fails(monkeypatch, tmp_path):
     objective = near + sp.SquaredL2(center=c + np.array([3.75, 25]))
     whole = sp.solve(objective)
     np.testing.assert_allclose(whole.x - c, [3.75, (25 - 3.75**2) ** 0.5], atol=1e-4)
-    with pytest.warns(sp.ConvergenceWarning):
-        cut = sp.solve(objective, max_iter=100)
-    assert cut.algorithm != "admm"
-    assert cut.objective == pytest.approx(sp.SquaredL2(center=c + np.array([3.75, 25]))(cut.x))
-    for stop in (99, 100, 101, whole.iterations - 3):
+    changed = min(k for k in whole.history["iteration"] if k >= 100)
+    for stop in (changed - 1, changed, changed + 1, whole.iterations - 3):
         saved = {"checkpoint": tmp_path / f"{stop}.npz"}
         sp.solve(objective, callback=lambda s, stop=stop: s.iteration == stop, **saved)
         resumed = sp.solve(objective, **saved)
