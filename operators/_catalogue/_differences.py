@@ -39,6 +39,7 @@ from operators._runtime import (
 
 #: An axis cuts the runs short if its samples and its lines lie closer together than this.
 _CLOSE = 16, TILE
+#: The arguments of a kernel that come before those of its sink.
 _OWN = 6
 
 

@@ -46,16 +46,16 @@ def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
 
 
 def for_a_small_problem(work: Workspace) -> str | None:
-    """Return a reason for ADMM, if its steps cost little more than cheap ones and x is no image."""
-    is_image = len(work.A.in_shape) > 1 and any(block.B.traits.even for block in work.blocks)
-    if applies(work) and _is_small(work) and not is_image and (name := _cheaper(work, _UNDAMPED)):
+    """Return a reason for ADMM, if its steps cost little more than cheap ones."""
+    if applies(work) and _is_small(work) and (name := _cheaper(work, _UNDAMPED)):
         return f"it is so small that a step with {name} costs little more than its calls"
     return None
 
 
 def _is_small(work: Workspace) -> bool:
-    """Say whether an iteration is mostly calls."""
-    return work.iteration_cost < 4 * STEP and not work.Y.label
+    """Say whether an iteration is mostly calls. On an image ADMM would save too few of them."""
+    is_image = len(work.A.in_shape) > 1 and any(block.B.traits.even for block in work.blocks)
+    return work.iteration_cost < 4 * STEP and not (is_image or work.Y.label)
 
 
 def after_a_check(work: Workspace, iteration: int, left: float, spent: float) -> str | None:

@@ -54,7 +54,7 @@ class _Streams(Variables):
         self.primal_weight = PrimalWeight(s, work, norms)
         self._overlap = _overlap(work, self.primal_weight.norms)
         self._set_steps(s)
-        #: Whether the state holds T(u), or else the start; and whether no step has been taken.
+        #: Whether u is in single precision, the state is up to date, and no step has been taken.
         self.is_single = self.is_shown = self.is_fresh = True
         #: Whether the next step ends the epoch, at T(u). Only there does x rest on a kink.
         self.is_landing = False

@@ -84,8 +84,10 @@ class ADMMVariables(Variables):
         self._epochs = Epochs(is_fixed=bool(rho) or work.has_denoiser)
         #: The length of w at the start of the epoch, and the iteration of the last check.
         self._size, self._checked = 0.0, s.iteration + 50
-        #: The last lengths of d, where a set couples entries.
-        couples = any(t.traits.finite is False and not t.traits.entrywise for t in work.blocks)
+        #: The last lengths of d, where x may miss a set and some set couples entries.
+        sets = [term for term in work.terms if term.traits.finite is False]
+        may_miss = any(term is not work.terms[0] for term in sets)
+        couples = may_miss and not all(term.traits.entrywise for term in sets)
         self._recent = deque[float](maxlen=10 * work.any_rank(couples))
         # An epoch pays for the factorisation that ends it.
         algebra = method.system.product_cost + method.cost.solve
