@@ -12,6 +12,7 @@ from operators._runtime import LOCAL, DType, work_like
 from proxes._inexact._metric import EUCLIDEAN
 from proxes._prox import Mix, Reflection
 from splitting._state import Iterates, Variables, Workspace
+from splitting._state._summand import adjoint_sum
 from splitting.algorithms._rules._hidden import Hidden
 from splitting.algorithms._rules._primal_weight import PrimalWeight
 from splitting.algorithms._rules._updates import extrapolate, reflect_towards, relax
@@ -114,8 +115,6 @@ class RelaxedPDA(Strategy):
 
     def start(self, s: Iterates) -> None:
         _Streams(s)
-        s.f.stop_measuring()
-        s.g.stop_measuring()
 
     def step(self, s: Iterates) -> None:
         v = _Streams.of(s)
@@ -139,7 +138,9 @@ class RelaxedPDA(Strategy):
         if not v.is_shown:
             s.x[...], s.y[...] = v.u.x, v.u.y
             x_bar = v.u.x_bar if v.u.x_bar.dtype == s.x.dtype else work_like(s.x)
-            s.f.descend(s.x, s.At(s.y), s.tau, s.x, extrapolate(x_bar, 1.0))
+            # Term by term, as the checks do it, so that less must be compiled.
+            Aty = adjoint_sum(v.work.blocks, v.work.layout.split(s.y.ravel()), s.x)
+            s.f.descend(s.x, Aty, s.tau, s.x, extrapolate(x_bar, 1.0))
             s.g.ascend(s.y, s.A(x_bar), s.sigma, s.y)
             v.is_shown = True
 
