@@ -1,6 +1,7 @@
 """What each rank of the `ranks` benchmark runs."""
 
 import functools
+import gc
 
 import numpy as np
 from mpi4py import MPI
@@ -16,8 +17,11 @@ def work(spread, n=256):
     objective = sp.SquaredL2(center=b) + sp.TV(0.1)
     problem = slabs.distribute(objective) if spread else objective
     solve = functools.partial(sp.solve, problem, tol=0, check_every=100)
-    short = min(solve(max_iter=10).seconds for _ in range(2))  # the first loads the kernels
-    result = solve(max_iter=70)
+    seconds = []
+    for count in (10, 10, 70):  # the first loads the kernels
+        result = None
+        gc.collect()  # so that the peak is that of one solve
+        seconds.append((result := solve(max_iter=count)).seconds)
     peak = MPI.COMM_WORLD.allreduce(peak_bytes(), MPI.MAX)
     if MPI.COMM_WORLD.rank == 0:
-        print((result.seconds - short) / 60, peak, result.objective)
+        print((seconds[2] - seconds[1]) / 60, peak, result.objective)

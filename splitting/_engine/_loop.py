@@ -102,8 +102,8 @@ class Run:
         self.policy.show()
         if checkpoint and status != "diverged" and not self.work.any_rank(not self._is_whole):
             checkpoint.save()
-        if status in ("converged", "settled") and settings.callback is None:
-            self.work.variables = None  # the search for a bound can use their memory
+        if settings.callback is None:
+            self.work.variables = None  # the last check and the next solve can use their memory
         with sparing_memory():
             return self._result(*self.monitor.close(status, self.seconds, self.policy.advice()))
 

@@ -13,7 +13,7 @@ from splitting.algorithms._rules._mirror import from_original
 
 #: A step whose square is this many times that of a rounding needs double precision. Each iteration
 #: adds one, as roundings add up, so that no run can stall in single precision.
-_ROUNDINGS = 100  # fitted: large, against 0
+_ROUNDINGS = 100
 
 
 class Hidden(Iterates):
