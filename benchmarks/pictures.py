@@ -2,6 +2,7 @@
 
 import functools
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 from skimage import color, data
@@ -11,6 +12,7 @@ import splitting as sp
 from benchmarks import scenes
 from benchmarks.timing import head, in_new_process, medians, ms, one_thread, quietly, row
 from examples.workloads import cameraman, noisy_cameraman, psnr
+from proxes._catalogue._tv_chains import Chains
 
 PHOTOGRAPH = """import numpy as np, splitting as sp
 from skimage.data import astronaut
@@ -70,12 +72,17 @@ def holes():
 
 
 def chains():
-    head("anisotropic TV, 512², tol = 1e-4", "auto", "time", "halpern", "speed")
-    for weight in 0.1, 0.5, 2.0:
+    def solve(objective, pays):
+        with mock.patch.object(Chains, "pay", lambda *_: pays):
+            return sp.solve(objective, tol=1e-4)
+
+    methods = "chains of exact proxes", "anchored pda"
+    head("anisotropic TV, 512², tol = 1e-4", *methods, "the chains' speed")
+    for weight in 0.5, 2.0, 8.0:
         objective = sp.SquaredL2(center=noisy_cameraman()) + sp.TV(weight, isotropic=False)
-        jobs = {n: functools.partial(sp.solve, objective, n, tol=1e-4) for n in ("auto", "halpern")}
-        name, (ours, plain) = jobs["auto"]().algorithm, medians(jobs, 3).values()
-        row(f"weight {weight:g}", name, ms(ours), ms(plain), f"{plain / ours:.1f}×")
+        jobs = {pays: functools.partial(solve, objective, pays) for pays in (True, False)}
+        chained, plain = medians(jobs, 3).values()
+        row(f"weight {weight:g}", ms(chained), ms(plain), f"{plain / chained:.1f}×")
 
 
 def memory():

@@ -14,7 +14,7 @@ from splitting._cli._room import available, size
 #: The peak of a whole run under "auto", in arrays as large as the image, for 1, 2 and 3 axes:
 #: without a blur, and with one. They are measured. Each further axis adds as much as the third.
 _ARRAYS = {
-    "tv": ((16, 20, 24), (30, 26, 29)),
+    "tv": ((16, 21, 24), (30, 26, 29)),
     "spline": ((23, 24, 28), (34, 34, 38)),
     "tgv": ((43, 72, 101), (45, 78, 110)),
 }
