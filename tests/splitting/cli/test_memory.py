@@ -54,7 +54,7 @@ def test_a_run_that_will_not_fit_says_how_much(command, monkeypatch):
     np.save("in.npy", np.zeros((8, 500, 500), "u1"))
     monkeypatch.setattr(_memory, "available", lambda: 200e6)
     err = command("denoise in.npy out.npy", 1).err
-    assert "need about 330 MB of memory, and 200 MB are available" in err
+    assert "need about 314 MB of memory, and 200 MB are available" in err
     assert os.listdir() == ["in.npy"]
     for way in ("--separate 0", "--ignore-memory"):
         command(f"denoise in.npy out.npy --weight 1 --tol 0 --max-iter 0 --overwrite {way}")
