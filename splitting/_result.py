@@ -13,7 +13,8 @@ from splitting._plot import plotted
 class ConvergenceWarning(UserWarning):
     """A solve with a positive `tol` ended without reaching it.
 
-    A solve that diverges or is interrupted also gives it, whatever its `tol`.
+    A solve that diverges or is interrupted also gives it, whatever its `tol`. So does one that
+    finds a function whose prox contradicts its value.
 
     Examples:
         >>> import warnings
@@ -33,7 +34,7 @@ class Result:
         y: the dual point. At a solution, y ∈ ∂g(Ax) and −A*y ∈ ∂f(x).
         status: "converged", "settled", "max_iter", "max_time", "callback", "interrupted",
             "precision", "diverged", "infeasible" or "unbounded"; with a denoiser, "fixed_point" or
-            "stalled".
+            "stalled"; and "inconsistent" if a function's prox contradicts its value.
         message: what the status means, and what may help. For "converged" it starts with
             "proved" or "estimated".
         algorithm: the name of the algorithm that ran, which is how "auto" tells its choice.

@@ -130,7 +130,7 @@ def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
     if warm_start:
         warm_start.keep(run.state, run.policy, result.status)
     fell_short = settings.tol and not result.converged and result.status != "callback"
-    if fell_short or result.status in ("diverged", "interrupted"):
+    if fell_short or run.monitor.fault or result.status in ("diverged", "interrupted"):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,9 @@ from proxes._calculus._wrapper import rounding
 from proxes._catalogue._affine import AffineSet
 from proxes._catalogue._entrywise_sets import Point
 from proxes._catalogue._linear import Linear
+from proxes._catalogue._norms import L1Ball
 from proxes._catalogue._quadratic import Quadratic
+from proxes._catalogue._singular import NuclearBall
 from proxes._catalogue._squared_l2 import SquaredL2
 from proxes._catalogue._tv import TV
 from proxes._numerics import double_copy, length
@@ -39,9 +42,10 @@ def from_pyproximal(f: Any) -> Function:
     """Return a `ProxOperator` of PyProximal as a `Function`.
 
     It is handed flat arrays, and the True and False of an indicator become 0 and inf, inside
-    stacks and sums too. `f.H` becomes the conjugate. `TV`, `AffineSet`, and `L2` or `Quadratic`
-    of an operator stop their inner solvers early, so ours stand in for them. Any other prox is
-    taken as exact. With a chain, or a function that is not convex, a solve seeks a fixed point.
+    stacks and sums too. `f.H` becomes the conjugate. `TV`, `AffineSet`, `Sum`, `L1Ball`,
+    `NuclearBall`, and `L2` or `Quadratic` of an operator stop their inner solvers early, so ours
+    stand in for them. A solve tests any other prox against its value. With a chain, or a function
+    that is not convex, it seeks a fixed point.
 
     Args:
         f: an instance of a `ProxOperator`.
@@ -73,6 +77,12 @@ def _stand_in(f: Any) -> Function | None:
     name = _name(f)
     if name == "TV":
         return _Shaped(TV(f.sigma), tuple(f.dims), name)
+    if name == "L1Ball":
+        return L1Ball(f.radius)
+    if name == "NuclearBall":
+        return _Shaped(NuclearBall(f.radius), tuple(f.dims), name)
+    if name == "Sum":
+        return functools.reduce(operator.add, map(from_pyproximal, f.ops))
     if name not in ("AffineSet", "L2", "Quadratic") or f.Op is None or f.b is None:
         return None
     A = as_operator(f.Op, f.Op.shape[1], f.Op.shape[0])
@@ -112,28 +122,56 @@ class _Member:
     An indicator has the value `outside` off its set. It lists itself and its members in `everyone`.
     """
 
-    def __init__(self, f: Any, outside: float, everyone: list[_Member]) -> None:
+    def __init__(self, f: Any, shape: Shape, outside: float, everyone: list[_Member]) -> None:
         self.name, self.ours, self._outside = _name(f, ("__call__",)), _stand_in(f), outside
-        inner = functools.partial(_Member, outside=outside, everyone=everyone)
+        inner = functools.partial(_Member, shape=shape, outside=outside, everyone=everyone)
         is_open = self.name and not self.ours  # a user's own value knows what its members return
         self._f = with_members(f, "proxdual", inner) if is_open else f
-        self.hasgrad = getattr(f, "hasgrad", False)
+        # This one finds its groups in the axes of its argument.
+        self._shape = shape if self.name == "L21_plus_L1" else None
+        self.hasgrad = _has_gradient(f)
         #: By how much an entry of its prox may be off, if that is found by bisection.
         self.miss = 1e-7 * ("Simplex" in self.name)
         everyone.append(self)
 
     def __call__(self, x: Array) -> float:
+        f = self._f
         if self.ours:
             return self._outside if (value := self.ours(x)) == math.inf else value
-        if isinstance(value := self._f(x), bool | np.bool_):
+        if self.name in ("Nuclear", "SingularValuePenalty"):  # they take XᵀX of a complex X too
+            values = np.linalg.svd(x.reshape(f.dim), compute_uv=False)
+            if self.name == "Nuclear":
+                return float(np.sum(np.ravel(f.sigma)[: values.size] * values))
+            return float(f.penalty(values))
+        if isinstance(value := f(self._shaped(x)), bool | np.bool_):
             return 0.0 if value else self._outside
         return float(np.real(value))
 
     def prox(self, x: Array, tau: Step) -> Array:
-        return (self.ours or self._f).prox(x, tau)
+        return _like(x, (self.ours or self._f).prox(self._shaped(x), tau))
 
     def proxdual(self, x: Array, tau: Step) -> Array:
-        return self.ours.conjugate().prox(x, tau) if self.ours else self._f.proxdual(x, tau)
+        prox = self.ours.conjugate().prox if self.ours else self._f.proxdual
+        return _like(x, prox(self._shaped(x), tau))
+
+    def grad(self, x: Array) -> Array:
+        return _like(x, self._f.grad(x))
+
+    def _shaped(self, x: Array) -> Array:
+        return x.reshape(self._shape) if self._shape and x.size == math.prod(self._shape) else x
+
+
+def _has_gradient(f: Any) -> bool:
+    """The `grad` of the base class is that of the Moreau envelope, whatever `hasgrad` says."""
+    owner = next((kind for kind in type(f).__mro__ if "grad" in vars(kind)), None)
+    is_own = owner is not None and owner.__name__ != "ProxOperator"
+    return is_own and getattr(f, "hasgrad", False) and getattr(f, "qgrad", True)
+
+
+def _like(x: Array, result: Array) -> Array:
+    """Return a result in the shape of x, and real if x is: an FFT leaves it complex."""
+    result = np.broadcast_to(np.ravel(result), x.size).reshape(x.shape)
+    return np.array(result if x.dtype.kind == "c" else result.real)
 
 
 class PyProximal(Builtin):
@@ -141,35 +179,39 @@ class PyProximal(Builtin):
 
     def __init__(self, f: Any) -> None:
         members: list[_Member] = []
-        self._f, self._strict, self._lenient = f, _Member(f, math.inf, members), _Member(f, 0.0, [])
-        self._miss = max(member.miss for member in members)
+        _Member(f, (), math.inf, members)
+        self._f, self._miss = f, max(member.miss for member in members)
         self._names = {member.name for member in members}
-        self._proximal = self._strict if any(member.ours for member in members) else f
-        # Without `hasgrad`, a member's `grad` is that of its Moreau envelope.
         self._has_gradient = all(member.hasgrad for member in members)
+        self._wrapped: dict[tuple[Shape, float], _Member] = {}
+
+    def _member(self, shape: Shape, outside: float = math.inf) -> _Member:
+        if (shape, outside) not in self._wrapped:
+            self._wrapped[shape, outside] = _Member(self._f, shape, outside, [])
+        return self._wrapped[shape, outside]
 
     def _describe(self) -> Traits:
         has_value, convex = map(self._names.isdisjoint, (_WITHOUT_VALUE, _NOT_CONVEX))
-        own = replace(super()._describe(), finite=None, cofinite=None)
+        own = replace(super()._describe(), finite=None, cofinite=None, builtin=False)
         return replace(own, has_value=has_value, convex=convex)
 
     def _value(self, x: Array) -> float:
         if self._names & _WITHOUT_VALUE:
             raise NotImplementedError(f"{self!r} has no value: it holds a chain or a conjugate")
-        if (value := self._strict(x.flatten())) != math.inf or not np.isfinite(x).all():
+        if (value := self._member(x.shape)(x.flatten())) != math.inf or not np.isfinite(x).all():
             return value
         # Some of its membership tests refuse their own projections, by round-off.
         allowed = rounding(x) + self._miss * math.sqrt(x.size)
         is_near = length(self._prox(double_copy(x), SHORT_STEP) - x) <= allowed
-        return self._lenient(x.flatten()) if is_near else math.inf
+        return self._member(x.shape, outside=0.0)(x.flatten()) if is_near else math.inf
 
     def _prox(self, v: Array, step: Step) -> Array:
-        return np.array(self._proximal.prox(v.flatten(), step)).reshape(v.shape)
+        return self._member(v.shape).prox(v.flatten(), step).reshape(v.shape)
 
     def _gradient(self, x: Array) -> Array:
         if not self._has_gradient or self._names & _WITHOUT_VALUE:
             return super()._gradient(x)
-        return np.reshape(self._f.grad(x.flatten()), x.shape)
+        return self._member(x.shape).grad(x.flatten()).reshape(x.shape)
 
     def __repr__(self) -> str:
         return f"pyproximal.{type(self._f).__name__}"

@@ -11,6 +11,7 @@ from operators._runtime import LOCAL, Array, DType
 from proxes import Function
 from proxes._base import Step
 from proxes._calculus._terms import Term
+from proxes._calculus._wrapper import rounding
 from proxes._numerics import length
 
 
@@ -50,7 +51,9 @@ def recognised(term: Term, dtype: DType) -> Function:
         once = np.array(h.prox(v.copy(), 1.0))
         if (value := h(once.copy())) and not math.isnan(value):  # v was outside the domain
             return h
-        moves = length(once - h.prox(once.copy(), 1.0)) > 1e-3 * length(v - once) > 0
+        moves = length(once - h.prox(once.copy(), 1.0)) > 1e-3 * length(v - once) + 100 * rounding(
+            v
+        )
     except NotImplementedError:
         return _Denoiser(term)
     except (ArithmeticError, ValueError):  # it need not survive such an argument

@@ -10,6 +10,7 @@ import numpy as np
 from operators._runtime import Array
 from splitting._state import Iterates
 from splitting._stopping._check import OptimalityCheck
+from splitting._stopping._consistency import inconsistency
 from splitting._stopping._history import History
 from splitting._stopping._infeasibility import InfeasibilityDetector
 from splitting._stopping._projection import projected_bound
@@ -34,7 +35,10 @@ MESSAGES = {
     "fixed_point": "x is a fixed point, which need not minimise anything",
     "settled": "x has settled",
     "stalled": "the iterates do not settle, as with many denoisers: raise tol",
+    "inconsistent": "x need not be a minimum",
 }
+#: These statuses say only why the run has ended. The others make a claim about the problem.
+_CUT_SHORT = "max_iter", "max_time", "callback", "interrupted"
 
 
 class Monitor:
@@ -53,6 +57,8 @@ class Monitor:
         self._passed = math.inf
         #: x and y, if the answer is that point and not the iterate.
         self.answer: list[Array] = []
+        #: What is wrong with a term that is not ours, and when a stalled run may next ask that.
+        self.fault, self._next_test = "", 0
 
     @property
     def is_current(self) -> bool:
@@ -87,15 +93,23 @@ class Monitor:
             return "diverged" if math.isnan(report.objective) else None
         if report.error <= self._tol or self._state.iteration >= 2 * self._passed:
             return "converged"
-        stalls = progress.is_exhausted or self._stalls(report)
+        is_flat = self._is_flat()
+        if is_flat and self._state.iteration >= self._next_test:
+            self._next_test = 2 * self._state.iteration
+            self.fault = inconsistency(self.check, self._state.x, self._state.y, self.history)
+        if self.fault:
+            return "inconsistent"
+        stalls = progress.is_exhausted or (is_flat and self._is_round_off(report))
         return self.detector.verdict(self.history) or ("precision" if stalls else None)
 
-    def _stalls(self, report: Report) -> bool:
-        """Say whether the second half of the run has gained nothing, because of round-off."""
-        (before, since), (high, low) = map(self.history.least, ("error", "objective"))
-        is_flat = report.error < 1 and since >= 0.9 * before
-        is_long = self._state.iteration >= self._earliest_stall
-        return is_long and is_flat and self.check.is_round_off(report, fall=high - low)
+    def _is_flat(self) -> bool:
+        """Say whether the second half of the run has gained nothing."""
+        before, since = self.history.least("error")
+        return self._state.iteration >= self._earliest_stall and since >= 0.9 * before
+
+    def _is_round_off(self, report: Report) -> bool:
+        high, low = self.history.least("objective")
+        return report.error < 1 and self.check.is_round_off(report, fall=high - low)
 
     def has_settled(self, report: Report) -> bool:
         """Say whether x is within `xtol` of its limit, and meets its constraints as closely."""
@@ -134,12 +148,27 @@ class Monitor:
             thorough = status != "interrupted" or not self._work.inexact
             self.measure(seconds, Progress(), thorough)
         status, notes = self._outcome(status, self.history.report)
+        if status != "diverged" and self._finds_fault():
+            hint = "test it with splitting.testing, or raise tol if it is meant to be approximate"
+            status = status if status in _CUT_SHORT else "inconsistent"
+            return status, f"{MESSAGES[status]}; {self.fault}; {hint}"
         if status in ("settled", "max_iter", "max_time") and self.settling.distance < math.inf:
             distance = f"{self.settling.distance:.2g}"
             notes.insert(1, f"the relative distance of x from its limit is about {distance}")
         if status in ("max_iter", "max_time"):
             notes.append(self.detector.suspicion(self.history) or self._outlook(status, advice))
         return status, "; ".join(notes).removesuffix("; ")
+
+    def _finds_fault(self) -> bool:
+        """Test the terms that are not ours at the answer, and withdraw bounds that rest on them."""
+        if not (self.fault or self._work.has_denoiser):
+            x, y = self.answer or (self._state.x, self._state.y)
+            self.fault = inconsistency(self.check, x, y, self.history)
+        if self.fault or not all(term.traits.convex for term in self._work.terms):
+            for row in self.history.rows:
+                row |= {"gap": math.nan, "bound": math.nan}
+            self.detector.ray = None if self.fault else self.detector.ray
+        return bool(self.fault)
 
     def _outcome(self, status: str, report: Report) -> tuple[str, list[str]]:
         if math.isnan(report.objective):
@@ -172,7 +201,7 @@ class Monitor:
             measure = "error against result.bound" if report.violation else "duality gap"
             reached = f"proved: the relative {measure} is {error}"
         if not all(term.traits.convex for term in self._work.terms):
-            return "fixed_point", ["a term is not convex, so x need not be a minimum", reached]
+            return "fixed_point", ["a term is not convex, so x need not be a minimum"]
         return "converged", [reached]
 
     def _outlook(self, limit: str, advice: str) -> str:

@@ -80,6 +80,13 @@ class TermAtPoint:
         products *= self._inside
         return abs(self.value) + 2 * norm * space.norm(products)
 
+    def visible_step(self, y: Array, step: Step) -> Step:
+        """Lengthen a step along y that round-off would swallow. With y = 0, any step will do."""
+        norm = self.term.space.norm
+        size, scale = norm(self.inside), norm(y) / epsilon(self._x.dtype) ** 0.75
+        shortest = size / scale if scale else size**2 / (abs(self.value) or math.inf)
+        return np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))
+
     def tangent(self, y: Array, step: Step, eps: float) -> tuple[Array, float]:
         """Return a subgradient p and a height with h(z) ≥ height + ⟨p, z − inside⟩ for all z.
 
@@ -95,11 +102,7 @@ class TermAtPoint:
             conjugate, product = term.conjugate_value(p), np.zeros_like(x)
             term.add_adjoint(p, product)
             return p, term.B.X.inner(product, x) - conjugate
-        at = self.inside
-        # A step that round-off swallows would show nothing of h. With y = 0, any step will do.
-        size, scale = space.norm(at), space.norm(y) / epsilon(at.dtype) ** 0.75
-        shortest = size / scale if scale else size**2 / (abs(self.value) or math.inf)
-        step = np.maximum(step, shortest) if np.ndim(step) else float(max(step, shortest))
+        at, step = self.inside, self.visible_step(y, step)
         if is_exact or (traits.has_conjugate and not traits.has_value):
             # This plane lies below h whatever the round-off of the prox.
             p = at.copy() if self.excess is None else at + self.excess
