@@ -4,7 +4,7 @@ from operators._algebra._blocks import Stack
 from operators._algebra._columns import BlockMatrix, HStack, blocks
 from operators._algebra._convert import FunctionOperator, as_operator
 from operators._algebra._frames import TightFrame
-from operators._algebra._shaping import Along, Broadcast, Reshape
+from operators._algebra._shaping import Along, Broadcast, Reshape, Transpose
 from operators._base import LinearOperator
 from operators._catalogue._convolution import Convolution
 from operators._catalogue._diagonal import Diagonal, Identity
@@ -38,6 +38,7 @@ __all__ = [
     "Stack",
     "SymmetrizedGradient",
     "TightFrame",
+    "Transpose",
     "Wavelet",
     "as_operator",
     "blocks",

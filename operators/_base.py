@@ -109,7 +109,7 @@ class Algebra:
     scaled: Callable[[complex, LinearOperator], LinearOperator]
     sum: Callable[[LinearOperator, LinearOperator], LinearOperator]
     composition: Callable[[LinearOperator, LinearOperator], LinearOperator]
-    as_operator: Callable[[object], LinearOperator]
+    as_operator: Callable[..., LinearOperator]
     estimate_norm: Callable[[LinearOperator], tuple[float, float]]
 
 
@@ -170,7 +170,7 @@ class LinearOperator(ABC):
             return algebra.composition(self, algebra.as_operator(x))
         if x.shape != tuple(self.in_shape):
             fault = f"x has shape {x.shape}, but shape {tuple(self.in_shape)} is needed"
-            raise ValueError(fault + mending(x.shape, tuple(self.in_shape)))
+            raise ValueError(fault + mending(x.shape, tuple(self.in_shape), "x"))
         return self._image(x)
 
     def __rmatmul__(self, other: object) -> LinearOperator:
@@ -195,7 +195,10 @@ class LinearOperator(ABC):
     def __mul__(self, factor: complex) -> LinearOperator:
         factor = unwrapped(factor)
         if not isinstance(factor, numbers.Complex):
-            raise TypeError("an operator is multiplied by a number: use @ to apply or compose it")
+            raise TypeError(
+                "an operator is multiplied by a number: Diagonal(weights) @ A weighs its entries, "
+                "and @ applies or composes it"
+            )
         return algebra.scaled(factor, self)
 
     __rmul__ = __mul__
@@ -261,6 +264,8 @@ class LinearOperator(ABC):
     @functools.cached_property
     def _norm_range(self) -> tuple[float, float]:
         """A proved lower bound on the norm, and the value of `norm`."""
+        if 0 in self.out_shape and self._traits.range is LOCAL:
+            return 0.0, 0.0
         return self._traits.known_norm or self._measure_norm()
 
 
@@ -310,6 +315,8 @@ class Builtin(LinearOperator, Fixed):
     def _apply(self, value: Array, name: str, shape: Shape, out_shape: Shape) -> Array:
         array = require_shape(as_array(value, name, finite=False), shape, name)
         out = np.empty(out_shape, working_dtype(kinds_of(array) | self._traits.kinds))
+        if not out.size:
+            return out
         action = self._prepare(out.dtype, name == "y", 1.0)
         action.into(array.astype(out.dtype, copy=False).ravel(), out.ravel())
         return out

@@ -174,7 +174,10 @@ class Function(ABC):  # noqa: B024
 
     def __mul__(self, factor: float) -> Function:
         if not isinstance(factor := unwrapped(factor), numbers.Real):
-            raise TypeError("a function is multiplied by a number: use @ to compose it")
+            raise TypeError(
+                "a function is multiplied by a number: its constructor takes an array of weights, "
+                "and @ composes it with an operator"
+            )
         if factor < 0 and self.lipschitz == 0:
             return -self * -factor
         factor = as_number(factor, "the factor of a convex function", ends="[)")

@@ -11,16 +11,14 @@ import numpy as np
 from operators import FunctionOperator, as_operator
 from operators._algebra._prepared import Prepared
 from operators._costs import FACTORISATION
-from operators._normal import Method, Solve, System, Weights, best_method, conjugate_gradients
-from operators._runtime import LOCAL, Array, Matrix
+from operators._normal import MOST_PRODUCTS, Iterated, Method, Solve, System, Weights, best_method
+from operators._runtime import Array, Matrix
 from proxes._numerics import double, inner, length, slack
 
 #: With a diagonal of ones, an eigenvalue below this counts as 0.
 _FLAT = 1e-11
 #: The shifts whose factors are kept.
 _KEPT = 4
-#: A factorisation may cost this many products. So many may a solve without one.
-_PRODUCTS = 3000
 
 
 class Hessian:
@@ -43,20 +41,13 @@ class Hessian:
         blocks = [Prepared(as_operator(M), dtype)] if self._gram else []
         system = System(blocks, shape, dtype, None if self._gram else M)
         is_dense = isinstance(M, np.ndarray)
-        return best_method(system, math.inf if is_dense else max(FACTORISATION, _PRODUCTS * M.size))
+        most_work = math.inf if is_dense else max(FACTORISATION, MOST_PRODUCTS * M.size)
+        return best_method(system, most_work)
 
     def solver(self, added: float | Array, strict: bool = False) -> Solve:
         """Prepare solves with H + added: by factors, or by conjugate gradients to round-off."""
-        weights, system = Weights([1.0] * self._gram, added), self.method.system
-        solve = self.method.factor(weights, strict)
-
-        def iterate(r: Array) -> Array:
-            r, x = r.astype(system.dtype), np.zeros(self.size, system.dtype)
-            apply = functools.partial(system.apply, weights)
-            conjugate_gradients(apply, x, r, LOCAL, 1e-8 * length(r), _PRODUCTS, solve)
-            return x
-
-        return solve if self.method.is_direct else iterate
+        method = self.method if self.method.is_direct else Iterated(self.method)
+        return method.factor(Weights([1.0] * self._gram, added), strict)
 
     @functools.cached_property
     def _diagonal(self) -> Array:

@@ -61,7 +61,7 @@ def ratio(a: float | Array, b: float | Array) -> Array:
 
 def least_positive(weight: float | Array) -> float:
     """Return the least entry above 0, or else 0."""
-    return float(np.min(weight, where=weight > 0, initial=np.max(weight)))
+    return float(np.min(weight, where=weight > 0, initial=np.max(weight, initial=0)))
 
 
 def at_kinks(where: Array, elsewhere: float | Array = 0.0) -> Array:

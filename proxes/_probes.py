@@ -31,7 +31,7 @@ def nearest(f: Function, x: Array) -> Array:
 def conjugate_nearest(f: Function, p: Array) -> Array:
     """Project onto the domain of f*."""
     # Moreau's identity divides p by the step, and that must fit the dtype.
-    longer = float(np.abs(p).max()) / FAR if p.dtype.char in "fF" else 0.0
+    longer = float(np.abs(p).max(initial=0)) / FAR if p.dtype.char in "fF" else 0.0
     return np.asarray(f._conjugate_prox(p.copy(), max(SHORT_STEP, longer)))
 
 

@@ -58,16 +58,19 @@ def check_place(
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str], *, overwrite: bool = True) -> Iterator[BinaryIO]:
+def atomic_write(
+    path: str | os.PathLike[str], *, overwrite: bool = True, keep: bool = True
+) -> Iterator[BinaryIO]:
     """Yield a binary stream whose content becomes `path` when the block ends without an error.
 
     Until then `path` is untouched. A symbolic link is written through. A replaced file keeps its
     permissions and a new one follows the umask. Without `overwrite`, a file that exists when the
-    block ends is kept and FileExistsError is raised.
+    block ends stays, and FileExistsError is raised. With `keep`, whole content that cannot take
+    its name is left beside it, and the error says where.
     """
-    target = Path(os.path.realpath(path))
+    target, token = Path(os.path.realpath(path)), secrets.token_hex(8)
     # Not derived from the target's name, which may already be as long as a name can be.
-    draft = target.with_name(f".splitting-{secrets.token_hex(8)}.tmp")
+    draft, is_spared = target.with_name(f".splitting-{token}.tmp"), False
     try:
         with open(draft, "xb") as stream:
             with suppress(OSError):  # Nothing to replace, or a file system without permissions.
@@ -75,13 +78,19 @@ def atomic_write(path: str | os.PathLike[str], *, overwrite: bool = True) -> Ite
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        if overwrite:
-            os.replace(draft, target)
-        else:
-            _publish_new(draft, target)
+        try:
+            (os.replace if overwrite else _publish_new)(draft, target)
+        except OSError as error:  # On Windows, another program may hold the target open.
+            if not (is_spared := keep):
+                raise
+            with suppress(OSError):
+                draft = draft.rename(target.with_name(f"splitting-{token}{target.suffix}"))
+            cause = f"{error.strerror or error}; the result is kept as {str(draft)!r}"
+            raise type(error)(error.errno, cause) from error
     finally:
-        with suppress(OSError):
-            draft.unlink()
+        if not is_spared:
+            with suppress(OSError):
+                draft.unlink()
     _sync_folder(target.parent)
 
 

@@ -33,8 +33,8 @@ class Result:
         x: the primal point.
         y: the dual point. At a solution, y ∈ ∂g(Ax) and −A*y ∈ ∂f(x).
         status: "converged", "settled", "max_iter", "max_time", "callback", "interrupted",
-            "precision", "diverged", "infeasible" or "unbounded"; with a denoiser, "fixed_point" or
-            "stalled"; and "inconsistent" if a function's prox contradicts its value.
+            "out_of_memory", "precision", "diverged", "infeasible" or "unbounded"; with a denoiser,
+            "fixed_point" or "stalled"; and "inconsistent" if a prox contradicts its value.
         message: what the status means, and what may help. For "converged" it starts with
             "proved" or "estimated".
         algorithm: the name of the algorithm that ran, which is how "auto" tells its choice.

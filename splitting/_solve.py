@@ -11,6 +11,7 @@ import time
 import types
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,8 @@ def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
     with _in_step(space := space_of(given.problem)):
         settings, strategy = _checked(given), configured(given.algorithm, given.options)
         space.require_alike(lambda: _choices(given, strategy, settings))
-        plan = make_plan(given.problem, strategy, given.x0, given.y0, given.check_adjoint)
+        start, guess_counts = (given.x0, given.y0), not _resumes_in_double(given, space)
+        plan = make_plan(given.problem, strategy, *start, given.check_adjoint, guess_counts)
         if given.tol is None and not settings.xtol:
             single = plan.A.dtype.char in "fF"
             settings = dataclasses.replace(settings, tol=1e-4 if single else 1e-6)
@@ -130,10 +132,23 @@ def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
     if warm_start:
         warm_start.keep(run.state, run.policy, result.status)
     fell_short = settings.tol and not result.converged and result.status != "callback"
-    if fell_short or run.monitor.fault or result.status in ("diverged", "interrupted"):
+    if (
+        fell_short
+        or run.monitor.fault
+        or result.status in ("diverged", "interrupted", "out_of_memory")
+    ):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
+
+
+def _resumes_in_double(given: Any, space: Space) -> bool:
+    """Up to 0.2.0 `inpaint` took float32 to double precision, and those checkpoints must resume."""
+    if not isinstance(given.checkpoint, str | os.PathLike):
+        return False
+    from splitting._engine._checkpoint import CheckpointFiles
+
+    return "float64" in space.everyone(CheckpointFiles(Path(given.checkpoint), space).dtype())
 
 
 def _checked(given: Any) -> Settings:

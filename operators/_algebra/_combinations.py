@@ -6,6 +6,8 @@ import cmath
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from operators._base import Builtin, Filters, LinearOperator, Subset, algebra
 from operators._runtime import Action, Array, Chain, DType, Matrix, Total, kinds_of, mending
 
@@ -205,6 +207,8 @@ class Composition(Derived):
         return own and own.times(math.sqrt(drops_rows))
 
     def _subsets(self, count: int | None) -> list[Subset]:
+        if (parts := self.inner._subsets(count)) and (picked := _picked(self.outer, parts)):
+            return picked
         return [Subset(entries, B @ self.inner) for entries, B in self.outer._subsets(count)]
 
     def _measure_norm(self) -> tuple[float, float]:
@@ -212,6 +216,21 @@ class Composition(Derived):
             return super()._measure_norm()
         (a, upper_a), (b, upper_b) = (A._norm_range for A in self._parts)
         return a * b, upper_a * upper_b
+
+
+def _picked(outer: LinearOperator, parts: list[Subset]) -> list[Subset]:
+    """Return the subsets of outer∘B from those of B, if each row of `outer` reads one entry."""
+    if (M := outer._matrix()) is None or isinstance(M, np.ndarray):
+        return []
+    if (lengths := np.diff((M := M.tocsr()).indptr)).max(initial=0) > 1:
+        return []
+    sources, found = np.zeros(M.shape[0], int), []  # a row of zeros may go with any subset
+    sources[lengths > 0] = M.indices
+    for entries, B in parts:
+        if (rows := np.flatnonzero(np.isin(sources, entries))).size:
+            own = algebra.as_operator(M[rows][:, entries], B.out_shape)
+            found.append(Subset(rows, own @ B))
+    return found
 
 
 algebra.adjoint, algebra.scaled, algebra.sum = Adjoint, Scaled, Sum

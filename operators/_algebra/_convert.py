@@ -41,7 +41,7 @@ class FunctionOperator(LinearOperator, Fixed):
                 raise TypeError(f"{name} must be callable, not {type(function).__name__}")
         self._forward, self._adjoint = forward, adjoint
         self.in_shape = as_shape(in_shape, "in_shape")
-        self.out_shape = as_shape(out_shape, "out_shape")
+        self.out_shape = as_shape(out_shape, "out_shape", empty=True)
 
     def forward(self, x: Array) -> Array:
         return self._forward(as_array(x, "x", finite=False, copy=True))
@@ -86,7 +86,7 @@ def as_operator(
         return A
     takes = as_shape(A.in_shape if in_shape is None else in_shape, "in_shape")
     return Reshaped(
-        A, takes, as_shape(A.out_shape if out_shape is None else out_shape, "out_shape")
+        A, takes, as_shape(A.out_shape if out_shape is None else out_shape, "out_shape", empty=True)
     )
 
 
@@ -114,7 +114,7 @@ def _from_products(obj: Any, name: str) -> LinearOperator:
     if not hasattr(obj, "rmatvec") or not hasattr(obj, "shape"):
         raise TypeError(f"{name} has matvec, but it needs rmatvec and shape too")
     in_shape = as_shape(getattr(obj, "dims", obj.shape[1]))
-    out_shape = as_shape(getattr(obj, "dimsd", obj.shape[0]))
+    out_shape = as_shape(getattr(obj, "dimsd", obj.shape[0]), empty=True)
     if getattr(obj, "forceflat", None):
         in_shape, out_shape = as_shape(obj.shape[1]), as_shape(obj.shape[0])
     forward, adjoint = products(obj, in_shape, out_shape)

@@ -94,7 +94,7 @@ class Prepared:
             impulse = np.zeros(self.in_shape, self.dtype)
             impulse[tuple(size // 2 for size in self.in_shape)] = 1
             image = np.abs(self.forward.value(impulse.ravel()))
-            reach = int(np.sum(image > epsilon(self.dtype) ** 0.5 * image.max()))
+            reach = int(np.sum(image > epsilon(self.dtype) ** 0.5 * image.max(initial=0)))
             work = n * min(reach, _FARTHEST) + 4 * (m + n)
         return self.Y.largest(work + CALL)
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from operators._algebra._combinations import Composition, Recast
-from operators._base import Builtin, LinearOperator, Traits, algebra
+from operators._base import Builtin, Filters, LinearOperator, Traits, algebra
 from operators._catalogue._diagonal import Identity
 from operators._catalogue._matrix import StoredMatrix
 from operators._runtime import Action, Array, DType, Matrix, Plain, Shape, as_axes, as_shape
@@ -70,6 +70,49 @@ def _composed(A: LinearOperator, B: LinearOperator) -> LinearOperator:
     if tuple(A.in_shape) == tuple(B.out_shape) and Reshape in (type(A), type(B)):
         return Reshaped(B if type(A) is Reshape else A, tuple(B.in_shape), tuple(A.out_shape))
     return Composition(A, B)
+
+
+class Transpose(Builtin):
+    """x ↦ numpy.transpose(x, axes), for arrays of this shape. It is unitary.
+
+    Args:
+        shape: the shape of x.
+        axes: for each axis of the result, the axis of x that it is. None reverses them.
+
+    Examples:
+        >>> (sp.Transpose((1, 2)) @ [[1.0, 2.0]]).tolist()
+        [[1.0], [2.0]]
+    """
+
+    _declared = Traits(frames=(1.0, 1.0))
+
+    def __init__(self, shape: int | Iterable[int], axes: Iterable[int] | None = None) -> None:
+        self.in_shape = shape = as_shape(shape)
+        self._axes = as_axes(range(len(shape))[::-1] if axes is None else axes, len(shape))
+        if len(self._axes) < len(shape):
+            raise ValueError(f"axes={self._axes} must name each of the {len(shape)} axes")
+        self.out_shape = tuple(shape[axis] for axis in self._axes)
+        self._back = tuple(np.argsort(self._axes).tolist())
+
+    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
+        shape, axes = (self.out_shape, self._back) if adjoint else (self.in_shape, self._axes)
+        return _Permutation(shape, axes, dtype, scale)
+
+    def _matrix(self) -> Matrix | None:
+        return _picking(self.in_shape, lambda places: places.transpose(self._axes))
+
+    def _filters_before(self, outer: Filters) -> Filters:
+        return Filters([kernel.transpose(self._back) for kernel in outer.kernels], outer.boundary)
+
+
+class _Permutation(Action):
+    def __init__(self, shape: Shape, axes: Shape, dtype: DType, scale: complex) -> None:
+        super().__init__(math.prod(shape), dtype)
+        self._shape, self._axes, self._scale = shape, axes, scale
+
+    def into(self, x: Array, out: Array) -> None:
+        moved = x.reshape(self._shape).transpose(self._axes)
+        np.multiply(moved, self._scale, out=out.reshape(moved.shape))
 
 
 class Along(Recast):
@@ -181,11 +224,16 @@ class Broadcast(Builtin):
         return Plain(lambda x: np.broadcast_to(x, new), (old, new), dtype, scale)
 
     def _matrix(self) -> Matrix | None:
-        import scipy.sparse
+        return _picking(self.in_shape, lambda places: np.broadcast_to(places, self.out_shape))
 
-        n, m = math.prod(self.in_shape), math.prod(self.out_shape)
-        columns = np.broadcast_to(np.arange(n).reshape(self.in_shape), self.out_shape).flatten()
-        return scipy.sparse.csr_array((np.ones(m), columns, np.arange(m + 1)), (m, n))
+
+def _picking(shape: Shape, rearrange: Callable[[Array], Array]) -> Matrix:
+    """Return the matrix of a map that only moves and repeats the entries of such an array."""
+    import scipy.sparse
+
+    columns = rearrange(np.arange(n := math.prod(shape)).reshape(shape)).flatten()
+    m = columns.size
+    return scipy.sparse.csr_array((np.ones(m), columns, np.arange(m + 1)), (m, n))
 
 
 algebra.composition = _composed

@@ -44,10 +44,10 @@ class Diagonal(Builtin):
 
     def __init__(self, d: ArrayLike) -> None:
         d = as_array(d, "d", copy=True)
-        self.in_shape = self.out_shape = as_shape(d.shape, "the shape of d")
+        self.in_shape = self.out_shape = d.shape
         self._d, sizes = d.ravel(), np.abs(d)
-        size = float(sizes.max())
-        nu = size * size if sizes.min() == size else 0.0
+        size = float(sizes.max(initial=0))
+        nu = size * size if sizes.min(initial=size) == size else 0.0
         self._declared = Traits(kinds_of(d), frames=(nu, nu), between=(size, size))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
@@ -73,7 +73,7 @@ class Identity(Diagonal):
     """
 
     def __init__(self, shape: int | Iterable[int]) -> None:
-        self.in_shape = self.out_shape = as_shape(shape)
+        self.in_shape = self.out_shape = as_shape(shape, empty=True)
         self._d, self._declared = 1.0, Traits(frames=(1.0, 1.0))
 
     def _filters(self) -> Filters:

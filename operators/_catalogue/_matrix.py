@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from operators._base import Builtin, Subset, Traits
+from operators._base import UNKNOWN, Builtin, Subset, Traits
 from operators._runtime import (
     Action,
     Arguments,
@@ -33,7 +33,9 @@ class StoredMatrix(Builtin):
     def __init__(self, matrix: Matrix) -> None:
         self.entries = matrix
         self.out_shape, self.in_shape = (int(matrix.shape[0]),), (int(matrix.shape[1]),)
-        self._declared = Traits(kinds_of(matrix))
+        self._declared = Traits(
+            kinds_of(matrix), between=UNKNOWN if matrix.shape[0] else (0.0, 0.0)
+        )
 
     def _matrix(self) -> Matrix | None:
         return self.entries
@@ -48,8 +50,8 @@ class StoredMatrix(Builtin):
 
 
 def _require_matrix(matrix: Matrix, name: str) -> None:
-    if matrix.ndim != 2 or 0 in matrix.shape:
-        raise ValueError(f"{name} must be a non-empty 2-D matrix, not of shape {matrix.shape}")
+    if matrix.ndim != 2 or not matrix.shape[1]:
+        raise ValueError(f"{name} must be a 2-D matrix with columns, not of shape {matrix.shape}")
 
 
 class DenseMatrix(StoredMatrix):

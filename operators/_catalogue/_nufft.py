@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -24,6 +25,8 @@ from operators._runtime import (
 
 #: For each precision, the default accuracy, and the best that the lean oversampling reaches.
 _EPS, _LEAN_EPS = {"F": 1e-4, "D": 1e-6}, {"F": 1e-4, "D": 1e-8}
+#: finufft's widest kernel is no more accurate.
+_FINEST = 1e-14
 #: What a point of the FFT's grid costs, in entries of the spreading kernel.
 _GRID_POINT = 15
 
@@ -58,6 +61,7 @@ class NUFFT(Builtin):
                 f"points has shape {points.shape}, but needs a last axis with a frequency for "
                 f"each of the last 1 to {min(len(self.in_shape), 3)} axes of shape {self.in_shape}"
             )
+        _doubt_the_unit(points)
         d, self._eps = points.shape[-1], None if eps is None else as_number(eps, "eps", 0, 1)
         self._grid, self.out_shape = self.in_shape[-d:], (*self.in_shape[:-d], *points.shape[:-1])
         self._points = (points.reshape(-1, d).T + math.pi) % (2 * math.pi) - math.pi
@@ -86,6 +90,18 @@ class NUFFT(Builtin):
         return np.maximum(sample.value(window * spread.value(np.ones(sample.size, double))).real, 1)
 
 
+def _doubt_the_unit(points: Array) -> None:
+    """Warn of points that span far more than a period, or that end just at ±½."""
+    low, high, text = points.min(), points.max(), "points are in radians a sample, but these reach"
+    if high - low > 3 * math.pi:
+        cure = "if they are in cycles an image, multiply them by 2π/N"
+    elif max(abs(low + 0.5), abs(high - 0.5)) < 0.07 and max(-low, high) <= 0.5 + 1e-6:
+        cure = "if they are in cycles a sample, multiply them by 2π"
+    else:
+        return
+    warnings.warn(f"{text} {max(-low, high):g}: {cure}", stacklevel=3)
+
+
 def oversampling(grid: Shape, count: int, eps: float, dtype: DType) -> float:
     """Return the cheaper factor. A smaller grid needs a wider kernel at each of the points."""
 
@@ -110,7 +126,7 @@ class _Plan(Action):
         shapes = (batch, *grid), (batch, points.shape[1])
         self._shapes, self._scale = shapes[::-1] if adjoint else shapes, scale
         super().__init__(math.prod(self._shapes[1]), dtype)
-        eps = max(eps, float(np.finfo(dtype).eps) * max(10, *grid))
+        eps = max(eps, float(np.finfo(dtype).eps) * max(10, *grid), _FINEST)
         # Both directions take one kernel, so that they are adjoint. On one thread sums repeat.
         self._plan = require("finufft", "nufft").Plan(
             1 if adjoint else 2,

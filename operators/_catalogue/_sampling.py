@@ -24,7 +24,7 @@ class Sampling(Builtin):
         size = math.prod(in_shape)
         rows = np.full(cells.size, 1 / width), cells.ravel(), width * np.arange(count + 1)
         self._sparse = SparseMatrix(scipy.sparse.csr_array(rows, shape=(count, size)))
-        self._declared = Traits(frames=(1 / width, float(count == size)))
+        self._declared = Traits(frames=(float(count > 0) / width, float(count == size)))
 
     def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
         return self._sparse._action(dtype, adjoint, scale)
@@ -37,7 +37,7 @@ class Mask(Sampling):
     """x ↦ x[mask], for x of the mask's shape. The adjoint fills in zeros, and AA* = I.
 
     Args:
-        mask: an array of True and False, with at least one True.
+        mask: an array of True and False.
 
     Examples:
         >>> A = sp.Mask([True, False, True])
@@ -48,9 +48,9 @@ class Mask(Sampling):
     def __init__(self, mask: ArrayLike) -> None:
         flags = as_array(mask, "mask")
         if not ((flags == 0) | (flags == 1)).all():
-            raise ValueError("mask must hold only True and False; Diagonal takes other weights")
-        if not flags.any():
-            raise ValueError("mask must keep at least one entry")
+            raise ValueError(
+                "mask must hold only True and False, as image > 0 does; Diagonal takes weights"
+            )
         kept = np.flatnonzero(flags)
         super().__init__(kept[:, None], flags.shape, kept.shape)
 

@@ -3,41 +3,26 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
-import os
-from pathlib import Path
+import socket
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from operators._normal._cholesky import Banded, Dense, Wide, bandwidth
+from operators._normal._iterative import Iterated, Jacobi
 from operators._normal._sparse import Augmented, ordering_work
 from operators._normal._spectral import Spectral
-from operators._normal._system import Cost, Method, Solve, System, Weights, damped
+from operators._normal._system import Method, Solve, System, Weights
+from operators._runtime import LOCAL, Space, available_memory
 
 #: Work that is not worth a search for something better.
 _TRIFLE = 1e6
 _WIDEST_BAND = 32
 #: The products that the search for a sparse order costs.
 _ORDERING = 100
-
-
-class Jacobi(Method):
-    """The preconditioner that is left: the diagonal of H if that is known, and else nothing."""
-
-    name, is_direct = "conjugate gradients", False
-
-    def __init__(self, system: System) -> None:
-        super().__init__(system)
-        self.cost = Cost(system.product_cost, system.size, 8 * system.size)
-
-    def factor(self, weights: Weights, strict: bool = False) -> Solve:
-        if self.system.matrices is None:
-            return np.copy
-        inverse = 1 / damped(self.system.diagonal(weights), 1.0)
-        if strict and inverse.min() < 0:
-            raise np.linalg.LinAlgError("the system is not positive semidefinite")
-        return lambda r: (r.T * inverse).T
+#: Asking the system for so few bytes would take longer than a small solve.
+_FEW_BYTES = 2**22
 
 
 def best_method(system: System, most_work: float = math.inf, trifle: float = _TRIFLE) -> Method:
@@ -45,38 +30,68 @@ def best_method(system: System, most_work: float = math.inf, trifle: float = _TR
 
     A dense method that costs at most a `trifle` ends the search.
     """
-    # Processes that share a solve may have different machines, and must choose alike.
-    spaces = system.X, *(B.Y for B in system.blocks)
-    memory = min(-space.largest(-memory_limit()) for space in spaces)
+    if system.X.total(1.0) > 1 or not all(B.is_matrix for B in system.blocks):
+        # x is spread over processes, or only products describe the system.
+        return Jacobi(system)
+    spaces, stored = [system.X, *(B.Y for B in system.blocks)], system.matrices
+    is_local = all(space is LOCAL for space in spaces)
     found: list[Method] = []
+    left: list[Method] = [Jacobi(system)]
 
-    def offer(method: Method) -> None:
-        if method.is_direct and method.cost.memory <= memory and method.cost.factor <= most_work:
-            found.append(method)
+    def offer(build: Callable[[], Method | None]) -> None:
+        # One of several processes cannot go another way alone.
+        with contextlib.suppress(*[MemoryError] * is_local):
+            if (method := build()) and not method.is_direct:
+                left.append(method)
+            elif method and method.cost.factor <= most_work and fits(method.cost.memory, spaces):
+                found.append(method)
 
     def least() -> float:
         return min((method.cost.total for method in found), default=math.inf)
 
-    if system.X.total(1.0) > 1 or not all(B.is_matrix for B in system.blocks):
-        # x is spread over processes, or only products describe the system.
-        return Jacobi(system)
-    stored, spectral = system.matrices, None
-    offer(Dense(system))
-    if stored and system.P is None:
-        offer(Wide(system))
-    if least() > trifle and (width := bandwidth(system, _WIDEST_BAND)) is not None:
-        offer(Banded(system, width))
-    elif least() > trifle and stored is None:
-        offer(spectral := Spectral(system))
-    elif least() > trifle and _is_sparse(system) and _ORDERING * system.product_cost <= most_work:
+    def structured() -> Method | None:
+        if (width := bandwidth(system, _WIDEST_BAND)) is not None:
+            return Banded(system, width)
+        if stored is None:
+            return Spectral(system)
         work = min(most_work, least())
-        if ordering_work(system) <= 2 * work:
-            offer(Augmented(system, most=min(memory / 40, work / 5), most_work=work))
-    if found:
-        return min(found, key=lambda method: method.cost.total)
-    if spectral is not None:
-        return spectral
-    return Jacobi(system)
+        is_worthwhile = _is_sparse(system) and _ORDERING * system.product_cost <= most_work
+        if is_worthwhile and ordering_work(system) <= 2 * work:
+            return Augmented(system, memory_limit(), work)
+        return None
+
+    offer(lambda: Dense(system))
+    if stored and system.P is None:
+        offer(lambda: Wide(system))
+    if least() > trifle:
+        offer(structured)
+    if not found:
+        return left[-1]
+    best, *others = sorted(found, key=lambda method: method.cost.total)
+    return _Ranked(best, [m for m in others if m.takes_arrays]) if is_local else best
+
+
+class _Ranked(Method):
+    """The best method. If its factors do not fit after all, the next takes its place."""
+
+    def __init__(self, best: Method, others: list[Method]) -> None:
+        super().__init__(best.system)
+        self._others, self.takes_arrays = (
+            [*others, Iterated(Jacobi(best.system))],
+            best.takes_arrays,
+        )
+        self._take(best)
+
+    def _take(self, method: Method) -> None:
+        self._method = method
+        self.name, self.cost, self.is_exact = method.name, method.cost, method.is_exact
+
+    def factor(self, weights: Weights, strict: bool = False) -> Solve:
+        while self._others:
+            with contextlib.suppress(MemoryError):
+                return self._method.factor(weights, strict)
+            self._take(self._others.pop(0))
+        return self._method.factor(weights, strict)
 
 
 def _is_sparse(system: System) -> bool:
@@ -85,16 +100,15 @@ def _is_sparse(system: System) -> bool:
     return entries < system.size * min(system.size, sum(M.shape[0] for M in parts)) / 4
 
 
-@functools.cache
-def memory_limit() -> float:
-    """Return half of the bytes that the machine, the container and the process's limit allow."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, ImportError):  # Windows has neither
-        import resource
+def fits(size: float, spaces: Iterable[Space] = (LOCAL,)) -> bool:
+    """Say whether each process of these spaces may take so many bytes. All get one answer."""
+    space = next((space for space in spaces if space is not LOCAL), LOCAL)
+    if space.largest(size) <= _FEW_BYTES:
+        return True
+    sharers = space.everyone(host := socket.gethostname()).count(host)
+    return not space.largest(size > memory_limit(sharers))
 
-        limits += [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-        limits += [resource.getrlimit(resource.RLIMIT_AS)[0]]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits += [int(Path("/sys/fs/cgroup", name).read_text())]
-    return min((limit for limit in limits if limit > 0), default=2**32) / 2
+
+def memory_limit(sharers: int = 1) -> float:
+    """Return half of the memory that is available: estimates are rough, and a solve needs more."""
+    return available_memory(sharers) / 2

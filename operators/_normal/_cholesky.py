@@ -98,7 +98,7 @@ class Dense(Method):
         H = np.zeros((system.size,) * 2, system.double)
         H += 0 if system.P is None else self._P
         for i, R in enumerate(map(np.atleast_1d, weights.rows)):
-            largest = system.blocks[i].Y.largest(float(R.max()))
+            largest = system.blocks[i].Y.largest(float(R.max(initial=0)))
             shape = R / largest if largest else R
             is_new = i not in self._known or not np.array_equal(shape, self._known[i][0])
             if system.blocks[i].Y.largest(is_new):

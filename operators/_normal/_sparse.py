@@ -2,32 +2,53 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 
 from operators._costs import CALL, SPARSE_CALL
 from operators._normal._system import LEAST_PIVOT, Cost, Method, Solve, System, Weights, damped
-from operators._runtime import Arguments, Array, Kernel
+from operators._runtime import Arguments, Array, Kernel, load, store
 
 #: Up to this order, no search for the pivots takes long.
 _SMALL = 1500
 _AS_ORDERED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+#: Columns that SuperLU takes at a time. It counts its work space, and its entries, in 32 bits.
+_PANEL, _MOST_LINES, _MOST_ENTRIES = 4, 2**24, 2**26
+#: The bytes for a line or an entry while an order is sought, and for an entry of the factors.
+_TO_ORDER, _TO_FILL = 150, 60
+
+
+@contextlib.contextmanager
+def _superlu() -> Iterator[None]:
+    """Tell a singular matrix from a lack of memory, for which SuperLU has several errors."""
+    try:
+        yield
+    except (RuntimeError, SystemError) as error:
+        if "singular" in str(error):
+            raise np.linalg.LinAlgError(f"the system is singular: {error}") from None
+        raise MemoryError(str(error)) from None
 
 
 class Augmented(Method):
     """Factors [P + D, C*; C, −I] for C = √R·B, which stays sparse where one long row would fill H.
 
-    It is quasi-definite, so any order of the pivots will do. Counting stops at `most` entries.
+    It is quasi-definite, so any order of the pivots will do. Counting stops at these limits.
     """
 
     name = "sparse LU"
 
-    def __init__(self, system: System, most: float, most_work: float) -> None:
+    def __init__(self, system: System, most_bytes: float, most_work: float) -> None:
         import scipy.sparse
 
         super().__init__(system)
         n, B = system.size, system.stack.tocoo()
         P = scipy.sparse.coo_array((n, n) if system.P is None else system.P)
         size, off = n + B.shape[0], P.row != P.col
+        count, most = size + 2 * B.nnz + P.nnz, min(most_bytes / _TO_FILL, most_work / 5, 2**30)
+        if size > _MOST_LINES or count > min(_MOST_ENTRIES, most_bytes / _TO_ORDER):
+            raise MemoryError("the system is too large for SuperLU")
         lines, lengths = np.arange(size), np.bincount(B.row, minlength=1)
         self._entries = B.row, B.col, LEAST_PIVOT * lengths[B.row] * np.abs(B.data) ** 2
         rows = np.concatenate([lines, P.row[off], n + B.row, B.col])
@@ -41,7 +62,7 @@ class Augmented(Method):
         self._diagonal = np.argsort(order.entries)[:size]
         self._K = values[order.entries].astype(system.double), order.rows, order.starts
         work = SPARSE_CALL / 3 + 300 * size + 20 * order.fill + order.flops
-        memory = (5 * order.fill + 60 * size) * system.double.itemsize
+        memory = (_TO_FILL / 8 * order.fill + 60 * size) * system.double.itemsize
         self.cost = Cost(work, 2 * CALL + 15 * size + 3 * order.fill, memory)
 
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
@@ -57,20 +78,40 @@ class Augmented(Method):
         values[self._diagonal[n:]] = -1
         K = scipy.sparse.csc_array((values, rows, starts), shape=(scale.size,) * 2)
         K.has_canonical_format = True
-        try:
-            lu = scipy.sparse.linalg.splu(K, "NATURAL", relax=1, panel_size=4, **_AS_ORDERED)
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(f"the system is singular: {error}") from None
-        place = self._place[:n]
-        if strict and not (lu.U.diagonal()[lu.perm_c[place]].real > 0).all():
+        with _superlu():
+            lu = scipy.sparse.linalg.splu(K, "NATURAL", relax=1, panel_size=_PANEL, **_AS_ORDERED)
+            # Its own factors are freed only by the thread that made them, so copies are kept.
+            L, U, place = lu.L, lu.U, self._place[:n]
+        into, out, pivots = lu.perm_r[place], lu.perm_c[place], U.diagonal()
+        if strict and not (pivots[out].real > 0).all():
             raise np.linalg.LinAlgError("the system is not positive semidefinite")
+        factors = L.indptr, L.indices, L.data, U.indptr, U.indices, U.data, 1 / pivots
 
         def solve(r: Array) -> Array:
-            whole = np.zeros((scale.size, *r.shape[1:]), system.double)
-            whole[place] = r
-            return lu.solve(whole)[place]
+            whole = np.zeros((r.size // n, pivots.size), system.double)
+            whole[:, into] = r.T
+            for line in whole:
+                _substitute(line.size, 0, line, *factors)
+            return whole[:, out].T.reshape(r.shape)
 
         return solve
+
+
+@Kernel
+def _substitute(lo: int, hi: int, args: Arguments) -> float:
+    """Replace x by U⁻¹L⁻¹x. Both are stored by columns, with their diagonals."""
+    x, lower_starts, lower_rows, lower, upper_starts, upper_rows, upper, inverses = args
+    for j in range(lo, hi):
+        value = load(x, j)
+        for p in range(load(lower_starts, j), load(lower_starts, j + 1)):
+            store(x, load(lower_rows, p), load(x, load(lower_rows, p)) - load(lower, p) * value)
+        store(x, j, value)
+    for j in range(hi - 1, lo - 1, -1):
+        value = load(x, j) * load(inverses, j)
+        for p in range(load(upper_starts, j), load(upper_starts, j + 1)):
+            store(x, load(upper_rows, p), load(x, load(upper_rows, p)) - load(upper, p) * value)
+        store(x, j, value)
+    return 0.0
 
 
 def ordering_work(system: System) -> float:
@@ -106,7 +147,10 @@ class _Order:
         values = np.where(rows == columns, 1.0, 1e-30)[kept]
         pattern = scipy.sparse.csc_array((values, (rows[kept], columns[kept])), (size, size))
         # SciPy gives an order only with factors. These drop every entry, and so cost no memory.
-        lu = scipy.sparse.linalg.spilu(pattern, 0.5, 1, permc_spec=spec, **_AS_ORDERED)
+        with _superlu():
+            lu = scipy.sparse.linalg.spilu(
+                pattern, 0.5, 1, permc_spec=spec, panel_size=_PANEL, **_AS_ORDERED
+            )
         #: The place of each line, and the entries as the compressed columns list them.
         self.place = place = np.argsort(np.argsort(lu.perm_c + size * long))
         self.entries = np.argsort(place[columns] * size + place[rows])

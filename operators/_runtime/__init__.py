@@ -25,7 +25,6 @@ from operators._runtime._arrays import (
     as_number,
     as_real,
     as_shape,
-    mending,
     require_finite,
     require_shape,
     require_unmasked,
@@ -76,6 +75,8 @@ from operators._runtime._kinds import (
 )
 from operators._runtime._layout import Layout
 from operators._runtime._members import with_members
+from operators._runtime._memory import available_memory
+from operators._runtime._mending import mending
 from operators._runtime._product import Product, evaluated
 from operators._runtime._sketch import sketch
 from operators._runtime._space import LOCAL, TILE, Space, combine

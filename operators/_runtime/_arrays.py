@@ -54,7 +54,9 @@ def _holds_masks(value: object) -> bool:
 def require_unmasked(value: object, name: str) -> None:
     """Refuse masked entries, in lists too. NumPy would use the numbers that lie under them."""
     if _holds_masks(value):
-        raise ValueError(f"{name} has masked entries: fill them, or leave them out with Mask")
+        raise ValueError(
+            f"{name} has masked entries: leave them out with Mask, or give them the weight 0"
+        )
 
 
 def with_masks(value: Any) -> Any:
@@ -106,27 +108,13 @@ def require_shape(array: Array, shape: Shape, name: str) -> Array:
     return array
 
 
-def mending(given: Shape, needed: Shape) -> str:
-    """Return the end of an error: what would let an operator that needs one shape take another."""
-    if math.prod(given) == math.prod(needed):
-        return f"; Reshape({given}, {needed}) between them would mend it"
-    for axis in range(len(given) - len(needed) + 1):
-        if given[axis : axis + len(needed)] == needed:
-            return f"; Along(operator, {given}, axis={axis}) applies it to each line"
-    if len(given) <= len(needed) and all(
-        n in (1, m) for n, m in zip(given[::-1], needed[::-1], strict=False)
-    ):
-        return f"; Broadcast({given}, {needed}) between them would mend it"
-    return ""
-
-
-def as_shape(shape: int | Iterable[int], name: str = "shape") -> Shape:
-    """Return a tuple of positive integers."""
+def as_shape(shape: int | Iterable[int], name: str = "shape", *, empty: bool = False) -> Shape:
+    """Return a tuple of positive integers. That of a term's argument may be `empty`."""
     try:
         sizes = tuple(map(operator.index, shape if isinstance(shape, Iterable) else (shape,)))
     except TypeError:
         raise TypeError(f"{name} must be an integer or a tuple of integers") from None
-    if any(size < 1 for size in sizes):
+    if any(size < (not empty) for size in sizes):
         raise ValueError(f"{name} must have positive lengths, not {sizes}")
     return sizes
 

@@ -8,7 +8,9 @@ from operators import Along, LinearOperator
 from operators._runtime import Shape
 
 #: The end of an error about a function that does not fit a vector.
-AS_IMAGE = "; for an image, give solve an x0 of its shape, or use as_operator(A, in_shape=…)"
+AS_IMAGE = (
+    "; for an image in C order, give solve an x0 of its shape, or use as_operator(A, in_shape=…)"
+)
 
 
 def for_columns(wanted: Shape | None, A: LinearOperator) -> LinearOperator:

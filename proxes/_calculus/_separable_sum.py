@@ -45,7 +45,11 @@ class SeparableSum(Builtin):
         if not parts or not all(isinstance(f, Function) for f in parts):
             raise TypeError("functions must be a non-empty sequence of Function objects")
         traits = [f._traits for f in parts]
-        known = [part.shape for part in traits] if shapes is None else [as_shape(s) for s in shapes]
+        known = (
+            [part.shape for part in traits]
+            if shapes is None
+            else [as_shape(s, empty=True) for s in shapes]
+        )
         if len(known) != len(parts):
             raise ValueError(f"there are {len(parts)} functions, but {len(known)} blocks")
         self._layout = None if None in known else Layout(shape or () for shape in known)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from operators._algebra._convert import named_operator
 from operators._algebra._prepared import Prepared
-from operators._normal import memory_limit, squared
+from operators._normal import fits, squared
 from operators._runtime import (
     LOCAL,
     Array,
@@ -193,7 +193,7 @@ class _Rows:
     """The span of the rows of A, from its SVD."""
 
     def __init__(self, M: Matrix, noise: float) -> None:
-        if 4 * 16 * math.prod(M.shape) > memory_limit():
+        if not fits(4 * 16 * math.prod(M.shape)):
             raise ValueError("A is too large to factor to full accuracy: use Point(b) @ A")
         # A column in large units must not hide the rank of the others.
         sizes = np.sqrt(squared(A := dense(M)).sum(0))

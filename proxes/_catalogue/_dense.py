@@ -46,4 +46,4 @@ def noise_of(A: Prepared) -> float:
 
 def negligible(spectrum: Array, noise: float) -> Array:
     """Say which singular values or eigenvalues are zero but for round-off."""
-    return np.abs(spectrum) <= noise * np.abs(spectrum).max()
+    return np.abs(spectrum) <= noise * np.abs(spectrum).max(initial=0)

@@ -40,7 +40,7 @@ class Pinball(Elementwise):
         self, weight: ArrayLike = 1.0, quantile: ArrayLike = 0.5, center: ArrayLike | None = None
     ) -> None:
         weight, q = parameter(weight, "weight", least=0), parameter(quantile, "quantile", least=0)
-        if np.max(q) > 1:
+        if np.any(q > 1):
             raise ValueError(f"quantile must be at most 1, not {np.max(q):g}")
         self._adopt(weight=weight, quantile=q, center=target(center, "center", weight, -math.inf))
 

@@ -66,7 +66,7 @@ class Grouped(Builtin):
         self._profile._check(self._outer(shape), np.dtype(np.float64))
 
     def _norms(self, x: Array) -> Array:
-        if groups := self._groups(x.shape):
+        if x.size and (groups := self._groups(x.shape)):
             return group_norms(x, identity(groups, x.dtype)).reshape(self._outer(x.shape))
         squares = np.square(np.abs(x), dtype=np.float64).sum(self._axes(x.shape))
         return np.asarray(np.sqrt(squares), x.real.dtype)

@@ -44,7 +44,7 @@ class Huber(Elementwise):
     ) -> None:
         weight, delta = parameter(weight, "weight", least=0), parameter(delta, "delta", least=0)
         self._adopt(weight=weight, delta=delta, center=target(center, "center", weight))
-        self.lipschitz = float(np.asarray(weight).max())
+        self.lipschitz = float(np.max(weight, initial=0))
 
     @staticmethod
     def scalar_value(x: Scalar, weight: float, delta: float, center: Scalar) -> float:
@@ -121,7 +121,7 @@ class ElasticNet(Elementwise):
         l1, l2 = parameter(l1, "l1", least=0, finite=False), parameter(l2, "l2", least=0)
         self._declared = Traits(finite=bool(np.isfinite(l1).all()))
         self._adopt(l1=l1, l2=l2)
-        self.strong_convexity = float(np.asarray(l2).min())
+        self.strong_convexity = float(np.min(l2, initial=np.max(l2, initial=0)))
 
     @staticmethod
     def scalar_value(x: Scalar, l1: float, l2: float) -> float:

@@ -29,7 +29,7 @@ class Margin(Elementwise):
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         weight = parameter(weight, "weight", least=0)
         self._adopt(weight=weight)
-        self.lipschitz = self._curvature and self._curvature * float(np.asarray(weight).max())
+        self.lipschitz = self._curvature and self._curvature * float(np.max(weight, initial=0))
 
     @staticmethod
     def scalar_conjugate_nearest(p: float, weight: float) -> float:

@@ -27,6 +27,8 @@ class Simplices(Builtin):
         require_real(self, dtype)
         require_fit(self._weight, shape, "weight")
         axes_of(self._axis, shape)
+        if 0 in shape:
+            raise ValueError(f"{self!r} needs entries, but its argument has shape {shape}")
 
     def _indicator(self, p: Array) -> float:
         if not np.any(self._weight):

@@ -22,6 +22,7 @@ class Metric:
     has_blocks = True
 
     def __init__(self, values: float | Array) -> None:
+        values = values if np.size(values) else 1.0  # on no entries, any will do
         is_array = isinstance(values, np.ndarray)
         ends = (values.min(), values.max()) if is_array else (values, values)  # type: ignore[union-attr]
         #: Bounds on the eigenvalues.
@@ -87,6 +88,6 @@ def as_metric(value: Any, shape: Shape, name: str, layout: Layout | None = None)
         raise ValueError(
             f"{name} has shape {values.shape}, but the variable has shape {shape}{blocks}"
         )
-    if values.min() <= 0:
+    if (values <= 0).any():
         raise ValueError(f"{name} must be positive definite, but has the entry {values.min():g}")
     return Metric(values.ravel())

@@ -32,8 +32,7 @@ def needed(picture: Picture, args: argparse.Namespace) -> float:
     peak = 0.0
     for image in picture.images:
         layout, itemsize = Layout(image, args), working_dtype(image, args).itemsize
-        keeps_samples = args.command == "inpaint" and args.weight == 0  # in double precision
-        solve = _arrays(layout, args) * _samples(layout, args) * (8 if keeps_samples else itemsize)
+        solve = _arrays(layout, args) * _samples(layout, args) * itemsize
         results = image.data.size * itemsize
         # Rounding for the output goes through an array of doubles.
         peak = max(peak, solve + results * (layout.count > 1), results + 8 * image.data.size)

@@ -97,9 +97,14 @@ class Run:
             status = "interrupted"
             if isinstance(error, NotFinite):  # a prox has overflowed on the way to another
                 status, self.state.x[...] = "diverged", math.nan
+        except MemoryError:
+            if self.work.Y.label or not self.state.iteration:  # then nothing is lost
+                raise
+            status = "out_of_memory"
         finally:
             tuner.restore()
-        self.policy.show()
+        if self.work.variables or status != "out_of_memory":  # the next strategy may have failed
+            self.policy.show()
         if checkpoint and status != "diverged" and not self.work.any_rank(not self._is_whole):
             checkpoint.save()
         if settings.callback is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from proxes._calculus._split import split
 from proxes._calculus._sum import Sum
 from proxes._calculus._terms import Term, terms_in
 from splitting._planning._denoisers import recognised
+from splitting._planning._empty import constant_of, is_empty
 from splitting._problem import Problem, Terms, shape_of, terms_of
 from splitting.algorithms import Strategy
 from splitting.algorithms._rules._convexity import StronglyConvex
@@ -39,6 +41,16 @@ class Form:
         """f, the blocks of g, and the smooth terms."""
         return terms_of(self.problem)
 
+    def then(self, other: Form) -> Form:
+        """Return another form, which was made from this one, with the maps of both."""
+        if other is self:
+            return self
+        return Form(
+            other.problem,
+            lambda x, y: other.extend(x, self.extend(x, y)),
+            lambda y: self.restore(other.restore(y)),
+        )
+
 
 def from_objective(
     objective: Function, shape: Shape | None, dtype: DType, strategy: Strategy | None
@@ -52,8 +64,8 @@ def from_objective(
         objective._check(shape, np.dtype(np.float64))
     except ValueError as error:
         raise ValueError(f"{error}{AS_IMAGE * (has_operator and len(shape) == 1)}") from None
-    terms, smooth = [], []
-    for term in terms_in(objective, shape):
+    terms, smooth, written = [], [], terms_in(objective, shape)
+    for term in itertools.filterfalse(is_empty, written):
         h, has_prox = term.h, term.traits.has_prox
         if not has_prox and h.lipschitz is None:
             raise TypeError(f"{h!r} needs a prox(v, step) method, or gradient and lipschitz")
@@ -62,7 +74,26 @@ def from_objective(
         else:
             terms.append(Term(recognised(term, dtype), term.operator))
     f, g, A = split(terms, shape, convex=isinstance(strategy, StronglyConvex))
-    return Problem(f, g, A, functools.reduce(operator.add, smooth) if smooth else None)
+    return Problem(f + constant_of(written), g, A, _sum_of(smooth))
+
+
+def _sum_of(functions: list[Function]) -> Function | None:
+    return functools.reduce(operator.add, functions) if functions else None
+
+
+def without_empty_terms(given: Form) -> Form:
+    """Return the problem with a constant in their place."""
+    problem, (f, blocks, smooth) = given.problem, given.terms
+    if not any(map(is_empty, terms := [*blocks, *smooth])):
+        return given
+    pairs = [(term.h, term.operator) for term in blocks if not is_empty(term)]
+    g, A = stacked(pairs or [(Zero(), Identity(f.shape))])
+    kept = [Composite(term.h, term.operator) for term in smooth if not is_empty(term)]
+    return Form(
+        Problem(f.h + constant_of(terms), g, A, _sum_of([*kept])),
+        extend=lambda x, y: y.reshape(A.out_shape) if pairs else np.zeros_like(x),
+        restore=lambda y: (y if pairs else y.ravel()[:0]).reshape(problem.A.out_shape),
+    )
 
 
 def with_denoisers(form: Form, dtype: DType) -> Form:

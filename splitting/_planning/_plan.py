@@ -26,11 +26,20 @@ from proxes import Function
 from proxes._calculus._sum import shaped
 from proxes._calculus._terms import terms_in
 from splitting._planning._auto import choose
-from splitting._planning._forms import Form, from_objective, restacked, with_denoisers
+from splitting._planning._forms import (
+    Form,
+    from_objective,
+    restacked,
+    with_denoisers,
+    without_empty_terms,
+)
 from splitting._planning._policy import Auto, Policy
 from splitting._planning._real_x import over_real_x
 from splitting._problem import Problem, blocks_of, require_fit, reshaped, space_of
 from splitting.algorithms import Strategy
+
+#: Noise in place of a start at 0, where a denoiser that estimates the noise would give NaN.
+_GRAIN = 1e-15
 
 
 @dataclass(frozen=True)
@@ -64,8 +73,12 @@ def make_plan(
     x0: ArrayLike | None,
     y0: ArrayLike | None,
     check_adjoint: bool,
+    guess_counts: bool = True,
 ) -> Plan:
-    """Refuse what cannot be solved, and plan the rest. No strategy stands for "auto"."""
+    """Refuse what cannot be solved, and plan the rest. No strategy stands for "auto".
+
+    If the `guess_counts`, a problem's own start in single precision asks for that as data do.
+    """
     x = None if x0 is None else as_array(x0, "x0")
     y = None if y0 is None else as_array(y0, "y0")
     if not isinstance(problem, Problem | Function):
@@ -74,22 +87,29 @@ def make_plan(
     written = problem if x is None or x.ndim < 2 else shaping(problem, x.shape)  # type: ignore[arg-type]
     marked, real = _as_problem(written, x, precision_of(kinds_of(y)), strategy)
     problem, of_y = real.problem, kinds_of(y) if real is marked else precision_of(kinds_of(y))
-    dtype = working_dtype(_kinds(problem) | kinds_of(x) | of_y)
+    guess = marked.problem._guess if x is None and guess_counts else None
+    dtype = working_dtype(_kinds(problem) | kinds_of(x) | of_y | kinds_of(guess) & {"single"})
     try:
         if not (problem is written and dtype == np.float64):  # that was checked above
             require_fit(problem, dtype)
     except TypeError as error:
         raise TypeError(f"{error}{'; x0 is complex' * ('complex' in kinds_of(x))}") from None
     shape, x = tuple(problem.A.in_shape), marked.problem._guess if x is None else x
+    if 0 in shape:
+        raise ValueError(f"x must have entries, but its shape is {shape}")
     if x is not None and x.shape != shape:
-        hint = mending(x.shape, shape)
+        hint = mending(x.shape, shape, "x0")
         raise ValueError(f"x0 has shape {x.shape}, but shape {shape} is needed{hint}")
     x = work_array(shape, dtype, x)
     space_of(problem).require_alike(lambda: {"the dtype of the solve": dtype.name})
     problem.A._traits.domain.unify(x)
     if y is not None:
         y = real.extend(x, require_shape(y, tuple(marked.problem.A.out_shape), "y0")).astype(dtype)
-    form = _form(marked if real is marked else Form(problem), strategy, resplit=y is None)
+    form = without_empty_terms(marked if real is marked else Form(problem))
+    form = form.then(_form(form, strategy, resplit=y is None))
+    if any(term.traits.is_denoiser for term in (form.terms.f, *form.terms.blocks)):
+        X = problem.A._traits.domain
+        x += _GRAIN * X.random(shape, dtype) * (not X.norm(x))
     if x0 is None and y is None and problem._guess_is_close:
         y = _gradients(problem, x)
     if check_adjoint:
@@ -161,5 +181,5 @@ def _check_adjoints(form: Form, dtype: DType) -> None:
         if not term.B.traits.trusted and (error := Prepared(A, dtype).adjoint_mismatch()) > allowed:
             raise ValueError(
                 f"the adjoint of {A!r} is wrong: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {error:.2g} of "
-                "their size (check_adjoint=False skips this test)"
+                "their size. With check_adjoint=False the solve runs, but finds no minimum"
             )

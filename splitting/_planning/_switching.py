@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from operators._costs import STEP
-from operators._normal import memory_limit
+from operators._normal import fits
 from splitting._state import Workspace
 from splitting._state._normal import normal_equations
 from splitting.algorithms import Halpern, Strategy
@@ -76,8 +76,8 @@ def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | No
     method = normal_equations(work, curved=True, most_work=budget / factorisations)
     cost = steps * admm_cost(products + method.cost.solve, size)
     cost += factorisations * method.cost.factor
-    fits = method.cost.memory + _ARRAYS * size * method.system.double.itemsize <= memory_limit()
-    pays = method.is_direct and fits and cost <= budget
+    memory = method.cost.memory + _ARRAYS * size * method.system.double.itemsize
+    pays = fits(memory, [work.Y]) and method.is_direct and cost <= budget
     return None if work.any_rank(not pays) else method.name
 
 

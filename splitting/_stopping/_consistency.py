@@ -98,8 +98,10 @@ class _Plane:
         size = abs(self.height) + slope * norm(z) + sum(filter(math.isfinite, farther))
         self._noise = 16 * self._eps * size
         self._allowed = scale.allowed + self._noise + math.sqrt(self._eps) * abs(self.height)
+        typical = self._reach / math.sqrt(term.space.total(z.size))
         #: The round-off in p, which is a difference over the step.
-        self._tilt = 16 * self._eps * (slope + (0.0 if step is None else norm(z / step)))
+        differences = 0.0 if step is None else norm((abs(z) + typical) / step)
+        self._tilt = 16 * self._eps * (slope + differences)
 
     def excess(self) -> float:
         """Return how far the plane rises above h, or 0 if no such point is found."""

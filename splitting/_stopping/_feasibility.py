@@ -57,7 +57,7 @@ class Violation:
                 excess, sums = (np.array(term.space.norm(a)) for a in (excess, sums))
             room = np.where(term.width > 0, np.minimum(sums, term.width), sums)
             shares = excess / np.where(excess > 0, room, 1)
-            worst = max(worst, term.space.largest(float(shares.max())))
+            worst = max(worst, term.space.largest(float(shares.max(initial=0))))
         return worst
 
     def worst_cost(self, duals: list[Array]) -> float:
@@ -65,7 +65,7 @@ class Violation:
         total = 0.0
         for i, excess, _ in (row for row in self._rows if row[0]):
             space, rows = self._points[i].term.space, self._scaling.rows(i)
-            worst = space.largest(float((excess * rows).max()))
+            worst = space.largest(float((excess * rows).max(initial=0)))
             total += worst * scaled_norm(space, duals[i - 1], 1 / rows)
         return total
 

@@ -73,7 +73,7 @@ class InfeasibilityDetector:
 
     def _keep(self, parts: list[Array]) -> None:
         ray = np.concatenate(parts, axis=None).reshape(self._check.state.y.shape)
-        self.ray = ray / self._check.work.Y.largest(float(np.abs(ray).max()))
+        self.ray = ray / self._check.work.Y.largest(float(np.abs(ray).max(initial=0)))
 
     def _infeasible(self, x: Array, direction: list[Array]) -> bool:
         """Check a ray of conflict. With one that is below tol at x, the solve goes on."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -25,6 +26,7 @@ MESSAGES = {
     "max_time": "max_time was reached",
     "callback": "the callback asked to stop",
     "interrupted": "the solve was interrupted",
+    "out_of_memory": "the memory ran out, and x is the last iterate",
     "diverged": "NaN or inf arose: check the steps, the proxes and the adjoint, "
     "for instance with splitting.testing",
     "precision": "round-off stops further progress: raise tol",
@@ -38,7 +40,7 @@ MESSAGES = {
     "inconsistent": "x need not be a minimum",
 }
 #: These statuses say only why the run has ended. The others make a claim about the problem.
-_CUT_SHORT = "max_iter", "max_time", "callback", "interrupted"
+_CUT_SHORT = "max_iter", "max_time", "callback", "interrupted", "out_of_memory"
 
 
 class Monitor:
@@ -146,7 +148,11 @@ class Monitor:
             self.history.rows.pop()
         if not self.is_current:  # after Ctrl-C an inner solver could take too long
             thorough = status != "interrupted" or not self._work.inexact
-            self.measure(seconds, Progress(), thorough)
+            with self._optional():
+                self.measure(seconds, Progress(), thorough)
+            if not self.is_current:
+                self.history.add(self._state, seconds, Report(math.nan, violation=math.nan))
+                return status, f"{MESSAGES[status]}; no memory was left to measure x"
         status, notes = self._outcome(status, self.history.report)
         if status != "diverged" and self._finds_fault():
             hint = "test it with splitting.testing, or raise tol if it is meant to be approximate"
@@ -158,6 +164,10 @@ class Monitor:
         if status in ("max_iter", "max_time"):
             notes.append(self.detector.suspicion(self.history) or self._outlook(status, advice))
         return status, "; ".join(notes).removesuffix("; ")
+
+    def _optional(self) -> contextlib.suppress:
+        """Let work on a finished run fail for lack of memory, unless other processes wait."""
+        return contextlib.suppress(*[MemoryError] * (not self._work.Y.label))
 
     def _finds_fault(self) -> bool:
         """Test the terms that are not ours at the answer, and withdraw bounds that rest on them."""
@@ -189,7 +199,8 @@ class Monitor:
         """Seek a bound if there is none, and say whether the answer is proved or estimated."""
         self.answer, report = self._kept[:2], Report._make(self._kept[2].tolist())
         if math.isnan(report.bound):
-            report = report.bounded(projected_bound(self.check, *self.answer))
+            with self._optional():
+                report = report.bounded(projected_bound(self.check, *self.answer))
         self.history.rows[-1] |= report._asdict()
         above, error = report.objective - report.bound, f"{report.error:.2g}"
         if not report.error and above:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from operators._costs import STEP
-from operators._normal import conjugate_gradients, memory_limit
+from operators._normal import conjugate_gradients, fits
 from operators._runtime import Array
 from splitting._state._normal import normal_equations, weights_of
 from splitting._state._summand import adjoint_sum
@@ -34,8 +34,8 @@ def projected_bound(check: OptimalityCheck, x: Array, y: Array) -> float:
     each_round = 2 * work.product_cost + 30 * work.Y.largest(x.size) + 5 * STEP
     if not all(term.traits.has_conjugate and term.traits.has_closed_prox for term in work.terms):
         return -math.inf
-    is_large = _ARRAYS * (x.nbytes + y.nbytes) > 2 * memory_limit()
-    if work.any_rank(is_large) or not budget.affords(2 * _SET_UP * each_round):
+    size = _ARRAYS * (x.nbytes + y.nbytes)
+    if not (budget.affords(2 * _SET_UP * each_round) and fits(size / 2, [work.Y])):
         return -math.inf  # a gap is not worth the risk of losing the result
     pairs, check.distance.mark = zip(others, check.block_duals(x, y), strict=True), None
     # Each block takes a share of the change in proportion to its size.

@@ -94,7 +94,9 @@ def _shed(
 ) -> list[Array]:
     """Set the entries to 0 that are only what is left of the iterates' approach to the ray."""
     sizes = [np.abs(d) / unit for d, unit in zip(drift, units, strict=False)]
-    largest = max(t.space.largest(float(size.max())) for t, size in zip(terms, sizes, strict=True))
+    largest = max(
+        t.space.largest(float(size.max(initial=0))) for t, size in zip(terms, sizes, strict=True)
+    )
     return [d * (size > 1e-2 * share * largest) for d, size in zip(drift, sizes, strict=True)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ def for_denoising(f: Term, blocks: list[Term]) -> tuple[Strategy, str] | None:
     (g, *others), gamma = blocks, f.h.strong_convexity
     if others or type(D := g.operator) is not Gradient or D._grid.periodic:
         return None
-    is_signal = g.shape == (1, *f.shape[:1]) and f.shape[0] > 1
+    is_signal = g.shape[0] == 1 and 1 < f.shape[D._grid.axes[0]] == math.prod(f.shape)
     if not (f.traits.builtin and gamma and gamma == f.h.lipschitz):
         return None
     if not (type(g.h) is L1 or (is_signal and type(g.h) is L21)):
@@ -32,7 +33,7 @@ def for_denoising(f: Term, blocks: list[Term]) -> tuple[Strategy, str] | None:
     if not is_signal:
         pays = g.shape[0] > 1 and Chains(_weights(g), D).pay(_centre(f.h, f.shape), 1 / gamma)
         return (ChainedProx(), "the problem is a prox of a heavy anisotropic TV") if pays else None
-    weights, spacing = _weights(g)[0], 1 / D._grid.weights[0]
+    weights, spacing = _weights(g).ravel(), 1 / D._grid.weights[0]
     if not np.isclose(weights.sum(), g.h(np.ones(g.shape)), rtol=1e-12, atol=0):
         return None  # its groups are not single entries
     direct = DirectProx(TV(weights, axes=0, spacing=spacing), spacing)
@@ -59,9 +60,10 @@ class DirectProx(Strategy):
         return "direct prox"
 
     def step(self, s: Iterates) -> None:
-        s.tau, b = 1 / s.problem.f.strong_convexity, _centre(s.problem.f, s.x.shape)
-        s.x[...] = x = self.tv.prox(b, s.tau)
-        s.y[...] = s.problem.g.conjugate().prox(np.cumsum(x - b)[None] * self.spacing / s.tau, 1.0)
+        s.tau, b = 1 / s.problem.f.strong_convexity, _centre(s.problem.f, s.x.shape).ravel()
+        s.x.ravel()[:] = x = self.tv.prox(b, s.tau)
+        sums = np.cumsum(x - b).reshape(s.y.shape) * self.spacing / s.tau
+        s.y[...] = s.problem.g.conjugate().prox(sums, 1.0)
 
 
 @dataclass(frozen=True)

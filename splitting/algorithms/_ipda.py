@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from operators._normal import Method
-from operators._runtime import Array
+from operators._runtime import Array, Space
 from proxes import Function, SquaredL2, Zero
 from proxes._calculus._separable_sum import stacked
 from proxes._calculus._split import split
@@ -146,8 +146,15 @@ class _SolvedProx(UnfusedProx):
 class _Square(SquaredL2):
     """A `SquaredL2` that shares its parameters with the state, which moves them."""
 
-    def __init__(self, weight: Array, center: Array) -> None:
+    def __init__(self, weight: Array, center: Array, Y: Space) -> None:
+        self._Y = Y
         self._adopt(weight=weight, center=center)
+
+    def _value(self, x: Array) -> float:
+        return self._Y.total(super()._value(x))
+
+    def _conjugate_value(self, p: Array) -> float:
+        return self._Y.total(super()._conjugate_value(p))
 
 
 class _MetricSolver(DualSolver):
@@ -157,7 +164,7 @@ class _MetricSolver(DualSolver):
         work, f = v.work, v.work.terms[0]
         h, r, B = split(f.opened(), f.shape)
         terms = [] if isinstance(r, Zero) else [(r, B)]
-        terms.append((_Square(v.weight, v.Ax), work.problem.A))
+        terms.append((_Square(v.weight, v.Ax, work.Y), work.problem.A))
         super().__init__((h, *stacked(terms)), work.dtype, metric)
         self._weight, self._center, self._work = v.weight.ravel(), v.Ax.ravel(), work
 
@@ -166,7 +173,7 @@ class _MetricSolver(DualSolver):
         if not gap <= eps:
             return False
         moved = self._work.forward.value(z) - self._center
-        error = self._warm.ravel()[-moved.size :] / self._weight - moved
+        error = self._warm.ravel()[self._warm.size - moved.size :] / self._weight - moved
         Y, weight = self._work.Y, self._weight
         return Y.inner(weight * error, error) <= _RELATIVE**2 * Y.inner(weight * moved, moved)
 

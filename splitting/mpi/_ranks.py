@@ -25,33 +25,53 @@ _PATIENCE = 3.0
 #: The most entries in one message. Before version 4, MPI counts them in 32 bits.
 LONGEST = 2**27
 #: What a rank reports at a roll call.
-_PRESENT, _FAILED, _GONE = range(3)
+_PRESENT, _FAILED = range(2)
+#: The tags that any MPI has.
+_TAGS = 2**15
+_NOTHING = [None, 0, MPI.BYTE]
 
 
 class _Channel:
-    """Two private communicators: one for our messages, and one for roll calls."""
+    """Two private communicators: one for our messages, and one for roll calls and farewells.
+
+    A farewell goes to the next rank. It has no buffer that would have to outlive Python, and its
+    tag counts the roll calls that the sender has answered.
+    """
 
     #: Those that are not yet freed.
     open: list[_Channel] = []  # noqa: RUF012
 
     def __init__(self, comm: Any) -> None:
         self.comm, self._roll = comm.Dup(), comm.Dup()
-        self.reports = np.zeros(comm.Get_size(), np.int8)
-        self.is_used, self._farewell = True, None
+        rank, size = comm.Get_rank(), comm.Get_size()
+        self.reports = np.zeros(size, np.int8)
+        self.is_used, self._has_left, self._calls = True, False, 0
+        self.previous, self._next = (rank - 1) % size, (rank + 1) % size
+        self._farewell = self._roll.Irecv(_NOTHING, self.previous, MPI.ANY_TAG)
+        self._answered: int | None = None
         self.open.append(self)
 
     def report(self, state: int) -> Any:
         """Start a roll call, whose answers arrive in `reports`."""
-        self.reports[self._roll.Get_rank()] = state
+        self.reports[self._roll.Get_rank()], self._calls = state, self._calls + 1
         return self._roll.Iallgather(MPI.IN_PLACE, self.reports)
 
-    def close(self) -> None:
-        """Say farewell, and free the communicators if all ranks have. It does not wait."""
-        if self._farewell is None:
-            self._farewell = self.report(_GONE)
-        if self._farewell.Test():
-            self.comm.Free()
-            self._roll.Free()
+    def awaits(self, call: Any) -> bool:
+        """Wait for a roll call, unless the previous rank has left before it."""
+        status = MPI.Status()
+        if self._answered is None and MPI.Request.Waitany([call, self._farewell], status):
+            self._answered = status.Get_tag()
+        is_coming = self._answered != (self._calls - 1) % _TAGS
+        return is_coming and call.Wait()
+
+    def close(self, is_ending: bool = False) -> None:
+        """Say farewell, and free the communicators if the previous rank has. It never waits."""
+        if not self._has_left:
+            self._has_left = True
+            self._roll.Isend(_NOTHING, self._next, self._calls % _TAGS).Free()
+        if (is_done := self._farewell.Test()) or is_ending:
+            for handle in (self.comm, self._roll) if is_done else (self._farewell,):
+                handle.Free()
             self.open.remove(self)
 
 
@@ -109,10 +129,12 @@ class Ranks:
 
     def _meet(self) -> None:
         """Wait for all ranks, and end the job if one will never come."""
-        self._channel.report(_PRESENT).Wait()
-        if (reports := self._channel.reports).any():
-            time.sleep(_PATIENCE * (_FAILED in reports))  # that rank has more to say
-            _abort(f"rank {reports.argmax()} has left, but all ranks must make the same calls\n")
+        channel = self._channel
+        if not channel.awaits(channel.report(_PRESENT)):
+            _abort(f"rank {channel.previous} has left, but all ranks must make the same calls\n")
+        if channel.reports.any():
+            time.sleep(_PATIENCE)  # that rank has more to say
+            _abort(f"rank {channel.reports.argmax()} has failed\n")
 
 
 def _parts(size: int) -> list[slice]:
@@ -145,10 +167,8 @@ def _key() -> int:
 
 def _leave(pid: int, *_: object) -> None:
     """Tell the ranks that may be waiting in a call that this one has ended."""
-    while _Channel.open and os.getpid() == pid:
-        for channel in _Channel.open[:]:
-            channel.close()
-        time.sleep(0.002)
+    for channel in _Channel.open[:] if os.getpid() == pid else ():
+        channel.close(is_ending=True)
 
 
 def _abort(message: str) -> None:
@@ -158,10 +178,11 @@ def _abort(message: str) -> None:
     MPI.COMM_WORLD.Abort(1)
 
 
-def _on_uncaught(previous: Any, *error: Any) -> None:
-    if MPI.Is_initialized() and not MPI.Is_finalized() and MPI.COMM_WORLD.Get_size() > 1:
+def _on_uncaught(pid: int, previous: Any, *error: Any) -> None:
+    is_rank = os.getpid() == pid and MPI.Is_initialized() and not MPI.Is_finalized()  # and no fork
+    if is_rank and MPI.COMM_WORLD.Get_size() > 1:
         _abort("".join(traceback.format_exception(*error)))
     previous(*error)
 
 
-sys.excepthook = functools.partial(_on_uncaught, sys.excepthook)
+sys.excepthook = functools.partial(_on_uncaught, os.getpid(), sys.excepthook)

@@ -8,10 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from operators import BlockMatrix, Gradient, Identity, LinearOperator, SymmetrizedGradient
-from operators._base import Builtin, Filters, Traits
+from operators import (
+    BlockMatrix,
+    Gradient,
+    Identity,
+    LinearOperator,
+    SymmetrizedGradient,
+    Transpose,
+)
+from operators._base import Traits
 from operators._catalogue._gradient import as_spacing
-from operators._runtime import Action, Array, DType, Shape, as_number
+from operators._runtime import Array, Shape, as_number
 from proxes import L21, GroupHuber, Zero
 from proxes._base import Pair
 from proxes._calculus._separable_sum import unstacked
@@ -26,32 +33,13 @@ REGULARIZERS = ("tv", "huber", "tgv", "spline")
 _FIELD = 0.3
 
 
-class ChannelsFirst(Builtin):
+class ChannelsFirst(Transpose):
     """Moves an axis to the front, where it adjoins that of a gradient: kernels fuse such groups."""
 
-    _declared = Traits(between=(1.0, 1.0))
+    _declared = Traits(between=(1.0, 1.0))  # no term should be merged through it
 
     def __init__(self, shape: Shape, axis: int) -> None:
-        self.in_shape, self._axis = shape, axis
-        self.out_shape = (shape[axis], *shape[:axis], *shape[axis + 1 :])
-
-    def _prepare(self, dtype: DType, adjoint: bool, scale: complex) -> Action:
-        if adjoint:
-            return _Move(self.out_shape, (0, self._axis), dtype, scale)
-        return _Move(self.in_shape, (self._axis, 0), dtype, scale)
-
-    def _filters_before(self, outer: Filters) -> Filters:
-        return Filters([np.moveaxis(k, 0, self._axis) for k in outer.kernels], outer.boundary)
-
-
-class _Move(Action):
-    def __init__(self, shape: Shape, axes: tuple[int, int], dtype: DType, scale: complex) -> None:
-        super().__init__(math.prod(shape), dtype)
-        self._shape, self._axes, self._scale = shape, axes, scale
-
-    def into(self, x: Array, out: Array) -> None:
-        moved = np.moveaxis(x.reshape(self._shape), *self._axes)
-        np.multiply(moved, self._scale, out=out.reshape(moved.shape))
+        super().__init__(shape, (axis, *(i for i in range(len(shape)) if i != axis)))
 
 
 @dataclass

@@ -56,7 +56,8 @@ class Convolution(Builtin):
         if kernel.ndim != len(self.in_shape) or not kernel.size or not kernel.ndim:
             raise ValueError(
                 f"kernel has shape {kernel.shape}, but arrays of shape {self.in_shape} need a "
-                f"non-empty one with {len(self.in_shape)} axes (kernel[..., None] skips one)"
+                f"non-empty one with {len(self.in_shape)} axes (kernel[None] leaves the first "
+                "alone, and kernel[..., None] the last)"
             )
         if boundary not in (names := [*BOUNDARIES, "valid"]):
             raise ValueError(f"boundary must be one of {', '.join(names)}, not {boundary!r}")

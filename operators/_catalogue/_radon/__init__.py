@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -77,6 +78,9 @@ class Radon(Builtin):
             raise ValueError(f"shape must have sides of at most {_LONGEST_SIDE:,} pixels")
         if angles.ndim != 1 or not angles.size:
             raise ValueError(f"angles must be a non-empty vector, not of shape {angles.shape}")
+        if _are_degrees(angles):
+            text = f"angles are in radians, but these reach {abs(angles).max():g}"
+            warnings.warn(f"{text}: if they are degrees, pass np.deg2rad(angles)", stacklevel=2)
         spacing, offset = as_number(spacing, "spacing"), _as_offset(offset, self.in_shape[:-2])
         behind = as_number(detector_distance, "detector_distance", ends="[)")
         reach = math.hypot(*self.in_shape[-2:]) / 2
@@ -172,7 +176,19 @@ class Radon(Builtin):
         entries = np.arange(math.prod(self.out_shape)).reshape(self.out_shape)
         order = np.argsort(self._angles % math.pi, kind="stable")
         dealt = (order[first::count] for first in range(count))
-        return [Subset(entries[..., own, :].ravel(), self._at(self._angles[own])) for own in dealt]
+        angles = np.fmod(self._angles, 2 * math.pi)  # which gives no second warning
+        return [Subset(entries[..., own, :].ravel(), self._at(angles[own])) for own in dealt]
+
+
+def _are_degrees(angles: Array) -> bool:
+    """Even steps in radians, as of the golden angle, may pass a turn but end on no whole number."""
+    if not 2 * math.pi * (1 + 1e-6) < (largest := abs(angles).max()) <= 720:
+        return False
+    steps, span = np.diff(np.sort(angles)), float(np.ptp(angles))
+    step = float(steps.max(initial=0.0))
+    if not np.allclose(steps, step, rtol=1e-3):
+        return bool(largest > 4 * math.pi)
+    return any(abs(end - round(end)) < 1e-4 for end in (span, span + step))
 
 
 def _as_offset(offset: ArrayLike, slices: Shape) -> Array:

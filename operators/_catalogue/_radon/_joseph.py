@@ -50,8 +50,8 @@ def traced(shape: Shape, angles: Array, distances: Array) -> Rays:
     safe = np.where(np.abs(slope) < 1e-12, 1e-12, slope)
     ends = np.sort([(-1 - start) / safe, (width - start) / safe], axis=0)
     first, stop = np.clip(np.ceil(ends), 0, count).astype(np.int32)
-    pitch, skipped = max(shape) + _BEFORE + _AFTER, np.where(steep, 0, rows).astype(np.int32)
-    start += _BEFORE - skipped * slope
+    pitch, skipped = width + _BEFORE + _AFTER, np.where(steep, 0, rows).astype(np.int32)
+    start += _BEFORE + skipped * (columns - width - slope)
     return Rays(shape, start, slope + pitch, 1 / np.abs(along), first + skipped, stop + skipped)
 
 
@@ -65,13 +65,11 @@ class _Joseph(Action):
 
     def _lines(self) -> tuple[Array, Array, Array]:
         """Return the flat lines, and the image and its transpose within them."""
-        (rows, columns), width = self._shape, max(self._shape) + _BEFORE + _AFTER
-        lines = np.zeros((rows + columns, width), np.result_type(self.dtype, float))
-        upper, lower = (
-            lines[:rows, _BEFORE : _BEFORE + columns],
-            lines[rows:, _BEFORE : _BEFORE + rows],
-        )
-        return lines.ravel(), upper, lower.T
+        (rows, columns), border = self._shape, _BEFORE + _AFTER
+        size = rows * (columns + border)
+        lines = np.zeros(size + columns * (rows + border), np.result_type(self.dtype, float))
+        upper, lower = lines[:size].reshape(rows, -1), lines[size:].reshape(columns, -1)
+        return lines, upper[:, _BEFORE:-_AFTER], lower[:, _BEFORE:-_AFTER].T
 
     def _slices(self, x: Array, y: Array) -> Iterator[tuple[Array, Array, Rays]]:
         images, sinograms = x.reshape(-1, *self._shape), y.reshape(len(self._rays), -1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import threading
@@ -11,6 +12,7 @@ import numba
 
 #: Below this many elements, waking the threads costs more than they save.
 THREADED_SIZE = 2**15
+_FORKED = 0x40  # the kernel's PF_FORKNOEXEC
 
 usable: bool = numba.config.NUMBA_NUM_THREADS > 1 and not numba.config.DISABLE_JIT
 #: Numba's fallback threading layer aborts if two Python threads enter it: the second runs serially.
@@ -31,6 +33,15 @@ def _after_fork() -> None:
     usable = usable and not _started()
 
 
+def _is_forked() -> bool:
+    """Say whether Linux marks this process as forked, with no new program since."""
+    with contextlib.suppress(OSError), open("/proc/self/stat", "rb") as status:
+        return bool(int(status.read().rpartition(b")")[2].split()[6]) & _FORKED)
+    return False
+
+
+if _started() and _is_forked():  # before this import, so that the threads may be its parent's
+    usable = False
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 

@@ -12,7 +12,7 @@ from splitting._cli._files._catalogue import ENDINGS, FORMATS
 from splitting._cli._files._conversion import plan
 from splitting._cli._files._format import Format
 from splitting._cli._files._picture import Picture, check_dtype
-from splitting._disk import EXISTS, FileError, atomic_write, check_place, refusing
+from splitting._disk import FileError, atomic_write, check_place, refusing
 
 
 def check_target(
@@ -45,7 +45,6 @@ def write(
     Returns the notes of `check_target`, followed by one on clipping if there was any.
     """
     with refusing("write", path):
-        check_place(path, (), overwrite)
         form = _format_of(path)
         notes, stored = plan(like, form).notes, []
         for image, values in zip(like.images, map(np.asarray, (data, *more)), strict=True):
@@ -55,11 +54,8 @@ def write(
             picture, late = plan(image, form).apply(values)
             stored.append(picture)
             notes += late
-        try:
-            with atomic_write(path, overwrite=overwrite) as stream:
-                form.encode(stream, replace(stored[0], more=tuple(stored[1:])))
-        except FileExistsError as error:
-            raise FileError(EXISTS) from error
+        with atomic_write(path, overwrite=overwrite) as stream:
+            form.encode(stream, replace(stored[0], more=tuple(stored[1:])))
         return notes
 
 

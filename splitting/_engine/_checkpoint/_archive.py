@@ -21,7 +21,7 @@ def write(path: Path, header: Header, arrays: dict[str, Array], overwrite: bool)
     """Write the file whole or not at all."""
     text = json.dumps({"version": VERSION, **header}).encode()
     entries: dict[str, Any] = {_HEADER: np.frombuffer(text, np.uint8), **arrays}
-    with atomic_write(path, overwrite=overwrite) as stream:
+    with atomic_write(path, overwrite=overwrite, keep=False) as stream:  # the run still has it
         np.savez(stream, **entries)
 
 
@@ -35,10 +35,10 @@ def read(path: Path, whole: bool = True) -> tuple[Header, dict[str, Array]]:
         stream.seek(0)
         try:
             with np.load(stream, allow_pickle=False) as archive:
-                header = json.loads(archive[_HEADER].tobytes())
+                header = json.loads(_whole(archive, _HEADER).tobytes())
                 if header["version"] <= VERSION:
                     names = [name for name in archive if whole and name != _HEADER]
-                    return header, {name: archive[name] for name in names}
+                    return header, {name: _whole(archive, name) for name in names}
         except MemoryError:
             raise
         except Exception as error:  # zipfile and NumPy raise many types on bad bytes
@@ -47,3 +47,12 @@ def read(path: Path, whole: bool = True) -> tuple[Header, dict[str, Array]]:
         f"it has format {header['version']}, from a newer release of splitting; "
         f"this one reads formats up to {VERSION}"
     )
+
+
+def _whole(archive: Any, name: str) -> Array:
+    """Read an array and all of its member: only at the end is the checksum tested."""
+    with archive.zip.open(f"{name}.npy") as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        if member.read(1):
+            raise ValueError(f"{name} is longer than its header says")
+    return array

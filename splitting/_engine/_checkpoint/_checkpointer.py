@@ -86,13 +86,17 @@ class Checkpointer:
         """Save the run, between two iterations."""
         (X, Y), state = self._spaces, self._transfer.run.state
         if math.isfinite(X.norm(state.x) + Y.norm(state.y)):
-            header, arrays = encode(self._transfer.record(self._identity))
             try:
+                header, arrays = encode(self._transfer.record(self._identity))
                 self._files.write(header, arrays, overwrite=self._exists)
                 self._exists = True
             except OSError as error:  # a full disk must not cost the solve too
                 text = f"cannot write the checkpoint {str(self._path)!r}: {error.strerror or error}"
                 warnings.warn(text, stacklevel=1)
+            except MemoryError:
+                if Y.label:  # the other processes are waiting
+                    raise
+                warnings.warn(f"no memory is left to write {str(self._path)!r}", stacklevel=1)
         self._due = time.perf_counter() + self._every
 
     def _read(self, objective: Function | None) -> Record | None:

@@ -40,6 +40,14 @@ class CheckpointFiles:
             self.is_whole = not any(self._space.everyone(os.path.exists(self.path)))
         return self.path if os.path.exists(self.path) else None
 
+    def dtype(self) -> str | None:
+        """Return that of the `latest` save, if it can be read."""
+        latest = self.latest()
+        with contextlib.suppress(FileError, OSError):
+            if latest and latest.is_file():
+                return _archive.read(latest, whole=False)[0].get("dtype")
+        return None
+
     def settle(self, chosen: Path | None) -> None:
         """Finish or undo the save that a kill has cut short, before the next one needs its name."""
         if self._pending and chosen == self._pending:

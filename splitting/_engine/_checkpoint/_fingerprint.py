@@ -212,7 +212,7 @@ class Prober:
 
 def _typical(answer: Array) -> float:
     """Return the mean size of the entries, or 0 if that is not finite."""
-    size = float(np.abs(answer).mean())
+    size = float(np.abs(answer).mean()) if answer.size else 0.0
     return size if math.isfinite(size) else 0.0
 
 

@@ -88,7 +88,7 @@ class Penalty:
     def split(self, values: Array) -> list[float | Array]:
         """Return each copy's share of such an array: a number, if it is all alike."""
         parts = (values[at] for at in self._copies.slices)
-        return [part if part.min() < part.max() else float(part[0]) for part in parts]
+        return [float(p[0]) if p.size and p.min() == p.max() else p for p in parts]
 
     @property
     def has_collapsed(self) -> bool:

@@ -61,7 +61,9 @@ class Accelerated(StronglyConvex):
         gamma_f, gamma_g = self._moduli(s)
         if not (gamma_f or gamma_g):
             raise self._missing(s, "or")
-        if self._is_mirrored(gamma_f):
+        if s._work.has_denoiser:  # the step sets its strength, and so must stay
+            self._begin(s, 0.0)
+        elif self._is_mirrored(gamma_f):
             beta = self.beta and 1 / self.beta
             exchanged = dataclasses.replace(self, tau=self.sigma, sigma=self.tau, beta=beta)
             exchanged._begin(_Mirrored(s).mirror, gamma_g)

@@ -91,12 +91,13 @@ def test_the_fill_is_counted_exactly_before_it_is_made(monkeypatch):
     method = best_method(system)
     assert (method.name, made) == ("sparse LU", [])
     method.factor(Weights([], 0.0))
-    assert method.cost.memory == 8 * (5 * (made[0].L.nnz - 900) + 60 * 900)
+    assert method.cost.memory == 8 * (7.5 * (made[0].L.nnz - 900) + 60 * 900)
 
 
 @pytest.mark.parametrize("name", ["tall", "wide", "band", "sparse"])
 def test_what_would_not_fit_is_left_to_conjugate_gradients(name, monkeypatch):
-    monkeypatch.setattr(_choice, "memory_limit", lambda: 1000)
+    monkeypatch.setattr(_choice, "available_memory", lambda sharers: 1000)
+    monkeypatch.setattr(_choice, "_FEW_BYTES", 0)
     assert not best_method(system_of(CASES[name][0])).is_direct
 
 

@@ -47,7 +47,8 @@ def test_conjugate_gradients_stand_in_for_a_factorisation(rng):
     K = sp.Convolution(rng.random((3, 3)), (70, 70))
     objective = sp.SquaredL2(center=rng.random((70, 70))) @ K + sp.TV(0.1) + sp.Box(0, 1)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("operators._normal._choice.memory_limit", lambda: 1e6)
+        patch.setattr("operators._normal._choice.available_memory", lambda sharers: 1e6)
+        patch.setattr("operators._normal._choice._FEW_BYTES", 0)
         result = sp.solve(objective, "admm", tol=1e-4)
     assert result.inner_iterations > 0
     assert result.objective == pytest.approx(sp.solve(objective).objective, rel=1e-4)

@@ -12,6 +12,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from operators._runtime._memory import cgroup_room
 from splitting._cli import _memory, _room
 from splitting._cli._arguments import parse
 from splitting._cli._files import read
@@ -101,7 +102,7 @@ def test_the_limit_of_an_enclosing_control_group(tmp_path, entry, folder, names)
     }.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
-    assert list(_room.cgroup_room(0, tmp_path)) == [500]
+    assert list(cgroup_room(0, tmp_path)) == [500]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="psutil reads limits on Linux")

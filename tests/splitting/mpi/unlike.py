@@ -47,6 +47,7 @@ def losses():
         parts = [kind(b) for kind, b in zip(kinds, B, strict=True)]
         spread = mpi.split_rows(sp.Problem(sp.L1(0.1), parts[RANK], A[RANK]))
         assert_solves(spread, sp.Problem(sp.L1(0.1), parts, list(A)), names=("auto", "admm"))
+    sp.solve(spread, "ipda", tol=0, max_iter=2)  # whose inner solver sums over the ranks too
     x = sp.solve(spread, x0=np.full(3, RANK), tol=0, max_iter=2).x
     assert len(set(WORLD.allgather(x.tobytes()))) == 1
     assert sp.compare(spread, ["pda", "grpdal"], tol=0, max_iter=3).results
@@ -67,6 +68,23 @@ def slabs():
         lambda at: sp.problems.denoise(IMAGE[at], 50.0, regularizer="huber"),
     ]:
         assert_solves(CUT.distribute(build(CUT.rows)), build(slice(None)))
+
+
+def no_entries():
+    kept = np.arange(IMAGE.size).reshape(IMAGE.shape) % 3 == 0
+    kept[2:4] = False  # the slab of rank 1
+
+    def build(at):
+        return sp.Point(IMAGE[at][kept[at]]) @ sp.Mask(kept[at]) + sp.SquaredL2(center=1.0)
+
+    assert_solves(CUT.distribute(build(CUT.rows)), build(slice(None)))
+    rows = [slice(0, 4 * (rank != 1)) for rank in range(3)]
+    for fit in (lambda b: sp.L1(center=b), lambda b: sp.SquaredL2(b, b)):
+        parts = [(fit(b[at]), M[at]) for M, b, at in zip(A, B, rows, strict=True)]
+        spread = mpi.split_rows(sp.Problem(sp.L1(0.1), *parts[RANK]))
+        assert_solves(
+            spread, sp.Problem(sp.L1(0.1), *map(list, zip(*parts, strict=True))), ["admm"]
+        )
 
 
 def refusals():
@@ -92,7 +110,7 @@ def refusals():
 if __name__ == "__main__":
     warnings.simplefilter("error", sp.ConvergenceWarning)
     Ranks.gather = gather_in_step
-    for check in (refusals, losses, slabs):
+    for check in (refusals, losses, slabs, no_entries):
         check()
     if RANK == 0:
         print("all done")

@@ -118,7 +118,8 @@ def test_it_resumes_exactly_on_either_side_of_the_change(rng, tmp_path):
 
 
 def test_nothing_is_factored_that_would_not_fit(rng, monkeypatch):
-    monkeypatch.setattr("operators._normal._choice.memory_limit", lambda: 100)
+    monkeypatch.setattr("operators._normal._choice.available_memory", lambda sharers: 100)
+    monkeypatch.setattr("operators._normal._choice._FEW_BYTES", 0)
     with pytest.warns(sp.ConvergenceWarning):
         assert sp.solve(raw_fit(rng)[0], max_iter=600).algorithm == "pdal"
 

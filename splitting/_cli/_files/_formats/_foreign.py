@@ -106,9 +106,10 @@ def advice(path: str, start: bytes) -> str | None:
         return "it is compressed with gzip; unpack it with gunzip" if zipped else None
     kind = found[0]
     code = f"import sys, numpy, {kind.module}; f = sys.argv[1]; "
-    code += f"numpy.save(sys.argv[2], {kind.samples})"
+    code += f"a = {kind.samples}; numpy.save(open(sys.argv[2], 'xb'), a)"  # replaces no file
     files = shlex.join([path, str(Path(path.removesuffix(".gz")).with_suffix(".npy"))])
     which = " (a dataset's name may follow; else the first is taken)" * (kind.name == "HDF5")
+    which += " (of several arrays, the first)" * (kind.name in ("FITS", "MATLAB", "NumPy archive"))
     return (
         f"its format is {kind.name}. With {kind.package} installed, this converts its samples"
         f'{which}: python -c "{code}" {files}'

@@ -1,4 +1,4 @@
-"""Tables of numbers as text: split by the csv module, and written back as they came."""
+"""Tables of numbers as text: written back as they came, but for their samples."""
 
 from functools import partial
 

@@ -1,21 +1,16 @@
 """How a table is spelt: its encoding, what parts its cells, and the marks in its numbers."""
 
 import codecs
-import csv
 import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
+from splitting._cli._files._text._records import ANY, HINT, rows_of
 from splitting._disk import FileError
 
 #: UTF-32 comes first, since its mark begins with that of UTF-16.
 _UNICODE = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
-#: A spreadsheet's #N/A and #DIV/0! are cells.
-_COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|```)")
-_HINT = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none")
 _NUMBER = {
     mark: re.compile(
@@ -26,14 +21,6 @@ _NUMBER = {
     for mark, group in (".,", ",.")
 }
 _SAMPLE = 1000  # The lines that decide the delimiter.
-
-
-class Row(NamedTuple):
-    """A record of the file. One without cells is blank, a comment, or skipped."""
-
-    line: int
-    text: str
-    cells: list[str]
 
 
 def text_of(content: bytes) -> tuple[str, str, bytes]:
@@ -80,45 +67,17 @@ def value(cell: str, mark: str) -> float | None:
     return float(re.sub(r"[ '’.]" if mark == "," else r"[ '’,]", "", cell).replace(",", "."))
 
 
-def cells_of(line: str, delimiter: str) -> list[str]:
-    """Split one line."""
-    return next(_reader([line], delimiter), [])
-
-
-def _reader(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def rows_of(lines: list[str], delimiter: str, skip: int) -> list[Row]:
-    """Split the lines into records. A quoted cell may span several lines."""
-    live = ["" if i < skip or _is_aside(line) else line for i, line in enumerate(lines)]
-    reader, rows, start = _reader(live, delimiter), [], 0
-    for cells in reader:
-        end = reader.line_num  # type: ignore[attr-defined]
-        # pandas writes a gap in a single column as "".
-        is_blank = not "".join(cells).strip() and live[start].strip() != '""'
-        rows.append(Row(start + 1, "".join(lines[start:end]), [] if is_blank else cells))
-        start = end
-    return rows
-
-
-def _is_aside(line: str) -> bool:
-    return bool(_COMMENT.match(line) or _HINT.match(line))
-
-
-def delimiter_of(lines: list[str], skip: int, decimal: str | None) -> str:
+def delimiter_of(text: str, skip: int, decimal: str | None) -> str:
     """Return what parts the cells. A space stands for any run of spaces and tabs.
 
     csv.Sniffer takes a decimal comma for the delimiter, and cannot say that it is in doubt.
     """
-    if lines and (hint := _HINT.match(lines[0])):
+    if hint := HINT.match(re.split("[\r\n]", text[:20])[0]):
         return hint[1]
     live = [
-        (number, line.strip(" \r\n"))
-        for number, line in enumerate(lines[skip:], skip + 1)
-        if line.strip() and not _is_aside(line)
+        (row.line, re.sub(r"\r\n?|\n", " ", row.text.strip(" \r\n")))
+        for row in rows_of(text, ANY, skip)
+        if row.cells
     ]
     body = [(number, line) for number, line in live if _has_number(line)]
     if not body:
@@ -153,9 +112,13 @@ def delimiter_of(lines: list[str], skip: int, decimal: str | None) -> str:
 def _has_number(line: str) -> bool:
     words = re.split(r'[\s,;|"]+', plain(line))
     # A header such as "sensor 1" is no row of numbers, but a date with a value is.
-    return any(map(is_number, words)) and not (
-        re.match(r"\W*[^\W\d]", line) and not is_number(re.split("[,;|\t]", plain(line))[-1])
-    )
+    cells = re.split("[,;|\t]", re.sub(r'"([^"]*)"', _if_number, plain(line)))
+    is_named = re.match(r"\W*[^\W\d]", line) and not any(is_number(c.strip()) for c in cells[1:])
+    return any(map(is_number, words)) and not is_named
+
+
+def _if_number(quoted: re.Match[str]) -> str:
+    return quoted[1] if is_number(quoted[1]) else "text"
 
 
 def decimal_of(cells: list[tuple[int, str]], delimiter: str) -> str:

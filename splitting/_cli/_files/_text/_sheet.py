@@ -1,15 +1,17 @@
 """The text around a table's samples, and writing new samples into it."""
 
-import csv
-import io
 import math
+import re
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from splitting._cli._files._picture import Picture
-from splitting._cli._files._text._dialect import Row, plain, value
+from splitting._cli._files._text._dialect import plain, value
+from splitting._cli._files._text._records import HINT, Row, content, pieces, protected
 from splitting._disk import FileError
+
+_AROUND = re.compile(r'(\s*(")?\s*)[^"]*?(\s*(?(2)")\s*)')
 
 
 class Sheet(NamedTuple):
@@ -47,24 +49,25 @@ def encode(ending: str, stream: BinaryIO, picture: Picture) -> None:
     delimiter = _delimiter(sheet, ending)
     table = picture.data.reshape(len(sheet.body), -1).tolist()
     samples = {row.line: values for row, values in zip(sheet.body, table, strict=True)}
-    first = sheet.body[0]
-    all_quoted = first.text.count('"') >= 2 * len(first.cells)
-    text = io.StringIO(newline="")
-    writer = csv.writer(
-        text,
-        delimiter=delimiter,
-        lineterminator=sheet.rows[0].text[len(sheet.rows[0].text.rstrip("\r\n")) :] or "\n",
-        quoting=csv.QUOTE_ALL if all_quoted else csv.QUOTE_MINIMAL,
-    )
-    for row in sheet.rows:
-        cells = list(row.cells)
-        for column, number in zip(sheet.columns, samples.get(row.line, ()), strict=False):
-            cells[column] = _spelt(number, cells[column], sheet.decimal)
-        if row.line in samples or (cells and delimiter != sheet.delimiter):
-            writer.writerow(cells)
-        elif delimiter == sheet.delimiter or not row.text.lower().startswith("sep="):
-            text.write(row.text)
-    stream.write(sheet.mark + text.getvalue().encode(sheet.encoding))
+    text = "".join(_written(row, samples.get(row.line, []), sheet, delimiter) for row in sheet.rows)
+    stream.write(sheet.mark + text.encode(sheet.encoding))
+
+
+def _written(row: Row, samples: list[float], sheet: Sheet, delimiter: str) -> str:
+    """Return a record with these samples in it. Nothing else changes, but for a new delimiter."""
+    is_converted = delimiter != sheet.delimiter
+    if is_converted and HINT.match(row.text):
+        return ""
+    is_empty = not row.text.strip(f'{sheet.delimiter} "\r\n') and row.text.count('"') % 2 == 0
+    if not (samples or (is_converted and (row.cells or is_empty))):
+        return row.text
+    parts = pieces(row.text, sheet.delimiter)
+    for column, number in zip(sheet.columns, samples, strict=False):
+        parts[-1:-1] = [sheet.delimiter, ""] * (column + 1 - len(parts) // 2)  # a row cut short
+        parts[2 * column + 1] = _spelt(number, parts[2 * column + 1], sheet)
+    if is_converted:
+        return delimiter.join(protected(cell, delimiter) for cell in parts[1::2]) + parts[-1]
+    return "".join(parts)
 
 
 def _delimiter(sheet: Sheet, ending: str) -> str:
@@ -76,7 +79,10 @@ def _delimiter(sheet: Sheet, ending: str) -> str:
     return "\t" if ending == ".tsv" else sheet.delimiter
 
 
-def _spelt(number: float, old: str, decimal: str) -> str:
-    if math.isnan(number) or number == value(plain(old), decimal):
-        return old
-    return f"{number:.15g}".replace(".", decimal)
+def _spelt(number: float, cell: str, sheet: Sheet) -> str:
+    """Put a number in the place of a cell's, between its quotes and its padding."""
+    if math.isnan(number) or number == value(plain(content(cell)), sheet.decimal):
+        return cell
+    digits = f"{number:.15g}".replace(".", sheet.decimal)
+    around = _AROUND.fullmatch(cell)
+    return protected(around[1] + digits + around[3] if around else digits, sheet.delimiter)

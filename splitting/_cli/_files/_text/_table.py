@@ -1,6 +1,5 @@
 """Which rows and columns of a table hold its samples."""
 
-import io
 import re
 from collections import Counter
 from pathlib import Path
@@ -10,8 +9,9 @@ import numpy as np
 
 from splitting._cli._files._format import Request
 from splitting._cli._files._picture import Picture, outline
-from splitting._cli._files._text import _dialect
-from splitting._cli._files._text._dialect import Row, is_gap, is_number, plain
+from splitting._cli._files._text import _dialect, _records
+from splitting._cli._files._text._dialect import is_gap, is_number, plain
+from splitting._cli._files._text._records import Row
 from splitting._cli._files._text._sheet import Sheet
 from splitting._disk import FileError
 
@@ -36,10 +36,9 @@ def decode(stream: BinaryIO, request: Request) -> Picture:
     request.admit(outline((count + 1,), float, overhead=overhead))
     stream.seek(0)
     text, encoding, mark = _dialect.text_of(stream.read())
-    lines = io.StringIO(text, newline="").readlines()
     skip = request.skip_rows
-    delimiter = request.delimiter or _dialect.delimiter_of(lines, skip, request.decimal)
-    rows = _dialect.rows_of(lines, delimiter, skip)
+    delimiter = request.delimiter or _dialect.delimiter_of(text, skip, request.decimal)
+    rows = list(_records.rows_of(text, delimiter, skip))
     body, numeric, width = _body([row for row in rows if row.cells])
     names = _names(rows, body[0], width, delimiter)
     if request.columns and request.columns != ("all",):
@@ -121,13 +120,20 @@ def _names(rows: list[Row], first: Row, width: int, delimiter: str) -> list[list
     header: list[list[str]] = []
     for row in reversed(rows[: rows.index(first)]):
         # NumPy writes its header as a comment.
-        cells = row.cells or _dialect.cells_of(row.text.lstrip("#% "), delimiter)
+        cells = row.cells or _cells_of(row.text.lstrip("#% "), delimiter)
         cells = [" ".join(cells)] if width == 1 and cells else cells
         if len(cells) == width and "".join(cells).strip():
             header.insert(0, cells)
         elif header:
             break
     return [[plain(cells[column]) for cells in header] for column in range(width)]
+
+
+def _cells_of(comment: str, delimiter: str) -> list[str]:
+    try:
+        return [_records.content(cell) for cell in _records.pieces(comment, delimiter)[1::2]]
+    except ValueError:
+        return []
 
 
 def _label(column: int, names: list[list[str]]) -> str:
@@ -208,7 +214,12 @@ def _doubts(sheet: Sheet, table: np.ndarray, chosen: list[int]) -> list[str]:
         steps = np.diff(axis[np.isfinite(axis)])
         if len(steps) and np.ptp(steps) > 0.1 * np.abs(steps).mean():
             notes = ["the time or index has uneven steps, but the samples count as evenly spaced"]
-    if len(body[0].cells) == 1 and body[-1].line - body[0].line >= len(body):
+    between = [r for r in sheet.rows if not r.cells and body[0].line < r.line < body[-1].line]
+    if comments := [row.line for row in between if _records.is_aside(row.text)]:
+        notes.append(f"line {comments[0]} counts as a comment, and is left alone")
+    if row := next((row for row in body if _swallows(row, sheet)), None):
+        notes.append(f"line {row.line} has a quoted cell whose further lines look like rows")
+    if len(body[0].cells) == 1 and len(between) > len(comments):
         notes.append("blank lines are passed over; write NaN for a missing sample")
     numbered = [_cell(body[0], c) for c in sheet.columns] == [*map(str, range(len(chosen)))]
     if numbered and body[0].line == 1 and len(body) > 1:  # As pandas heads unnamed columns.
@@ -221,3 +232,13 @@ def _doubts(sheet: Sheet, table: np.ndarray, chosen: list[int]) -> list[str]:
         if fractions.all():
             notes.append("line 1 counts as samples; give --skip-rows 1 if it numbers the columns")
     return notes
+
+
+def _swallows(row: Row, sheet: Sheet) -> bool:
+    """Two stray quotes make one cell of all that lies between them."""
+    further = (line.split(sheet.delimiter) for line in row.text.splitlines()[1:])
+    return any(
+        len(cells) == len(row.cells) and is_number(plain(cells[sheet.columns[0]]))
+        for cells in further
+        if len(cells) > sheet.columns[0]
+    )
