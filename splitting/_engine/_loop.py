@@ -98,7 +98,8 @@ class Run:
             if isinstance(error, NotFinite):  # a prox has overflowed on the way to another
                 status, self.state.x[...] = "diverged", math.nan
         except MemoryError:
-            if self.work.Y.label or not self.state.iteration:  # then nothing is lost
+            # It is the callback's own, or no work would be lost, or the other processes would wait.
+            if self._is_whole or not self.state.iteration or self.work.Y.label:
                 raise
             status = "out_of_memory"
         finally:

@@ -146,15 +146,15 @@ class Monitor:
         """Measure the last iterate in full, and return the final status with its message."""
         if self.is_current and not self._tol:  # only its objective was measured
             self.history.rows.pop()
-        if not self.is_current:  # after Ctrl-C an inner solver could take too long
-            thorough = status != "interrupted" or not self._work.inexact
+        thorough = status != "interrupted" or not self._work.inexact  # which may take too long
+        if not self.is_current:
             with self._optional():
                 self.measure(seconds, Progress(), thorough)
             if not self.is_current:
                 self.history.add(self._state, seconds, Report(math.nan, violation=math.nan))
                 return status, f"{MESSAGES[status]}; no memory was left to measure x"
         status, notes = self._outcome(status, self.history.report)
-        if status != "diverged" and self._finds_fault():
+        if thorough and status != "diverged" and self._finds_fault():
             hint = "test it with splitting.testing, or raise tol if it is meant to be approximate"
             status = status if status in _CUT_SHORT else "inconsistent"
             return status, f"{MESSAGES[status]}; {self.fault}; {hint}"
@@ -173,7 +173,8 @@ class Monitor:
         """Test the terms that are not ours at the answer, and withdraw bounds that rest on them."""
         if not (self.fault or self._work.has_denoiser):
             x, y = self.answer or (self._state.x, self._state.y)
-            self.fault = inconsistency(self.check, x, y, self.history)
+            with self._optional():
+                self.fault = inconsistency(self.check, x, y, self.history)
         if self.fault or not all(term.traits.convex for term in self._work.terms):
             for row in self.history.rows:
                 row |= {"gap": math.nan, "bound": math.nan}

@@ -245,6 +245,7 @@ CALLS = {
     "as_operator: matvec": foreign,
     "Along": lambda u: products(u, sp.Along(u.matrix(M), (4, 2))),
     "BlockMatrix": blockwise,
+    "Transpose": lambda u: products(u, sp.Transpose((2, 3))),
     "Broadcast": lambda u: products(u, sp.Broadcast(3, (2, 3))),
     "NUFFT": lambda u: products(u, sp.NUFFT(4, u(V[:, None]))),
     "Radon": lambda u: products(u, sp.Radon((2, 3), u(V))),

@@ -5,6 +5,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.signal
 from workloads import LASSO_OPTIMA, sparse_recovery
 
 import splitting as sp
@@ -261,3 +262,43 @@ def test_a_solve_that_falls_short_says_what_to_try(rng):
     fit = sp.SquaredL2(center=years[:, 1] - 2000 + rng.random(30)) @ years
     assert '"auto"' in message(fit, "pda", max_iter=200)
     assert sp.solve(fit).converged
+
+
+@pytest.mark.parametrize("recovers", [True, False])
+def test_a_lack_of_memory_does_not_cost_the_iterate(recovers):
+    class Hungry(sp.Function):
+        failures = 0
+
+        def __call__(self, x):
+            if self.failures:
+                self.failures -= 1
+                raise MemoryError
+            return float(x @ x) / 2
+
+        def prox(self, v, step):
+            return v / (1 + step)
+
+    def starve(state):
+        f.failures = (1 if recovers else 99) * (state.iteration == 5)
+        seen[:] = state.x
+
+    f, seen = Hungry(), np.zeros(2)
+    problem = sp.Problem(f, sp.L1(center=[3.0, 4.0]), np.array([[1.0, 2.0], [0.0, 1.0]]))
+    with pytest.warns(sp.ConvergenceWarning, match="memory ran out"):
+        result = sp.solve(problem, "pda", check_every=1, callback=starve)
+    assert (result.status, result.iterations) == ("out_of_memory", 5)
+    assert np.isnan(result.objective) != recovers
+    np.testing.assert_array_equal(result.x, seen)
+
+
+class Wiener(sp.Function):
+    def prox(self, v, step):
+        return scipy.signal.wiener(v)
+
+
+@pytest.mark.parametrize("name", ["auto", "admm", "pda-accelerated", "ip-grpdal-accelerated"])
+def test_a_denoiser_needs_no_start_and_keeps_its_step(name, rng):
+    fit = sp.SquaredL2(center=rng.random((8, 8))) @ sp.Convolution(np.ones((2, 2)) / 4, (8, 8))
+    result = sp.solve(fit + Wiener(), name, tol=0, max_iter=40, check_every=1)
+    assert result.status == "max_iter" and result.x.min() > 0.1
+    assert np.all(np.diff(result.history["tau"][1:]) <= 0)

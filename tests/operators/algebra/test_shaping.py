@@ -42,7 +42,7 @@ def test_an_operator_of_sigpy(rng):
     ("mistake", "match"),
     [
         (lambda: sp.Gradient((2, 3)) @ sp.Identity(6), r"Reshape\(\(6,\), \(2, 3\)\)"),
-        (lambda: sp.DCT((2, 3)) @ np.ones(6), "Reshape"),
+        (lambda: sp.DCT((2, 3)) @ np.ones(6), "x.reshape"),
         (lambda: sp.DCT((2, 3)) @ sp.Identity((5, 2, 3)), r"Along\(.*\(5, 2, 3\), axis=1\)"),
         (lambda: sp.DCT((5, 2, 3)) @ sp.Identity((2, 3)), r"Broadcast\(\(2, 3\), \(5, 2, 3\)\)"),
         (lambda: sp.L1(center=np.ones((2, 3))) @ np.eye(6), "Reshape"),
@@ -56,3 +56,36 @@ def test_an_operator_of_sigpy(rng):
 def test_a_shape_error_says_what_would_mend_it(mistake, match):
     with pytest.raises(ValueError, match=match):
         mistake()
+
+
+@pytest.mark.parametrize(
+    ("given", "needed", "cure"),
+    [
+        ((5, 9), (9, 5), "Transpose((5, 9), (1, 0))"),
+        ((6, 6, 2), (2, 6, 6), "Transpose((6, 6, 2), (2, 0, 1))"),
+        ((5, 9), (45,), "Reshape"),
+        ((9, 1), (1, 9), "Reshape"),
+        ((6, 4), (8, 3), None),
+    ],
+)
+def test_no_advice_scrambles_the_entries(given, needed, cure):
+    for fault in (sp.L1(center=np.ones(needed)), sp.Identity(needed)):
+        with pytest.raises(ValueError) as caught:
+            fault @ sp.Identity(given)
+        assert (cure or "") in str(caught.value)
+        assert ("Reshape" in str(caught.value)) == (cure == "Reshape")
+
+
+def test_the_advice_for_an_array_is_a_method():
+    with pytest.raises(ValueError, match=r"x0.transpose\(1, 0\)"):
+        sp.solve(sp.L1() @ sp.Gradient((5, 9)), x0=np.ones((9, 5)))
+
+
+@pytest.mark.parametrize("axes", [None, (1, 2, 0), (0, -1, 1)])
+def test_transpose(axes, rng):
+    A, x = sp.Transpose((2, 3, 4), axes), rng.standard_normal((2, 3, 4))
+    np.testing.assert_array_equal(A @ x, np.transpose(x, axes))
+    np.testing.assert_array_equal(A.H @ (A @ x), x)
+    np.testing.assert_array_equal(A._matrix() @ x.ravel(), (A @ x).ravel())
+    with pytest.raises(ValueError, match="each of the 3 axes"):
+        sp.Transpose((2, 3, 4), (1, 0))

@@ -85,3 +85,17 @@ def test_a_checkpoint_survives_another_oversampling_but_not_other_points(
     np.testing.assert_array_equal(run(points), first)
     with pytest.raises(ValueError, match="another problem"):
         run(points * 1.0001)
+
+
+@pytest.mark.parametrize(("reach", "unit"), [(8.0, "an image"), (0.5, "a sample")])
+def test_points_in_cycles_get_a_warning(reach, unit):
+    with pytest.warns(UserWarning, match=f"cycles {unit}"):
+        sp.NUFFT(16, np.linspace(-reach, reach, 16, endpoint=False))
+
+
+@pytest.mark.parametrize("shape", [(16,), (16, 16), (4, 4, 4)])
+def test_an_eps_beyond_reach_gives_the_best_precision(shape, rng):
+    points, x = rng.uniform(-3, 3, (9, len(shape))), rng.standard_normal(shape)
+    grid = np.indices(shape).reshape(len(shape), -1) - np.array(shape)[:, None] // 2
+    exact = np.exp(-1j * points @ grid) @ x.ravel() / np.sqrt(x.size)
+    np.testing.assert_allclose(sp.NUFFT(shape, points, eps=1e-16) @ x, exact, atol=1e-12)

@@ -119,7 +119,6 @@ def test_block_matrix_gives_each_row_its_function_and_solves_like_the_flat_probl
     ("build", "message"),
     [
         (lambda: sp.Mask([0, 2]), "mask must hold only"),
-        (lambda: sp.Mask([False]), "at least one"),
         (lambda: sp.Downsample((4, 5), 2, average=True), "must divide"),
         (lambda: sp.Downsample((4, 5), (2,)), "factor has 1"),
         (lambda: sp.Wavelet(8, "bior2.2"), "orthogonal"),

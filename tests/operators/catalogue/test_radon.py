@@ -1,5 +1,7 @@
 """`Radon` against the closed-form projections of ellipses, and against scikit-image."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from skimage.transform import iradon, radon
@@ -138,3 +140,49 @@ def test_each_slice_may_have_its_own_offset(rng):
     check_operator(A, examples=2)
     with pytest.raises(ValueError, match=r"offset has shape \(3,\), but the slices"):
         sp.Radon((2, 9, 8), ANGLES, offset=offsets[0])
+
+
+@pytest.mark.parametrize(
+    "angles",
+    [np.arange(180.0), np.linspace(-60, 60, 8), np.linspace(0, 180, 7, False), [3.0, 50.1, 171.3]],
+)
+def test_degrees_get_a_warning(angles):
+    with pytest.warns(UserWarning, match="radians"):
+        sp.Radon((4, 4), angles)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "angles", [np.arange(93) * np.deg2rad(111.246), np.linspace(0, 6 * np.pi, 50), [0.0, 1.0, 2.0]]
+)
+def test_radians_of_many_turns_get_none(angles):
+    assert len(sp.Radon((4, 4), angles)._subsets(2)) == 2
+
+
+@pytest.mark.parametrize("shape", [(4, 4000), (4000, 4)])
+def test_the_work_space_is_in_proportion_to_the_image(shape):
+    A, x = sp.Radon(shape, [0.0, np.pi / 2]), np.ones(shape)
+    A.H @ (A @ x)
+    tracemalloc.start()
+    y = A @ x
+    A.H @ y
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10 * x.nbytes
+    np.testing.assert_allclose(y.sum(1), x.size)
+
+
+@pytest.mark.parametrize(
+    "outer", [lambda w: sp.Mask(w > 0.3), lambda w: sp.Diagonal(w * (w > 0.1))]
+)
+def test_subsets_pass_through_masks_and_weights(outer, rng):
+    R, x = sp.Radon((6, 6), np.linspace(0, np.pi, 8, endpoint=False)), rng.random((6, 6))
+    A = outer(rng.random(R.out_shape)) @ R
+    parts, y = A._subsets(4), np.ravel(A @ x)
+    assert len(parts) == 4
+    assert sorted(np.concatenate([entries for entries, _ in parts])) == list(range(y.size))
+    for entries, B in parts:
+        np.testing.assert_allclose(np.ravel(B @ x), y[entries])
+    objective = sp.SquaredL2(center=A @ x) @ A + sp.SquaredL2(0.1)
+    found = sp.solve(objective, "spdhg", subsets=4).objective
+    assert found == pytest.approx(sp.solve(objective).objective, rel=1e-5)

@@ -1,14 +1,27 @@
 """Each method for P + D + Σ B*RB, against the dense matrix."""
 
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
 import numpy as np
+import psutil
 import pytest
 import scipy.sparse
 import scipy.sparse.linalg
 
 import splitting as sp
 from operators._algebra._prepared import Prepared
-from operators._normal import System, Weights, _choice, best_method, conjugate_gradients, gram
-from operators._runtime import LOCAL
+from operators._normal import (
+    System,
+    Weights,
+    _choice,
+    _sparse,
+    best_method,
+    conjugate_gradients,
+    fits,
+    gram,
+)
+from operators._runtime import LOCAL, Space
 
 RNG = np.random.default_rng(0)
 IMAGE, BOX = (24, 20), np.full((3, 5), 1 / 15)
@@ -116,3 +129,43 @@ def test_a_weighted_gram_matrix(form, density, weights, rng):
     R = rng.standard_normal(3000)
     R = {"one": 2.0, "positive": abs(R), "mostly 0": R * (R > 1), "signed": R}[weights]
     np.testing.assert_allclose(gram(form(M), R), M.T @ (np.c_[R] * M), atol=1e-9)
+
+
+@pytest.mark.parametrize("routine", ["splu", "spilu"])
+@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails")])
+def test_a_factorisation_that_fails_gives_way(routine, error, monkeypatch, rng):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr(scipy.sparse.linalg, routine, fail)
+    P = scattered(4000, 4000, 5000)
+    Q, v = (P @ P.T + scipy.sparse.eye_array(4000)).tocsr(), rng.standard_normal(4000)
+    monkeypatch.setattr(_choice, "available_memory", lambda sharers: 1e8)  # and no dense one
+    x = sp.Quadratic(Q).prox(v, 1.0)
+    np.testing.assert_allclose(x + Q @ x, v, atol=1e-9)
+
+
+def test_a_system_that_would_overflow_superlu_is_not_given_to_it(monkeypatch):
+    monkeypatch.setattr(_sparse, "_MOST_LINES", 100)
+    assert best_method(system_of(CASES["sparse"][0])).name != "sparse LU"
+
+
+def test_factors_from_other_threads_are_freed():
+    grid = scipy.sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(100, 100))
+    method = best_method(System([], (10_000,), np.dtype(float), scipy.sparse.kronsum(grid, grid)))
+    sizes = []
+    with ThreadPoolExecutor(1) as pool:
+        for _ in range(25):
+            pool.submit(method.factor, Weights([], 0.0)).result()
+            sizes.append(psutil.Process().memory_info().vms)
+    assert method.name == "sparse LU"
+    assert sizes[-1] - sizes[4] < 5 * method.cost.memory
+
+
+def test_ranks_on_one_machine_share_its_memory(monkeypatch):
+    class Four(Space):
+        def everyone(self, value):
+            return [value, value, value, "elsewhere"]
+
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=6e7))
+    assert fits(2e7) and fits(0.9e7, [Four()]) and not fits(1.1e7, [Four()])

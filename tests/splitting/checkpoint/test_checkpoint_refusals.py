@@ -160,3 +160,23 @@ def test_another_schedule_of_errors_is_refused(tmp_path):
         with pytest.raises(ValueError, match="a different option errors"):
             run(other, 5)
     assert run(lambda k: k**-2.0, 0).iterations == 3
+
+
+def test_a_shortened_header_of_an_array_is_damage(tmp_path, rng):
+    objective, path = sp.SquaredL2(center=rng.random(3000)) + sp.L1(), tmp_path / "a.npz"
+    sp.solve(objective, "pda", tol=0, max_iter=2, checkpoint=path)
+    content = bytearray(path.read_bytes())
+    at = content.rindex(b"\x93NUMPY", 0, content.index(b"(3000,)")) + 8
+    content[at] ^= 16  # the array now starts in the padding, and ends before the checksum
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="damaged"):
+        sp.solve(objective, "pda", tol=0, max_iter=4, checkpoint=path)
+
+
+def test_an_inpainting_that_was_saved_in_double_precision_resumes_in_it(tmp_path):
+    problem = sp.problems.inpaint(np.array([[1, np.nan, 2], [0, 3, 1]], np.float32))
+    options = {"tol": 0, "checkpoint": tmp_path / "a.npz"}
+    assert sp.solve(problem).x.dtype == np.float32
+    sp.solve(problem, x0=problem._guess.astype(float), max_iter=2, **options)
+    result = sp.solve(problem, max_iter=4, **options)
+    assert (result.iterations, result.x.dtype) == (4, np.float64)

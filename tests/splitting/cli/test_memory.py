@@ -115,3 +115,13 @@ def test_the_limit_of_the_address_space():
     finally:
         process.rlimit(psutil.RLIMIT_AS, old)
     assert room == pytest.approx(1e8, rel=0.1)
+
+
+@pytest.mark.parametrize("counter", ["swap_memory", "virtual_memory"])
+def test_a_system_without_counters(command, monkeypatch, counter):
+    def fail():
+        raise RuntimeError("PdhAddEnglishCounterW failed")
+
+    monkeypatch.setattr(psutil, counter, fail)
+    np.save("in.npy", np.eye(4))
+    command("denoise in.npy out.npy --weight 1")

@@ -1,9 +1,14 @@
 """Signals and kernels as text."""
 
+import csv
+import io
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from splitting._cli._files import FileError, Request, read, write
@@ -122,3 +127,72 @@ def test_kernels(command, rng, text, taps):
     for ending in ("npy", "csv"):
         command(f"deblur in.npy {ending}.npy --kernel k.{ending} --tol 0 --max-iter 3")
     assert_allclose(np.load("csv.npy"), np.load("npy.npy"))
+
+
+TEXT = st.lists(
+    st.sampled_from([*"a7,;# \t|'\"é", "=1+1", "\n", "\r\n", "\n# x", "\n1,2,3", "// ", "%"]),
+    max_size=5,
+).map("".join)
+
+
+@st.composite
+def tables(draw):
+    """The text before, between and after the samples of a column, and the cells beside them."""
+    mark, end = draw(st.sampled_from(",;\t|")), draw(st.sampled_from(["\n", "\r\n", "\r"]))
+
+    def cell(text):
+        is_safe = not set(text) & set(f'{mark}"\r\n') and text[:1] in "a=é" and text
+        return text if is_safe and draw(st.booleans()) else '"' + text.replace('"', '""') + '"'
+
+    around, notes = [f"# from the logger{end}who{mark}level{mark}note{end}"], []
+    for _ in range(draw(st.integers(2, 6))):
+        notes.append([draw(st.sampled_from(["a", "#a", " =a"])) + draw(TEXT) for _ in range(2)])
+        before, after = draw(st.sampled_from([("", ""), ('"', '"'), ("  ", " ")]))
+        comment = draw(st.sampled_from(["", end, f'# 5" of "rain{end}']))
+        around[-1] += f"{comment}{cell(notes[-1][0])}{mark}{before}"
+        around.append(f"{after}{mark}{cell(notes[-1][1])}{end}")
+    around[-1] = around[-1].removesuffix(draw(st.sampled_from(["", end])))
+    return around, notes
+
+
+@settings(max_examples=150)
+@given(table=tables(), encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+def test_only_the_samples_of_a_table_change(table, encoding):
+    around, notes = table
+
+    def spelt(samples):
+        return "".join(map("{}{}".format, around, [*samples, ""])).encode(encoding)
+
+    old = [1.25 + i * (-1) ** i for i in range(len(notes))]
+    new = [-sample - 0.5 for sample in old]
+    with tempfile.TemporaryDirectory() as folder:
+        source, same, other = (Path(folder, name) for name in ("a.csv", "b.csv", "c.tsv"))
+        source.write_bytes(spelt(old))
+        picture = read(source)
+        assert picture.data.tolist() == old
+        for target in (same, other):
+            write(target, new, like=picture)
+        assert same.read_bytes() == spelt(new)
+        text = other.read_bytes().decode(encoding).replace('# 5" of "rain', "")
+    rows = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter="\t") if row][2:]
+    assert [[row[0], row[2]] for row in rows] == notes
+    assert [float(row[1]) for row in rows] == new
+
+
+@pytest.mark.parametrize("rest", ["3.5,c\n", '3.5,"c"\n4.5,d\n'])
+def test_a_stray_quote_is_named(tmp_path, rest):
+    (tmp_path / "a.csv").write_text(f'v,note\n1.5,a\n2.5,"b\n{rest}')
+    with pytest.raises(FileError, match=r"line 3.*opens a quote"):
+        read(tmp_path / "a.csv")
+
+
+def test_what_may_hide_a_row_is_noted(tmp_path):
+    (tmp_path / "a.csv").write_text('v,note\n9.5,a\n#2,b\n2.5,"\n3.5,"\n4.5,d\n')
+    notes = " ".join(read(tmp_path / "a.csv").notes)
+    assert "line 3 counts as a comment" in notes and "line 4 has a quoted cell" in notes
+
+
+def test_a_signal_is_denoised_by_the_exact_step(command):
+    np.savetxt("steps.csv", np.repeat([0.5, 40.0, 10.0], 100))
+    assert "direct prox" in command("denoise steps.csv out.csv --weight 100").out
+    assert_allclose(np.loadtxt("out.csv"), np.repeat([1.5, 38.0, 11.0], 100))

@@ -1,4 +1,4 @@
-"""Faults on rank 1 alone: `faults.py FOLDER fail|kill|survive STAGE`."""
+"""Faults on rank 1 alone: `faults.py FOLDER fail|abandon|kill|survive STAGE`."""
 
 import contextlib
 import errno
@@ -62,6 +62,14 @@ def fail(folder, stage):
         sp.solve(
             spread, name, tol=0, callback=callback, checkpoint=folder / "a", checkpoint_every=0
         )
+
+
+def abandon(folder, _):
+    """Exit while the other ranks wait in a collective of the program's own."""
+    mpi.Slabs(4)
+    if IS_CHOSEN:
+        sys.exit(7)
+    WORLD.Barrier()
 
 
 def kill(folder, stage):

@@ -51,6 +51,11 @@ def test_a_fault_on_one_rank_ends_the_job_with_a_message(stage, tmp_path):
     assert "TIMED OUT" not in (job.stdout + job.stderr).upper()
 
 
+def test_an_exit_that_mpi4py_would_make_the_end_of_the_job_is_that(tmp_path):
+    job = launch(2, "-m", "mpi4py", FAULTS, tmp_path, "abandon", "")
+    assert job.returncode != 0 and "TIMED OUT" not in (job.stdout + job.stderr).upper()
+
+
 def test_a_kill_at_any_stage_of_a_save_leaves_a_checkpoint(tmp_path):
     # Each job resumes what the kill of the one before has left.
     for stage, resumed in [("write", 0), ("rename", 3), ("written", 7), ("never", 11)]:

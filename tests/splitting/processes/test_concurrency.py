@@ -47,3 +47,21 @@ def test_threads_and_pools_give_the_right_answers(layer, python, tmp_path, rng):
     np.testing.assert_allclose(first, [by_numpy(b) for b in data], atol=1e-12)
     for results in others:
         np.testing.assert_array_equal(results, first)
+
+
+LATE_IMPORT = """
+    import multiprocessing, numba, numpy as np
+
+    def work():
+        import splitting as sp
+        assert (sp.Gradient((300, 300)) @ np.ones((300, 300))).sum() == 0
+
+    numba.njit(lambda x: x + 1, parallel=True)(np.ones(10))
+    (worker := multiprocessing.get_context("fork").Process(target=work)).start()
+    worker.join()
+    print(worker.exitcode)
+"""
+
+
+def test_a_forked_worker_may_be_the_first_to_import_us(python):
+    assert python(LATE_IMPORT, NUMBA_NUM_THREADS=2).stdout.strip() == "0"

@@ -11,6 +11,7 @@ from splitting._cli._files._picture import native, upright
 from splitting._disk import FileError
 
 _FAX_COMPRESSIONS = (2, 3, 4)
+_LERC = 34887
 #: Depth, time and pages of unknown meaning have neighbours. Positions, angles and such have none.
 _CONTINUOUS = "ZTIQ"
 
@@ -96,6 +97,10 @@ def check_whole(tiff: Any, every: list[Stack]) -> None:
             raise FileError("some of its pages are missing or in other files")
         if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > handle.size:
             raise FileError("the TIFF file is truncated")
+    # An ImageJ stack may have one directory for all its slices, which only its description counts.
+    planes = sum(math.prod(stack.outer) * stack.page.shaped[0] for stack in every)
+    if planes < (tiff.imagej_metadata or {}).get("images", 1):
+        raise FileError("the TIFF file is truncated: it has fewer slices than ImageJ has noted")
     handle.seek(tiff.pages.next_page_offset)
     link = handle.read(tiff.tiff.offsetsize)
     if len(link) < tiff.tiff.offsetsize or any(link):
@@ -103,11 +108,34 @@ def check_whole(tiff: Any, every: list[Stack]) -> None:
 
 
 def _decoded(tiff: Any, series: Any) -> np.ndarray:
+    if series.keyframe.compression == _LERC:
+        return np.stack([_lerc(tiff, page) for page in series.pages])
     if series.keyframe.compression not in _FAX_COMPRESSIONS:
         return series.asarray()
     tiff.filehandle.seek(0)
     content = tiff.filehandle.read()
     return np.stack([_fax(content, page.index, series.keyframe) for page in series.pages])
+
+
+def _lerc(tiff: Any, page: Any) -> np.ndarray:
+    """Put NaN where the mask of a strip or tile says so. tifffile drops the masks, and leaves 0."""
+    import imagecodecs
+
+    samples = page.asarray().reshape(page.keyframe.shaped)
+    if samples.dtype.kind == "f" and samples.shape[-1] > 1:  # a NaN in only some bands of a pixel
+        samples[samples == np.finfo(samples.dtype).min] = np.nan
+    for blob, index in tiff.filehandle.read_segments(page.dataoffsets, page.databytecounts):
+        valid = imagecodecs.lerc_decode(blob, masks=True)[1] if blob else None
+        if valid is None or valid.all():
+            continue
+        plane, depth, top, left, _ = page.keyframe.decode(None, index)[1]
+        part = samples[plane, depth, top:, left:][: valid.shape[0], : valid.shape[1]]
+        holes = ~valid[: part.shape[0], : part.shape[1]]
+        if valid.ndim > 2 or (holes.any() and samples.dtype.kind != "f"):
+            raise FileError("its LERC masks are not read; save it with another compression")
+        if holes.any():
+            part[holes] = np.nan
+    return samples
 
 
 def _fax(content: bytes, index: int, page: Any) -> np.ndarray:

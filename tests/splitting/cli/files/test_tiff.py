@@ -159,3 +159,27 @@ def test_unsupported_samples(path, noise, refused):
     refused(path, "CIELAB")
     tifffile.imwrite(path, np.ones((5, 6), complex))
     refused(path, "complex")
+
+
+@pytest.mark.parametrize("options", [{}, {"tile": (16, 16)}, {"rowsperstrip": 7}])
+@pytest.mark.parametrize("shape", [(20, 24), (2, 20, 24)])
+def test_nan_under_lerc(path, rng, shape, options):
+    data = rng.random(shape, "f4")
+    data[..., 3:18, 19] = data[..., 0, 0] = np.nan
+    tifffile.imwrite(path, data, compression="lerc", photometric="minisblack", **options)
+    assert_array_equal(read(path).data, data)
+
+
+def test_nan_in_one_band_under_lerc(path, rng):
+    data = rng.random((6, 6, 3), "f4")
+    data[1, 1, 0] = np.nan
+    tifffile.imwrite(path, data, compression="lerc", photometric="rgb")
+    assert_array_equal(read(path).data, data)
+
+
+def test_an_imagej_stack_with_one_directory(path):
+    tifffile.imwrite(path, np.ones((5, 8, 8), "u2"), imagej=True, truncate=True)
+    assert read(path).data.shape == (5, 8, 8)
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(ValueError, match="truncated"):
+        read(path)
