@@ -1,10 +1,11 @@
 """Linear operators on arrays of any shape: the protocol, its algebra and a catalogue."""
 
+from operators._algebra import _affine  # noqa: F401
 from operators._algebra._blocks import Stack
 from operators._algebra._columns import BlockMatrix, HStack, blocks
 from operators._algebra._convert import FunctionOperator, as_operator
 from operators._algebra._frames import TightFrame
-from operators._algebra._shaping import Along, Broadcast, Reshape, Transpose
+from operators._algebra._shaping import Along, Broadcast, Reshape, Sum, Transpose
 from operators._base import LinearOperator
 from operators._catalogue._convolution import Convolution
 from operators._catalogue._diagonal import Diagonal, Identity
@@ -36,6 +37,7 @@ __all__ = [
     "Radon",
     "Reshape",
     "Stack",
+    "Sum",
     "SymmetrizedGradient",
     "TightFrame",
     "Transpose",

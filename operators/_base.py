@@ -33,6 +33,7 @@ from operators._runtime import (
     unwrapped,
     working_dtype,
 )
+from operators._spellings import Spellings
 
 #: The bounds that hold for any norm.
 UNKNOWN = 0.0, math.inf
@@ -107,6 +108,9 @@ class Algebra:
 
     adjoint: Callable[[LinearOperator], LinearOperator]
     scaled: Callable[[complex, LinearOperator], LinearOperator]
+    added: Callable[[LinearOperator, object, float], Any]
+    before: Callable[[object, Shape], LinearOperator]
+    indexed: Callable[[LinearOperator, object], LinearOperator]
     sum: Callable[[LinearOperator, LinearOperator], LinearOperator]
     composition: Callable[[LinearOperator, LinearOperator], LinearOperator]
     as_operator: Callable[..., LinearOperator]
@@ -116,11 +120,12 @@ class Algebra:
 algebra = Algebra()
 
 
-class LinearOperator(ABC):
+class LinearOperator(Spellings, ABC):
     """A linear map A from arrays of `in_shape` to arrays of `out_shape`.
 
     A subclass supplies the two shapes, `forward` and `adjoint`, with ⟨Ax, y⟩ = ⟨x, A*y⟩.
-    It then has `A @ x`, `A @ B`, `A + B`, `A - B`, `c * A`, `A.H` and `A.norm()`.
+    It then has `A @ x`, `A @ B`, `A + B`, `A - B`, `c * A`, `A.H` and `A.norm()`. `A[index]`
+    picks from the result as NumPy does, and with an array b, `A - b` is the affine map x ↦ Ax − b.
 
     Attributes:
         in_shape: the shape of x.
@@ -164,32 +169,38 @@ class LinearOperator(ABC):
     def __matmul__(self, other: Any) -> Any: ...
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, LinearOperator) or is_matrix_free(other):
-            return algebra.composition(self, algebra.as_operator(other))
+            B = algebra.as_operator(other)
+            return algebra.composition(self._for(tuple(B.out_shape)), B)
+        if isinstance(other, Spellings):  # an affine map
+            return NotImplemented
         x = as_array(other, "x", finite=False)
         if x.ndim == 2 and (len(x),) == tuple(self.in_shape):
             return algebra.composition(self, algebra.as_operator(x))
-        if x.shape != tuple(self.in_shape):
+        if x.shape != tuple((A := self._for(x.shape)).in_shape):
             fault = f"x has shape {x.shape}, but shape {tuple(self.in_shape)} is needed"
+            if x.ndim == 2 and (len(x),) == tuple(self.out_shape)[-1:]:
+                along = f"Along(M.T, {tuple(self.out_shape)}, axis=-1) @ A"
+                raise ValueError(f"{fault}; for the result of A times a matrix M, write {along}")
             raise ValueError(fault + mending(x.shape, tuple(self.in_shape), "x"))
-        return self._image(x)
+        return A._image(x)
 
     def __rmatmul__(self, other: object) -> LinearOperator:
-        return algebra.as_operator(other) @ self
+        return algebra.before(other, tuple(self.out_shape)) @ self
 
-    def __add__(self, other: object) -> LinearOperator:
+    def __getitem__(self, index: object) -> LinearOperator:
+        return algebra.indexed(self, index)
+
+    def __add__(self, other: object) -> Any:
         if isinstance(other, int) and other == 0:  # the start of sum()
             return self
-        return algebra.sum(self, algebra.as_operator(other))
+        return algebra.added(self, other, 1.0)
 
     __radd__ = __add__
 
-    def __sub__(self, other: object) -> LinearOperator:
-        if isinstance(other, int) and other == 0:
-            return self
-        # Negating a matrix itself would wrap unsigned entries, and SciPy would sort it in place.
-        return self + -algebra.as_operator(other)
+    def __sub__(self, other: object) -> Any:
+        return self if isinstance(other, int) and other == 0 else algebra.added(self, other, -1.0)
 
-    def __rsub__(self, other: object) -> LinearOperator:
+    def __rsub__(self, other: object) -> Any:
         return -self + other
 
     def __mul__(self, factor: complex) -> LinearOperator:
@@ -211,6 +222,10 @@ class LinearOperator(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.in_shape} → {self.out_shape})"
+
+    def _for(self, shape: Shape) -> LinearOperator:
+        """Return the operator for an input of this shape, if it broadcasts to that, or else A."""
+        return self
 
     def _image(self, x: Array) -> Array:
         """Return Ax. A user's `forward` may work in place, and may return any layout."""

@@ -14,10 +14,12 @@ from proxes._calculus._spectral import OfEigenvalues, OfSingularValues
 from proxes._catalogue._affine import AffineSet, HalfSpace, Hyperplane
 from proxes._catalogue._box import Box, NonNegative
 from proxes._catalogue._cone import SecondOrderCone
+from proxes._catalogue._curved_cones import ExponentialCone, PowerCone
 from proxes._catalogue._deviations import EpsilonInsensitive, Pinball
 from proxes._catalogue._distance import Distance, SquaredDistance
 from proxes._catalogue._eigen import NegativeLogDet, PSDCone
 from proxes._catalogue._entrywise_sets import L2InfBall, LInfBall, Point
+from proxes._catalogue._exponentials import Exp, LogSumExp, RelativeEntropy
 from proxes._catalogue._grouped import L21
 from proxes._catalogue._huber import ElasticNet, GroupHuber, Huber
 from proxes._catalogue._l1 import L1
@@ -29,6 +31,7 @@ from proxes._catalogue._logarithms import KullbackLeibler, LogBarrier, NegativeE
 from proxes._catalogue._margins import Hinge, Logistic, SquaredHinge
 from proxes._catalogue._norms import L2, L1Ball, L2Ball, LInf
 from proxes._catalogue._pointwise_nuclear import PointwiseNuclear
+from proxes._catalogue._power import Power
 from proxes._catalogue._pyproximal import from_pyproximal
 from proxes._catalogue._quadratic import Quadratic
 from proxes._catalogue._real import Real
@@ -52,6 +55,8 @@ __all__ = [
     "ElasticNet",
     "Elementwise",
     "EpsilonInsensitive",
+    "Exp",
+    "ExponentialCone",
     "Function",
     "GroupHuber",
     "GroupLasso",
@@ -69,6 +74,7 @@ __all__ = [
     "LeastSquares",
     "Linear",
     "LogBarrier",
+    "LogSumExp",
     "Logistic",
     "Max",
     "Multinomial",
@@ -84,8 +90,11 @@ __all__ = [
     "Point",
     "PointwiseNuclear",
     "Poisson",
+    "Power",
+    "PowerCone",
     "Quadratic",
     "Real",
+    "RelativeEntropy",
     "SecondOrderCone",
     "SeparableSum",
     "Simplex",

@@ -7,12 +7,13 @@ import math
 import numbers
 from abc import ABC
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import LinearOperator
+from operators._algebra._affine import is_map
 from operators._runtime import (
     Array,
     DType,
@@ -46,6 +47,7 @@ class Calculus:
     conjugate: Callable[[Function], Function]
     translated: Callable[[Function, Parameter], Function]
     enveloped: Callable[[Function, float], Function]
+    at_most: Callable[[Function, float], Function]
     negated: Callable[[Function], Function]
     paired: Callable[[Function, Shape], Function]
     scaled: Callable[[float, Function], Function]
@@ -65,7 +67,7 @@ class Function(ABC):  # noqa: B024
 
     A subclass supplies `__call__` and `prox`. With `conjugate_value` as well, solves prove their
     accuracy by a duality gap. `c * f`, `f @ A`, `f + h`, `f + c`, `f.translate(c)` and
-    `f.envelope(mu)` build further functions.
+    `f.envelope(mu)` build further functions, and `f <= t` is the set where f is at most t.
 
     One with `prox` alone is a denoiser. A solve then seeks a fixed point, and no minimum.
 
@@ -192,6 +194,10 @@ class Function(ABC):  # noqa: B024
         return calculus.composed(self, A)
 
     def __add__(self, other: Function | float) -> Function:
+        if isinstance(other, bool):  # which would add 0, and drop the constraint
+            raise TypeError("A == b is only True or False: the constraint is Point(b) @ A")
+        if is_map(other):
+            raise TypeError(f"{other!r} is no function: Linear(c) @ A is ⟨c, Ax⟩")
         if isinstance(other := unwrapped(other), numbers.Real):
             constant = as_number(other, "a constant added to a function", -math.inf)
             return calculus.offset(self, constant) if constant else self
@@ -208,6 +214,21 @@ class Function(ABC):  # noqa: B024
 
     def __neg__(self) -> Function:
         return calculus.negated(self)
+
+    def __le__(self, bound: float | Function) -> Function:
+        if isinstance(bound, Function):  # it must be affine
+            return self - bound <= 0.0
+        return calculus.at_most(self, as_number(bound, "the t of f <= t", -math.inf))
+
+    def __ge__(self, bound: float) -> Function:
+        if self.lipschitz != 0:
+            raise TypeError(f"{self!r} >= t is not convex: only f <= t is a set")
+        return -self <= -as_number(bound, "the t of f >= t", -math.inf)
+
+    def __lt__(self, bound: object) -> NoReturn:
+        raise TypeError("sets are closed: write f <= t")
+
+    __gt__ = __lt__
 
     def __repr__(self) -> str:
         return type(self).__name__
@@ -231,6 +252,8 @@ class Function(ABC):  # noqa: B024
 
     def _intake(self, value: ArrayLike, name: str, finite: bool = False) -> Array:
         """Return an argument as a clean array that f accepts. It keeps its own precision."""
+        if is_map(value):
+            raise TypeError(f"f(x) takes an array: to compose f with {value!r}, write f @ A")
         array = as_array(value, name, finite=finite)
         if kinds := self._traits.kinds - precision_of(self._traits.kinds):
             array = array.astype(working_dtype(kinds_of(array) | kinds), copy=False)

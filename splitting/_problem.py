@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators import Identity, LinearOperator, Stack, as_operator
+from operators._algebra._affine import is_map
 from operators._algebra._convert import named_operator
+from operators._algebra._shaping import with_an_axis
 from operators._runtime import LOCAL, Array, DType, Shape, Space, as_array, mending
 from proxes import Function, Zero
 from proxes._calculus._flat import AS_IMAGE, for_columns, is_image_of, may_await_x0
@@ -151,8 +153,8 @@ def _as_stack(A: object) -> LinearOperator:
     """Read a list of operators as their stack. A list of rows of numbers is a matrix."""
 
     def is_operator(B: object) -> bool:
-        return isinstance(B, LinearOperator) or len(getattr(B, "shape", ())) == 2
+        return is_map(B) or len(getattr(B, "shape", ())) == 2
 
     if isinstance(A, list | tuple) and any(map(is_operator, A)):
-        return Stack(A)
-    return named_operator(A, "A")
+        return Stack([with_an_axis(named_operator(B, "A")) for B in A])
+    return with_an_axis(named_operator(A, "A"))

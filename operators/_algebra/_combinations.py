@@ -139,7 +139,7 @@ class Sum(Derived):
 
     def __init__(self, A: LinearOperator, B: LinearOperator) -> None:
         if (tuple(A.in_shape), tuple(A.out_shape)) != (tuple(B.in_shape), tuple(B.out_shape)):
-            raise ValueError(f"cannot add {A!r} and {B!r}: their shapes differ")
+            raise ValueError(f"cannot add {A!r} and {B!r}: their shapes differ{_for_a_sum(A, B)}")
         super().__init__(A, B)
         a, b = self._of_parts
         self._declared = replace(
@@ -156,6 +156,18 @@ class Sum(Derived):
 
     def _matrix(self) -> Matrix | None:
         return stored[0] + stored[1] if (stored := self._matrices()) else None
+
+
+def _for_a_sum(A: LinearOperator, B: LinearOperator) -> str:
+    if tuple(A.in_shape) != tuple(B.in_shape):
+        return "; several variables are the blocks of one: see blocks"
+    small, large = sorted(
+        (tuple(C.out_shape) for C in (A, B)), key=lambda s: (math.prod(s), len(s))
+    )
+    pairs = zip(small[::-1], large[::-1], strict=False)
+    if len(small) <= len(large) and all(n in (1, m) for n, m in pairs):
+        return f"; Broadcast({small}, {large}) @ the smaller would repeat it as NumPy does"
+    return ""
 
 
 class Composition(Derived):

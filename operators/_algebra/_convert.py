@@ -12,6 +12,7 @@ from operators._algebra._shaping import Reshaped
 from operators._base import LinearOperator, Traits, algebra
 from operators._catalogue._matrix import DenseMatrix, SparseMatrix
 from operators._runtime import Array, Fixed, Unknown, as_array, as_shape, kinds_of
+from operators._spellings import Spellings
 
 
 class FunctionOperator(LinearOperator, Fixed):
@@ -97,6 +98,10 @@ def named_operator(obj: object, name: str) -> LinearOperator:
             if not isinstance(getattr(obj, member, None), tuple | list):
                 raise TypeError(f"{type(obj).__name__} must set {member} to a tuple")
         return obj
+    if isinstance(obj, Spellings):
+        raise TypeError(
+            f"{name} must be linear: for g(Ax − b), take g.translate(b), or g @ (A - b)"
+        )
     if hasattr(obj, "matvec"):
         return _from_products(obj, name)
     if hasattr(obj, "tocsr"):

@@ -11,7 +11,8 @@ import numpy as np
 from operators._algebra._combinations import Composition, Recast
 from operators._base import Builtin, Filters, LinearOperator, Traits, algebra
 from operators._catalogue._diagonal import Identity
-from operators._catalogue._matrix import StoredMatrix
+from operators._catalogue._matrix import DenseMatrix, SparseMatrix, StoredMatrix
+from operators._catalogue._sampling import Index
 from operators._runtime import Action, Array, DType, Matrix, Plain, Shape, as_axes, as_shape
 
 #: The most entries that `Along` spells out, so that a solve can scale and factor it.
@@ -67,7 +68,10 @@ class Reshape(Reshaped):
 
 
 def _composed(A: LinearOperator, B: LinearOperator) -> LinearOperator:
-    if tuple(A.in_shape) == tuple(B.out_shape) and Reshape in (type(A), type(B)):
+    fits = tuple(A.in_shape) == tuple(B.out_shape)
+    if fits and Identity in (type(A), type(B)):  # as when it stands for the variable
+        return A if type(B) is Identity else B
+    if fits and Reshape in (type(A), type(B)):
         return Reshaped(B if type(A) is Reshape else A, tuple(B.in_shape), tuple(A.out_shape))
     return Composition(A, B)
 
@@ -227,6 +231,54 @@ class Broadcast(Builtin):
         return _picking(self.in_shape, lambda places: np.broadcast_to(places, self.out_shape))
 
 
+class Sum(Reshaped):
+    """x ↦ numpy.sum(x, axis), for arrays of this shape. AA* = (the entries in one sum)·I.
+
+    Args:
+        shape: the shape of x.
+        axis: the axis or axes to sum along; None means all.
+
+    Examples:
+        >>> print(sp.Sum((2, 2), axis=0) @ [[1.0, 2.0], [3.0, 4.0]])
+        [4. 6.]
+    """
+
+    def __init__(self, shape: int | Iterable[int], axis: int | Iterable[int] | None = None) -> None:
+        axes = as_axes(axis, len(shape := as_shape(shape)), "axis")
+        kept = [1 if i in axes else n for i, n in enumerate(shape)]
+        left = tuple(n for i, n in enumerate(shape) if i not in axes)
+        super().__init__(Broadcast(kept, shape).H, shape, left)
+
+    __repr__ = LinearOperator.__repr__
+
+
+def with_an_axis(A: LinearOperator) -> LinearOperator:
+    """Return an operator whose result is one number as one with a vector of that entry."""
+    return A if len(A.out_shape) else Reshaped(A, tuple(A.in_shape), (1,))
+
+
+def _before(left: object, shape: Shape) -> LinearOperator:
+    """Return what stands left of @, for an array of this shape. A matrix acts as in NumPy."""
+    if isinstance(left, np.ndarray | list | tuple) and np.ndim(left) == 1:
+        raise ValueError(
+            "an operator is multiplied by a matrix, and not a vector c: the function ⟨c, Ax⟩ is "
+            "Linear(c) @ A, and the operator c[None] @ A"
+        )
+    M = algebra.as_operator(left)
+    is_matrix = isinstance(M, StoredMatrix) and M is not left
+    return Along(M, shape, -2) if is_matrix and shape[-2:-1] == M.in_shape else M._for(shape)
+
+
+def _indexed(A: LinearOperator, index: object) -> LinearOperator:
+    """Return x ↦ (Ax)[index]. Of a stored matrix, only those rows are kept."""
+    shape = tuple(A.out_shape)
+    places = np.asarray(np.arange(math.prod(shape)).reshape(shape)[index])  # type: ignore[call-overload]
+    if type(A) in (DenseMatrix, SparseMatrix):
+        rows = algebra.as_operator(A._matrix()[places.ravel()])  # type: ignore[index]
+        return rows if places.ndim == 1 else Reshaped(rows, tuple(A.in_shape), places.shape)
+    return Index(places, shape) @ A
+
+
 def _picking(shape: Shape, rearrange: Callable[[Array], Array]) -> Matrix:
     """Return the matrix of a map that only moves and repeats the entries of such an array."""
     import scipy.sparse
@@ -236,4 +288,4 @@ def _picking(shape: Shape, rearrange: Callable[[Array], Array]) -> Matrix:
     return scipy.sparse.csr_array((np.ones(m), columns, np.arange(m + 1)), (m, n))
 
 
-algebra.composition = _composed
+algebra.composition, algebra.before, algebra.indexed = _composed, _before, _indexed

@@ -6,8 +6,10 @@ import functools
 from collections.abc import Iterable
 from typing import ClassVar
 
+import numpy as np
+
 from operators._base import Builtin, Traits
-from operators._runtime import COMPLEX, Action, DType, Plain, as_axes, as_shape
+from operators._runtime import COMPLEX, Action, Array, DType, Plain, as_axes, as_shape
 
 
 class Spectrum(Builtin):
@@ -15,6 +17,7 @@ class Spectrum(Builtin):
 
     _declared = Traits(frames=(1.0, 1.0))
     _names: ClassVar[tuple[str, str]]
+    _centered = False
 
     def __init__(self, shape: int | Iterable[int], axes: int | Iterable[int] | None = None) -> None:
         self.in_shape = self.out_shape = as_shape(shape)
@@ -25,7 +28,12 @@ class Spectrum(Builtin):
 
         transform = getattr(scipy.fft, self._names[adjoint])
         in_place = functools.partial(transform, axes=self._axes, norm="ortho", overwrite_x=True)
-        return Plain(in_place, (self.in_shape, self.out_shape), dtype, scale)
+
+        def centered(x: Array) -> Array:
+            return np.fft.fftshift(in_place(np.fft.ifftshift(x, self._axes)), self._axes)
+
+        shapes = self.in_shape, self.out_shape
+        return Plain(centered if self._centered else in_place, shapes, dtype, scale)
 
 
 class FFT(Spectrum):
@@ -37,6 +45,8 @@ class FFT(Spectrum):
     Args:
         shape: the shape of x.
         axes: the axis or axes to transform; None means all.
+        centered: whether the origin of x and frequency 0 lie at `shape // 2`, as in MRI:
+            `fftshift(fftn(ifftshift(x)))`.
 
     Examples:
         >>> F = sp.FFT(4)
@@ -46,6 +56,15 @@ class FFT(Spectrum):
 
     _declared = Traits(COMPLEX, frames=(1.0, 1.0))
     _names = "fftn", "ifftn"
+
+    def __init__(
+        self,
+        shape: int | Iterable[int],
+        axes: int | Iterable[int] | None = None,
+        centered: bool = False,
+    ) -> None:
+        super().__init__(shape, axes)
+        self._centered = bool(centered)
 
 
 class DCT(Spectrum):

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._base import Builtin, Traits
+from operators._base import Builtin, LinearOperator, Traits
 from operators._catalogue._matrix import SparseMatrix
 from operators._runtime import Action, Array, DType, Matrix, Shape, as_array, as_shape
 
@@ -33,11 +33,24 @@ class Sampling(Builtin):
         return self._sparse.entries
 
 
+class Index(Sampling):
+    """x ↦ x.flat[places]. It is a tight frame unless a place is repeated."""
+
+    def __init__(self, places: Array, shape: Shape) -> None:
+        super().__init__(places.reshape(-1, 1), shape, places.shape)
+        counts = np.bincount(places.ravel(), minlength=math.prod(shape))
+        if (most := int(counts.max(initial=0))) > 1:
+            frames = 0.0, float(most * (counts.min() == most))
+            self._declared = Traits(frames=frames, between=(math.sqrt(most),) * 2)
+
+
 class Mask(Sampling):
-    """x ↦ x[mask], for x of the mask's shape. The adjoint fills in zeros, and AA* = I.
+    """x ↦ x[..., mask]. The adjoint fills in zeros, and AA* = I.
 
     Args:
         mask: an array of True and False.
+        shape: that of x, which may have further axes before the mask's, such as coils. By default
+            it has none, or in `Mask(mask) @ B` those that B gives it.
 
     Examples:
         >>> A = sp.Mask([True, False, True])
@@ -45,14 +58,22 @@ class Mask(Sampling):
         [1. 3.] [1. 0. 3.]
     """
 
-    def __init__(self, mask: ArrayLike) -> None:
+    def __init__(self, mask: ArrayLike, shape: int | Iterable[int] | None = None) -> None:
         flags = as_array(mask, "mask")
         if not ((flags == 0) | (flags == 1)).all():
             raise ValueError(
                 "mask must hold only True and False, as image > 0 does; Diagonal takes weights"
             )
-        kept = np.flatnonzero(flags)
-        super().__init__(kept[:, None], flags.shape, kept.shape)
+        shape = flags.shape if shape is None else as_shape(shape)
+        self._flags, self._leading = flags != 0, shape[: len(shape) - flags.ndim]
+        if (*self._leading, *flags.shape) != shape:
+            raise ValueError(f"shape {shape} must end in that of the mask, {flags.shape}")
+        kept = np.flatnonzero(np.broadcast_to(self._flags, shape))
+        super().__init__(kept[:, None], shape, (*self._leading, int(self._flags.sum())))
+
+    def _for(self, shape: Shape) -> LinearOperator:
+        is_wider = len(shape) > len(self.in_shape) and shape[-len(self.in_shape) :] == self.in_shape
+        return Mask(self._flags, shape) if is_wider and type(self) is Mask else self
 
 
 class Downsample(Sampling):

@@ -11,7 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from operators import Identity, LinearOperator
+from operators._algebra._affine import Affine
 from operators._algebra._convert import named_operator
+from operators._algebra._shaping import with_an_axis
 from operators._runtime import Array, DType, Shape, epsilon, mending
 from proxes._base import Function, Pair, Step
 from proxes._builtin import Builtin
@@ -200,7 +202,8 @@ class Composite(Reducible):
 
 
 def compose(r: Function, A: object) -> Function:
-    """Return r∘A."""
-    B = named_operator(A, "the operator in f @ A")
-    r = as_function(r, "f", B._traits.out_layout)
+    """Return r∘A, for a linear or an affine A."""
+    B = named_operator(A.linear if isinstance(A, Affine) else A, "the operator in f @ A")
+    r, B = as_function(r, "f", B._traits.out_layout), with_an_axis(B)
+    r = r.translate(-A.constant) if isinstance(A, Affine) else r
     return Composite(r, for_columns(r._traits.shape, B))

@@ -6,6 +6,7 @@ from proxes._base import calculus
 from proxes._calculus._composite import compose
 from proxes._calculus._conjugate import Conjugate
 from proxes._calculus._curvature import enveloped
+from proxes._calculus._level import at_most
 from proxes._calculus._reals import Paired
 from proxes._calculus._scaled import Scaled
 from proxes._calculus._shifts import Offset, translated
@@ -17,6 +18,7 @@ from proxes._inexact._solvers import IterativeProx
 calculus.conjugate = Conjugate
 calculus.translated = translated
 calculus.enveloped = enveloped
+calculus.at_most = at_most
 calculus.negated = negated
 calculus.paired = Paired
 calculus.scaled = Scaled

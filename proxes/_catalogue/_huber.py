@@ -80,7 +80,7 @@ class Huber(Elementwise):
 
 
 class GroupHuber(Grouped):
-    """f(x) = Σ weight·h(‖x_g‖₂), with h as in `Huber` and the groups along `axis`, as in `L21`.
+    """f(x) = Σ weight·h(‖(x − center)_g‖₂), with h as in `Huber` and groups as in `L21`.
 
     `GroupHuber(weight, delta) @ Gradient(shape)` is a smooth total variation.
 
@@ -88,6 +88,7 @@ class GroupHuber(Grouped):
         weight: a number, or an array with a value for each group; at least 0.
         delta: the norm at which the square gives way to a line; likewise.
         axis: the axis, or the axes, along which the entries of a group lie.
+        center: a number or an array; None means 0. It may be NaN where the weight is 0.
 
     Examples:
         >>> f = sp.GroupHuber(delta=2.0)
@@ -96,9 +97,13 @@ class GroupHuber(Grouped):
     """
 
     def __init__(
-        self, weight: ArrayLike = 1.0, delta: ArrayLike = 1.0, axis: int | Iterable[int] = 0
+        self,
+        weight: ArrayLike = 1.0,
+        delta: ArrayLike = 1.0,
+        axis: int | Iterable[int] = 0,
+        center: ArrayLike | None = None,
     ) -> None:
-        super().__init__(Huber(weight, delta), axis)
+        super().__init__(Huber(weight, delta), axis, center)
 
 
 class ElasticNet(Elementwise):

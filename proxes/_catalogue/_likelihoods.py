@@ -32,7 +32,7 @@ from proxes._traits import Traits
 
 
 @scalar
-def _exponential_root(v: float, t: float, d: float) -> float:
+def exponential_root(v: float, t: float, d: float) -> float:
     """Solve x + t·(eˣ − d) = v."""
     if t == 0:
         return v
@@ -77,7 +77,7 @@ class Poisson(Elementwise):
 
     @staticmethod
     def scalar_prox(v: float, step: float, weight: float, d: float) -> float:
-        return _exponential_root(v, step * weight, d)
+        return exponential_root(v, step * weight, d)
 
     @staticmethod
     def scalar_gradient(x: float, weight: float, d: float) -> float:
@@ -98,7 +98,7 @@ class Poisson(Elementwise):
     def scalar_conjugate_prox(v: float, step: float, weight: float, d: float) -> float:
         if weight == 0:
             return 0 * v
-        x = _exponential_root(v / step, weight / step, d)
+        x = exponential_root(v / step, weight / step, d)
         # Of the two equal expressions, the one with the smaller terms cancels less.
         p = v - step * x if abs(v) + step * abs(x) < weight * d else weight * (math.exp(x) - d)
         return clip(p, -weight * d, math.inf)
@@ -164,14 +164,14 @@ class Multinomial(Builtin):
         return np.asarray(np.moveaxis(lines, -1, self._axis), dtype, order="C")
 
     def _value(self, x: Array) -> float:
-        below, others = _from_the_top(self._rows(x))
+        below, others = from_the_top(self._rows(x))
         return np.sum(self._w * (np.log1p(others) - np.sum(self._d * below, 1, keepdims=True)))
 
     def _gradient(self, x: Array) -> Array:
-        return self._restored(self._w * _balanced(_softmax(self._rows(x)), self._d), x.dtype)
+        return self._restored(self._w * _balanced(softmax(self._rows(x)), self._d), x.dtype)
 
     def _hessian_at(self, x: Array) -> Derivative | None:
-        shares, lines = _softmax(self._rows(x)), np.arange(x.size) // self._d.shape[1]
+        shares, lines = softmax(self._rows(x)), np.arange(x.size) // self._d.shape[1]
         parts = self._w * shares, np.sqrt(self._w) * shares, lines
         diagonal, vector, labels = (self._restored(a, a.dtype).ravel() for a in parts)
         return Derivative(diagonal, vector, labels, sign=-1.0)
@@ -198,7 +198,7 @@ class Multinomial(Builtin):
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         rows = self._rows(v)
         x = self._roots(rows / step, self._w / step)
-        shares = _softmax(x)
+        shares = softmax(x)
         # Scores that are far out lose the digits of their differences. Then Moreau's has more.
         is_far = (shares > 1e-3) & (np.abs(x) > 1e2) & (np.abs(rows) < 1e2 * self._w)
         shares = np.where(is_far, self._d + ratio(rows - step * x, self._w), shares)
@@ -223,7 +223,7 @@ class Multinomial(Builtin):
         return Multinomial(factor * self._weight, self._data, self._axis)
 
 
-def _from_the_top(rows: Array) -> tuple[Array, Array]:
+def from_the_top(rows: Array) -> tuple[Array, Array]:
     """Return the rows less their largest entries, and Σ eˣ over all but one of those."""
     top = np.arange(len(rows)), rows.argmax(1)
     powers = np.exp(below := rows - rows[top][:, None])
@@ -231,7 +231,8 @@ def _from_the_top(rows: Array) -> tuple[Array, Array]:
     return below, powers.sum(1, keepdims=True)
 
 
-def _softmax(rows: Array) -> Array:
+def softmax(rows: Array) -> Array:
+    """Return eˣ/Σ eˣ for each row."""
     powers = np.exp(rows - rows.max(1, keepdims=True))
     return powers / powers.sum(1, keepdims=True)
 
@@ -258,7 +259,7 @@ def _lines(lo: int, hi: int, args: Arguments) -> float:
         for _ in range(100):
             excess = slope = 0.0
             for j in range(first, first + count):
-                below = _exponential_root(load(v, j) - mu, t, load(d, j))
+                below = exponential_root(load(v, j) - mu, t, load(d, j))
                 mass = t * math.exp(below)
                 move = t * load(d, j) - mass if mass <= 1 else below + mu - load(v, j)
                 store(x, j, load(v, j) + move if mass <= 1 else below + mu)

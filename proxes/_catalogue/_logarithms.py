@@ -9,20 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, epsilon, scalar
+from operators._runtime import Array, epsilon
 from proxes._base import Function, Step
 from proxes._kernels._elementwise import Elementwise
-from proxes._kernels._scalars import clip, omega, xlogx
+from proxes._kernels._scalars import clip, omega, positive_root, xlogx
 from proxes._numerics import at_kinks, least_positive
 from proxes._parameters import parameter, target
 from proxes._traits import Traits
-
-
-@scalar
-def _positive_root(b: float, c: float) -> float:
-    """Return the larger root of x² − b·x − c for c ≥ 0, without cancellation."""
-    root = math.sqrt(b * b + 4 * c)
-    return 2 * c / (root - b) if b < 0 else 0.5 * (b + root)
 
 
 class KullbackLeibler(Elementwise):
@@ -65,7 +58,7 @@ class KullbackLeibler(Elementwise):
 
     @staticmethod
     def scalar_prox(v: float, step: float, weight: float, d: float) -> float:
-        return _positive_root(v - step * weight, step * weight * d)
+        return positive_root(v - step * weight, step * weight * d)
 
     @staticmethod
     def scalar_conjugate_value(p: float, weight: float, d: float) -> float:
@@ -133,7 +126,7 @@ class LogBarrier(Logarithmic):
 
     @staticmethod
     def scalar_prox(v: float, step: float, weight: float) -> float:
-        return _positive_root(v, step * weight)
+        return positive_root(v, step * weight)
 
     @staticmethod
     def scalar_conjugate_value(p: float, weight: float) -> float:
@@ -145,7 +138,7 @@ class LogBarrier(Logarithmic):
 
     @staticmethod
     def scalar_conjugate_prox(v: float, step: float, weight: float) -> float:
-        return -_positive_root(-v, step * weight)
+        return -positive_root(-v, step * weight)
 
     def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
         x = self._prox(v, step)

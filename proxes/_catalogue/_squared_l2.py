@@ -15,6 +15,7 @@ from proxes._catalogue._linear import Zero
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._structured import Filter
 from proxes._kernels._elementwise import Elementwise
+from proxes._kernels._pointwise import require_agreement
 from proxes._kernels._scalars import towards
 from proxes._parameters import extent, parameter, target
 from proxes._prox import Prox, UnfusedProx
@@ -66,6 +67,14 @@ class SquaredL2(Elementwise):
     @staticmethod
     def scalar_conjugate_prox(v: Scalar, step: float, weight: float, center: Scalar) -> Scalar:
         return (v - step * center) * (weight / (weight + step))
+
+    def translate(self, center: ArrayLike) -> Function:
+        if type(self) is not SquaredL2:
+            return super().translate(center)
+        (_, weight), (_, own) = self._params
+        # It stays a square, for which solves have direct methods.
+        require_agreement((*self._params, ("the new center", c := parameter(center, "center"))))
+        return SquaredL2(weight, own + c)
 
     def _bind(
         self, shape: Shape, dtype: DType, metric: Metric = EUCLIDEAN, conjugate: bool = False

@@ -75,6 +75,7 @@ class FusedProx(Prox):
     """Takes the step inside the kernel that computes its direction.
 
     If the formula `accepts_single` precision, large arrays that are stored in it compute in it.
+    A formula of groups may have ⟨tilt, ·⟩ added to it.
     """
 
     _is_fused = True
@@ -87,7 +88,11 @@ class FusedProx(Prox):
         dtype: DType,
         metric: Metric,
         accepts_single: bool = False,
+        tilt: Array | None = None,
     ) -> None:
+        self._tilt = tilt
+        #: For each sign of a step, what that adds to its direction.
+        self._addends: dict[float, Array] = {}
         self._prox, self._identity = prox, identity(groups, dtype)
         self._groups = groups if groups[1] > 1 else None
         self._constants = (metric.inverse.values, metric.values, *params)
@@ -113,6 +118,10 @@ class FusedProx(Prox):
         stencil = addend = None
         if isinstance(w, Product):
             stencil, w, addend = w.action.defer(w.x, self._groups)
+        if self._tilt is not None:
+            if sign not in self._addends:
+                self._addends[sign] = -sign * self._tilt
+            addend = self._addends[sign]
         target, a, b, c, anchor = mix or _NO_MIX
         if reflects := isinstance(out, Reflection):
             out = out.target

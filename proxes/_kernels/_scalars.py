@@ -52,3 +52,10 @@ def omega(z: float) -> float:
         if not abs(change) > 1e-9:
             break
     return u
+
+
+@scalar
+def positive_root(b: float, c: float) -> float:
+    """Return the larger root of x² − b·x − c for c ≥ 0, without cancellation."""
+    root = math.sqrt(b * b + 4 * c)
+    return 2 * c / (root - b) if b < 0 else 0.5 * (b + root)

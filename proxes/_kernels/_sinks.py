@@ -115,7 +115,7 @@ def small_group_sink(prox: Callable[..., Scalar], variant: Variant, rows: int) -
     def small_groups(line: Line, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
         push, step, a, total, c = converted(args[_NUMBERS:_METRIC], real(0))
-        inverse, metric = args[_METRIC:_PARAMS]
+        addend, (inverse, metric) = args[_ADDEND], args[_METRIC:_PARAMS]
         at, gap, start, stride, _, n = tile
         push, group = push * inverse, start // (rows * stride) * stride + start % stride
         moved, overflow, kept = type(summed(step, 0))(0), real(0), scratch(fetch(v, 0), room)
@@ -123,8 +123,9 @@ def small_group_sink(prox: Callable[..., Scalar], variant: Variant, rows: int) -
             olds = us = repeated(get(v, start + i), rows)
             squares = real(least)
             for r in range(rows):
-                old = get(v, start + r * stride + i)
-                u = old + push * entry(row_of(line, r, at + r * gap), i)
+                j = start + r * stride + i
+                old = get(v, j)
+                u = old + push * (entry(row_of(line, r, at + r * gap), i) + optional(addend, j))
                 olds, us = replaced(olds, r, old), replaced(us, r, u)
                 squares += dot(u, u)
                 if narrow:
@@ -156,13 +157,14 @@ def group_sink(prox: Callable[..., Scalar], variant: Variant) -> Sink:
 
     def groups(line: Line, tile: Tile, work: Array, args: Arguments) -> float:
         v, out, target, anchor = args[_V], args[out_at], args[target_at], args[anchor_at]
-        _, push, step, a, total, c, inverse, metric = args[_ADDEND:_PARAMS]
+        addend, push, step, a, total, c, inverse, metric = args[_ADDEND:_PARAMS]
         at, gap, start, stride, rows, n = tile
         push, group = push * inverse, start // (rows * stride) * stride + start % stride
         for r in range(rows):
             row = row_of(line, r, at + r * gap)
             for i in range(n):
-                u = load(v, start + r * stride + i) + push * entry(row, i)
+                j = start + r * stride + i
+                u = load(v, j) + push * (entry(row, i) + optional(addend, j))
                 store(work, i, dot(u, u) + (load(work, i) if r else 0.0))
         for i in range(n):
             norm = math.sqrt(load(work, i))
@@ -174,7 +176,7 @@ def group_sink(prox: Callable[..., Scalar], variant: Variant) -> Sink:
             for i in range(n):
                 j = start + r * stride + i
                 old = load(v, j)
-                u = (old + push * entry(row, i)) * load(work, i)
+                u = (old + push * (entry(row, i) + optional(addend, j))) * load(work, i)
                 store(target, j, total * old + a * (u - old) + c * (optional(anchor, j) - old))
                 store(out, j, u + (u - old) if reflects else u)
                 moved += dot(u - old, u - old)

@@ -40,6 +40,7 @@ POSITIVE = W + 0.25
 FALLING = np.sort(W)[::-1]
 COUNTS = np.array([3.0, 0.0, 1.0, 0.5, 0.0, 7.0])
 SHARES = np.array([[1, 0, 0.2, 0.5], [0, 0, 0.3, 0.5], [0, 1, 0.5, 0]])
+ALPHA = np.array([0.5, 0.1, 0.75, 0.97])
 LABELS = np.array([7, 2, 7, 5, 2, 7])
 TALL, WIDE = _rng.standard_normal((8, 6)), _rng.standard_normal((3, 6))
 REDUNDANT = np.vstack([WIDE, WIDE[0] - WIDE[1]])
@@ -110,6 +111,27 @@ FUNCTIONS = [
     ),
     Entry(sp.LogBarrier(POSITIVE), lambda x: -weighted(POSITIVE, cp.log(x))),
     Entry(sp.NegativeEntropy(POSITIVE), lambda x: -weighted(POSITIVE, cp.entr(x))),
+    Entry(sp.Exp(W), lambda x: weighted(W, cp.exp(x))),
+    Entry(sp.LogSumExp(0.7), lambda x: 0.7 * cp.log_sum_exp(x)),
+    Entry(sp.LogSumExp(W[:4], 0), lambda x: W[:4] @ cp.log_sum_exp(x, 0), MATRIX, variant="lines"),
+    Entry(
+        sp.RelativeEntropy(1.5, COUNTS),
+        lambda x: (
+            1.5 * cp.sum(cp.kl_div(x[COUNTS > 0], COUNTS[COUNTS > 0])),
+            [x[COUNTS == 0] == 0],
+        ),
+    ),
+    *(
+        Entry(
+            sp.Power(W, p, C),
+            lambda x, p=p: weighted(W, cp.abs(x - C) ** p),
+            complex=True,
+            variant=str(p),
+        )
+        for p in (1, 1.25, 3)
+    ),
+    Entry(sp.Power(POSITIVE, 0.5), lambda x: -weighted(POSITIVE, cp.sqrt(x)), variant="root"),
+    Entry(sp.Power(POSITIVE, -2), lambda x: weighted(POSITIVE, x**-2), variant="negative"),
     Entry(sp.L2(0.7, C), lambda x: 0.7 * cp.norm(x - C), complex=True),
     Entry(sp.L2(W, C), lambda x: cp.norm(cp.multiply(W, x - C)), complex=True, variant="weights"),
     Entry(sp.LInf(W, C), lambda x: cp.norm_inf(cp.multiply(W, x - C)), complex=True),
@@ -131,6 +153,20 @@ FUNCTIONS = [
     Entry(sp.SortedL1(FALLING), sorted_l1, complex=True),
     Entry(sp.L21(W[:4]), lambda x: W[:4] @ cp.norm(x, axis=0), MATRIX, complex=True),
     Entry(sp.GroupHuber(W[:4], 0.9), group_huber, MATRIX, complex=True),
+    Entry(
+        sp.L21(W[:4], center=SHARES),
+        lambda x: W[:4] @ cp.norm(x - SHARES, axis=0),
+        MATRIX,
+        True,
+        "centred",
+    ),
+    Entry(
+        sp.GroupHuber(W[:4], 0.9, center=SHARES),
+        lambda x: group_huber(x - SHARES),
+        MATRIX,
+        True,
+        "centred",
+    ),
     Entry(sp.GroupLasso(W[:3], LABELS), lambda x: groups(x, W[:3]), complex=True),
     Entry(
         sp.SparseGroupLasso(W / 2, W[:3], LABELS),
@@ -202,6 +238,19 @@ SETS = [
         complex=True,
     ),
     Entry(lambda s: sp.SecondOrderCone(), lambda x: [cp.norm(x[1:], axis=0) <= x[0]], MATRIX),
+    Entry(lambda s: sp.ExponentialCone(), lambda x: [cp.ExpCone(*x)], MATRIX),
+    Entry(lambda s: sp.PowerCone(ALPHA, axis=1), lambda x: [cp.PowCone3D(*x.T, ALPHA)], (4, 3)),
+    Entry(
+        lambda s: sp.L1(POSITIVE, s * C) <= 0.8 * s,
+        lambda x: [weighted(POSITIVE, cp.abs(x - C)) <= 0.8],
+        complex=True,
+    ),
+    Entry(
+        lambda s: sp.KullbackLeibler(data=s * COUNTS) <= 1.5 * s,
+        lambda x: [cp.sum(cp.kl_div(COUNTS, x)) <= 1.5, x >= 0],
+        variant="counts",
+    ),
+    Entry(lambda s: sp.Max() <= -0.3 * s, lambda x: [x <= -0.3], variant="unbounded"),
     Entry(lambda s: sp.PSDCone(), lambda x: [x == x.T, x >> 0], SQUARE, complex=True),
 ]
 
