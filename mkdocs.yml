@@ -87,6 +87,9 @@ nav:
           - gallery/radial_mri.md
       - Statistics, signals and games:
           - gallery/multitask.md
+          - gallery/graphical_lasso.md
+          - gallery/portfolio.md
+          - gallery/transport.md
           - gallery/robust_pca.md
           - gallery/custom.md
           - gallery/matrix_game.md

@@ -12,6 +12,7 @@ NAMES = [
     "accuracy",
     "checks",
     "small",
+    "textbook",
     "lasso",
     "specialists",
     "scaling",

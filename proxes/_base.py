@@ -220,10 +220,8 @@ class Function(ABC):  # noqa: B024
             return self - bound <= 0.0
         return calculus.at_most(self, as_number(bound, "the t of f <= t", -math.inf))
 
-    def __ge__(self, bound: float) -> Function:
-        if self.lipschitz != 0:
-            raise TypeError(f"{self!r} >= t is not convex: only f <= t is a set")
-        return -self <= -as_number(bound, "the t of f >= t", -math.inf)
+    def __ge__(self, bound: object) -> NoReturn:  # were it a set, a <= f <= b would drop it
+        raise TypeError("f >= t is convex only for an affine f: then write -f <= -t")
 
     def __lt__(self, bound: object) -> NoReturn:
         raise TypeError("sets are closed: write f <= t")

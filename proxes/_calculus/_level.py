@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from operators import Identity
-from operators._runtime import Array, DType, Shape
+from operators._runtime import Array, DType, Shape, working_dtype
 from proxes._base import Function, Pair, Step
 from proxes._builtin import Builtin
 from proxes._calculus._composite import Assembled, Composite
@@ -89,8 +89,9 @@ class LevelSet(Builtin):
         self._member(shape, dtype)
 
     def _member(self, shape: Shape, dtype: DType) -> Array:
-        if (key := (shape, np.result_type(dtype, float))) not in self._members:
-            self._members[key] = self._projected(np.zeros(*key))
+        dtype = np.result_type(dtype, working_dtype(self._traits.kinds), float)
+        if (key := (shape, dtype)) not in self._members:
+            self._members[key] = self._once(np.zeros(*key), must_reach=True)
         return self._members[key]
 
     def _value(self, x: Array) -> float:
@@ -132,7 +133,8 @@ class LevelSet(Builtin):
             x = self._once(x + normal * (distance / whole))
         return x
 
-    def _once(self, v: Array) -> Array:
+    def _once(self, v: Array, must_reach: bool = False) -> Array:
+        """Project, up to the round-off of v. Far out, that alone may keep f above t."""
         f = self._f
         with np.errstate(all="ignore"):
             if not f(v.copy()) > self._t or not np.isfinite(v).all():
@@ -140,8 +142,10 @@ class LevelSet(Builtin):
             inside = v if f._traits.finite else np.asarray(f._onto_domain(v.copy()))
             if (excess := value_at_prox(f, inside.copy(), v) - self._t) <= 0:
                 return inside
-            guess = length(v) ** 2 / excess
-            return _Search(f, self._t, v).projection(guess if _SHORTEST < guess < _LONGEST else 1.0)
+            search, guess = _Search(f, self._t, v), length(v) ** 2 / excess
+            x = search.projection(guess if _SHORTEST < guess < _LONGEST else 1.0)
+            first = excess if excess < math.inf else 0.0
+            return search.minimiser(first, must_reach) if x is None else x
 
     def __repr__(self) -> str:
         return f"({self._f!r} <= {self._t:g})"
@@ -154,6 +158,7 @@ class _Search:
         self._f, self._t, self._v = f, t, v
         #: λ, the excess and the point: outside the set, and inside it.
         self._outside, self._inside = (0.0, math.inf, v), (math.inf, 0.0, v)
+        self._lowest = self._outside
 
     def excess(self, step: float) -> float:
         """Return the function at this λ."""
@@ -167,9 +172,10 @@ class _Search:
             return excess
         excess = excess if excess < 1e300 else 1e300  # NaN too
         self._outside = max(self._outside, (step, excess, x), key=lambda entry: entry[0])
+        self._lowest = min((step, excess, x), self._lowest, key=lambda entry: entry[1])
         return excess
 
-    def projection(self, step: float) -> Array:
+    def projection(self, step: float) -> Array | None:
         """Bracket λ in growing strides from this guess, and end with Brent's method."""
         from scipy.optimize import brentq
 
@@ -178,7 +184,7 @@ class _Search:
             self.excess(step)
             low, high = self._outside[0], self._inside[0]
             if low >= _LONGEST:
-                return self._minimiser()
+                return None
             if high <= _SHORTEST:
                 return self._inside[2]
             if high <= 16 * low:
@@ -194,16 +200,15 @@ class _Search:
         (_, above, outside), (_, below, inside) = self._outside, self._inside
         return inside + (outside - inside) * (below / (below - above))
 
-    def _minimiser(self) -> Array:
-        """Return the nearest minimiser of f if t is its least value, but for round-off."""
-        _, excess, x = self._outside
-        earlier = self._f._unchecked_prox(self._v, 1e-30 * _LONGEST)
-        is_reached = length(x - earlier) <= 1e-14 * (length(x) + length(self._v))
-        noise = 1e-14 * (abs(self._t) + abs(self._f._traits.constant))
-        x = np.where(np.abs(x) > 1e-60 * length(self._v), x, 0)
-        if not (is_reached and self._f(x.copy()) <= self._t + noise):
-            least = f"{self._t + excess:.6g}"
-            raise ValueError(
-                f"the set {self._f!r} <= {self._t:g} is empty: f stays above, near {least}"
-            )
-        return x
+    def minimiser(self, first: float, must_reach: bool) -> Array:
+        """Return the point where f was lowest. `first` is the excess at v, if that is finite."""
+        step, excess, x = self._lowest
+        if must_reach:
+            noise = 1e-14 * (abs(self._t) + abs(self._f._traits.constant)) + 1e-24 * first
+            farther = self._f._unchecked_prox(self._v, 1e3 * step)
+            if not (excess <= noise and length(x - farther) <= 1e-12 * length(x)):
+                raise ValueError(
+                    f"the set {self._f!r} <= {self._t:g} is empty: the function stays above that, "
+                    f"and comes down to {self._t + excess:.6g}"
+                )
+        return np.where(np.abs(x) > 1e-60 * length(self._v), x, 0)  # as if λ had no end

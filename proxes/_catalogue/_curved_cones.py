@@ -80,7 +80,7 @@ def _power(x: float, y: float, z: float, alpha: float) -> Parts:
     if x <= 0 and y <= 0 and (-x / alpha) ** alpha * (-y / beta) ** beta >= size:
         return 0.0, 0.0, 0.0, x, y, z
     if not size > 1e-18:
-        return max(x, 0.0), max(y, 0.0), 0.0, min(x, 0.0), min(y, 0.0), z
+        return max(x, 0.0), max(y, 0.0), 0.0, min(x, 0.0), min(y, 0.0), 0.0
     odds, low, high, last, earlier = 0.0, -90.0, 90.0, math.inf, math.inf  # log(r/d)
     for _ in range(200):
         r, d = size / (1 + math.exp(-odds)), size / (1 + math.exp(odds))

@@ -1,8 +1,10 @@
 import importlib
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from PIL import Image
+from sklearn.covariance import graphical_lasso
 from sklearn.linear_model import MultiTaskLasso
 
 
@@ -81,3 +83,27 @@ def test_plug_and_play_deblurs(run):
 def test_the_weight_from_the_dual_point_meets_the_noise(run):
     _, residuals = run("discrepancy", size=32)
     assert residuals[6] == pytest.approx(1, abs=0.01) and residuals == sorted(residuals)[::-1]
+
+
+def test_the_portfolio_agrees_with_cvxpy(run):
+    result, (mean, R, held, risk) = run("portfolio", assets=10, count=2)
+    x = cp.Variable(10, nonneg=True)
+    limits = cp.sum(x) == 1, cp.norm(R @ x) <= risk, cp.norm1(x - held) <= 0.4
+    best = cp.Problem(cp.Maximize(mean @ x), limits).solve("CLARABEL")
+    assert -result.objective == pytest.approx(best, rel=1e-5)
+
+
+def test_the_transport_plan_is_that_of_sinkhorn(run):
+    result, (a, b, C, epsilon) = run("transport", bins=12)
+    plan = np.exp(-C / epsilon)
+    for _ in range(500):
+        plan *= (a / plan.sum(1))[:, None]
+        plan *= b / plan.sum(0)
+    np.testing.assert_allclose(result.x, plan, atol=1e-4)
+
+
+def test_the_graphical_lasso_agrees_with_scikit_learn(run):
+    result, (S, weight) = run("graphical_lasso")
+    theirs = graphical_lasso(S, weight, tol=1e-8, enet_tol=1e-10)[1]
+    np.testing.assert_allclose(result.x, theirs, atol=5e-3)
+    np.testing.assert_array_equal(result.x == 0, theirs == 0)

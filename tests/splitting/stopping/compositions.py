@@ -133,6 +133,9 @@ COMPLEX = [
         lambda d: sp.AffineSet(sp.as_operator(d.M[:1], d.shape), d.M[0, :1]),
         lambda d, z: d.where(d.M[0] @ flat(z) == d.M[0, 0]),
     ),
+    (lambda d: sp.Power(d.w, 1.5, d.c), lambda d, z: d.sum(cp.abs(z - d.c) ** 1.5)),
+    (lambda d: sp.Power(d.w, 3), lambda d, z: d.sum(cp.abs(z) ** 3)),
+    (lambda d: sp.LInf(center=d.c) <= d.r, lambda d, z: d.where(cp.abs(z - d.c) <= d.r)),
     (lambda d: sp.L1(d.w).conjugate(), lambda d, z: d.where(cp.abs(z) <= d.w)),
     (lambda d: sp.L2Ball(d.r, d.c).conjugate(), lambda d, z: d.r * norm(z) + d.dot(z)),
 ]
@@ -163,6 +166,19 @@ REAL = [
     (lambda d: sp.LogBarrier(d.w), lambda d, z: -d.sum(cp.log(z))),
     (lambda d: sp.NegativeEntropy(d.w), lambda d, z: -d.sum(cp.entr(z))),
     (lambda d: sp.NegativeEntropy().conjugate(), lambda d, z: cp.sum(cp.exp(z - 1))),
+    (lambda d: sp.Exp(d.w), lambda d, z: d.sum(cp.exp(z))),
+    (lambda d: sp.LogSumExp(d.r), lambda d, z: d.r * cp.log_sum_exp(z)),
+    (
+        lambda d: sp.RelativeEntropy(d.w, d.counts + 1),
+        lambda d, z: d.sum(cp.kl_div(z, d.counts + 1)),
+    ),
+    (lambda d: sp.Power(d.w, 0.5), lambda d, z: -d.sum(cp.sqrt(z))),
+    (lambda d: sp.Power(d.w, -1), lambda d, z: d.sum(cp.inv_pos(z))),
+    (lambda d: sp.Exp() <= 4 * d.r, lambda d, z: d.where(cp.sum(cp.exp(z)) <= 4 * d.r)),
+    (
+        lambda d: sp.KullbackLeibler(data=d.counts) <= d.r,
+        lambda d, z: d.where(z >= 0, cp.sum(cp.kl_div(d.counts, z)) <= d.r),
+    ),
     (lambda d: sp.Max(d.w), lambda d, z: cp.max(cp.multiply(d.w, z))),
     (lambda d: sp.SumLargest(1.0, 2), lambda d, z: cp.sum_largest(flat(z), 2)),
     (lambda d: sp.Box(d.c - d.r, d.c + d.w), lambda d, z: d.where(z >= d.c - d.r, z <= d.c + d.w)),
@@ -177,6 +193,7 @@ COMPLEX_MATRICES = [
         lambda d: sp.GroupHuber(1.0, d.r),
         lambda d, z: cp.sum(cp.huber(d.above(columns(z)), d.r)) / 2,
     ),
+    (lambda d: sp.L21(center=d.c), lambda d, z: cp.sum(columns(z - d.c))),
     (lambda d: sp.L2InfBall(d.r), lambda d, z: d.where(columns(z) <= d.r)),
     (lambda d: sp.Nuclear(), lambda d, z: cp.normNuc(z)),
     (lambda d: sp.SpectralNorm(), lambda d, z: cp.sigma_max(z)),
@@ -192,6 +209,8 @@ REAL_MATRICES = [
     (lambda d: sp.PSDCone(), lambda d, z: d.where(z == z.T, z >> 0)),
     (lambda d: sp.SpectralBall(d.r), lambda d, z: d.where(cp.sigma_max(z) <= d.r)),
     (lambda d: sp.NuclearBall(d.r), lambda d, z: d.where(cp.normNuc(z) <= d.r)),
+    (lambda d: sp.ExponentialCone(), lambda d, z: d.where(cp.ExpCone(*z))),
+    (lambda d: sp.PowerCone(0.3), lambda d, z: d.where(cp.PowCone3D(*z, 0.3))),
     (lambda d: sp.SecondOrderCone(), lambda d, z: d.where(columns(z[1:]) <= z[0])),
 ]
 VECTORS = [
@@ -227,13 +246,18 @@ class Case:
         """Return a matrix, and its shape of Bx: the identity's, or one that may be singular."""
         n, kind = (
             math.prod(self.shape),
-            rng.choice(["plain", "diagonal", "matrix"], p=[0.45, 0.05, 0.5]),
+            rng.choice(["plain", "diagonal", "layout", "matrix"], p=[0.45, 0.05, 0.1, 0.4]),
         )
         if kind == "plain":
             return np.eye(n, dtype=self.dtype), self.shape, None
         if kind == "diagonal":
             d = (2.0 ** rng.integers(-3, 4, self.shape)).astype(self.dtype)
             return np.diag(d.ravel()), self.shape, sp.Diagonal(d)
+        if kind == "layout":
+            x = sp.Identity(self.shape)
+            ways = sp.Transpose(self.shape), x[::-1], x[[0, 0, 2]], sp.Sum(self.shape, -1)
+            B = ways[rng.integers(4 if len(self.shape) > 1 else 3)]
+            return B._matrix().toarray().astype(self.dtype), B.out_shape, B
         shape = [(2,), (5,), (8,), (3, 3)][rng.integers(4)]
         M = Data.draw(rng, (math.prod(shape), n), self.dtype)
         if rng.random() < 0.3:
@@ -271,8 +295,10 @@ class Case:
         self.constraints += d.constraints
         self.largest = max(self.largest, weight * d.w.max())
         h = self.scale * weight * h
-        moved = h.translate((M @ self.offset.ravel()).reshape(shape)) if self.offset.any() else h
-        return (moved @ B, h @ B, weight * value) if B else (moved, h, weight * value)
+        shift = (M @ self.offset.ravel()).reshape(shape)
+        if B:
+            return h @ (B - shift if self.offset.any() else B), h @ B, weight * value
+        return h.translate(shift) if self.offset.any() else h, h, weight * value
 
     @functools.cached_property
     def reference(self):

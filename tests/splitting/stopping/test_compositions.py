@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,7 +13,7 @@ import proxes
 import splitting as sp
 from benchmarks.timing import ROOT
 from tests.splitting.stopping import compositions
-from tests.splitting.stopping.compositions import Case
+from tests.splitting.stopping.compositions import Case, Data
 
 
 def test_the_draws_cover_the_catalogue():
@@ -47,5 +49,8 @@ def test_the_judge_sees_a_false_claim():
     assert case.faults(sp.Result(**vars(result) | {"status": "infeasible"}))
 
 
-def test_admm_finds_the_ray_of_a_small_unbounded_sum():
-    assert Case(140).solve("admm", max_iter=500).status == "unbounded"
+def test_admm_finds_the_ray_of_a_small_unbounded_sum(rng):
+    A, B = (Data.draw(rng, (rows, 9), np.dtype(float)) for rows in (2, 9))
+    objective = sp.Linear([1.2e7, -4e6]) @ A + sp.AffineSet(B[:1], [1.0]) @ B
+    with pytest.warns(sp.ConvergenceWarning):
+        assert sp.solve(objective, "admm", max_iter=500).status == "unbounded"
