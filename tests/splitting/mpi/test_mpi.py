@@ -22,6 +22,7 @@ def launch(count, *args, cwd=None):
     command = [MPIEXEC, "-n", str(count), sys.executable, *map(str, args)]
     # The launcher's own limit ends the ranks as well, should they hang.
     env = os.environ | SERIAL | {"MPIEXEC_TIMEOUT": "400"}
+    env["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # a rank that waits leaves its core to the others
     return subprocess.run(command, env=env, cwd=cwd, capture_output=True, text=True, check=False)
 
 
