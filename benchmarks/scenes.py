@@ -28,7 +28,7 @@ def frame(scene, kernel, sigma=0.005):
 
 
 def deblurring(scene, kernel, weight, boundary="unknown", **model):
-    b = frame(scene, kernel).clip(0 if model.get("noise") == "poisson" else None)
+    b = frame(scene, kernel).clip(0 if model.get("noise") == "poisson" else -np.inf)
     return sp.problems.deblur(b, kernel.astype(b.dtype), weight, boundary=boundary, **model)
 
 

@@ -47,4 +47,7 @@ class Spellings:
         raise TypeError("abs(A) is not linear: the sum of the moduli is L1() @ A")
 
     def __pow__(self, p: object) -> NoReturn:
-        raise TypeError(f"A ** {p} is not linear: the sum of the powers is Power(p={p}) @ A")
+        raise TypeError(
+            f"A ** {p} is not linear: Power(p={p}) @ A sums |Ax|ᵖ if p ≥ 1, −(Ax)ᵖ if 0 < p < 1, "
+            "and (Ax)ᵖ if p < 0"
+        )

@@ -22,6 +22,8 @@ class Traits:
     kinds: Kinds = NO_DATA
     #: Whether f is a sum over entries, so that `prox` takes an array of steps.
     separable: bool = False
+    #: Whether it is known to be no sum over any parts of its argument.
+    couples: bool = False
     #: Whether f is finite everywhere. False makes it a constraint, and None means unknown.
     finite: bool | None = False
     #: The same for f*.
@@ -83,6 +85,7 @@ def of_sum(parts: Sequence[Traits]) -> Traits:
         cofinite=None,
         tail=min((part.tail for part in parts if part.tail), default=0.0),
         constant=sum(part.constant for part in parts),
+        couples=any(part.couples for part in parts),
         convex=all(part.convex for part in parts),
         builtin=all(part.builtin for part in parts),
     )

@@ -20,7 +20,7 @@ def mending(given: Shape, needed: Shape, array: str = "") -> str:
         cure = f"{array}.reshape({needed})" if array else f"Reshape({given}, {needed}) between them"
         return f"; {cure} would mend it, if both list their entries in C order"
     places = [i for i in range(len(given)) if given[i : i + len(needed)] == needed]
-    if places:
+    if places and needed:
         axis = " or ".join(map(str, places))
         return f"; Along(operator, {given}, axis={axis}) applies an operator along that axis"
     pairs = zip(given[::-1], needed[::-1], strict=False)

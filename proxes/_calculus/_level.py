@@ -14,8 +14,9 @@ from proxes._builtin import Builtin
 from proxes._calculus._composite import Assembled, Composite
 from proxes._calculus._separable_sum import stacked
 from proxes._calculus._split import merged
-from proxes._calculus._wrapper import value_at_prox
+from proxes._calculus._wrapper import rounding, value_at_prox
 from proxes._numerics import double, double_copy, indicator, inner, length, slack
+from proxes._probes import SHORT_STEP
 from proxes._traits import Traits
 
 #: The steps between which a multiplier is sought. Squares of their products with data must fit.
@@ -43,6 +44,7 @@ def _traits_of(f: Function) -> Traits:
         decomposes=own.decomposes,
         builtin=own.builtin,
         convex=own.convex,
+        couples=True,
     )
 
 
@@ -107,12 +109,13 @@ class LevelSet(Builtin):
         if not 0 < (size := length(p)) < math.inf:
             return size
         x, allowed = self._member(p.shape, p.dtype), slack(p.dtype)
-        for _ in range(4):  # the first pushes may only find how large the set is
+        for _ in range(5):  # the first pushes may only find how large the set is
             reach = 4 * (length(x) or 1.0) / allowed
             before, x = x, self._projected(x + double(p) * (reach / size))
-            if (tilt := length(x - before) / reach) <= allowed:
-                return inner(p, x) + tilt * size * length(x)
-        return math.inf
+            gain, is_normal = abs(inner(p, x - before)), length(x - before) <= allowed * reach
+            if is_normal and gain <= 8 * allowed * inner(abs(p), abs(x)):
+                return inner(p, x) + gain
+        return math.inf  # which is safe, too, where the supremum is finite but never attained
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         u = double(v) / step
@@ -137,15 +140,23 @@ class LevelSet(Builtin):
         """Project, up to the round-off of v. Far out, that alone may keep f above t."""
         f = self._f
         with np.errstate(all="ignore"):
-            if not f(v.copy()) > self._t or not np.isfinite(v).all():
+            if not np.isfinite(v).all():
                 return v
-            inside = v if f._traits.finite else np.asarray(f._onto_domain(v.copy()))
+            inside = self._in_the_domain(v)
             if (excess := value_at_prox(f, inside.copy(), v) - self._t) <= 0:
                 return inside
             search, guess = _Search(f, self._t, v), length(v) ** 2 / excess
             x = search.projection(guess if _SHORTEST < guess < _LONGEST else 1.0)
             first = excess if excess < math.inf else 0.0
             return search.minimiser(first, must_reach) if x is None else x
+
+    def _in_the_domain(self, v: Array) -> Array:
+        f = self._f
+        if f._traits.builtin or f._traits.finite:
+            return np.asarray(f._onto_domain(v))
+        # A user's value may be NaN outside the domain, or leave it out. The prox draws it.
+        nearest = np.asarray(f.prox(v.copy(), SHORT_STEP), v.dtype)
+        return nearest if length(nearest - v) > rounding(v) else v
 
     def __repr__(self) -> str:
         return f"({self._f!r} <= {self._t:g})"

@@ -102,6 +102,12 @@ def _quotient(a: float, b: float) -> float:
     return a / b
 
 
+@scalar
+def _times(quotient: float, u: Scalar) -> Scalar:
+    """Multiply as written. The LLVM of Numba 0.61 would divide last, and underflow before."""
+    return quotient * u
+
+
 @functools.cache
 def small_group_sink(prox: Callable[..., Scalar], variant: Variant, rows: int) -> Sink:
     """Return the step for a formula of the norms of groups, whose size is known."""
@@ -135,7 +141,7 @@ def small_group_sink(prox: Callable[..., Scalar], variant: Variant, rows: int) -
                 real(prox(norm, step * inverse, *get(args[_PARAMS:], group + i))), norm
             )
             for r in range(rows):
-                j, old, u = start + r * stride + i, olds[r], factor * us[r]
+                j, old, u = start + r * stride + i, olds[r], _times(factor, us[r])
                 store(target, j, total * old + a * (u - old) + c * (optional(anchor, j) - old))
                 store(out, j, u + (u - old) if reflects else u)
                 change = summed(u - old, 0)

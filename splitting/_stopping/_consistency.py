@@ -71,11 +71,13 @@ def _fault(point: TermAtPoint, y: Array, step: Step | None, scale: _Scale) -> st
     plane = _Plane(term, z, p, step, scale)
     if not math.isfinite(plane.height):  # once only may be round-off in a test of membership
         is_never_finite = term is point.term and not math.isfinite(point.project(math.inf).value)
-        return f"has the value {plane.height} at its own prox" * is_never_finite
+        fault = f"is {plane.height} at its own prox: a test of membership needs a tolerance"
+        return fault * is_never_finite
     if not (excess := plane.excess()):
         return ""
     method = ("gradient" if step is None else "prox") + " or conjugate" * term.traits.has_conjugate
-    return f"is not convex, or its {method} is off from its value by {excess:.2g}"
+    fault = f"is not convex, or its {method} is off from its value by {excess:.2g}"
+    return f"{fault}: test it with splitting.testing, or raise tol if it is only approximate"
 
 
 class _Plane:
@@ -114,8 +116,9 @@ class _Plane:
                 return miss
         for d in self._directions():
             if 0 < (length := term.space.norm(d)) < math.inf:
-                shares = (self._walk(d, length, sign) for sign in (1, -1))
-                if excess := next(filter(None, shares), 0.0) or self._confirmed(self._z + d):
+                excess = self._walk(d, length, 1) or self._walk(d, length, -1)
+                # A function with only a gradient may be convex only where other terms allow x.
+                if excess := excess or (self._confirmed(self._z + d) if self._has_prox else 0.0):
                     return excess
         return 0.0
 

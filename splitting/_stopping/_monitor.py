@@ -96,7 +96,8 @@ class Monitor:
         if report.error <= self._tol or self._state.iteration >= 2 * self._passed:
             return "converged"
         is_flat = self._is_flat()
-        if is_flat and self._state.iteration >= self._next_test:
+        # Without a finite objective, nothing shows whether x is still improving.
+        if is_flat and report.objective < math.inf and self._state.iteration >= self._next_test:
             self._next_test = 2 * self._state.iteration
             self.fault = inconsistency(self.check, self._state.x, self._state.y, self.history)
         if self.fault:
@@ -155,9 +156,8 @@ class Monitor:
                 return status, f"{MESSAGES[status]}; no memory was left to measure x"
         status, notes = self._outcome(status, self.history.report)
         if thorough and status != "diverged" and self._finds_fault():
-            hint = "test it with splitting.testing, or raise tol if it is meant to be approximate"
             status = status if status in _CUT_SHORT else "inconsistent"
-            return status, f"{MESSAGES[status]}; {self.fault}; {hint}"
+            return status, f"{MESSAGES[status]}; {self.fault}"
         if status in ("settled", "max_iter", "max_time") and self.settling.distance < math.inf:
             distance = f"{self.settling.distance:.2g}"
             notes.insert(1, f"the relative distance of x from its limit is about {distance}")

@@ -122,8 +122,11 @@ class SpreadTerms(Assembled):
 
 def require_separable(f: Function, is_sum: bool, space: Space, split: str) -> None:
     """Refuse, on every rank, a function that on one of them may couple the ranks' entries."""
+    for name in filter(None, space.everyone(f._traits.couples and repr(f))):
+        raise ValueError(f"{name} couples all its entries, and cannot be split by {split}")
     for name in filter(None, space.everyone(None if is_sum else repr(f))):
         raise ValueError(
             f"{name} is not known to be a sum over {split}, so its prox would need other ranks' "
-            "data. If it is such a sum, pass assume_separable=True"
+            "data. If its value is the sum of its values on each rank's part, as a norm's is not, "
+            "pass assume_separable=True"
         )

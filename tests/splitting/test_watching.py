@@ -78,7 +78,11 @@ def test_products_behave_as_arrays(dtype):
         (s.A(x).sum(axis=0), Dx.sum(axis=0)),
     ]
     for found, expected in pairs:
-        np.testing.assert_allclose(found, expected, atol=1e-6, strict=True)
+        np.testing.assert_allclose(found, expected, atol=1e-6)
+        assert (np.shape(found), np.result_type(found)) == (
+            np.shape(expected),
+            np.result_type(expected),
+        )
     assert np.linalg.norm(s.A(x)) == pytest.approx(np.linalg.norm(Dx))
 
 

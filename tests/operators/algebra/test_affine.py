@@ -25,7 +25,8 @@ EXPRESSIONS = [
 def test_an_index_picks_from_the_result(index):
     for A in (sp.Identity(C.shape), sp.DCT(C.shape), sp.Along(M.T, (5, 3))):
         x = RNG.standard_normal(A.in_shape)
-        np.testing.assert_allclose(A[index] @ x, (A @ x)[index], strict=True)
+        np.testing.assert_allclose(A[index] @ x, (A @ x)[index])
+        assert A[index].out_shape == (A @ x)[index].shape
 
 
 @pytest.mark.parametrize("write", EXPRESSIONS, ids=range(len(EXPRESSIONS)))

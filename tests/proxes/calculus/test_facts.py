@@ -71,7 +71,7 @@ def test_infinite_weights_pin_their_entries():
         ("_onto_conjugate_domain", lambda self, p: 0 * p, "domain of f\\* is too small"),
         ("_domain_width", lambda self, shape, dtype: 0.1, "wider than declared"),
         ("_curvature_at_prox", lambda self, v, step: 1.0, "curvature"),
-        ("_traits", sp.L1()._traits, "declared finite"),
+        ("_traits", sp.L1()._traits, "declared finite|too large"),  # whichever is drawn first
     ],
 )
 def test_the_kit_finds_a_wrong_fact(member, value, text):

@@ -90,3 +90,18 @@ def test_what_has_no_level_set_is_refused():
 def test_a_complex_centre_makes_the_set_complex():
     ball = sp.L2(center=[3j, 4j]) @ np.eye(2) <= 1
     assert sp.solve(sp.SquaredL2() + ball).objective == pytest.approx(8, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("value", "ours"),
+    [(lambda x: -np.log(x).sum(), sp.LogBarrier()), (np.sum, sp.L1() + sp.Box(0))],
+)
+def test_the_prox_draws_the_domain_of_a_users_function(value, ours):
+    methods = {"__call__": lambda _, x: value(x), "prox": lambda _, v, step: ours.prox(v, step)}
+    f = type("Mine", (sp.Function,), methods)()
+    for t in (0.5, 50.0):
+        np.testing.assert_allclose((f <= t).prox(V, 1), (ours <= t).prox(V, 1), atol=1e-9)
+
+
+def test_a_supremum_that_is_not_attained_is_not_understated():
+    assert (sp.LogBarrier() <= 0).conjugate_value([-1.0, 0.0]) >= 0

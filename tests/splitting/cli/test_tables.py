@@ -190,6 +190,8 @@ def test_what_may_hide_a_row_is_noted(tmp_path):
     (tmp_path / "a.csv").write_text('v,note\n9.5,a\n#2,b\n2.5,"\n3.5,"\n4.5,d\n')
     notes = " ".join(read(tmp_path / "a.csv").notes)
     assert "line 3 counts as a comment" in notes and "line 4 has a quoted cell" in notes
+    (tmp_path / "a.csv").write_text('note,v\n"a\nb",1.5\nc,0.5\n')
+    assert len(read(tmp_path / "a.csv").notes) == 1
 
 
 def test_a_signal_is_denoised_by_the_exact_step(command):

@@ -96,6 +96,7 @@ def refusals():
     for call, message in [
         (lambda: rows(f=sp.L1(1 + odd)), "f must be the same on all ranks"),
         (lambda: rows(g=sp.L2() if odd else None), "L2.* is not known to be a sum"),
+        (lambda: CUT.distribute(fit + (sp.TV() <= 1), assume_separable=True), "couples all"),
         (lambda: sp.solve(rows(), "pda" if odd else "pdal"), "algorithm must be the same"),
         (lambda: sp.solve(rows(), "pda", tau=1 + odd), "tau must be the same"),
         (lambda: sp.solve(rows(), tol=0.1 + odd), "tol must be the same"),

@@ -50,7 +50,6 @@ WRONG = {
     "no half": (lambda x: np.sum(x**2), lambda v, t: v / (1 + t)),
     "entries for a group": (lambda x: 0.3 * np.linalg.norm(x), lambda v, t: soft(v, 0.3 * t)),
     "a smaller ball": (lambda x: inside(np.linalg.norm(x) <= 1), lambda v, t: ball(v, 0.5)),
-    "a larger ball": (lambda x: inside(np.linalg.norm(x) <= 0.1), lambda v, t: ball(v, 0.5)),
     "not the nearest": (
         lambda x: inside(np.abs(x).sum() <= 1 + 1e-5),
         lambda v, t: v / max(1, np.abs(v).sum()),
@@ -134,6 +133,26 @@ def test_a_wrong_gradient_is_found_too():
 
     with pytest.warns(sp.ConvergenceWarning, match="Mine is not convex, or its gradient"):
         assert sp.solve(Mine() + sp.L1(0.3), x0=np.zeros(10)).status == "inconsistent"
+
+
+def test_a_gradient_need_be_that_of_a_convex_function_only_where_x_may_go():
+    class Reciprocals(sp.Function):
+        lipschitz = 2.0
+
+        def __call__(self, x):
+            return np.sum(1 / x)
+
+        def gradient(self, x):
+            return -1 / x**2
+
+    objective = Reciprocals() + sp.Box(1, 3) + sp.SquaredL2(center=[2.0, 3.0, 4.0])
+    assert sp.solve(objective, x0=np.full(3, 2.0)).converged
+
+
+def test_a_value_that_refuses_its_own_prox_is_named_but_does_not_end_the_run():
+    f = mine(lambda x: inside(np.linalg.norm(x) <= 0.1), lambda v, t: ball(v, 0.5))
+    with pytest.warns(sp.ConvergenceWarning, match="Mine is inf at its own prox"):
+        assert sp.solve(f + FITS["table"](float), max_iter=300).iterations == 300
 
 
 def test_a_run_of_fixed_length_keeps_its_status_and_loses_its_gap():

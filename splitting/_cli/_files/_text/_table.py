@@ -236,9 +236,8 @@ def _doubts(sheet: Sheet, table: np.ndarray, chosen: list[int]) -> list[str]:
 
 def _swallows(row: Row, sheet: Sheet) -> bool:
     """Two stray quotes make one cell of all that lies between them."""
-    further = (line.split(sheet.delimiter) for line in row.text.splitlines()[1:])
-    return any(
-        len(cells) == len(row.cells) and is_number(plain(cells[sheet.columns[0]]))
-        for cells in further
-        if len(cells) > sheet.columns[0]
+    lines = [line.split(sheet.delimiter) for line in re.split(r"[\r\n]+", row.text.rstrip("\r\n"))]
+    column, width = sheet.columns[0], len(row.cells)
+    return len(lines) > 1 and all(
+        len(cells) == width > column and is_number(plain(cells[column])) for cells in lines
     )
