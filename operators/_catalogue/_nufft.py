@@ -99,7 +99,7 @@ def _doubt_the_unit(points: Array) -> None:
         cure = "if they are in cycles a sample, multiply them by 2π"
     else:
         return
-    warnings.warn(f"{text} {max(-low, high):g}: {cure}", stacklevel=3)
+    warnings.warn(f"{text} {max(-low, high):g}: {cure}", stacklevel=4)
 
 
 def oversampling(grid: Shape, count: int, eps: float, dtype: DType) -> float:

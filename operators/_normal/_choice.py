@@ -76,10 +76,8 @@ class _Ranked(Method):
 
     def __init__(self, best: Method, others: list[Method]) -> None:
         super().__init__(best.system)
-        self._others, self.takes_arrays = (
-            [*others, Iterated(Jacobi(best.system))],
-            best.takes_arrays,
-        )
+        self._others = [*others, Iterated(Jacobi(best.system))]
+        self.takes_arrays = best.takes_arrays
         self._take(best)
 
     def _take(self, method: Method) -> None:

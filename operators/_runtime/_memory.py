@@ -38,12 +38,10 @@ def cgroup_room(swap: float, root: Path = Path("/")) -> Iterator[float]:
             _, controllers, path = line.split(":", 2)
             if controllers and "memory" not in controllers.split(","):
                 continue
-            group = PurePosixPath(path.lstrip("/"))
+            group, mount = PurePosixPath(path.lstrip("/")), root / "sys/fs/cgroup" / controllers
             for folder in (group, *group.parents):
                 with contextlib.suppress(OSError, ValueError):  # It has no limit.
-                    yield _room(
-                        root / "sys/fs/cgroup" / controllers / folder, not controllers, swap
-                    )
+                    yield _room(mount / folder, not controllers, swap)
 
 
 def _room(folder: Path, is_v2: bool, swap: float) -> float:

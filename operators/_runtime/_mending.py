@@ -12,10 +12,8 @@ def mending(given: Shape, needed: Shape, array: str = "") -> str:
     """Say what would make the one shape from the other: an operator, or a method of an `array`."""
     if (axes := _permutation(given, needed)) is not None:
         cure = f"{array}.transpose{axes}" if array else f"Transpose({given}, {axes}) between them"
-        is_sure = len(set(given)) == len(given)
-        return f"; {cure} would mend it" + ", if axes of one length keep their order" * (
-            not is_sure
-        )
+        doubt = ", if axes of one length keep their order" * (len(set(given)) < len(given))
+        return f"; {cure} would mend it{doubt}"
     if _regroups(given, needed):
         cure = f"{array}.reshape({needed})" if array else f"Reshape({given}, {needed}) between them"
         return f"; {cure} would mend it, if both list their entries in C order"

@@ -185,8 +185,8 @@ class LogSumExp(Builtin):
 
         (rows, w), allowed = self._rows(p), slack(p.dtype)
         shares = ratio(rows, w)
-        is_off = np.abs(shares.sum(1, keepdims=True) - (w > 0))
-        if not (shares.min() >= -allowed and is_off.max() <= allowed):
+        totals = w.ravel() > 0
+        if not (shares.min() >= -allowed and np.abs(shares.sum(1) - totals).max() <= allowed):
             return math.inf
         return np.sum(w * xlogy(shares.clip(0), shares.clip(0)))
 

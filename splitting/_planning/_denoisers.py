@@ -51,9 +51,8 @@ def recognised(term: Term, dtype: DType) -> Function:
         once = np.array(h.prox(v.copy(), 1.0))
         if (value := h(once.copy())) and not math.isnan(value):  # v was outside the domain
             return h
-        moves = length(once - h.prox(once.copy(), 1.0)) > 1e-3 * length(v - once) + 100 * rounding(
-            v
-        )
+        slight = 1e-3 * length(v - once) + 100 * rounding(v)
+        moves = length(once - h.prox(once.copy(), 1.0)) > slight
     except NotImplementedError:
         return _Denoiser(term)
     except (ArithmeticError, ValueError):  # it need not survive such an argument

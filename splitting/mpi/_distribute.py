@@ -101,9 +101,8 @@ class Distributor:
             outer, axis = self._operator(A.outer, axis)
             return outer @ inner, axis
         if type(A) in (Identity, Diagonal, Mask):
-            return WithinSlabs(A, self.space), min(axis, len(A._leading)) if type(
-                A
-            ) is Mask else axis
+            split = min(axis, len(A._leading)) if type(A) is Mask else axis
+            return WithinSlabs(A, self.space), split
         fits = tuple(A.in_shape) == self.own and axis == 0
         if (type(A) is Gradient or (type(A) is Convolution and A.out_shape == self.own)) and fits:
             return OnSlabs(A._window(), self.own, self.whole, self.space), int(type(A) is Gradient)

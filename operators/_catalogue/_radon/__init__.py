@@ -80,7 +80,7 @@ class Radon(Builtin):
             raise ValueError(f"angles must be a non-empty vector, not of shape {angles.shape}")
         if _are_degrees(angles):
             text = f"angles are in radians, but these reach {abs(angles).max():g}"
-            warnings.warn(f"{text}: if they are degrees, pass np.deg2rad(angles)", stacklevel=2)
+            warnings.warn(f"{text}: if they are degrees, pass np.deg2rad(angles)", stacklevel=3)
         spacing, offset = as_number(spacing, "spacing"), _as_offset(offset, self.in_shape[:-2])
         behind = as_number(detector_distance, "detector_distance", ends="[)")
         reach = math.hypot(*self.in_shape[-2:]) / 2

@@ -20,6 +20,7 @@ def matrix(grid, points):
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 @pytest.mark.parametrize("batch", [(), (2, 3)])
 @pytest.mark.parametrize("grid", [(9,), (6, 5), (3, 4, 5), (1, 4)])
+@pytest.mark.filterwarnings("ignore:points are in radians")  # they span several periods
 def test_it_is_the_sum(grid, batch, dtype, rng):
     points = rng.uniform(-12, 12, (4, 5, len(grid)))
     A = pickle.loads(pickle.dumps(sp.NUFFT(batch + grid, points, eps=1e-11)))
@@ -89,8 +90,9 @@ def test_a_checkpoint_survives_another_oversampling_but_not_other_points(
 
 @pytest.mark.parametrize(("reach", "unit"), [(8.0, "an image"), (0.5, "a sample")])
 def test_points_in_cycles_get_a_warning(reach, unit):
-    with pytest.warns(UserWarning, match=f"cycles {unit}"):
+    with pytest.warns(UserWarning, match=f"cycles {unit}") as caught:
         sp.NUFFT(16, np.linspace(-reach, reach, 16, endpoint=False))
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("shape", [(16,), (16, 16), (4, 4, 4)])

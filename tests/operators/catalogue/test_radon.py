@@ -147,8 +147,9 @@ def test_each_slice_may_have_its_own_offset(rng):
     [np.arange(180.0), np.linspace(-60, 60, 8), np.linspace(0, 180, 7, False), [3.0, 50.1, 171.3]],
 )
 def test_degrees_get_a_warning(angles):
-    with pytest.warns(UserWarning, match="radians"):
+    with pytest.warns(UserWarning, match="radians") as caught:
         sp.Radon((4, 4), angles)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.filterwarnings("error")

@@ -26,10 +26,20 @@ def test_no_built_in_function_is_probed_for_its_domains_or_curvature(entry, monk
     for name in ("nearest", "conjugate_nearest", "curvature"):
         monkeypatch.delattr(_probes, name)
     f, v = (2 * entry.function()).translate(0.5), 9 * rng.standard_normal(entry.shape)
-    for h in (f, f.conjugate()) if f._traits.has_closed_prox else ():
+    # No formula gives the directions in which a level set is bounded.
+    sides = (f,) if entry.name.startswith("LevelSet") else (f, f.conjugate())
+    for h in sides if f._traits.has_closed_prox else ():
         nearest = h._onto_domain(v)
         assert np.array_equal(nearest, v) == math.isfinite(h(v))
         assert not h._traits.separable or np.all(h._curvature_at_prox(v, 0.5) >= 0)
+
+
+@pytest.mark.parametrize(
+    ("f", "least"), [(sp.L1() <= 2, -np.inf), (sp.Max() <= -0.3, 0), (sp.Exp() <= 2, 0)]
+)
+def test_the_directions_in_which_a_level_set_is_bounded_are_found(f, least, rng):
+    p = 9 * rng.standard_normal(6)
+    np.testing.assert_allclose(f._onto_conjugate_domain(p), p.clip(least), atol=1e-12)
 
 
 def test_the_exponential_moves_no_point():
