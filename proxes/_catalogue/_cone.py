@@ -1,4 +1,4 @@
-"""The second-order cone."""
+"""What cones along an axis share, and the second-order cone."""
 
 from __future__ import annotations
 
@@ -13,7 +13,26 @@ from proxes._builtin import Builtin
 from proxes._numerics import double, indicator, ratio, require_real, slack
 
 
-class SecondOrderCone(Builtin):
+class Cones(Builtin):
+    """A cone for each line along an axis. The conjugate is the indicator of their polar cones."""
+
+    def __init__(self, axis: int = 0) -> None:
+        self._axis = operator.index(axis)
+
+    def _scaled(self, factor: float) -> Function:
+        return self
+
+    def _onto_domain(self, x: Array) -> Array:
+        return self._prox(x, 1.0)
+
+    def _onto_conjugate_domain(self, p: Array) -> Array:
+        return self._conjugate_prox(p, 1.0)
+
+    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
+        return math.inf
+
+
+class SecondOrderCone(Cones):
     """The indicator of `{‖x[1:]‖₂ ≤ x[0]}`, with a cone for each line of entries along `axis`.
 
     The cone is self-dual: f*(p) = f(−p).
@@ -26,9 +45,6 @@ class SecondOrderCone(Builtin):
         >>> cone([6.0, 3.0, 4.0]), cone([4.0, 3.0, 4.0])
         (0.0, inf)
     """
-
-    def __init__(self, axis: int = 0) -> None:
-        self._axis = operator.index(axis)
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         require_real(self, dtype)
@@ -54,15 +70,3 @@ class SecondOrderCone(Builtin):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return -self._prox(-v, step)
-
-    def _scaled(self, factor: float) -> Function:
-        return self
-
-    def _onto_domain(self, x: Array) -> Array:
-        return self._prox(x, 1.0)
-
-    def _onto_conjugate_domain(self, p: Array) -> Array:
-        return self._conjugate_prox(p, 1.0)
-
-    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
-        return math.inf

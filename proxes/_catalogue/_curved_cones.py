@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import math
-import operator
 from collections.abc import Callable
 from typing import ClassVar, TypeAlias
 
@@ -16,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from operators._runtime import Arguments, Array, DType, Kernel, Shape, as_axes, load, scalar, store
-from proxes._base import Function, Step
-from proxes._builtin import Builtin
+from proxes._base import Step
+from proxes._catalogue._cone import Cones
 from proxes._kernels._scalars import clip, positive_root
 from proxes._numerics import double, indicator, require_real, slack
 from proxes._parameters import parameter, require_fit, spread
@@ -113,15 +112,12 @@ def _kernel(parts: Callable[..., Parts]) -> Kernel:
     return Kernel(project)
 
 
-class Triples(Builtin):
-    """A cone for each line of three entries. Its conjugate is the indicator of the polar cone."""
+class Triples(Cones):
+    """Cones of three entries, from a formula for a point's two parts."""
 
     _declared = Traits(curved=True)
     _parts: ClassVar[Callable[..., Parts]]
     _alpha: float | Array = 0.0
-
-    def __init__(self, axis: int = 0) -> None:
-        self._axis = operator.index(axis)
 
     def _between(self, shape: Shape) -> Shape:
         (axis,) = as_axes(self._axis, len(shape), "axis")
@@ -159,18 +155,6 @@ class Triples(Builtin):
 
     def _conjugate_prox(self, v: Array, step: Step) -> Array:
         return np.asarray(self._decomposed(v)[1], v.dtype)
-
-    def _scaled(self, factor: float) -> Function:
-        return self
-
-    def _onto_domain(self, x: Array) -> Array:
-        return self._prox(x, 1.0)
-
-    def _onto_conjugate_domain(self, p: Array) -> Array:
-        return self._conjugate_prox(p, 1.0)
-
-    def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
-        return math.inf
 
 
 class ExponentialCone(Triples):
