@@ -9,6 +9,17 @@ from benchmarks.suite import cases
 from benchmarks.timing import head, medians, ms, one_thread, row
 
 
+def beside_clarabel(objective, twin):
+    """Return the seconds of our solve, and of CVXPY's."""
+    jobs = {
+        "ours": lambda: sp.solve(objective),
+        # A new problem each time, since CVXPY keeps the conic form of an old one.
+        "theirs": lambda: cp.Problem(twin.objective, twin.constraints).solve(cp.CLARABEL),
+    }
+    with one_thread():
+        return medians(jobs, 3).values()
+
+
 def main():
     head("problem", "auto", "iterations", "splitting", "CVXPY with Clarabel", "our speed")
     speeds = []
@@ -17,13 +28,7 @@ def main():
         result = sp.solve(objective)
         assert result.converged
         assert abs(result.objective / case.optimum - 1) <= 1e-5
-        jobs = {
-            "ours": lambda objective=objective: sp.solve(objective),
-            # A new problem each time, since CVXPY keeps the conic form of an old one.
-            "theirs": lambda p=twin: cp.Problem(p.objective, p.constraints).solve(cp.CLARABEL),
-        }
-        with one_thread():
-            ours, theirs = medians(jobs, 3).values()
+        ours, theirs = beside_clarabel(objective, twin)
         speeds.append(theirs / ours)
         row(name, result.algorithm, result.iterations, ms(ours), ms(theirs), f"{speeds[-1]:.2f}×")
     row("geometric mean", "", "", "", "", f"{statistics.geometric_mean(speeds):.2f}×")

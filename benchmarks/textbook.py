@@ -13,7 +13,8 @@ from skimage.data import camera
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
 
 import splitting as sp
-from benchmarks.timing import head, medians, ms, one_thread, row
+from benchmarks.small import beside_clarabel
+from benchmarks.timing import head, ms, row
 
 MODELS = {}
 #: These need the matrix of p ↦ Vᵀ·diag(p)·V, which `outer_products` builds.
@@ -468,13 +469,7 @@ def main():
         result = sp.solve(objective)
         error = abs(result.objective / optimum(problem) - 1)
         assert result.converged and error <= 1e-5, (name, result)
-        jobs = {
-            "ours": lambda objective=objective: sp.solve(objective),
-            # A new problem each time, since CVXPY keeps the conic form of an old one.
-            "theirs": lambda p=problem: cp.Problem(p.objective, p.constraints).solve(cp.CLARABEL),
-        }
-        with one_thread():
-            ours, theirs = medians(jobs, 3).values()
+        ours, theirs = beside_clarabel(objective, problem)
         speeds.append(theirs / ours)
         label = name.replace("_", " ") + " (glue)" * (name in WITH_GLUE)
         figures = f"{error:.0e}", ms(ours), ms(theirs), f"{speeds[-1]:.2f}×"
