@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,7 +77,7 @@ def from_objective(
     return Problem(f + constant_of(written), g, A, _sum_of(smooth))
 
 
-def _sum_of(functions: list[Function]) -> Function | None:
+def _sum_of(functions: Sequence[Function]) -> Function | None:
     return functools.reduce(operator.add, functions) if functions else None
 
 
@@ -90,7 +90,7 @@ def without_empty_terms(given: Form) -> Form:
     g, A = stacked(pairs or [(Zero(), Identity(f.shape))])
     kept = [Composite(term.h, term.operator) for term in smooth if not is_empty(term)]
     return Form(
-        Problem(f.h + constant_of(terms), g, A, _sum_of([*kept])),
+        Problem(f.h + constant_of(terms), g, A, _sum_of(kept)),
         extend=lambda x, y: y.reshape(A.out_shape) if pairs else np.zeros_like(x),
         restore=lambda y: (y if pairs else y.ravel()[:0]).reshape(problem.A.out_shape),
     )
