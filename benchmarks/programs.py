@@ -92,8 +92,7 @@ class Semidefinite:
             if F0.ndim == 1:
                 total += sp.Box(F0, None) @ F
             else:
-                square = sp.Mask(np.ones(F0.shape, bool)).H
-                total += sp.PSDCone().translate(F0) @ (square @ sp.as_operator(F))
+                total += sp.PSDCone().translate(F0) @ sp.as_operator(F, out_shape=F0.shape)
         return total
 
     def value(self, x):

@@ -14,6 +14,8 @@ SPARSE_CALL = 15 * STEP
 DENSE_ENTRY, BLAS_ENTRY = 0.25, 0.05
 #: That of an entry of a fast transform, or of a few passes of NumPy.
 TRANSFORM = 10
+#: That of an entry in the projection onto a semidefinite, an exponential or a power cone.
+CONE_ENTRY = 150
 #: A sparse matrix with at most this many places is quicker as a dense one.
 SMALL_MATRIX = 40_000
 #: The most work for a factorisation, unless products are so expensive that it pays anyway.

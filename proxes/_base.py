@@ -28,6 +28,7 @@ from operators._runtime import (
     working_dtype,
 )
 from proxes import _probes, _subdifferential
+from proxes._conic import Conic
 from proxes._derivative import Derivative, entrywise
 from proxes._inexact._metric import EUCLIDEAN, Metric, as_metric
 from proxes._inexact._protocol import InexactProx, Solver
@@ -334,6 +335,10 @@ class Function(ABC):  # noqa: B024
 
     def _restricted(self, shape: Shape, entries: Array) -> Function | None:
         """Return f of a vector of these flat entries, with the others at 0, up to a constant."""
+        return None
+
+    def _conic(self, shape: Shape) -> Conic | None:
+        """Return f of real arrays as a linear function on a product of cones, if it is one."""
         return None
 
     def _value_of(self, product: Product, shape: Shape) -> float | None:

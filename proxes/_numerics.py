@@ -26,8 +26,8 @@ def double_copy(x: Array) -> Array:
 
 
 def hermitian(x: Array) -> Array:
-    """Return (X + X*)/2."""
-    return (double(x) + x.conj().T) / 2
+    """Return (X + X*)/2, for each matrix in the last two axes."""
+    return (double(x) + x.conj().swapaxes(-1, -2)) / 2
 
 
 def inner(u: Parameter, v: Parameter) -> float:

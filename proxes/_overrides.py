@@ -12,7 +12,7 @@ from proxes._traits import Traits
 _SHORTCUTS = (
     *("_bind", "_bind_exact", "_solver", "_conjugate_prox", "_value_of"),
     *("_onto_domain", "_onto_conjugate_domain", "_domain_width", "_curvature_at_prox"),
-    *("_prox_derivative", "_restricted", "_prox_into"),
+    *("_prox_derivative", "_restricted", "_prox_into", "_conic"),
 )
 
 

@@ -31,13 +31,16 @@ class Joined(Derived):
         return math.hypot(*self._step_norms())
 
     def _matrix(self) -> Matrix | None:
-        if not (matrices := self._matrices()):
-            return None
-        if all(isinstance(matrix, np.ndarray) for matrix in matrices):
-            return getattr(np, self._join)(matrices)
-        import scipy.sparse
+        return joined_matrices(stored, self._join) if (stored := self._matrices()) else None
 
-        return getattr(scipy.sparse, self._join)([scipy.sparse.csr_array(M) for M in matrices])
+
+def joined_matrices(matrices: Sequence[Matrix], join: str) -> Matrix:
+    """Join them by the function of this name in NumPy or, if any is sparse, in SciPy."""
+    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+        return getattr(np, join)(matrices)
+    import scipy.sparse
+
+    return getattr(scipy.sparse, join)([scipy.sparse.csr_array(M) for M in matrices])
 
 
 def summed_frame(constants: list[float]) -> float:

@@ -7,7 +7,7 @@ them run away. So each stage has a fixed number of passes, and each pass a bound
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +26,8 @@ class Rows(NamedTuple):
     """A block of rows."""
 
     matrix: Matrix
-    #: Whether each row may have a factor of its own.
-    separate: bool
+    #: Maps the sizes of the rows to sizes by which they may be divided.
+    pooled: Callable[[Array], Array]
     #: Whether the rows are constraints, whose units mean nothing.
     unitless: bool
 
@@ -60,7 +60,7 @@ class _Sizes:
     """The moduli of a block's entries, and its row factors so far."""
 
     def __init__(self, block: Rows) -> None:
-        M, self._separate = block.matrix, block.separate
+        M, self.shared = block.matrix, block.pooled
         if not isinstance(M, np.ndarray) and math.prod(M.shape) <= SMALL_MATRIX:
             M = M.toarray()
         self.pattern: Matrix = M if isinstance(M, np.ndarray) else M.tocsr()
@@ -83,10 +83,6 @@ class _Sizes:
         if isinstance(M, np.ndarray):
             return values
         return type(M)((values, M.indices, M.indptr), M.shape)
-
-    def shared(self, sizes: Array) -> Array:
-        """Return the sizes by which the rows are to be divided."""
-        return sizes if self._separate else np.full_like(sizes, sizes.max())
 
 
 def _ruiz(blocks: list[_Sizes], columns: Array, power: int, passes: int, separate: bool) -> Array:

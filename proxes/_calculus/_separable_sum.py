@@ -15,6 +15,7 @@ from operators._runtime import Array, Blocks, DType, Layout, Product, Shape, as_
 from proxes._base import Function, ProxInto, Step
 from proxes._builtin import Builtin
 from proxes._calculus._wrapper import diameter
+from proxes._conic import Conic, joined
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
@@ -161,6 +162,10 @@ class SeparableSum(Builtin):
     def _curvature_at_prox(self, v: Array, step: Step) -> float | Array:
         parts = ((f._curvature_at_prox(u, t), u.shape) for (f, u), t in self._stepped(v, step))
         return self._blocks.join(list(itertools.starmap(np.broadcast_to, parts)))
+
+    def _conic(self, shape: Shape) -> Conic | None:
+        forms = [f._conic(own) for f, own in zip(self._parts, self._blocks.shapes, strict=True)]
+        return joined(filter(None, forms)) if all(forms) else None
 
     def _dual_scale(self, p: Array) -> float:
         return min(f._dual_scale(block) for f, block in self._each(p))

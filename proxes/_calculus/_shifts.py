@@ -10,6 +10,7 @@ import numpy as np
 from operators._runtime import Array, DType, Kinds, Shape, working_dtype
 from proxes._base import Function, Pair, Step
 from proxes._calculus._wrapper import Revalued, Wrapper, rounding, value_near
+from proxes._conic import Conic, flat
 from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
@@ -80,6 +81,9 @@ class Translated(Wrapper):
     def _hessian_at(self, x: Array) -> Derivative | None:
         return self._f._hessian_at(x - self._c)
 
+    def _conic(self, shape: Shape) -> Conic | None:
+        return (conic := self._f._conic(shape)) and conic.translated(flat(self._c, shape))
+
     def _terms(self, shape: Shape) -> list[Pair]:
         terms = self._f._terms(shape)
         if terms == [(self._f, None)]:
@@ -148,6 +152,9 @@ class Tilted(Wrapper):
     def _hessian_at(self, x: Array) -> Derivative | None:
         return self._f._hessian_at(x)
 
+    def _conic(self, shape: Shape) -> Conic | None:
+        return (conic := self._f._conic(shape)) and conic.tilted(flat(self._c, shape))
+
     def _dual_scale(self, p: Array) -> float:
         return Function._dual_scale(self, p)
 
@@ -170,6 +177,9 @@ class Offset(Revalued):
 
     def _conjugate_value(self, p: Array) -> float:
         return self._f.conjugate_value(p) - self.k
+
+    def _conic(self, shape: Shape) -> Conic | None:
+        return self._f._conic(shape)
 
     def _terms(self, shape: Shape) -> list[Pair]:
         (h, B), *others = self._f._terms(shape)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+
 from operators import Identity, LinearOperator
 from operators._algebra._prepared import Prepared
 from operators._runtime import DType, Shape
 from proxes._base import Function, Pair
+from proxes._conic import Conic, Partitioned
 from proxes._hessian import Hessian
 
 
@@ -17,8 +20,20 @@ class Term:
         self.B = Prepared(B, dtype)
         #: The matrix of a quadratic h. Its gradient then stands in for its expensive prox.
         self.hessian = H if isinstance(H := self.traits.hessian, Hessian) else None
+        #: h, if it is a product of cones, which are scaled and judged one by one.
+        self.cones = h if isinstance(h, Partitioned) else None
         #: Whether B is the identity, which needs no arithmetic.
         self.is_plain = type(B) is Identity
+
+    @functools.cached_property
+    def conic(self) -> Conic | None:
+        """The conic form of h, if it has one."""
+        return self.h._conic(self.shape) if self.traits.builtin else None
+
+    @property
+    def has_own_steps(self) -> bool:
+        """Whether the prox takes a step for each entry, or else one for each cone."""
+        return self.traits.entrywise or self.cones is not None
 
     def opened(self) -> list[Term]:
         """Return the terms of h itself, as terms of x."""

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array
+from operators._runtime import Array, Shape
 from proxes._base import Function, Step
 from proxes._calculus._curvature import restricted
 from proxes._catalogue._linear import Linear
 from proxes._catalogue._squared_l2 import SquaredL2
+from proxes._conic import Conic, bounds
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip
 from proxes._numerics import at_kinks
@@ -80,6 +81,9 @@ class Box(Elementwise):
         if isinstance(other, Linear | SquaredL2):
             return None
         return restricted(other, self, **dict(self._params))
+
+    def _conic(self, shape: Shape) -> Conic:
+        return bounds(**dict(self._params), shape=shape)
 
     def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
         lower, upper = parameters

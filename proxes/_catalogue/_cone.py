@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import math
 import operator
+from typing import ClassVar
 
 import numpy as np
 
 from operators._runtime import Array, DType, Shape, as_axes
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
+from proxes._conic import Conic, Kind, cones_at
 from proxes._numerics import double, indicator, ratio, require_real, slack
 
 
 class Cones(Builtin):
     """A cone for each line along an axis. The conjugate is the indicator of their polar cones."""
+
+    _kind: ClassVar[Kind]
+    #: The exponent of each cone, if it has one.
+    _alpha: float | Array = 0.0
 
     def __init__(self, axis: int = 0) -> None:
         self._axis = operator.index(axis)
@@ -31,6 +37,11 @@ class Cones(Builtin):
     def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
         return math.inf
 
+    def _conic(self, shape: Shape) -> Conic:
+        lines = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), self._axis, -1)
+        alpha = np.broadcast_to(self._alpha, lines.shape[:-1]).ravel()
+        return cones_at(self._kind, lines.reshape(-1, lines.shape[-1]), alpha)
+
 
 class SecondOrderCone(Cones):
     """The indicator of `{‖x[1:]‖₂ ≤ x[0]}`, with a cone for each line of entries along `axis`.
@@ -45,6 +56,8 @@ class SecondOrderCone(Cones):
         >>> cone([6.0, 3.0, 4.0]), cone([4.0, 3.0, 4.0])
         (0.0, inf)
     """
+
+    _kind = "second-order"
 
     def _check(self, shape: Shape, dtype: DType) -> None:
         require_real(self, dtype)

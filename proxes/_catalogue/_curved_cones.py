@@ -117,7 +117,6 @@ class Triples(Cones):
 
     _declared = Traits(curved=True)
     _parts: ClassVar[Callable[..., Parts]]
-    _alpha: float | Array = 0.0
 
     def _between(self, shape: Shape) -> Shape:
         (axis,) = as_axes(self._axis, len(shape), "axis")
@@ -172,7 +171,7 @@ class ExponentialCone(Triples):
         (0.0, inf)
     """
 
-    _parts = _exponential
+    _kind, _parts = "exponential", _exponential
 
 
 class PowerCone(Triples):
@@ -191,7 +190,7 @@ class PowerCone(Triples):
         (0.0, inf)
     """
 
-    _parts = _power
+    _kind, _parts = "power", _power
 
     def __init__(self, alpha: ArrayLike, axis: int = 0) -> None:
         super().__init__(axis)

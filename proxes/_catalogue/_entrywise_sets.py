@@ -8,9 +8,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, Scalar, dot
+from operators._runtime import Array, Scalar, Shape, dot
 from proxes._base import Function, Step
 from proxes._catalogue._grouped import Grouped
+from proxes._conic import Conic, bounds
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
 from proxes._numerics import at_kinks
@@ -56,6 +57,10 @@ class Point(Elementwise):
 
     def _scaled(self, factor: float) -> Function:
         return self
+
+    def _conic(self, shape: Shape) -> Conic:
+        ((_, b),) = self._params
+        return bounds(b, b, shape)
 
     def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
         return math.inf

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operators._runtime import Array, Scalar, dot, working_dtype
+from operators._runtime import Array, Scalar, Shape, dot, working_dtype
 from proxes._base import Function, Step
 from proxes._calculus._shifts import tilted
+from proxes._conic import Conic, flat
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._fused import Formula, Map
 from proxes._parameters import parameter
@@ -62,6 +63,10 @@ class Linear(Elementwise):
 
     def _plus(self, other: Function) -> Function | None:
         return self if type(other) is Zero else tilted(other, **dict(self._params))
+
+    def _conic(self, shape: Shape) -> Conic:
+        ((_, c),) = self._params
+        return Conic([], flat(c, shape))
 
     def _second_derivative(self, v: Array, step: Step, *parameters: Any) -> float | Array:
         return 0.0

@@ -13,6 +13,7 @@ import numpy as np
 from operators._runtime import Arguments, Array, DType, Kinds, Shape, epsilon, kinds_of
 from proxes._base import Function, ProxInto, Step
 from proxes._builtin import Builtin
+from proxes._conic import Conic, flat
 from proxes._derivative import Derivative, entrywise
 from proxes._inexact._metric import Metric
 from proxes._kernels import _curvatures
@@ -232,6 +233,14 @@ class Transformed(Pointwise):
     def _check(self, shape: Shape, dtype: DType) -> None:
         self._f._check(shape, dtype)
         super()._check(shape, dtype)
+
+    def _conic(self, shape: Shape) -> Conic | None:
+        if self._rule not in (rules.translation, rules.tilt) or not (
+            conic := self._f._conic(shape)
+        ):
+            return None
+        move = conic.tilted if self._rule is rules.tilt else conic.translated
+        return move(flat(self._params[0][1], shape))
 
     def _keep(self, shape: Shape, entries: Array) -> None:
         super()._keep(shape, entries)

@@ -26,6 +26,7 @@ from proxes import Function
 from proxes._calculus._sum import shaped
 from proxes._calculus._terms import terms_in
 from splitting._planning._auto import choose
+from splitting._planning._cones import with_one_cone
 from splitting._planning._forms import (
     Form,
     from_objective,
@@ -36,7 +37,7 @@ from splitting._planning._forms import (
 from splitting._planning._policy import Auto, Policy
 from splitting._planning._real_x import over_real_x
 from splitting._problem import Problem, blocks_of, require_fit, reshaped, space_of
-from splitting.algorithms import Strategy
+from splitting.algorithms import DouglasRachford, Strategy
 
 #: Noise in place of a start at 0, where a denoiser that estimates the noise would give NaN.
 _GRAIN = 1e-15
@@ -107,6 +108,8 @@ def make_plan(
         y = real.extend(x, require_shape(y, tuple(marked.problem.A.out_shape), "y0")).astype(dtype)
     form = without_empty_terms(marked if real is marked else Form(problem))
     form = form.then(_form(form, strategy, resplit=y is None))
+    if strategy is None or isinstance(strategy, DouglasRachford):  # others may have a σ a block
+        form = form.then(with_one_cone(form, dtype))
     if any(term.traits.is_denoiser for term in (form.terms.f, *form.terms.blocks)):
         X = problem.A._traits.domain
         x += _GRAIN * X.random(shape, dtype) * (not X.norm(x))

@@ -9,6 +9,7 @@ from operators._costs import FACTORISATION
 from splitting._planning import _switching
 from splitting._state import State
 from splitting.algorithms import ADMM, PDAL, Halpern, Strategy
+from splitting.algorithms._interior import InteriorPoint
 from splitting.algorithms._registry import options_of
 from splitting.algorithms._relaxed import RelaxedPDA, streams
 from splitting.algorithms._strategy import Progress
@@ -76,7 +77,10 @@ class Auto(Policy):
         self._first: tuple[Strategy, str] | None = None
         self._gave_up_at = 0
         is_free, is_cheap = type(self.strategy) is not ADMM, type(self.strategy) in (PDAL, Halpern)
-        if is_free and (reason := _switching.at_the_start(work, self.strategy)):
+        if is_free and (reason := _switching.for_a_semidefinite_program(work)):
+            self._first = ADMM(), "it is a semidefinite program"
+            self.adopt(InteriorPoint(), reason)
+        elif is_free and (reason := _switching.at_the_start(work, self.strategy)):
             self.adopt(ADMM(), reason)
         elif is_cheap and (reason := _switching.for_a_small_problem(work)):
             self._first = first
@@ -106,7 +110,8 @@ class Auto(Policy):
 
     def _rival(self, progress: Progress, left: float, is_stalled: bool) -> str | None:
         """Name the direct method with which ADMM would now cost less."""
-        if isinstance(self.strategy, ADMM) or progress.is_exhausted or progress.proves:
+        is_direct = isinstance(self.strategy, ADMM | InteriorPoint)
+        if is_direct or progress.is_exhausted or progress.proves:
             return None
         # Round-off that stalls one method need not stall a direct one.
         stuck = math.inf if progress.is_stationary else progress.cost

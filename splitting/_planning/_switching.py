@@ -10,11 +10,14 @@ from splitting._state import Workspace
 from splitting._state._normal import normal_equations
 from splitting.algorithms import Halpern, Strategy
 from splitting.algorithms._admm._variables import admm_cost
+from splitting.algorithms._interior._program import is_semidefinite, step_cost
 
 #: ADMM's usual iterations and factorisations: with a penalty for each entry or in a small problem,
 #: and otherwise.
 _BY_ENTRY = 100, 10  # fitted: tables, against 1000, 15
 _BY_TERM = 1000, 15  # fitted: images, against 100, 10
+#: The usual steps of the interior-point method.
+_INTERIOR = 20
 #: The arrays as large as x and y that it keeps.
 _ARRAYS = 30
 #: No forecast counts for more than this many times the iterations so far.
@@ -45,6 +48,16 @@ def at_the_start(work: Workspace, cheap: Strategy) -> str | None:
     return None
 
 
+def for_a_semidefinite_program(work: Workspace) -> str | None:
+    """Return a reason for the interior-point method, if it should cost less than ADMM."""
+    if not is_semidefinite(work):
+        return None
+    cost, entries = step_cost(work)
+    iteration = admm_cost(2 * work.product_cost + work.projection_cost, work.entries)
+    pays = _INTERIOR * cost <= _UNDAMPED * iteration and fits(8 * entries)
+    return "it is a semidefinite program whose Newton steps cost little" if pays else None
+
+
 def for_a_small_problem(work: Workspace) -> str | None:
     """Return a reason for ADMM, if its steps cost little more than cheap ones."""
     if applies(work) and _is_small(work) and (name := _cheaper(work, _UNDAMPED)):
@@ -67,8 +80,10 @@ def after_a_check(work: Workspace, iteration: int, left: float, spent: float) ->
 
 
 def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | None:
-    size, products = work.entries, 2 * work.product_cost
-    budget = iterations * work.iteration_cost + extra - 75 * STEP  # less ADMM's set-up
+    size, products = work.entries, 2 * work.product_cost + work.projection_cost
+    budget = (
+        iterations * (work.iteration_cost + work.projection_cost) + extra - 75 * STEP
+    )  # less ADMM's set-up
     steps, factorisations = _BY_ENTRY if _is_by_entry(work) or _is_small(work) else _BY_TERM
     # Finding the method takes some work, so first try one whose solves were free.
     if budget < steps * admm_cost(products, size):
@@ -83,5 +98,5 @@ def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | No
 
 def _is_by_entry(work: Workspace) -> bool:
     """Say whether each entry can have a penalty of its own, which a spectral solve would forbid."""
-    entrywise = not work.any_rank(not all(term.traits.entrywise for term in work.terms))
+    entrywise = not work.any_rank(not all(term.has_own_steps for term in work.terms))
     return entrywise and (len(work.A.in_shape) == 1 or work.cache.factors is not None)

@@ -59,7 +59,7 @@ def equilibration(terms: list[Summand], separate_columns: bool) -> Factors | Non
     for term in telling:
         if term.B.matrix is None:
             return None
-        blocks.append(Rows(term.B.matrix, term.traits.entrywise, unitless=not term.traits.finite))
+        blocks.append(Rows(term.B.matrix, term.pooled, unitless=not term.traits.finite))
     columns, found = equilibrated(blocks, separate_columns)
     rows, alike = dict(zip(telling, found, strict=True)), np.full(columns.size, 1 / columns.max())
     return Factors(columns, [rows.get(term, alike) for term in terms])

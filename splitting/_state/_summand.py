@@ -143,6 +143,23 @@ class Summand(Term):
         total /= len(_PROBES)
         return total
 
+    @functools.cached_property
+    def projection_cost(self) -> float:
+        """The work of a prox beyond that of passes over its entries, if h is known to be a cone."""
+        return self.conic.cost if not self.traits.separable and self.conic else 0.0
+
+    def pooled(self, sizes: Array) -> Array:
+        """Return flat sizes like these that the prox can take as its steps."""
+        if self.cones:
+            return self.cones.pooled(sizes)
+        return sizes if self.traits.entrywise else np.full_like(sizes, sizes.max())
+
+    def norms(self, a: Array) -> Array:
+        """Return, for moduli a, the norm of the entries that h couples with each."""
+        if self.cones:
+            return self.cones.norms(a)
+        return a if self.traits.separable else np.array(self.space.norm(a))
+
     @property
     def gain(self) -> float:
         """The typical ‖B*d‖/‖d‖."""
@@ -223,7 +240,7 @@ class Summand(Term):
         return self.h._domain_width(self.shape, self._dtype) if is_known else math.inf
 
     def curvature_at(self, v: Array, step: Step) -> Array:
-        """Return h″ at prox(v, step), for an entrywise h."""
+        """Return h″ at prox(v, step), for an h that `has_own_steps`."""
         return np.broadcast_to(self.h._curvature_at_prox(v, step), v.shape)
 
     def conjugate_prox(self, v: Array, step: Step) -> Array:

@@ -93,6 +93,11 @@ class Workspace:
         """The work of applying A."""
         return sum(block.B.cost for block in self.blocks)
 
+    @property
+    def projection_cost(self) -> float:
+        """That of projecting onto the curved cones."""
+        return sum(term.projection_cost for term in self.terms)
+
     @functools.cached_property
     def entries(self) -> float:
         """The most entries of x and y that one process has."""

@@ -18,6 +18,7 @@ from splitting._stopping._round_off import jittered, round_off
 from splitting._stopping._rule import Measurement, Report
 from splitting._stopping._scaling import Scaling
 from splitting._stopping._snapping import snapped
+from splitting.algorithms._strategy import Progress
 
 
 class OptimalityCheck:
@@ -64,18 +65,22 @@ class OptimalityCheck:
         product = adjoint_sum(self.terms[1:], block_duals := self.block_duals(x, y), x)
         return [np.negative(product, out=product), *block_duals]
 
-    def measure(self, thorough: bool, lags: bool, proves: bool) -> tuple[Report, Array, Report]:
+    def measure(
+        self, thorough: bool, lags: bool, progress: Progress
+    ) -> tuple[Report, Array, Report]:
         """Measure the iterate, and return also the best answer with its report by weak evidence.
 
         Unless `thorough`, only the objective is measured. If the bound `lags` behind an
-        objective that has settled, the estimate is asked too, unless the strategy `proves` it soon.
+        objective that has settled, the estimate is asked too, unless the strategy proves it soon.
         """
         s, work, tol, x = self.state, self.work, self.work.tol, self.state.x
         if not math.isfinite(work.X.norm(x) + work.Y.norm(s.y)):
             return Report(math.nan), x, Report(math.nan)
-        report, weak = Measurement(self, x, s.y, lags, proves).reports(thorough)
+        report, weak = Measurement(self, x, s.y, lags, progress).reports(thorough)
         if tol and (other := self._better_point(weak)) is not None:
-            strong, second = Measurement(self, other, s.y, lags=True).reports(thorough)
+            strong, second = Measurement(
+                self, other, s.y, True, progress._replace(proves=False)
+            ).reports(thorough)
             if min(report.error, strong.error) <= tol:  # x may lack its zeros or its constraints
                 report = report._replace(error=strong.error)
             x, weak = (other, second) if second.error <= tol else (x, weak)

@@ -83,7 +83,7 @@ def own_steps(s: Iterates) -> list[Step]:
     ]
     return [
         step * M.values.reshape(term.shape)
-        if M.is_diagonal and not M.is_scalar and term.traits.entrywise
+        if M.is_diagonal and not M.is_scalar and term.has_own_steps
         else step * M.mean
         for term, (step, M) in zip(work.terms, pairs, strict=False)
     ]

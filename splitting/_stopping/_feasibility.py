@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from operators._runtime import Array
+from proxes._numerics import ratio as shares_of
 from splitting._stopping._estimate import ratio, scaled_norm
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._round_off import round_off
@@ -29,7 +30,7 @@ class Violation:
                 sums = term.row_sums(self._sizes(scaling.typical(x)))
                 noise = round_off(x) * sums
                 if not term.traits.separable:
-                    noise = excess * min(ratio(term.space.norm(noise), term.space.norm(excess)), 1)
+                    noise = excess * np.minimum(shares_of(term.norms(noise), term.norms(excess)), 1)
                 if term.space.norm(excess := np.maximum(excess - noise, 0)):
                     self._rows.append((i, excess, sums))
 
@@ -53,8 +54,7 @@ class Violation:
             if not is_weak or term.space.largest(float(cap.min() < math.inf)):
                 sizes = self._sizes(self._scaling.typical(self._x) if is_weak else 0.0)
                 sums = term.row_sums(np.minimum(sizes, cap, out=sizes, casting="same_kind"))
-            if not term.traits.separable:
-                excess, sums = (np.array(term.space.norm(a)) for a in (excess, sums))
+            excess, sums = term.norms(excess), term.norms(sums)
             room = np.where(term.width > 0, np.minimum(sums, term.width), sums)
             shares = excess / np.where(excess > 0, room, 1)
             worst = max(worst, term.space.largest(float(shares.max(initial=0))))

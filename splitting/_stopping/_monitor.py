@@ -78,7 +78,7 @@ class Monitor:
         objectives = (history.at(share)["objective"] for share in (2 / 3, 1))
         is_settled = len(history.rows) > 1 and is_near(*objectives)
         lags = is_settled or progress.is_stationary
-        report, x, weak = self.check.measure(thorough, lags, progress.proves)
+        report, x, weak = self.check.measure(thorough, lags, progress)
         history.add(s, seconds, report)
         if weak.error <= self._tol > 0:
             # The run goes on from weak evidence, and may well spoil y.
@@ -93,7 +93,8 @@ class Monitor:
         """Return a status if the solve should end."""
         if math.isnan(report.objective) or not self._tol:
             return "diverged" if math.isnan(report.objective) else None
-        if report.error <= self._tol or self._state.iteration >= 2 * self._passed:
+        patience = 1 if progress.is_exhausted else 2  # no better evidence can come then
+        if report.error <= self._tol or self._state.iteration >= patience * self._passed:
             return "converged"
         is_flat = self._is_flat()
         # Without a finite objective, nothing shows whether x is still improving.

@@ -15,6 +15,7 @@ import numpy as np
 from operators._runtime import LOCAL, Array
 from proxes._numerics import ratio
 from splitting._state import Workspace
+from splitting._state._summand import adjoint_sum
 from splitting._stopping._bounds import ROUND_OFF, Bound, lower_bound
 from splitting._stopping._point import TermAtPoint
 from splitting._stopping._scaling import Scaling
@@ -168,23 +169,35 @@ class Polisher:
             lowest += term.value(z / r) if term.hessian else value
         return bound, lowest
 
+    def as_they_are(self, points: list[TermAtPoint], x: Array, duals: list[Array]) -> Bound:
+        """Return D at duals that need no step to balance, or −inf. No term is a quadratic."""
+        if self._work.dtype != float:
+            return Bound()
+        return self._proved(points, x, duals, duals)
+
+    def _adjoint_sum(self, duals: list[Array]) -> Array:
+        if duals[0].dtype == self._work.dtype:
+            return adjoint_sum(self._terms, duals, duals[0])
+        assert self.dual  # which has the operators in double precision
+        return self.dual.adjoint_sum(duals)
+
     def _proved(
         self, points: list[TermAtPoint], x: Array, duals: list[Array], arguments: list[Array]
     ) -> Bound:
         """Return D near these duals if they balance in each entry. A quadratic has its argument."""
-        assert self.dual
         conjugates = []
         for i, (term, y, z) in enumerate(zip(self._terms, duals, arguments, strict=True)):
             if not term.hessian:
                 duals[i] = term.conjugate_nearest(y)
                 conjugates.append(term.conjugate_value(duals[i]))
                 continue
+            assert self.dual
             gradient, sizes = term.gradient(z), term.hessian.sizes(z) + np.abs(y)
             duals[i] = np.where(term.hessian.sizes(np.ones(z.shape)) > 0, y, gradient)
             miss, rows = np.abs(duals[i] - gradient), self.dual.rows[i]
             is_gradient = np.max(miss / rows) <= ROUND_OFF * np.max(sizes / rows)
             conjugates.append(LOCAL.inner(duals[i], z) - term.value(z) if is_gradient else math.inf)
-        residual = np.abs(self.dual.adjoint_sum(duals))
+        residual = np.abs(self._adjoint_sum(duals))
         sums = sum(term.column_sums(np.abs(y)) for term, y in zip(self._terms, duals, strict=True))
         if not np.all(residual <= ROUND_OFF * sums):
             return Bound()

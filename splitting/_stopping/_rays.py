@@ -58,19 +58,30 @@ def descent(
         misses.append(np.abs(image - normal))
         total += height + reach * inner(term.space, misses[-1], np.abs(dual))
     pairs = zip(others, misses, strict=True)
-    misses_one = (_any(t.space, miss > exact * t.row_sums(np.abs(d))) for t, miss in pairs)
+    misses_one = (_any(t.space, miss > exact * _sizes(t, np.abs(d))) for t, miss in pairs)
     return d if total < 0 and not any(misses_one) else None
+
+
+def _sizes(term: Summand, d: Array) -> Array:
+    """Return the sums of the rows. A projection mixes the round-off of a cone's entries."""
+    return term.cones.norms(term.row_sums(d)) if term.cones else term.row_sums(d)
 
 
 def _support(term: Summand, x: Array, d: Array) -> tuple[Array, float]:
     """Return an n close to d, and a bound on the support function of the domain of h at n."""
     if term.traits.finite:
         return 0 * d, 0.0
+    if term.cones:  # h* is that support function
+        normal = term.conjugate_nearest(d)
+        noise = 16 * epsilon(d.dtype) * inner(term.space, np.abs(normal), np.abs(term.cones.apex))
+        return normal, term.conjugate_value(normal) + noise
     return support(term.nearest, term.image(x), d, term.space, term.traits.separable)
 
 
 def _recession(term: Summand, dual: Array, d: Array, exact: float) -> tuple[Array, float]:
     """Return an n close to d, and a bound on h^∞(n)."""
+    if term.cones:
+        return term.cones.direction(d), 0.0
     if not term.hessian:
         return support(term.conjugate_nearest, dual, d, term.space, term.traits.separable)
     is_curved = np.abs(term.hessian @ d.ravel()) > exact * term.hessian.sizes(d.ravel())

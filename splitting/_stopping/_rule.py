@@ -23,6 +23,7 @@ from splitting._stopping._safeguards import (
 
 if TYPE_CHECKING:
     from splitting._stopping._check import OptimalityCheck
+    from splitting.algorithms._strategy import Progress
 
 
 class Report(NamedTuple):
@@ -59,13 +60,21 @@ class Error(NamedTuple):
 class Measurement:
     """What is known of x and y. If the bound `lags`, the estimate is asked too.
 
-    With `proves`, y should give a bound. That is then sought at any cost, and nothing else is.
+    If the `progress` says that y should give a bound, that is sought at any cost, and
+    nothing else is.
     """
 
     def __init__(
-        self, check: OptimalityCheck, x: Array, y: Array, lags: bool = False, proves: bool = False
+        self,
+        check: OptimalityCheck,
+        x: Array,
+        y: Array,
+        lags: bool = False,
+        progress: Progress | None = None,
     ) -> None:
-        self._proves = proves
+        self._proves, self._is_polished = (
+            (progress.proves, progress.is_polished) if progress else (False, False)
+        )
         self._check, self._x, self._y, self._lags, self._tol = check, x, y, lags, check.work.tol
         self.points = points = [TermAtPoint(term, x) for term in check.terms]
         # An iterative prox is found to a tenth of tol, or roughly if the report is only shown.
@@ -142,6 +151,8 @@ class Measurement:
     def _direct_bound(self) -> Bound:
         """Return the bound at y, scaled into the domains and for a fit balanced too."""
         check, points = self._check, self.points
+        if self._is_polished:
+            return check.polisher.as_they_are(points, self._x, check.duals(self._x, self._y))
         is_fit = check.work.loss_index is not None
         # With f = 0, A*y would have to vanish exactly.
         if not (is_fit or type(points[0].term.h) is not Zero):
@@ -160,7 +171,8 @@ class Measurement:
 
     @property
     def _polishes(self) -> bool:
-        return not self._check.budget.is_late() and self._check.polisher.dual is not None
+        is_wanted = not (self._is_polished or self._check.budget.is_late())
+        return is_wanted and self._check.polisher.dual is not None
 
     @functools.cached_property
     def _block_duals(self) -> list[Array]:

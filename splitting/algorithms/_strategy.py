@@ -26,6 +26,8 @@ class Progress(NamedTuple):
     is_exhausted: bool = False
     #: Whether y is on its way to a proof, so that a check need look for no other evidence.
     proves: bool = False
+    #: Whether y comes from Newton's method on the whole problem, to which a polisher adds nothing.
+    is_polished: bool = False
 
 
 class Strategy(ABC):

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._runtime import Array, work_array
+from proxes._calculus._terms import Term
+from proxes._conic import Partitioned
 from splitting._engine._checkpoint._fingerprint import Prober, matches
 from splitting._planning._forms import Form
 from splitting._problem import Problem, blocks_of
@@ -46,10 +48,14 @@ class Duals:
     def unpack(self, terms: list[StoredTerm], packed: Array, x: Array) -> Array:
         """Return the form's y from the duals of other terms. One that is new starts from x."""
         stored = np.split(packed.ravel(), np.cumsum([term.size for term in terms])[:-1])
-        parts = []
-        for (h, B), i in zip(self.blocks, self.places(terms), strict=False):
+        parts, places = [], self.places(terms)
+        given = zip(self.parted, places[len(self.blocks) :], strict=True)
+        cones = [stored[i] for (h, B, _), i in given if i is not None and Term(h, B).conic]
+        for (h, B), i in zip(self.blocks, places, strict=False):
             if i is not None:
                 parts.append(stored[i])
+            elif isinstance(h, Partitioned) and sum(map(len, cones)) == B.out_shape[0]:
+                parts += cones  # which were apart when they were saved
             else:
                 parts.append(np.zeros(B.out_shape) if h.lipschitz is None else h.gradient(B @ x))
         shape = tuple(self.form.problem.A.out_shape)

@@ -19,6 +19,10 @@ _STRIDE = 10.0  # fitted: tables, against 100.0
 _FREE = -1.5  # fitted: LISWET2 and UBH1, in `python -m benchmarks.instances`
 #: ρ is at least ‖y‖/‖z‖ over this.
 _RANGE = 100.0  # fitted: etamacro, likewise
+#: A cone's scale goes this share of the way to its curvature, since its edge also has flat lines.
+_CONE_PULL = 0.25  # fitted: cones, against 0.0
+#: While ρ changes by more than this factor, the cones keep their scales.
+_LEAP = 3.0  # fitted: cones, against 1e9
 
 
 def squared_factors(work: Workspace, method: Method) -> list[float | Array]:
@@ -34,7 +38,7 @@ class Penalty:
     ρ moves towards ‖Δy‖/‖Δz‖, which minimises the distance in the bounds on convergence. An entry's
     scale moves towards its curvature. At a kink or a bound that is infinite, and elsewhere often 0,
     so the step in x comes close to a Newton step on the active set. A term that is not a sum over
-    entries has one scale, which follows its own ‖Δy‖/‖Δz‖.
+    entries has one scale, which follows its own ‖Δy‖/‖Δz‖. Each cone of a product follows both.
     """
 
     _saved = ("rho", "scale", "_extreme", "_given", "_first", "largest", "_z", "_y")
@@ -42,8 +46,8 @@ class Penalty:
     def __init__(self, work: Workspace, copies: Copies, method: Method, given: bool) -> None:
         self._copies, self._real, self._is_given = copies, np.finfo(work.dtype).dtype, given
         direct = method.is_direct and not copies.by_prox
-        flags = (direct and method.takes_arrays and t.traits.entrywise for t in copies.terms)
-        #: Which copies have a scale for each entry.
+        flags = (direct and method.takes_arrays and t.has_own_steps for t in copies.terms)
+        #: Which copies have a scale for each entry, or for each cone.
         self.by_entry = [not (given or work.any_rank(not flag)) for flag in flags]
         #: The extreme scale. It costs y that many digits, and conjugate gradients their speed.
         self._extreme = work.eps**-0.25 if direct else 3.0
@@ -62,8 +66,8 @@ class Penalty:
         self.factors = ones if given else squared_factors(work, method)
         factors = (self.factors[i] for i in copies.indices)
         for own, (term, at), by_entry in zip(factors, copies.parts, self.by_entry, strict=True):
-            self._equilibration[at] = own if term.traits.entrywise else np.mean(own)
-            if by_entry:
+            self._equilibration[at] = own if term.has_own_steps else np.mean(own)
+            if by_entry and not term.cones:
                 pinned, free = _extremes(term)
                 self.scale[at] = self._given[at] = self._extreme ** (pinned + _FREE * free)
                 self._fixed[at] = pinned | free
@@ -119,9 +123,15 @@ class Penalty:
         self.rho = min(max(self.rho * change, least), most, self.largest / self._extreme)
         for (term, at), by_entry in zip(copies.parts, self.by_entry, strict=True):
             old = self.scale[at]
+            # Along a ray ρ changes by leaps. New scales would turn the ray before it could be seen.
+            if term.cones and not 1 / _LEAP < change < _LEAP:
+                continue
             if by_entry:
                 steps = 1 / R[at].reshape(term.shape)
                 factor = (steps * term.curvature_at(w[at].reshape(term.shape), steps)).ravel()
+                if term.cones:
+                    bend = np.clip(factor, _STRIDE**-2, _STRIDE**2) ** _CONE_PULL
+                    factor = bend * _balancing_each(term, dy[at], dz[at]) / change
                 factor = np.clip(factor, 1 / _STRIDE, _STRIDE)
                 # An entry that has changed sides starts from the middle.
                 turned = ((factor <= 1 / _STRIDE) & (old > 1)) | ((factor >= _STRIDE) & (old < 1))
@@ -129,7 +139,8 @@ class Penalty:
             else:
                 new = old * _balancing(term.space.norm(dy[at]), term.space.norm(dz[at])) / change
             new = np.where(self._fixed[at], self._given[at], np.maximum(new, 1 / self._extreme))
-            self.scale[at] = np.minimum(new, min(self._extreme, most / self.rho))
+            new = np.minimum(new, min(self._extreme, most / self.rho))
+            self.scale[at] = term.pooled(new) if term.cones else new
         self._z, self._y = z.copy(), y.copy()
 
     def soften(self, z: Array, y: Array) -> bool:
@@ -140,6 +151,8 @@ class Penalty:
         self.rho = max(self.rho / _STRIDE, min(self.rho, _RANGE * least or math.inf))
         self._given = np.clip(self._given, self._extreme**_FREE, self._extreme)
         self.scale = np.clip(self.scale, self._extreme**_FREE, self._extreme)
+        for term, at in self._copies.parts:
+            self.scale[at] = term.pooled(self.scale[at]) if term.cones else self.scale[at]
         self._z, self._y = z.copy(), y.copy()
         return old != (self.rho, self._extreme)
 
@@ -162,6 +175,13 @@ def _balancing(dy: float, dz: float) -> float:
     if not (dy and dz):
         return _STRIDE if dy else 1 / _STRIDE
     return halfway(dy / dz)
+
+
+def _balancing_each(term: Summand, dy: Array, dz: Array) -> Array:
+    """Do `_balancing` for each cone. One that has hardly moved keeps its R."""
+    dual, primal = term.norms(dy), term.norms(dz)
+    least = 1e-4 * math.sqrt(np.mean(dual**2 + primal**2)) or 1.0
+    return np.sqrt((dual + least) / (primal + least))
 
 
 def _extremes(term: Summand) -> tuple[Array, Array]:

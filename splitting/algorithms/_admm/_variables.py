@@ -26,6 +26,8 @@ from splitting.algorithms._rules._scales import initial_weights
 
 #: The least iterations of an epoch. Anderson's memory must fill, and then be of use.
 _SHORTEST = 8  # fitted: admm, against 5
+#: Epochs are short while single entries adapt. Cones need longer ones, to show how they move.
+_CONE_EPOCH = 0.2  # fitted: cones, against 0.02
 #: Each acceleration, with its default α.
 RELAXATIONS = {"anderson": 1.6, "anchor": 2.0, "none": 1.0}
 
@@ -89,6 +91,10 @@ class ADMMVariables(Variables):
         may_miss = any(term is not work.terms[0] for term in sets)
         couples = may_miss and not all(term.traits.entrywise for term in sets)
         self._recent = deque[float](maxlen=10 * work.any_rank(couples))
+        #: The longest epoch while the penalties adapt, as a share of the run.
+        self._share = 0.02 if any(self.penalty.by_entry) else 0.36
+        if any(term.cones for term in copies.terms):
+            self._share = _CONE_EPOCH
         # An epoch pays for the factorisation that ends it.
         algebra = method.system.product_cost + method.cost.solve
         #: The work of an iteration.
@@ -122,8 +128,7 @@ class ADMMVariables(Variables):
         is_anchored = is_settled or (self.penalty.has_collapsed and not self._is_damped)
         acceleration, scaled = self._accelerations[is_anchored], self._root * d
         self._recent.append(r := self.copies.norm(scaled))
-        # Epochs are short while single entries adapt.
-        share = 0.02 if any(self.penalty.by_entry) and not is_settled else 0.36
+        share = 0.36 if is_settled else self._share
         is_over = epochs.is_over(r, s.iteration, share) and epochs.age >= self._shortest
         has_epochs = not is_settled or isinstance(acceleration, Anchor)
         if not (is_over and has_epochs and acceleration.accepts(r)):

@@ -20,9 +20,9 @@ _SPREAD = 2.0  # fitted: the set-up of halpern, in `python -m benchmarks lasso`
 def equilibrate(work: Workspace) -> list[Prepared]:
     """Set the metrics, and return the blocks Tᵢ^(−½)·Aᵢ·S^(−½) whose norms bound the steps.
 
-    Only a separable function can take such a metric exactly.
+    Only a separable function or a product of cones can take such a metric exactly.
     """
-    scalable = any(term.traits.entrywise for term in (work.terms[0], *work.blocks))
+    scalable = any(term.has_own_steps for term in (work.terms[0], *work.blocks))
     if not scalable or (factors := work.cache.factors or _by_density(work)) is None:
         return [block.B for block in work.blocks]
     columns, *rows = map(_relative, (factors.columns, *factors.rows))

@@ -18,11 +18,11 @@ def test_the_factors_are_bounded_on_any_pattern(seed, unitless, decades):
     m, n = rng.integers(1, 60, 2)
     pattern = rng.random((m, n)) < rng.random(n) ** 4 * rng.random((m, 1))
     A = pattern * 10 ** rng.uniform(-decades, decades, (m, n))
-    columns, (rows,) = equilibrated([Rows(scipy.sparse.csr_array(A), True, unitless)])
+    columns, (rows,) = equilibrated([Rows(scipy.sparse.csr_array(A), np.asarray, unitless)])
     assert np.linalg.norm(rows[:, None] * A * columns, 2) <= 1 + 1e-12
     for factors in (columns[pattern.any(0)], rows[pattern.any(1)]):
         assert not factors.size or factors.max() <= 100 * 1e6**decades * factors.min()
-    dense = equilibrated([Rows(A, True, unitless)])
+    dense = equilibrated([Rows(A, np.asarray, unitless)])
     np.testing.assert_allclose(dense.columns, columns)
 
 

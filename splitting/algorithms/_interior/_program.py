@@ -1,0 +1,136 @@
+"""A problem's terms as a semidefinite program."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from operators._costs import BLAS_ENTRY, STEP
+from operators._runtime import LOCAL, Array, Layout, Sparse
+from proxes._conic import POLYHEDRAL, Piece, gathered, joined
+from proxes._numerics import slack
+from splitting._state import Workspace
+from splitting.algorithms._interior._schur import Schur
+
+
+def is_semidefinite(work: Workspace) -> bool:
+    """Say whether the objective is linear, with linear and semidefinite constraints alone."""
+    is_local = work.X is work.Y is LOCAL and work.dtype.kind == "f" and not work.problem.smooth
+    if not is_local or all(term.traits.separable for term in work.terms):
+        return False
+    kinds: set[str] = set()
+    for term in work.terms:
+        if not term.conic or term.B.matrix is None:
+            return False
+        kinds |= {piece.kind for piece in term.conic.pieces}
+    return kinds - {*POLYHEDRAL} == {"semidefinite"}
+
+
+def step_cost(work: Workspace) -> tuple[float, float]:
+    """Return the work of a step on such a program, and the entries of its dense matrices."""
+    n, entries = work.size, sum(M.size for term in work.terms if (M := term.B.matrix) is not None)
+    cost = (
+        8 * work.projection_cost + n * n * (10 + BLAS_ENTRY * n / 3) + n * entries / 4 + 50 * STEP
+    )
+    return cost, 5.0 * n * n
+
+
+class Program:
+    """min ⟨c, x⟩ with Ex = e, and each matrix in Fx − b positive semidefinite.
+
+    A bound is a matrix of one entry. The matrices of one size lie together, as a stack.
+    """
+
+    def __init__(self, work: Workspace) -> None:
+        import scipy.sparse
+
+        conic = joined(term.conic for term in work.terms if term.conic)
+        matrices = (scipy.sparse.csr_array(term.B.matrix, dtype=float) for term in work.terms)
+        M = scipy.sparse.vstack([*matrices], format="csr")
+        self._slope, self.c, self.cost = conic.slope, M.T @ conic.slope, step_cost(work)[0]
+        self.constant = sum(term.traits.constant for term in work.terms)
+        pieces = sorted(gathered(conic.pieces), key=lambda piece: piece.entries.shape[1:])
+        cones = [piece for piece in pieces if piece.kind != "zero"]
+        self.stacks = Layout((len(p.entries), *(p.entries.shape[1:] or (1, 1))) for p in cones)
+        #: They take the terms' arguments to the matrices, and to the sides of the equations.
+        to_cones, self.b = _selection([_symmetric(p) for p in cones], M.shape[0])
+        self.F, self.Ft = (F := to_cones @ M), F.T
+        self.Ft_moduli, self.schur = abs(self.Ft), Schur(F, self.stacks)
+        rows = [_skew(p) for p in cones if p.kind == "semidefinite"]
+        rows += [(p.entries, p.entries, p.apex, 0.5, 0.5) for p in pieces if p.kind == "zero"]
+        to_equations, e = _selection(rows, M.shape[0])
+        # Between the halves of a symmetric matrix there is nothing, or only round-off.
+        E, sizes = to_equations @ M, abs(to_equations) @ abs(M).sum(1)
+        kept = np.flatnonzero(abs(E).sum(1) > slack(work.dtype) * sizes)
+        self.equations = Equations(E[kept], e[kept])
+        self._from_cones, self._from_equations = to_cones.T, to_equations[kept].T
+        self._Mt, self._moduli = M.T, abs(M).T
+
+    def duals(self, Y: Array) -> tuple[Array, Array, bool]:
+        """Return the terms' duals end to end, Σ Bᵢ*yᵢ, and whether that is only round-off."""
+        y = self._slope - self._from_cones @ Y
+        y += self._from_equations @ self.equations.multipliers(self.Ft @ Y - self.c)
+        residual = self._Mt @ y
+        return y, residual, bool(np.all(abs(residual) <= 1e-12 * (self._moduli @ abs(y))))
+
+
+#: Rows a·z[first] + b·z[second], as (first, second, their values at the apex, a, b).
+Rows = tuple[Array, Array, Array, float, float]
+
+
+def _symmetric(piece: Piece) -> Rows:
+    if piece.kind == "semidefinite":
+        apex = (piece.apex + piece.apex.swapaxes(1, 2)) / 2
+        return piece.entries, piece.entries.swapaxes(1, 2), apex, 0.5, 0.5
+    sign = 1.0 if piece.kind == "nonnegative" else -1.0
+    return piece.entries, piece.entries, sign * piece.apex, sign / 2, sign / 2
+
+
+def _skew(piece: Piece) -> Rows:
+    i, j = np.triu_indices(piece.entries.shape[1], 1)
+    apex = piece.apex[:, i, j] - piece.apex[:, j, i]
+    return piece.entries[:, i, j], piece.entries[:, j, i], apex, 1.0, -1.0
+
+
+def _selection(rows: list[Rows], size: int) -> tuple[Sparse, Array]:
+    import scipy.sparse
+
+    places = np.concatenate([np.stack([r[0].ravel(), r[1].ravel()], 1) for r in rows])
+    shares = np.repeat([r[3:] for r in rows], [r[0].size for r in rows], axis=0)
+    parts = shares.ravel(), places.ravel(), np.arange(0, places.size + 1, 2)
+    apex = np.concatenate([r[2] for r in rows], axis=None)
+    return scipy.sparse.csr_array(parts, shape=(len(places), size)), apex
+
+
+class Equations:
+    """The solutions of Ex = e, as x = point + basis·u. Rows that repeat others are left out."""
+
+    def __init__(self, E: Sparse, e: Array) -> None:
+        import scipy.linalg
+        import scipy.sparse
+
+        self.point, self._count, self.basis = np.zeros(E.shape[1]), E.shape[0], None
+        if not self._count:
+            return
+        dense = E.toarray()
+        self._units = np.linalg.norm(dense, axis=1)
+        Q, R, order = scipy.linalg.qr(dense / self._units[:, None], mode="economic", pivoting=True)
+        rank = int(np.sum(abs(R.diagonal()) > slack(dense.dtype) * abs(R[0, 0])))
+        #: The entries of x that the others determine, and the inverse of their columns.
+        self._basic, free = order[:rank], order[rank:]
+        self._inverse = scipy.linalg.solve_triangular(R[:rank, :rank], Q[:, :rank].T) / self._units
+        self.point[self._basic] = self._inverse @ e
+        follow = -scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
+        parts = [scipy.sparse.csr_array(follow), scipy.sparse.eye_array(len(free), format="csr")]
+        self.basis = scipy.sparse.vstack(parts, format="csr")[np.argsort(order)]
+
+    def multipliers(self, r: Array) -> Array:
+        """Return the ν for which E*ν is r in the entries that the equations determine."""
+        return r[self._basic] @ self._inverse if self._count else r[:0]
+
+    def reduced(self, a: Array) -> Array:
+        """Return basis*·a."""
+        return a if self.basis is None else self.basis.T @ a
+
+    def extended(self, u: Array) -> Array:
+        """Return basis·u."""
+        return u if self.basis is None else self.basis @ u
