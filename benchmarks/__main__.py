@@ -13,6 +13,7 @@ NAMES = [
     "checks",
     "small",
     "textbook",
+    "conic",
     "lasso",
     "specialists",
     "scaling",

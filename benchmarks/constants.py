@@ -18,6 +18,7 @@ import splitting as sp
 from benchmarks import scenes
 from benchmarks.fits import tables as raw_fits
 from benchmarks.suite import cases
+from benchmarks.textbook import MODELS
 from benchmarks.timing import ROOT, head, quietly, row
 from benchmarks.tomography import foreign, phantom_scan, projector
 from examples.workloads import (
@@ -27,6 +28,8 @@ from examples.workloads import (
     sparse_design,
     sparse_recovery,
 )
+from splitting.cvxpy import Solver
+from splitting.cvxpy._problem import as_problem
 
 FITTED = re.compile(r"^(\w+) = (.+?)  # fitted: (\w+), against (.+)$", re.MULTILINE)
 
@@ -42,6 +45,13 @@ def admm():
         A, b = rng.standard_normal((12, 40)).view(complex), rng.standard_normal(24).view(complex)
         objectives.append(sp.SquaredL2(center=b) @ A + sp.L1())
     return [(objective, {"algorithm": "admm"}) for objective in objectives]
+
+
+def cones():
+    """The conic forms of the textbook models that have curved cones."""
+    forms = (build()[1].get_problem_data(Solver())[0] for build in MODELS.values())
+    curved = (data for data in forms if data["dims"].zero + data["dims"].nonneg < len(data["b"]))
+    return [(as_problem(data), {"algorithm": "admm"}) for data in curved]
 
 
 def late():
@@ -117,7 +127,7 @@ def lassos():
 
 SETS = {
     f.__name__: functools.cache(f)
-    for f in (suite, admm, late, tables, images, large, inexact, scans, ramps, blurs, lassos)
+    for f in (suite, admm, cones, late, tables, images, large, inexact, scans, ramps, blurs, lassos)
 }
 
 
