@@ -67,7 +67,6 @@ nav:
       - how-to/images.md
       - imaging.md
       - how-to/constraints.md
-      - how-to/prox.md
       - how-to/convergence.md
       - paths.md
       - long-runs.md
@@ -104,7 +103,6 @@ nav:
       - calculus.md
       - operators.md
       - algorithms.md
-      - problems.md
       - extending.md
       - testing.md
       - command.md
