@@ -64,6 +64,7 @@ nav:
       - glossary.md
   - How to:
       - how-to/regression.md
+      - cvxpy.md
       - how-to/images.md
       - imaging.md
       - how-to/constraints.md
@@ -116,6 +117,7 @@ nav:
       - api/problems.md
       - api/testing.md
       - api/mpi.md
+      - api/cvxpy.md
   - Background:
       - choosing.md
       - stopping.md

@@ -37,6 +37,12 @@ class Conic(NamedTuple):
     slope: Array
 
     @property
+    def is_curved(self) -> bool:
+        """Whether every entry lies in a cone that is not polyhedral."""
+        sizes = (piece.entries.size for piece in self.pieces if piece.kind not in POLYHEDRAL)
+        return sum(sizes) == self.slope.size
+
+    @property
     def cost(self) -> float:
         """The work of the decompositions and the searches for roots in a projection."""
         iterative = ("semidefinite", "exponential", "power")

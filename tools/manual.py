@@ -21,6 +21,7 @@ API = {
     "problems": ("Ready problems", "splitting.problems", "splitting.problems"),
     "testing": ("Property tests", "splitting.testing", "splitting.testing"),
     "mpi": ("MPI", "splitting.mpi", "splitting.mpi"),
+    "cvxpy": ("CVXPY", "splitting.cvxpy", "splitting.cvxpy"),
 }
 # A page opened from a file may not start a worker from another file, but may from a string.
 WORKER = """if (location.protocol === "file:") {

@@ -235,12 +235,13 @@ class Transformed(Pointwise):
         super()._check(shape, dtype)
 
     def _conic(self, shape: Shape) -> Conic | None:
-        if self._rule not in (rules.translation, rules.tilt) or not (
-            conic := self._f._conic(shape)
-        ):
+        is_affine = self._rule in (rules.translation, rules.tilt, rules.scaling)
+        if not (is_affine and (conic := self._f._conic(shape))):
             return None
-        move = conic.tilted if self._rule is rules.tilt else conic.translated
-        return move(flat(self._params[0][1], shape))
+        c = flat(self._params[0][1], shape)
+        if self._rule is rules.scaling:
+            return conic._replace(slope=c * conic.slope)
+        return conic.tilted(c) if self._rule is rules.tilt else conic.translated(c)
 
     def _keep(self, shape: Shape, entries: Array) -> None:
         super()._keep(shape, entries)

@@ -26,7 +26,7 @@ from proxes import Function
 from proxes._calculus._sum import shaped
 from proxes._calculus._terms import terms_in
 from splitting._planning._auto import choose
-from splitting._planning._cones import with_one_cone
+from splitting._planning._cones import with_joined_cones
 from splitting._planning._forms import (
     Form,
     from_objective,
@@ -109,7 +109,7 @@ def make_plan(
     form = without_empty_terms(marked if real is marked else Form(problem))
     form = form.then(_form(form, strategy, resplit=y is None))
     if strategy is None or isinstance(strategy, DouglasRachford):  # others may have a σ a block
-        form = form.then(with_one_cone(form, dtype))
+        form = form.then(with_joined_cones(form, dtype))
     if any(term.traits.is_denoiser for term in (form.terms.f, *form.terms.blocks)):
         X = problem.A._traits.domain
         x += _GRAIN * X.random(shape, dtype) * (not X.norm(x))

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._runtime import Array, work_array
-from proxes._calculus._terms import Term
 from proxes._conic import Partitioned
 from splitting._engine._checkpoint._fingerprint import Prober, matches
 from splitting._planning._forms import Form
@@ -28,6 +27,9 @@ class Duals:
     def __init__(self, problem: Problem, form: Form, probe: Prober) -> None:
         self.form = form
         self.blocks, given = blocks_of(form.problem), blocks_of(problem)
+        self._given, self._probe = given, probe
+        #: Whether the form's y is the given one in another order, and with gradients after it.
+        self._is_permuted = not (problem.f._traits.iterative or problem.g._traits.iterative)
         ends = np.cumsum([math.prod(B.out_shape) for _, B in given])
         # A term that the form has taken apart keeps its own dual too, for a form that does not.
         self.parted = [
@@ -49,13 +51,25 @@ class Duals:
         """Return the form's y from the duals of other terms. One that is new starts from x."""
         stored = np.split(packed.ravel(), np.cumsum([term.size for term in terms])[:-1])
         parts, places = [], self.places(terms)
-        given = zip(self.parted, places[len(self.blocks) :], strict=True)
-        cones = [stored[i] for (h, B, _), i in given if i is not None and Term(h, B).conic]
-        for (h, B), i in zip(self.blocks, places, strict=False):
+        pairs = list(zip(self.blocks, places, strict=False))
+        if (
+            any(i is None and isinstance(h, Partitioned) for (h, _), i in pairs)
+            and self._is_permuted
+        ):
+            # The cones were apart when they were saved.
+            found = [
+                i
+                for i in matches(
+                    [self._probe.term(h, B) for h, B in self._given], [t.rows for t in terms]
+                )
+                if i is not None
+            ]
+            if len(found) == len(self._given):
+                y = self.form.extend(x, np.concatenate([stored[i] for i in found]))
+                return work_array(y.shape, x.dtype, y)
+        for (h, B), i in pairs:
             if i is not None:
                 parts.append(stored[i])
-            elif isinstance(h, Partitioned) and sum(map(len, cones)) == B.out_shape[0]:
-                parts += cones  # which were apart when they were saved
             else:
                 parts.append(np.zeros(B.out_shape) if h.lipschitz is None else h.gradient(B @ x))
         shape = tuple(self.form.problem.A.out_shape)

@@ -40,7 +40,7 @@ class InteriorPoint(Strategy):
                 v.point.move(primal * d.dx, primal * d.dz, dual * d.dy)
                 v.report(s)
         except np.linalg.LinAlgError:
-            v.give_up()
+            v.give_up(s)
 
     def _progress(self, s: Iterates) -> Progress:
         v = InteriorVariables.of(s)
@@ -50,8 +50,8 @@ class InteriorPoint(Strategy):
 
     def _wants_check(self, s: Iterates, is_due: bool) -> bool:
         v = InteriorVariables.of(s)
-        may_pass = v.error <= s._work.tol or (is_due and not v.point.program.c.any())
-        return v.is_exhausted or (may_pass and v.shown_at == s.iteration)
+        has_no_objective = not v.point.program.c.any()  # and so no relative error
+        return v.is_exhausted or v.error <= s._work.tol or (is_due and has_no_objective)
 
 
 def _direction(point: PrimalDual, centres: bool) -> Direction:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,12 @@ class NewtonSystem:
         point, p, scaling = self._point, self._program, self._point.scaling
         dx, dz, dy = np.zeros_like(point.x), point.primal.copy(), target - point.primal
         enough = max(_LEFT * np.linalg.norm(point.dual), point.dual_noise)
-        d, last = np.zeros_like(point.dual), 1.0
-        for _ in range(rounds):
+        d, last, best, least = np.zeros_like(point.dual), 1.0, (dx, dz, dy), math.inf
+        for left in range(rounds, -1, -1):
             miss = p.equations.reduced(p.Ft @ scaling.unscaled(dy)) - point.dual
-            if np.linalg.norm(miss) <= enough:
+            if (norm := float(np.linalg.norm(miss))) < least:  # later rounds may chase round-off
+                best, least = (dx, dz, dy), norm
+            if norm <= enough or not left:
                 break
             size = miss @ (solved := self._solve(miss))
             d, last = solved + size / last * d, size
@@ -53,4 +56,4 @@ class NewtonSystem:
                 raise np.linalg.LinAlgError
             length = (miss @ d) / (image @ image)
             dx, dz, dy = dx + length * along, dz + length * image, dy - length * image
-        return Direction(dx, dz, dy, scaling.longest(dz, dy))
+        return Direction(*best, scaling.longest(*best[1:]))

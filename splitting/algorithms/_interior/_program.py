@@ -15,14 +15,14 @@ from splitting.algorithms._interior._schur import Schur
 def is_semidefinite(work: Workspace) -> bool:
     """Say whether the objective is linear, with linear and semidefinite constraints alone."""
     is_local = work.X is work.Y is LOCAL and work.dtype.kind == "f" and not work.problem.smooth
-    if not is_local or all(term.traits.separable for term in work.terms):
+    if not (is_local and all(term.conic for term in work.terms if not term.traits.separable)):
         return False
-    kinds: set[str] = set()
-    for term in work.terms:
-        if not term.conic or term.B.matrix is None:
-            return False
-        kinds |= {piece.kind for piece in term.conic.pieces}
-    return kinds - {*POLYHEDRAL} == {"semidefinite"}
+    curved = (term.conic for term in work.terms if not term.traits.separable and term.conic)
+    if {piece.kind for conic in curved for piece in conic.pieces} - {*POLYHEDRAL} != {
+        "semidefinite"
+    }:
+        return False
+    return all(term.conic and term.B.matrix is not None for term in work.terms)
 
 
 def step_cost(work: Workspace) -> tuple[float, float]:
@@ -31,7 +31,9 @@ def step_cost(work: Workspace) -> tuple[float, float]:
     cost = (
         8 * work.projection_cost + n * n * (10 + BLAS_ENTRY * n / 3) + n * entries / 4 + 50 * STEP
     )
-    return cost, 5.0 * n * n
+    pieces = (piece for term in work.terms if term.conic for piece in term.conic.pieces)
+    equations = sum(piece.entries.size for piece in pieces if piece.kind == "zero")
+    return cost, n * (5.0 * n + 4 * equations)
 
 
 class Program:

@@ -15,39 +15,41 @@ _PATIENCE = 5
 
 
 class InteriorVariables(Variables):
-    """The state shows the best point, since round-off may spoil the later ones."""
+    """The state shows the point, and in the end the best one: round-off spoils the last."""
 
-    _saved = ("point", "_least", "error", "is_balanced", "_failures", "shown_at")
+    _saved = ("point", "error", "is_balanced", "_best", "_least", "_failures")
 
     def __init__(self, s: Iterates) -> None:
         super().__init__(s)
         self.point = PrimalDual(Program(self.work))
-        #: The error of the best point, absolute and relative, and whether its y is feasible.
-        self._least, self.error, self.is_balanced = math.inf, math.inf, False
-        #: The steps since a clear gain, and the iteration of that point.
-        self._failures, self.shown_at = 0, -1
+        #: The point's relative error, and whether its y is feasible.
+        self.error, self.is_balanced = math.inf, False
+        #: The best x and y, their absolute error, and the steps since a clear gain.
+        self._best, self._least, self._failures = [s.x.copy(), s.y.copy()], math.inf, 0
 
     @property
     def is_exhausted(self) -> bool:
         """Whether steps have stopped helping: from round-off, or since there is no solution."""
         return self._failures >= _PATIENCE
 
-    def give_up(self) -> None:
-        """Take no more steps."""
-        self._failures = _PATIENCE
+    def give_up(self, s: Iterates) -> None:
+        """Show the best point, and take no more steps."""
+        self._failures, s.x[...], s.y[...] = _PATIENCE, *self._best
 
     def report(self, s: Iterates) -> None:
-        """Show the point if its gap, with what its residuals are worth, is the least so far."""
+        """Show the point. Its error is its gap, and what its residuals are worth."""
         point, p = self.point, self.point.program
-        y, residual, is_balanced = p.duals(point.Y)
-        error = point.gap + abs(point.primal) @ point.diagonal + abs(residual) @ abs(point.x)
-        self._failures = 0 if error < 0.9 * self._least else self._failures + 1
-        relative = error / (abs(p.c @ point.x + p.constant) or math.ulp(0))
-        if not (error < self._least or (is_balanced and relative <= self.work.tol)):
-            return
-        self._least, self.error, self.is_balanced = min(error, self._least), relative, is_balanced
-        s.x.ravel()[:], s.y.ravel()[:], self.shown_at = point.x, y[point.x.size :], s.iteration + 1
+        y, residual, self.is_balanced = p.duals(point.Y)
+        s.x.ravel()[:], s.y.ravel()[:] = point.x, y[point.x.size :]
         s.x[...] = self.work.terms[0].nearest(s.x)
-        # With so long a step, the prox by which a check finds a subgradient leaves y as it is.
-        s.tau = np.linalg.norm(p.F @ point.x - p.b) / np.linalg.norm(point.Y) / self.work.eps or 1.0
-        s.sigma = 1 / s.tau
+        error = point.gap + abs(point.primal) @ point.diagonal + abs(residual) @ abs(point.x)
+        self.error = error / (abs(p.c @ point.x + p.constant) or math.ulp(0))
+        self._failures = 0 if error < 0.9 * self._least else self._failures + 1
+        if error < self._least:
+            self._best, self._least = [s.x.copy(), s.y.copy()], error
+            # With so long a step, the prox by which a check finds a subgradient leaves y as it is.
+            size = np.linalg.norm(p.F @ point.x - p.b) or 1.0
+            s.tau = float(size / np.linalg.norm(point.Y)) / self.work.eps
+            s.sigma = 1 / s.tau
+        if self.is_exhausted:
+            self.give_up(s)

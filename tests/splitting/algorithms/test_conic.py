@@ -90,6 +90,33 @@ def test_many_blocks_take_one_decomposition_for_each_size(rng):
     assert 200 <= eigh.call_count < 300
 
 
+def test_cones_of_entries_of_x_are_joined_and_hold_in_the_answer(rng):
+    x, b = sp.Identity(12), rng.standard_normal(12)
+    cones = [sp.SecondOrderCone() @ x[i : i + 3] for i in range(0, 12, 3)]
+    objective = sp.Box(upper=9.0) + sp.SquaredL2(center=b) @ (np.eye(12) + 0.1) + sum(cones)
+    with mock.patch.object(
+        sp.SecondOrderCone, "_prox", autospec=True, side_effect=sp.SecondOrderCone._prox
+    ) as prox:
+        result = sp.solve(objective)
+    assert {call.args[1].shape for call in prox.call_args_list} == {(4, 3)}
+    assert all(cone(result.x) == 0 for cone in cones)
+    assert result.objective == pytest.approx(sp.solve(objective, "pdal").objective, rel=2e-6)
+
+
+def test_a_cone_for_each_block_of_x_is_one_f(rng):
+    C, parts = symmetric(rng, 5, 2, 2), sp.blocks(*[(2, 2)] * 5)
+    terms = [
+        (sp.PSDCone().translate(np.eye(2)) + sp.Linear(c) + 1) @ X
+        for c, X in zip(C, parts, strict=True)
+    ]
+    with mock.patch("numpy.linalg.eigh", wraps=np.linalg.eigh) as eigh:
+        result = sp.solve(sum(terms) + sp.SquaredL2() @ np.eye(20), "admm")
+    assert eigh.call_args.args[0].shape == (5, 2, 2)
+    nearest = np.maximum(np.linalg.eigvalsh(-C), 1)
+    best = 5 + np.sum(nearest**2 / 2 - nearest * np.linalg.eigvalsh(-C))
+    assert result.objective == pytest.approx(best, rel=1e-6)
+
+
 def test_a_small_cone_is_not_excused_by_a_large_one():
     """x misses the second cone by 1%, which is nothing beside the size of the first."""
     cones = sp.SecondOrderCone() @ (1e8 * np.eye(4)[:2]) + sp.SecondOrderCone() @ np.eye(4)[2:]
@@ -120,7 +147,7 @@ def test_admm_sees_the_ray_of_blocks_that_conflict(seed):
 
 def test_a_checkpoint_with_the_cones_apart_keeps_their_duals(rng, tmp_path):
     objective, options = program(*blocks(rng)), {"tol": 0, "checkpoint": tmp_path / "run.npz"}
-    with mock.patch("splitting._planning._plan.with_one_cone", lambda form, dtype: form):
+    with mock.patch("splitting._planning._plan.with_joined_cones", lambda form, dtype: form):
         before = sp.solve(objective, "admm", max_iter=30, **options)
     after = sp.solve(objective, "admm", max_iter=30, **options)
     assert before.y.any() and np.array_equal(before.y, after.y)
@@ -219,6 +246,12 @@ def test_constraints_alone(rng):
     parts = [(F, F0 + F.sum(0)) for F, F0 in parts]
     result = sp.solve(sum(inequality(*part) for part in parts), max_iter=20)
     assert min(np.linalg.eigvalsh(np.tensordot(result.x, F, 1) - F0)[0] for F, F0 in parts) >= 0
+
+
+def test_x_does_not_settle_while_it_runs_off():
+    F = np.array([np.eye(2), np.eye(2)[::-1]])
+    with pytest.warns(sp.ConvergenceWarning, match="unbounded"):
+        sp.solve(sp.Linear([-1.0, 0.5]) + inequality(F, -np.eye(2)), xtol=0.01, max_iter=500)
 
 
 def test_it_resumes_from_a_checkpoint_exactly(rng, tmp_path):
