@@ -4,7 +4,12 @@ import importlib
 from types import ModuleType
 
 # Packages that are installed under another name than they are imported by.
-_DISTRIBUTIONS = {"PIL": "pillow", "pywt": "PyWavelets", "skimage": "scikit-image"}
+_DISTRIBUTIONS = {
+    "PIL": "pillow",
+    "pywt": "PyWavelets",
+    "skimage": "scikit-image",
+    "sklearn": "scikit-learn",
+}
 
 
 def require(module: str, extra: str) -> ModuleType:
