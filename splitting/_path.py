@@ -48,9 +48,7 @@ def path(
         raise TypeError(f"weights must be a sequence, not {type(weights).__name__}")
     if options.get("checkpoint") is not None:
         raise ValueError("a checkpoint holds one solve: give it to solve, not to path")
-    arguments = inspect.signature(solve).bind(None, algorithm, **options)
-    arguments.apply_defaults()
-    given, warm_start, results = types.SimpleNamespace(**arguments.arguments), WarmStart(), []
+    given, warm_start, results = arguments_of_solve(algorithm, **options), WarmStart(), []
     for weight in weights:
         try:
             warm_start.weight, given.problem = weight, build(weight)
@@ -63,3 +61,10 @@ def path(
             break
         given.y0 = None  # x0 stays, since it may be all that shows the shape of x
     return results
+
+
+def arguments_of_solve(algorithm: str | Strategy, **options: Any) -> types.SimpleNamespace:
+    """Return what `solve_from` takes, with the defaults of `solve` and as yet no problem."""
+    arguments = inspect.signature(solve).bind(None, algorithm, **options)
+    arguments.apply_defaults()
+    return types.SimpleNamespace(**arguments.arguments)

@@ -101,8 +101,13 @@ def solve(
     return solve_from(None, types.SimpleNamespace(**locals()))
 
 
-def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
-    """Do `solve`, whose arguments are the attributes of `given`. A path hands over its state."""
+def solve_from(
+    warm_start: WarmStart | None, given: Any, complain: Callable[[str], object] | None = None
+) -> Result:
+    """Do `solve`, whose arguments are the attributes of `given`. A path hands over its state.
+
+    `complain` takes the text of a `ConvergenceWarning` in place of the warning.
+    """
     started = time.perf_counter()
     with _in_step(space := space_of(given.problem)):
         settings, strategy = _checked(given), configured(given.algorithm, given.options)
@@ -138,7 +143,10 @@ def solve_from(warm_start: WarmStart | None, given: Any) -> Result:
         or result.status in ("diverged", "interrupted", "out_of_memory")
     ):
         text = f"{result.algorithm} stopped after {result.iterations} iterations: {result.message}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=3)
+        if complain:
+            complain(text)
+        else:
+            warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return dataclasses.replace(result, seconds=run.earlier + time.perf_counter() - started)
 
 
