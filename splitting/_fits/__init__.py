@@ -1,0 +1,1 @@
+"""Linear models: a mean loss of Xw + b, plus alpha times a penalty on w. No scikit-learn here."""
