@@ -252,6 +252,10 @@ class LinearOperator(Spellings, ABC):
         """Return the entries as a dense or sparse matrix on flat arrays, or None if not stored."""
         return None
 
+    def _entry_count(self) -> int | None:
+        """Return the size of the sparse `_matrix`, if that is known and far cheaper than it."""
+        return None
+
     def _density(self) -> Array | None:
         """Return how crowded each flat entry of the output is: a metric T that evens them out."""
         return None
@@ -286,7 +290,7 @@ class LinearOperator(Spellings, ABC):
 
 #: The hooks that stand in for `forward` and `adjoint`.
 _SHORTCUTS: tuple[str, ...] = ("_action", "_step_norm", "_measure_norm", "_matrix", "_subsets")
-_SHORTCUTS += ("_density", "_ramp", "_filters")
+_SHORTCUTS += ("_entry_count", "_density", "_ramp", "_filters")
 
 
 class Builtin(LinearOperator, Fixed):

@@ -86,6 +86,8 @@ class Prepared:
             work = self.traits.work + TRANSFORM * (m + n)
         elif self.forward.cheap:
             work = float(m + n)
+        elif (count := self.operator._entry_count()) is not None:
+            work = count + m
         elif (M := self.matrix) is not None:
             work = DENSE_ENTRY * M.size if isinstance(M, np.ndarray) else M.size + m
         elif self.traits.trusted:

@@ -166,6 +166,13 @@ class Along(Recast):
         block = scipy.sparse.kron(scipy.sparse.csr_array(M, copy=True), after, format="csr")
         return scipy.sparse.csr_array(scipy.sparse.kron(before, block, format="csr"))
 
+    def _entry_count(self) -> int | None:
+        lines = self._outer * self._inner
+        M = self.A._matrix() if isinstance(self.A, StoredMatrix) and lines > 1 else None
+        if M is None or M.size * lines > _MOST_ENTRIES:
+            return None
+        return lines * int(np.count_nonzero(M) if isinstance(M, np.ndarray) else M.size)
+
     def _density(self) -> Array | None:
         own = super()._density()
         return None if own is None else np.tile(np.repeat(own, self._inner), self._outer)
