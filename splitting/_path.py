@@ -16,6 +16,8 @@ from splitting.algorithms import Strategy
 
 Weight = TypeVar("Weight")
 
+_SIGNATURE = inspect.signature(solve)
+
 
 def path(
     build: Callable[[Weight], Problem | Function],
@@ -65,6 +67,6 @@ def path(
 
 def arguments_of_solve(algorithm: str | Strategy, **options: Any) -> types.SimpleNamespace:
     """Return what `solve_from` takes, with the defaults of `solve` and as yet no problem."""
-    arguments = inspect.signature(solve).bind(None, algorithm, **options)
+    arguments = _SIGNATURE.bind(None, algorithm, **options)
     arguments.apply_defaults()
     return types.SimpleNamespace(**arguments.arguments)

@@ -70,8 +70,11 @@ class Fitting(Strategy):
         return (is_quick or is_close) and v.claims < CLAIMS and not v.is_stationary
 
     def _wants_check(self, s: Iterates, is_due: bool) -> bool:
-        is_open = not (s.iteration and self._is_hopeful(s))
-        return (is_due and is_open) or Descent.of(s).claimed == s.iteration
+        v = Descent.of(s)
+        # A path's guess can only be right where the solution is piecewise linear in the weight.
+        is_curved = v.fit.is_smooth and not v.loss.is_quadratic
+        is_open = not self._is_hopeful(s) if s.iteration else not is_curved
+        return (is_due and is_open) or v.claimed == s.iteration
 
     def _progress(self, s: Iterates) -> Progress:
         v = Descent.of(s)
