@@ -9,7 +9,7 @@ import numpy as np
 
 from operators import as_operator
 from operators._algebra._prepared import Prepared
-from operators._costs import BLAS_ENTRY
+from operators._costs import BLAS_ENTRY, STEP
 from operators._normal import (
     System,
     Weights,
@@ -28,6 +28,10 @@ from splitting.algorithms._newton._method import dot
 _WORTH, _FREE = 90, 2e7
 #: The most of those iterations in one solve.
 _LIMIT = 300
+#: For a residual of at least this share they are tried first, if so many cost less than factors.
+_ROUGH, _FEW = 0.01, 15
+#: The entries of the rows that are spread over all outputs at a time.
+_BLOCK = 2**19
 #: The share of the columns' squares in their preconditioner (Hsia, Chiang and Lin, 2018).
 _SQUARES = 0.01
 
@@ -70,16 +74,27 @@ class Equations:
         """Return d and its residual, which is at most this share of r."""
         A, k, method = self._A, self._A.outputs, self.method
         whole = method.cost.factor * k * (k + 1) / 2 + BLAS_ENTRY * A.size**3 / 6
-        if (
-            k > 1
-            and method.is_exact
-            and whole <= self._most_work
-            and (H := by_outputs(A, J)) is not None
-        ):
-            H.ravel()[:: A.size + 1] += D + 1e-15 * np.repeat(H.diagonal().reshape(-1, k).max(1), k)
-            self.work, self.is_cut_short = whole, False
-            with contextlib.suppress(np.linalg.LinAlgError):  # the shares of a class have cancelled
-                return cholesky_solver(H)(r), np.zeros_like(r)
+        self.work = 0.0
+        if k > 1 and method.is_exact and whole <= self._most_work:
+            # A rough answer often takes few iterations. They may cost what the factorisation would.
+            limit = min(int(whole / (2 * A.cost + 5 * STEP)), _LIMIT)
+            if share >= _ROUGH and limit >= _FEW:
+                found = self._iterate(J, D, r, share, limit)
+                if not self.is_cut_short:
+                    return found
+            if (H := by_outputs(A, J)) is not None:
+                largest = np.repeat(H.diagonal().reshape(-1, k).max(1), k)
+                H.ravel()[:: A.size + 1] += D + 1e-15 * largest
+                self.work, self.is_cut_short = self.work + whole, False
+                with contextlib.suppress(np.linalg.LinAlgError):  # a class's shares have cancelled
+                    return cholesky_solver(H)(r), np.zeros_like(r)
+        return self._iterate(J, D, r, share, _LIMIT)
+
+    def _iterate(
+        self, J: Derivative, D: float | Array, r: Array, share: float, limit: int
+    ) -> tuple[Array, Array]:
+        """Do `solve` with the method for one output, by conjugate gradients unless it is exact."""
+        A, k, method = self._A, self._A.outputs, self.method
         rows: float | Array = J.main_diagonal
         own = D
         if k > 1:
@@ -105,11 +120,11 @@ class Equations:
 
         d, r = np.zeros_like(r), r.copy()
         try:
-            count = conjugate_gradients(apply, d, r, LOCAL, 0.0, _LIMIT, precondition)
+            count = conjugate_gradients(apply, d, r, LOCAL, 0.0, limit, precondition)
         except np.linalg.LinAlgError:  # r leaves the range of a singular system
             count, d = 1, d if d.any() else inverse(r.reshape(-1, k)).ravel()
         self.work += count * (2 * A.cost + k * method.cost.solve)
-        self.is_cut_short = count == _LIMIT
+        self.is_cut_short = count == limit
         return d, r
 
 
@@ -121,8 +136,17 @@ def by_outputs(A: Design, J: Derivative) -> Array | None:
         labels = J.labels.reshape(-1, k)
         if np.any(labels != labels[:, :1]) or np.any(np.diff(labels[:, 0]) <= 0):
             return None
-    H, own, vectors = np.empty((n, k, n, k)), J.main_diagonal.reshape(-1, k), vectors.reshape(-1, k)
-    for i, j in itertools.combinations_with_replacement(range(k), 2):
-        weights = own[:, i] if i == j else J.sign * vectors[:, i] * vectors[:, j]
-        H[:, i, :, j] = H[:, j, :, i] = gram(A.matrix, weights)
-    return H.reshape(n * k, n * k)
+    M, own, vectors = A.matrix, J.main_diagonal.reshape(-1, k), vectors.reshape(-1, k)
+    H = np.zeros((k, n, k, n))
+    if A.is_dense and J.vector is not None:  # one large product is quicker than one for each pair
+        flat, height = H.reshape(k * n, k * n), max(_BLOCK // (k * n), k * n)
+        for top in range(0, len(M), height):
+            rows = vectors[top : top + height, :, None] * M[top : top + height, None]
+            flat += (rows := rows.reshape(-1, k * n)).T @ rows
+        flat *= J.sign
+    elif J.vector is not None:
+        for i, j in itertools.combinations(range(k), 2):
+            H[i, :, j] = H[j, :, i] = gram(M, J.sign * vectors[:, i] * vectors[:, j])
+    for i in range(k):
+        H[i, :, i] = gram(M, own[:, i])
+    return np.ascontiguousarray(H.transpose(1, 0, 3, 2)).reshape(n * k, n * k)
