@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from operators._runtime import LOCAL, Array
+from operators._runtime import LOCAL, Array, as_dense
 from proxes import L1, Function
 from splitting._fits._model import Model, Solver
 
@@ -19,10 +19,15 @@ _LONGEST, _NOTHING = 1e15, 1e-12
 
 
 def grid(model: Model, count: int, span: float | None) -> Array:
-    """Return falling alphas, evenly spaced in their logarithms, down to this share of the first."""
+    """Return falling alphas in equal ratios, down to this share of the first.
+
+    If alpha changes nothing, as for a set, it is 1 alone.
+    """
     whole = model.penalty.times(1.0)._reduced
-    terms = [h for h in (whole, *model.penalty.terms) if h._traits.has_closed_prox]
-    terms = terms[:1] if whole._traits.has_closed_prox else terms
+    if all(h * 2 is h for h in model.penalty.terms):
+        return np.ones(1)
+    terms = [whole] if whole._traits.has_closed_prox else model.penalty.terms
+    terms = [h for h in terms if h._traits.has_closed_prox]
     dual, value = _null_fit(model, terms)
     slope = -(model.matrix.T @ dual)
     largest, is_smooth = 1.0, False
@@ -30,33 +35,51 @@ def grid(model: Model, count: int, span: float | None) -> Array:
         unit = np.ascontiguousarray(slope / size)
         if (step := min((_saturating_step(h, unit) for h in terms), default=math.inf)) < math.inf:
             largest = size * step
-        elif value > 0 and 0 < (height := whole(unit) - whole(0 * unit)) < math.inf:
+        elif value > 0 and 0 < (height := _height(whole, unit)) < math.inf:
             if is_smooth := bool(terms) or whole.lipschitz is not None:
-                curvature = np.sum(dual**2 / model.shares) / (2 * value)
-                rise = curvature * np.sum(model.shares * (model.matrix @ unit) ** 2) / 2
-                largest = _STIFF * rise / height
+                largest = _STIFF * _rise(model, dual, value, unit) / height or 1.0
             else:  # a norm of an operator, whose dual norm is at least this without the factor
                 largest = _STIFF * LOCAL.inner(slope, unit) / height
     return largest * np.geomspace(1, span or _SPANS[is_smooth], count)
 
 
+def _height(f: Function, v: Array) -> float:
+    """Return by how much f rises from 0 to the point of its domain that is nearest to v."""
+    if f._traits.has_closed_prox:
+        v = f._onto_domain(v)
+    return f(v) - f(np.zeros_like(v))
+
+
+def _rise(model: Model, dual: Array, value: float, v: Array) -> float:
+    """Return about ⟨v, Hv⟩/2 for the Hessian H of the loss, with the intercept eliminated."""
+    image, shares = model.matrix @ v, model.shares
+    if model.penalty.layout.spare:
+        ones = as_dense(model.matrix[:, [-1]]).reshape(-1, *[1] * (v.ndim - 1))
+        image -= ones * np.sum(shares * ones * image, axis=0)
+    curvature = np.sum(dual**2 / shares) / (2 * value)  # that of a parabola with this slope
+    return float(curvature * np.sum(shares * image**2) / 2)
+
+
 def _null_fit(model: Model, terms: list[Function]) -> tuple[Array, float]:
     """Return the slope and the value of the loss, at the best x that the penalty ignores."""
     layout = model.penalty.layout
-    is_free = np.ones(layout.shape, bool) if terms else layout.places < 0
+    is_free = np.ones(layout.shape, bool)
     uneven = 2 + np.cos(np.arange(is_free.size)).reshape(layout.shape)
     for h in terms:
         for v in (uneven, -uneven):
             is_free &= h.prox(v.copy(), _LONGEST) == v
-    if is_free.all():  # alpha does not matter
+    if is_free.all():  # no prox has told
         is_free = layout.places < 0
     columns = np.flatnonzero(is_free.reshape(len(is_free), -1).any(1))
     columns = columns if columns.size else np.arange(1)
-    fit = model.fit_of(model.matrix[:, columns])
+    fit = model.fit_of(matrix := model.matrix[:, columns])
     if not is_free[columns].all():
         fit += L1(np.where(is_free[columns], 0.0, math.inf))
     result = Solver("auto", 1e-9, 1000).solve(fit, None)  # a rough answer would do too
-    return result.y.reshape(-1, *layout.shape[1:]), result.objective
+    image = np.ascontiguousarray(matrix @ result.x)
+    if model.loss.lipschitz is not None:
+        return np.asarray(model.loss.gradient(image)), result.objective
+    return result.y.reshape(-1, *image.shape).sum(0), result.objective  # a block for each term
 
 
 def _saturating_step(f: Function, v: Array) -> float:

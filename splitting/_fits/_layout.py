@@ -197,7 +197,8 @@ class Padded(Wrapper):
         return part and Padded(part, Layout(own.shape, places.size - own.size))
 
     def _scaled(self, factor: float) -> Function:
-        return Padded(factor * self._f, self._layout)
+        scaled = factor * self._f
+        return self if scaled is self._f else Padded(scaled, self._layout)
 
     def __repr__(self) -> str:
         return repr(self._f)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from operators import Diagonal
 from operators._runtime import Array, Matrix
-from proxes import Function, Multinomial, Poisson
+from proxes import Function, Multinomial, Poisson, SquaredL2
 from proxes._kernels._pointwise import is_fusable
 from splitting._fits._weights import centred, weighted
 
@@ -40,9 +40,6 @@ class Samples(NamedTuple):
 class Loss(ABC):
     """A rule that makes a function of the predictions from the targets."""
 
-    #: Whether a shift of both the predictions and the targets changes nothing.
-    is_of_residuals: ClassVar[bool] = False
-
     @abstractmethod
     def mean(self, y: Array, shares: float | Array) -> Function:
         """Return the mean loss, as a function of the predictions times their `signs`."""
@@ -54,6 +51,11 @@ class Loss(ABC):
     def judged(self, y: Array, train: Array, test: Array) -> Array:
         """Return the rows of a test whose loss says something about alpha."""
         return test
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether it is a sum of squared residuals."""
+        return False
 
     @property
     def takes_weights(self) -> bool:
@@ -75,7 +77,9 @@ class OfFunction(Loss):
 class OfResiduals(OfFunction):
     """f(prediction − y)."""
 
-    is_of_residuals = True
+    @property
+    def is_least_squares(self) -> bool:
+        return type(self.f) is SquaredL2
 
     def mean(self, y: Array, shares: float | Array) -> Function:
         return centred(weighted(self.f._reduced, shares), y)

@@ -47,7 +47,7 @@ class Solver:
 class Model:
     """The mean loss of Xw + b, plus alpha times the penalty. x is w, followed by b.
 
-    With an intercept, the solves see dense columns and a target of residuals about their means.
+    With an intercept, the solves see dense columns and a least-squares target about their means.
     """
 
     def __init__(self, samples: Samples, loss: Loss, penalty: Penalty) -> None:
@@ -55,7 +55,7 @@ class Model:
         self._has_intercept = has_intercept = bool(penalty.layout.spare)
         is_dense = isinstance(X, np.ndarray)
         self._offsets = _means(X, self.shares) if has_intercept and is_dense else None
-        self._level = _means(y, self.shares) if has_intercept and loss.is_of_residuals else 0.0
+        self._level = _means(y, self.shares) if has_intercept and loss.is_least_squares else 0.0
         #: The design, and the mean loss as a function of its product with x.
         self.matrix = _design(X, self._offsets, has_intercept, loss.signs(y))
         self.loss = loss.mean(y - self._level, self.shares)
