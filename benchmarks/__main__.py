@@ -28,6 +28,7 @@ NAMES = [
     "inexact",
     "projector",
     "paths",
+    "cross_validation",
     "ranks",
 ]
 PACKAGES = [
