@@ -30,6 +30,9 @@ from proxes._numerics import double, least_positive, ratio, require_real, slack
 from proxes._parameters import extent, parameter, require_fit, target
 from proxes._traits import Traits
 
+#: The most entries of a row that counts as short.
+_SHORT = 32
+
 
 @scalar
 def exponential_root(v: float, t: float, d: float) -> float:
@@ -157,21 +160,25 @@ class Multinomial(Builtin):
             raise ValueError(f"data has shape {self._data.shape}, but x has shape {shape}")
 
     def _rows(self, x: Array) -> Array:
+        if self._axis == x.ndim - 1:
+            return double(x).reshape(self._d.shape)
         return np.moveaxis(double(x), self._axis, -1).reshape(self._d.shape)
 
     def _restored(self, rows: Array, dtype: DType) -> Array:
+        if self._axis == self._data.ndim - 1:
+            return np.asarray(rows.reshape(self._data.shape), dtype, order="C")
         lines = rows.reshape(np.moveaxis(self._data, self._axis, -1).shape)
         return np.asarray(np.moveaxis(lines, -1, self._axis), dtype, order="C")
 
     def _value(self, x: Array) -> float:
         below, others = from_the_top(self._rows(x))
-        return np.sum(self._w * (np.log1p(others) - np.sum(self._d * below, 1, keepdims=True)))
+        return np.sum(self._w * (np.log1p(others) - _along(np.add, self._d * below)))
 
     def _gradient(self, x: Array) -> Array:
         return self._restored(self._w * _balanced(softmax(self._rows(x)), self._d), x.dtype)
 
     def _hessian_at(self, x: Array) -> Derivative | None:
-        shares, lines = softmax(self._rows(x)), np.arange(x.size) // self._d.shape[1]
+        shares, lines = softmax(self._rows(x)), np.arange(len(self._d)).repeat(self._d.shape[1])
         parts = self._w * shares, np.sqrt(self._w) * shares, lines
         diagonal, vector, labels = (self._restored(a, a.dtype).ravel() for a in parts)
         return Derivative(diagonal, vector, labels, sign=-1.0)
@@ -213,10 +220,11 @@ class Multinomial(Builtin):
         rows, is_weighted = self._rows(p), self._w > 0
         shares = self._d + rows / np.where(is_weighted, self._w, 1)
         # A sum that is off by round-off is mended in the largest share, so that 0 stays 0.
-        is_close = (shares.min(1) >= 0) & (np.abs(shares.sum(1) - 1) <= 1e-10)
-        projected = onto_simplices(shares.copy(), np.ones(shares.shape))
-        nearest = self._w * _balanced(np.where(is_close[:, None], shares, projected), self._d)
-        is_inside = np.abs(nearest - rows).max(1, keepdims=True) <= 4e-16 * self._w
+        is_close = (_along(np.minimum, shares) >= 0) & (abs(_along(np.add, shares) - 1) <= 1e-10)
+        if (far := np.flatnonzero(~is_close)).size:
+            shares[far] = onto_simplices(shares[far], np.ones((far.size, shares.shape[1])))
+        nearest = self._w * _balanced(shares, self._d)
+        is_inside = _along(np.maximum, np.abs(nearest - rows)) <= 4e-16 * self._w
         return self._restored(np.where(is_inside, rows, nearest), p.dtype)
 
     def _scaled(self, factor: float) -> Function:
@@ -228,20 +236,27 @@ def from_the_top(rows: Array) -> tuple[Array, Array]:
     top = np.arange(len(rows)), rows.argmax(1)
     powers = np.exp(below := rows - rows[top][:, None])
     powers[top] = 0
-    return below, powers.sum(1, keepdims=True)
+    return below, _along(np.add, powers)
 
 
 def softmax(rows: Array) -> Array:
     """Return eˣ/Σ eˣ for each row."""
-    powers = np.exp(rows - rows.max(1, keepdims=True))
-    return powers / powers.sum(1, keepdims=True)
+    powers = np.exp(rows - _along(np.maximum, rows))
+    return powers / _along(np.add, powers)
+
+
+def _along(operation: np.ufunc, rows: Array) -> Array:
+    """Reduce each row, to a column. NumPy is several times as quick across many short rows."""
+    if rows.shape[1] > _SHORT or len(rows) < _SHORT:
+        return operation.reduce(rows, 1, keepdims=True)
+    return operation.reduce(rows.T.copy())[:, None]
 
 
 def _balanced(shares: Array, d: Array) -> Array:
     """Return shares − d. The largest share, whose difference cancels most, takes what is left."""
     top, difference = (np.arange(len(d)), shares.argmax(1)), shares - d
     difference[top] = 0
-    difference[top] = -difference.sum(1)
+    difference[top] = -_along(np.add, difference)[:, 0]
     return difference
 
 
