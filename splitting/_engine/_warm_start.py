@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 
 import numpy as np
@@ -10,7 +11,7 @@ from operators._runtime import Array, combine
 from splitting._planning._policy import Policy
 from splitting._state import State, Workspace
 from splitting._state._cache import Cache
-from splitting.algorithms import Strategy
+from splitting.algorithms import ProxNewton, Strategy
 
 
 class WarmStart:
@@ -26,6 +27,8 @@ class WarmStart:
         self._cache: Cache | None = None
         #: The strategy that "auto" has switched to, and why.
         self._switch: tuple[Strategy, str] | None = None
+        #: Whether the last solve was a smooth fit, whose x is nearly linear in the log of a weight.
+        self._is_smooth_fit = False
 
     def apply(self, state: State, policy: Policy) -> bool:
         """Hand over what still holds, and say whether x and y now start from earlier solutions."""
@@ -51,6 +54,7 @@ class WarmStart:
             return
         self._solutions = [*self._solutions[-1:], (state.x.copy(), state.y.copy())]
         self._weights = [*self._weights, self.weight][-len(self._solutions) :]
+        self._is_smooth_fit = type(policy.strategy) is ProxNewton
         if policy.has_switched:
             self._switch = policy.strategy, f"earlier on the path {policy.reason}"
 
@@ -85,11 +89,15 @@ class WarmStart:
     def _jumps(self) -> bool:
         """Say whether the weight may be far from the last one."""
         *_, old, new = self._numbers()
+        if self._is_smooth_fit and old > 0 and 0.1 < new / old < 10:
+            return False  # Newton's method compares its start with 0 itself
         return not abs(new - old) < min(abs(old), abs(new))
 
     def _ahead(self) -> float:
         """Return how far the weight lies beyond the last, in units of the step before."""
         older, old, new = self._numbers()
+        if self._is_smooth_fit and older > 0 and old > 0 and new > 0:
+            older, old, new = map(math.log, (older, old, new))
         ahead = (new - old) / (old - older or np.nan)
         return ahead if -1 <= ahead <= 2 else 0.0
 
