@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -107,8 +108,10 @@ class Equations:
         if k == 1 and J.labels is None and 2 * np.count_nonzero(J.diagonal) < J.diagonal.size:
             A, J = Design(A.matrix[used := np.flatnonzero(J.diagonal)]), J.part(used)
 
+        product = _on_outputs(A, J) or (lambda d: A.adjoint(J @ A.image(d)))
+
         def apply(d: Array) -> Array:
-            return D * d + A.adjoint(J @ A.image(d))
+            return D * d + product(d)
 
         # Those of the residuals, in the preconditioner's norm, which has no units.
         squares: list[float] = []
@@ -128,25 +131,53 @@ class Equations:
         return d, r
 
 
+def _couples_rows_only(J: Derivative, k: int) -> bool:
+    """Say whether J couples only the k outputs of each row."""
+    if J.labels is None:
+        return True
+    labels = J.labels.reshape(-1, k)
+    return not (np.any(labels != labels[:, :1]) or np.any(np.diff(labels[:, 0]) <= 0))
+
+
+def _on_outputs(A: Design, J: Derivative) -> Callable[[Array], Array] | None:
+    """Return d ↦ A*JAd for such a J and a dense A, with each output's predictions in one run."""
+    M, k = A.matrix, A.outputs
+    if k == 1 or J.vector is None or not (A.is_dense and _couples_rows_only(J, k)):
+        return None
+    diagonal, vector = (a.reshape(-1, k).T.copy() for a in (J.diagonal, J.vector))
+
+    def product(d: Array) -> Array:
+        z = d.reshape(-1, k).T @ M.T
+        sums = J.sign * np.einsum("ij,ij->j", vector, z)
+        z *= diagonal
+        z += vector * sums
+        return (z @ M).T.ravel()
+
+    return product
+
+
 def by_outputs(A: Design, J: Derivative) -> Array | None:
     """Return A*JA from a Gram matrix for each pair of outputs, if J couples only those of a row."""
     k, n = A.outputs, A.matrix.shape[1]
     vectors = np.zeros(J.diagonal.size) if J.vector is None else J.vector
-    if J.labels is not None:
-        labels = J.labels.reshape(-1, k)
-        if np.any(labels != labels[:, :1]) or np.any(np.diff(labels[:, 0]) <= 0):
-            return None
+    if not _couples_rows_only(J, k):
+        return None
     M, own, vectors = A.matrix, J.main_diagonal.reshape(-1, k), vectors.reshape(-1, k)
     H = np.zeros((k, n, k, n))
-    if A.is_dense and J.vector is not None:  # one large product is quicker than one for each pair
-        flat, height = H.reshape(k * n, k * n), max(_BLOCK // (k * n), k * n)
+    if A.is_dense and J.vector is not None:  # two large products are quicker than one for each pair
+        flat, blocks, height = H.reshape(k * n, k * n), 0.0, max(_BLOCK // (k * n), k * n)
         for top in range(0, len(M), height):
-            rows = vectors[top : top + height, :, None] * M[top : top + height, None]
-            flat += (rows := rows.reshape(-1, k * n)).T @ rows
+            part = slice(top, top + height)
+            columns = np.ascontiguousarray(M[part].T)
+            spread = np.multiply(vectors[part].T.copy()[:, None], columns).reshape(k * n, -1)
+            flat += spread @ spread.T
+            np.multiply(own[part].T.copy()[:, None], columns, out=spread.reshape(k, n, -1))
+            blocks += spread @ M[part]
         flat *= J.sign
-    elif J.vector is not None:
-        for i, j in itertools.combinations(range(k), 2):
-            H[i, :, j] = H[j, :, i] = gram(M, J.sign * vectors[:, i] * vectors[:, j])
-    for i in range(k):
-        H[i, :, i] = gram(M, own[:, i])
+        H[range(k), :, range(k)] = np.reshape(blocks, (k, n, n))
+    else:
+        for i, j in itertools.combinations_with_replacement(range(k), 2):
+            if i == j or J.vector is not None:
+                weights = own[:, i] if i == j else J.sign * vectors[:, i] * vectors[:, j]
+                H[i, :, j] = H[j, :, i] = gram(M, weights)
     return np.ascontiguousarray(H.transpose(1, 0, 3, 2)).reshape(n * k, n * k)
