@@ -20,6 +20,7 @@ from proxes._calculus._wrapper import Wrapper
 from proxes._derivative import Derivative
 from proxes._kernels._fused import Formula, anywhere
 from proxes._kernels._pointwise import Pointwise, Transformed, is_fusable
+from proxes._parameters import Parameter
 from splitting._fits._weights import FACTORS, parameters_of
 
 
@@ -34,7 +35,7 @@ class Layout:
         """Return the coefficients."""
         return np.array(x[: self.features].T, order="C")
 
-    def placed(self, values: float | Array, rest: float | Array) -> Array:
+    def placed(self, values: Parameter, rest: float | Array) -> Array:
         """Return the x with these coefficients, and the `rest` in the spare rows."""
         x = np.empty(self.shape, np.result_type(values, rest))
         x[: self.features], x[self.features :] = np.broadcast_to(values, self.coefficients).T, rest
@@ -129,7 +130,7 @@ class Padded(Wrapper):
     def __init__(self, f: Function, layout: Layout) -> None:
         super().__init__(f)
         self._layout, own = layout, self._declared
-        self._declared = replace(own, shape=layout.shape, cofinite=own.cofinite)
+        self._declared = replace(own, shape=layout.shape)
         if layout.spare:
             self._declared = replace(self._declared, cofinite=False, couples=False)
 

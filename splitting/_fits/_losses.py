@@ -1,4 +1,4 @@
-"""How a loss meets the targets. Classes are coded as ±1, with a column each if there are several."""
+"""How a loss meets the targets. Labels are ±1, and over two classes have a column each."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from operators._runtime import Array, Matrix
 from proxes import Function, SquaredL2
 from splitting._engine._warm_start import WarmStart
 from splitting._fits._continuation import continued
-from splitting._fits._losses import Loss, Samples
+from splitting._fits._losses import Loss, OfClasses, Samples
 from splitting._fits._penalty import Penalty
 from splitting._fits._weights import parameters_of
 from splitting._path import arguments_of_solve
@@ -56,6 +56,7 @@ class Model:
         is_dense = isinstance(X, np.ndarray)
         self._offsets = _means(X, self.shares) if has_intercept and is_dense else None
         self._level = _means(y, self.shares) if has_intercept and loss.is_least_squares else 0.0
+        self._is_softmax = has_intercept and isinstance(loss, OfClasses)
         #: The design, and the mean loss as a function of its product with x.
         self.matrix = _design(X, self._offsets, has_intercept, loss.signs(y))
         self.loss = loss.mean(y - self._level, self.shares)
@@ -95,6 +96,8 @@ class Model:
         if self._has_intercept:
             shift = 0.0 if self._offsets is None else x[..., :-1] @ self._offsets
             x[..., -1] += sign * (self._level - shift)
+        if self._is_softmax:  # which ignores what all intercepts share
+            x[..., -1] -= x[..., -1].mean(-1, keepdims=True)
         return x
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
 from operators._runtime import Array, Shape, as_count, as_real
@@ -36,9 +37,8 @@ def checked_loss(f: Function, outputs: Shape) -> Function:
         try:
             f._check((rows, *outputs), np.dtype(float))
         except ValueError as error:
-            raise ValueError(
-                f"loss must take any number of samples, with y and sample_weight left to fit: {error}"
-            ) from None
+            rule = "loss must take any number of samples, with y and sample_weight left to fit"
+            raise ValueError(f"{rule}: {error}") from None
     return _with_value(f, "loss")
 
 
@@ -81,11 +81,11 @@ def checked_weights(sample_weight: object, count: int) -> Array:
     return weights
 
 
-def checked_alphas(alphas: object) -> int | Array:
+def checked_alphas(alphas: ArrayLike) -> int | Array:
     """Return how many alphas to try, or those that are given in falling order."""
     if isinstance(alphas, numbers.Integral):
         return as_count(alphas, "alphas", 1)
-    values = np.asarray(as_real(alphas, "alphas"), float)
+    values = as_real(alphas, "alphas").astype(float)
     if values.ndim != 1 or not values.size or values.min() < 0:
         raise ValueError(f"alphas must be a count, or a list of numbers of at least 0: {alphas!r}")
     return np.sort(values)[::-1].copy()

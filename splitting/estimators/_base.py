@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from operators._runtime import Array, DType, as_count, as_number
+from operators._runtime import Array, DType, as_count, as_number, as_sparse
 from proxes import Function
 from splitting._fits._layout import Layout
 from splitting._fits._losses import Loss, Samples
@@ -57,6 +57,7 @@ class Linear(BaseEstimator, ABC):
     tol: float
     max_iter: int
     algorithm: str | Strategy
+    coef_: Array
 
     @abstractmethod
     def _data(self, X: ArrayLike, y: ArrayLike) -> tuple[Any, Array]:
@@ -65,10 +66,6 @@ class Linear(BaseEstimator, ABC):
     @abstractmethod
     def _coded(self, y: Array, weights: Array) -> tuple[Array, Array, Loss]:
         """Return the targets and the weights as the loss takes them, and the loss."""
-
-    @abstractmethod
-    def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
-        """Return `coef_` and `intercept_`, from arrays with a row for each output."""
 
     def _task(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, least_alpha: float
@@ -86,8 +83,9 @@ class Linear(BaseEstimator, ABC):
                 f"samples, such as an Elementwise: {self.loss!r} is not known to be one"
             )
         layout = Layout((*targets.shape[1:], features.shape[1]), int(self.fit_intercept))
+        clean = features if isinstance(features, np.ndarray) else as_sparse(features, "X")
         return Task(
-            Samples(features.astype(float, copy=False), targets, weights),
+            Samples(clean.astype(float, copy=False), targets, weights),
             loss,
             Penalty(checked_penalty(self.penalty, layout.coefficients, least_alpha), layout),
             Solver(self.algorithm, tol, max_iter),
@@ -100,7 +98,8 @@ class Linear(BaseEstimator, ABC):
         """Take the coefficients from the transpose of a solution."""
         lines, features = np.atleast_2d(x).astype(task.dtype), task.penalty.layout.features
         coef, intercept = lines[:, :features].copy(), lines[:, features:].sum(1)
-        self.coef_, self.intercept_ = self._shaped(task, coef, intercept)
+        is_flat = task.y.ndim == 1 and not is_classifier(self)
+        self.coef_, self.intercept_ = (coef[0], intercept[0]) if is_flat else (coef, intercept)
         return self
 
     def _conclude(self, task: Task, result: Result, remarks: list[str]) -> Self:

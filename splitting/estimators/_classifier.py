@@ -19,7 +19,7 @@ from proxes import Function, Hinge, Logistic, SquaredHinge
 from splitting._fits._losses import Loss, OfClasses, OfMargins
 from splitting.algorithms import Strategy
 from splitting.estimators._arguments import checked_loss, named
-from splitting.estimators._base import FEATURES, Linear, Task, WithAlpha
+from splitting.estimators._base import FEATURES, Linear, WithAlpha
 from splitting.estimators._search import WithSearch
 
 _LOSSES = {"log_loss": Logistic(), "hinge": Hinge(), "squared_hinge": SquaredHinge()}
@@ -87,10 +87,6 @@ class Classification(ClassifierMixin, Linear):
         if not np.all((weights >= 0) & np.isfinite(weights)):
             raise ValueError(f"class_weight must be finite and at least 0, not {given!r}")
         return weights
-
-    def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
-        # The softmax ignores what all classes share.
-        return coef, intercept - intercept.mean() * isinstance(task.loss, OfClasses)
 
 
 class Classifier(Classification, WithAlpha):

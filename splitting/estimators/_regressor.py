@@ -17,7 +17,7 @@ from proxes import L1, EpsilonInsensitive, Function, Huber, Pinball, SquaredL2
 from splitting._fits._losses import Loss, OfCounts, OfResiduals
 from splitting.algorithms import Strategy
 from splitting.estimators._arguments import checked_loss, named
-from splitting.estimators._base import FEATURES, Linear, Task, WithAlpha
+from splitting.estimators._base import FEATURES, Linear, WithAlpha
 from splitting.estimators._search import WithSearch
 
 _LOSSES: dict[str, Function | Loss] = {
@@ -53,9 +53,6 @@ class Regression(RegressorMixin, Linear):
         if y.min() < 0:
             raise ValueError(f'y must be at least 0 for the loss "poisson", not {y.min():g}')
         return y, weights, loss
-
-    def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
-        return (coef[0], intercept[0]) if task.y.ndim == 1 else (coef, intercept)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

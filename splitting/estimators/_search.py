@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import copy
+import numbers
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
@@ -40,7 +42,8 @@ class Judge(NamedTuple):
         X, y, weights = task.samples.X[test], task.y[test], task.sample_weight
         options = {} if weights is None else {"sample_weight": weights[test]}
         fitted = (copy.copy(self.blank)._adopt(task, x) for x in path)
-        return np.array([self.scorer(estimator, X, y, **options) for estimator in fitted], float)
+        with config_context(assume_finite=True, skip_parameter_validation=True):  # X has passed
+            return np.array([self.scorer(own, X, y, **options) for own in fitted], float)
 
 
 class WithSearch(Linear):
@@ -72,6 +75,8 @@ class WithSearch(Linear):
         eps = None if self.eps is None else as_number(self.eps, "eps", 0, 1, ends="(]")
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise TypeError(f"scoring must be one name, a callable or None, not {self.scoring!r}")
+        if not (self.n_jobs is None or (isinstance(self.n_jobs, numbers.Integral) and self.n_jobs)):
+            raise ValueError(f"n_jobs must be None or an integer other than 0, not {self.n_jobs!r}")
         scorer = None if self.scoring is None else check_scoring(self, self.scoring)
         task = self._task(X, y, sample_weight, 1.0 if isinstance(alphas, int) else alphas[-1])
         splits, model = self._splits(task, groups), task.model()
@@ -105,7 +110,7 @@ class WithSearch(Linear):
         blank = copy.copy(self)
         blank.cv = None  # a generator of splits does not pickle
         for name in ("feature_names_in_", "result_"):
-            vars(blank).pop(name, None)
+            blank.__dict__.pop(name, None)
         return blank
 
 
