@@ -64,6 +64,7 @@ nav:
       - glossary.md
   - How to:
       - how-to/regression.md
+      - estimators.md
       - how-to/images.md
       - imaging.md
       - how-to/constraints.md
@@ -116,6 +117,7 @@ nav:
       - api/operators.md
       - api/algorithms.md
       - api/problems.md
+      - api/estimators.md
       - api/testing.md
       - api/mpi.md
   - Background:

@@ -17,11 +17,13 @@ import pytest
 import operators
 import proxes
 import splitting as sp
+import splitting.estimators
 import splitting.testing
 from splitting.algorithms import _registry
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = sp, sp.problems, sp.algorithms, splitting.testing, proxes, operators
+PACKAGES += (splitting.estimators,)
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 PROTOCOLS = (
     *(sp.Function, sp.LinearOperator, sp.Problem, sp.Strategy, sp.State),

@@ -19,6 +19,7 @@ API = {
     "operators": ("Operators", "splitting", "operators"),
     "algorithms": ("Algorithms", "splitting", "splitting.algorithms"),
     "problems": ("Ready problems", "splitting.problems", "splitting.problems"),
+    "estimators": ("Estimators", "splitting.estimators", "splitting.estimators"),
     "testing": ("Property tests", "splitting.testing", "splitting.testing"),
     "mpi": ("MPI", "splitting.mpi", "splitting.mpi"),
 }
