@@ -15,6 +15,7 @@ from sklearn.preprocessing import maxabs_scale, scale
 
 from benchmarks import real_data as data
 from benchmarks.timing import head, ms, one_thread, row
+from operators._runtime import as_dense
 from splitting.estimators import Classifier, ClassifierCV, Regressor, RegressorCV
 
 FOLDS = 5
@@ -31,17 +32,17 @@ def words(count):
 
 
 def regressions():
-    """The data, the last alpha as a share of the first, and LassoCV's options."""
+    """The data, the last alpha as a share of the first, and whether LassoCV takes a Gram matrix."""
     X, price = data.diamonds()
     pixels, digit = data.digits()
     flights, delay = first(*data.flights(), 50_000)
     return {
-        "diabetes": (*datasets.load_diabetes(return_X_y=True), 1e-3, {}),
-        "diamonds": (scale(X), np.log(price), 1e-3, {"precompute": True}),
-        "MNIST": (pixels, digit, 1e-3, {"precompute": True}),
-        "genes": (*data.genes(1), 1e-2, {}),
-        "flights, sparse": (maxabs_scale(flights), delay, 1e-3, {}),
-        "text, sparse": (*words(3000), 3e-2, {}),
+        "diabetes": (*datasets.load_diabetes(return_X_y=True), 1e-3, True),
+        "diamonds": (scale(X), np.log(price), 1e-3, True),
+        "MNIST": (pixels, digit, 1e-3, True),
+        "genes": (*data.genes(1), 1e-2, False),
+        "flights, sparse": (maxabs_scale(flights), delay, 1e-3, True),
+        "text, sparse": (*words(1500), 5e-2, False),
     }
 
 
@@ -56,15 +57,15 @@ def classifications():
         "diamonds": (scale(X), price > np.median(price), newton),
         "tumours": (*data.tumours(), {"l2": "lbfgs", "l1": "liblinear"}),
         "text, sparse": (*words(3000), {"l2": "newton-cg", "l1": "liblinear"}),
-        "digits, 10 classes": (pixels / 16, digit, {"l2": "lbfgs"}),
+        "digits, 10 classes": (pixels / 16, digit, {"l2": "newton-cg"}),
     }
 
 
-def cpu_seconds(models, X, y, budget=4.0):
+def cpu_seconds(models, inputs, y, budget=4.0):
     """Return the least time of each fit, in up to 7 turns."""
     least, end = [np.inf] * len(models), time.process_time() + budget
     for _ in range(7):
-        for i, model in enumerate(models):
+        for i, (model, X) in enumerate(zip(models, inputs, strict=True)):
             start = time.process_time()
             with warnings.catch_warnings(action="ignore" if i else "default"):
                 model.fit(X, y)
@@ -94,11 +95,15 @@ def report(name, X, seconds, errors):
     row(name, "{:,} × {:,}".format(*X.shape), *map(ms, seconds), ratio, *errors)
 
 
-def lasso(name, X, y, eps, options):
+def lasso(name, X, y, eps, has_gram):
+    """LassoCV's Gram matrix needs dense data, which it gets for free."""
     folds = list(KFold(FOLDS, shuffle=True, random_state=0).split(X))
     alphas = abs(X.T @ (y - y.mean())).max() / len(y) * np.geomspace(1, eps, 100)
-    models = RegressorCV(alphas=alphas, cv=folds), LassoCV(alphas=alphas, cv=folds, **options)
-    seconds = cpu_seconds(models, X, y)
+    models = (
+        RegressorCV(alphas=alphas, cv=folds),
+        LassoCV(alphas=alphas, cv=folds, precompute=has_gram),
+    )
+    seconds = cpu_seconds(models, (X, as_dense(X) if has_gram else X), y)
     report(name, X, seconds, [error(m, m.alpha_, Regressor, "l1", X, y) for m in models])
 
 
@@ -117,7 +122,7 @@ def logistic(name, X, y, penalty, solver):
     peer = LogisticRegressionCV(
         Cs=1 / (rows * alphas), l1_ratios=[float(penalty == "l1")], solver=solver, **shared
     )
-    seconds = cpu_seconds((ours, peer), X, y)
+    seconds = cpu_seconds((ours, peer), (X, X), y)
     chosen = (ours, ours.alpha_), (peer, 1 / (size * np.ravel(peer.C_)[0]))
     errors = [error(*pair, Classifier, penalty, X, y) for pair in chosen]
     report(f"{name}, {solver}", X, seconds, errors)

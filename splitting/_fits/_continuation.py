@@ -22,6 +22,8 @@ from splitting.algorithms._newton._working_set import FEWEST
 
 #: A table may always have the first number of columns, and never more than the second.
 _COLUMNS = 500, 2500
+#: A column joins the table with others if it would enter with a slope this many times larger.
+_MARGIN = 1.2
 
 
 def continued(
@@ -81,18 +83,18 @@ class _Continuation:
         return self._error(self._square) <= tol
 
     def _take_up(self, alpha: float) -> bool:
-        """Add the columns that most want to enter at this alpha. Say whether any found room."""
+        """If columns want to enter at this alpha, add the keenest. Say whether any found room."""
         net, gram = self._net, self._gram
         pull = np.where(net.positive, self._slope, np.abs(self._slope))
-        wanted = np.flatnonzero((pull > alpha * net.l1) & ~gram.holds)
-        if wanted.size > (count := max(FEWEST, gram.columns.size // 2)):
-            if np.count_nonzero(net.l1[wanted] == 0) > self._most:
-                return False
-            excess = (pull[wanted] - alpha * net.l1[wanted]) / self._lengths[wanted]
+        wanted = np.flatnonzero((_MARGIN * pull > alpha * net.l1) & ~gram.holds)
+        excess = (pull[wanted] - alpha * net.l1[wanted]) / self._lengths[wanted]
+        room = self._most - gram.columns.size
+        if not (room and np.any(excess > 0)) or np.count_nonzero(net.l1[wanted] == 0) > room:
+            return False
+        if wanted.size > (count := min(max(FEWEST, gram.columns.size // 4), room)):
             wanted = np.sort(wanted[np.argpartition(excess, -count)[-count:]])
-        if has_room := 0 < wanted.size <= self._most - gram.columns.size:
-            self._extend(wanted)
-        return has_room
+        self._extend(wanted)
+        return True
 
     def _extend(self, columns: Array) -> None:
         self._gram.extend(columns)
