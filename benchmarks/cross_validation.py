@@ -107,7 +107,7 @@ def lasso(name, X, y, eps, has_gram):
     report(name, X, seconds, [error(m, m.alpha_, Regressor, "l1", X, y) for m in models])
 
 
-def logistic(name, X, y, penalty, solver):
+def logistic(name, X, y, penalty, solver, tol=1e-4):
     """The ridge has LogisticRegressionCV's own grid. Its C is 1/alpha over the rows of a fold."""
     size = len(y) // FOLDS * FOLDS
     X, y = X[:size], y[:size]
@@ -119,9 +119,8 @@ def logistic(name, X, y, penalty, solver):
         alphas = abs(X.T @ (labels - labels.mean())).max() / size * np.geomspace(1, 1e-3, 10)
     shared = {"cv": folds, "scoring": "neg_log_loss"}
     ours = ClassifierCV(penalty=penalty, alphas=alphas, **shared)
-    peer = LogisticRegressionCV(
-        Cs=1 / (rows * alphas), l1_ratios=[float(penalty == "l1")], solver=solver, **shared
-    )
+    own = {"l1_ratios": [float(penalty == "l1")], "solver": solver, "tol": tol}
+    peer = LogisticRegressionCV(Cs=1 / (rows * alphas), **own, **shared)
     seconds = cpu_seconds((ours, peer), (X, X), y)
     chosen = (ours, ours.alpha_), (peer, 1 / (size * np.ravel(peer.C_)[0]))
     errors = [error(*pair, Classifier, penalty, X, y) for pair in chosen]
@@ -140,3 +139,6 @@ def main():
             for name, (X, y, solvers) in cases.items():
                 if penalty in solvers:
                     logistic(name, X, y, penalty, solvers[penalty])
+            if penalty == "l2":
+                X, y, solvers = cases["digits, 10 classes"]
+                logistic("the same, the peer at tol = 1e-6", X, y, penalty, solvers[penalty], 1e-6)

@@ -171,7 +171,9 @@ class Padded(Wrapper):
 
     def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
         width = self._f._domain_width(self._layout.coefficients, dtype)
-        return self._layout.placed(width, math.inf) if self._traits.separable else width
+        if self._traits.separable:
+            return self._layout.placed(width, math.inf)
+        return math.inf if self._layout.spare else width
 
     def _dual_scale(self, p: Array) -> float:
         return 0.0 if self._rest(p).any() else self._f._dual_scale(self._layout.taken(p))

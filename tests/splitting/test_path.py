@@ -99,3 +99,12 @@ def test_a_given_start_needs_one_step():
 
     near = sp.solve(build(1.0))
     assert sp.path(build, [1.05], x0=near.x, y0=near.y)[0].iterations == 1
+
+
+def test_a_smooth_fit_is_guessed_along_the_log_of_the_weight():
+    def build(count):
+        return sp.Poisson(data=count * np.array([1.0, 2.0, 3.0])) @ np.ones((3, 1))
+
+    results = sp.path(build, counts := 5.0 ** np.arange(5))
+    np.testing.assert_allclose([r.x[0] for r in results], np.log(2 * counts), atol=1e-3)
+    assert [r.history["iteration"].tolist() for r in results[2:]] == [[1]] * 3

@@ -89,3 +89,9 @@ def test_transpose(axes, rng):
     np.testing.assert_array_equal(A._matrix() @ x.ravel(), (A @ x).ravel())
     with pytest.raises(ValueError, match="each of the 3 axes"):
         sp.Transpose((2, 3, 4), (1, 0))
+
+
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_array])
+def test_along_counts_its_entries_without_forming_them(kind):
+    A = sp.Along(kind(np.triu(np.ones((3, 4)))), (2, 4, 5), axis=1)
+    assert A._entry_count() == A._matrix().size == 90

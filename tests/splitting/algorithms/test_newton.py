@@ -14,6 +14,7 @@ from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 import splitting as sp
+from splitting._state._design import Design
 from splitting.algorithms._newton import _linear
 from splitting.algorithms._newton._method import Line, Newton
 from tests.support import raw_table
@@ -328,3 +329,16 @@ def test_the_line_search_descends_where_the_slope_has_a_kink(decades, sharpness)
     least = at(min(1, (1 + bend * kink) / (1 + bend)))[1]
     assert 0 < length <= 1
     assert value <= 0.5 * least
+
+
+@pytest.mark.parametrize("share", [0.1, 1e-8])
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_array])
+def test_the_equations_of_many_classes_are_solved_as_asked(kind, share, rng):
+    M, k = rng.standard_normal((1500, 30)) * (rng.random((1500, 30)) < 0.5), 8
+    scores = rng.standard_normal((1500, k))
+    J = sp.Multinomial(data=np.eye(k)[scores.argmax(1)])._hessian_at(scores)
+    r = rng.standard_normal(30 * k)
+    d, left = _linear.Equations(Design(kind(M), k), wasted=1e9).solve(J, 100.0, r, share)
+    residual = r - 100 * d - (M.T @ (J @ (M @ d.reshape(30, k)))).ravel()
+    np.testing.assert_allclose(left, residual, atol=1e-10)
+    assert np.linalg.norm(residual) <= 1.5 * share * np.linalg.norm(r)
