@@ -44,10 +44,11 @@ def grid(model: Model, count: int, span: float | None) -> Array:
 
 
 def _height(f: Function, v: Array) -> float:
-    """Return by how much f rises from 0 to the point of its domain that is nearest to v."""
-    if f._traits.has_closed_prox:
-        v = f._onto_domain(v)
-    return f(v) - f(np.zeros_like(v))
+    """Return by how much f rises over a step v from its minimiser, or else from 0."""
+    if not f._traits.has_closed_prox:
+        return f(v) - f(np.zeros_like(v))
+    least = np.asarray(f.prox(np.zeros_like(v), _LONGEST))
+    return f(f._onto_domain(least + v)) - f(least)
 
 
 def _rise(model: Model, dual: Array, value: float, v: Array) -> float:

@@ -87,7 +87,8 @@ class Model:
         """Yield the first solutions of a path of least squares, which need no solve each."""
         is_square = type(self.loss) is SquaredL2 and len(self.penalty.layout.shape) == 1
         if is_square and solver.algorithm == "auto" and (net := self.penalty.net):
-            weights, target = parameters_of(self.loss).values()
+            weights, center = parameters_of(self.loss).values()
+            target = np.full(self.matrix.shape[0], center)
             yield from continued(self.matrix, target, weights, net, alphas, solver.tol)
 
     def _moved(self, x: Array, sign: float) -> Array:

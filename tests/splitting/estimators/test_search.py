@@ -96,6 +96,17 @@ def test_a_ridges_grid_runs_from_little_to_nearly_everything(kind):
     assert 0.01 < stiff < 0.1 and loose > 0.999 * peers.LinearRegression().fit(X, Y).score(X, Y)
 
 
+def test_a_ridge_about_a_prior_has_the_same_grid():
+    plain, prior = (RegressorCV(penalty=sp.SquaredL2(center=c), alphas=2) for c in (0.0, 5.0))
+    np.testing.assert_allclose(prior.fit(X, Y).alphas_, plain.fit(X, Y).alphas_)
+
+
+def test_squares_of_the_margins_are_a_ridge_classifier():
+    ours = ClassifierCV(sp.SquaredL2(center=1.0), alphas=[1, 0.1]).fit(X, Y > 140)
+    peer = peers.RidgeClassifier(442 * ours.alpha_).fit(X, Y > 140)
+    np.testing.assert_allclose(ours.decision_function(X), peer.decision_function(X), atol=1e-6)
+
+
 def test_a_set_needs_one_alpha():
     model = RegressorCV(penalty=sp.NonNegative()).fit(X, Y)
     assert model.alphas_.tolist() == [1.0]
