@@ -144,7 +144,8 @@ class Wide(Method):
     def factor(self, weights: Weights, strict: bool = False) -> Solve:
         least = damped(self.system.diagonal(weights), LEAST_PIVOT * self.system.size)
         scale = np.maximum(weights.diagonal, least) ** -0.5
-        C = np.sqrt(self.system.stacked(weights.rows))[:, None] * self._B * scale
+        C = np.sqrt(self.system.stacked(weights.rows))[:, None] * self._B
+        C *= scale  # a second array this large would cost as much as the product
         adjoint = C.conj().T if C.dtype.kind == "c" else C.T
         inner = np.asarray(C @ adjoint + np.eye(len(C)), self.system.double)
         solve = cholesky_solver(inner, strict)
