@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_expit, log_softmax
+from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.metaestimators import available_if
@@ -49,15 +49,20 @@ class Classification(ClassifierMixin, Linear):
     @available_if(_has_probabilities)
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return the probability of each of the `classes_`, for each row of `X`."""
-        return np.exp(self.predict_log_proba(X))
+        return self._shares(X, expit, softmax)
 
     @available_if(_has_probabilities)
     def predict_log_proba(self, X: ArrayLike) -> Array:
         """Return the logarithms of those probabilities, for each row of `X`."""
+        return self._shares(X, log_expit, log_softmax)
+
+    def _shares(
+        self, X: ArrayLike, of_two: Callable[..., Array], of_more: Callable[..., Array]
+    ) -> Array:
         scores = self.decision_function(X)
         if scores.ndim == 1:
-            return log_expit(np.column_stack([-scores, scores]))
-        return log_softmax(scores if self.loss == "log_loss" else log_expit(scores), axis=1)
+            return of_two(np.column_stack([-scores, scores]))
+        return of_more(scores if self.loss == "log_loss" else log_expit(scores), axis=1)
 
     def _data(self, X: ArrayLike, y: ArrayLike) -> tuple[Any, Array]:
         features, labels = validate_data(self, X, y, **FEATURES)
