@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import types
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -15,8 +14,6 @@ from splitting._solve import solve, solve_from
 from splitting.algorithms import Strategy
 
 Weight = TypeVar("Weight")
-
-_SIGNATURE = inspect.signature(solve)
 
 
 def path(
@@ -67,6 +64,8 @@ def path(
 
 def arguments_of_solve(algorithm: str | Strategy, **options: Any) -> types.SimpleNamespace:
     """Return what `solve_from` takes, with the defaults of `solve` and as yet no problem."""
-    arguments = _SIGNATURE.bind(None, algorithm, **options)
-    arguments.apply_defaults()
-    return types.SimpleNamespace(**arguments.arguments)
+    if "problem" in options:
+        raise TypeError("the problem comes from build, and is no option")
+    defaults = solve.__kwdefaults__ or {}
+    own = {name: options.pop(name, default) for name, default in defaults.items()}
+    return types.SimpleNamespace(problem=None, algorithm=algorithm, options=options, **own)

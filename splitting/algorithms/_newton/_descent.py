@@ -87,7 +87,10 @@ class Descent(Variables):
         value = loss.value(self.z) + f.value(self.x)
         if self.x.any():
             image = A.image(zero) if zero.any() else np.zeros_like(self.z)
-            if not value <= (cold := loss.value(image) + f.value(zero)):
+            # The check needs the loss at 0 too, and keeps it.
+            is_kept = loss.term.traits.finite and s.x.dtype == float and not zero.any()
+            cold = (loss.term.at_zero if is_kept else loss.value(image)) + f.value(zero)
+            if not value <= cold:
                 self.x, self.z, value = zero, image, cold
         self.size = self.first_size = abs(value) if math.isfinite(value) else 0.0
         if isinstance(loss, Envelope):
