@@ -65,6 +65,7 @@ nav:
   - How to:
       - how-to/regression.md
       - cvxpy.md
+      - estimators.md
       - how-to/images.md
       - imaging.md
       - how-to/constraints.md
@@ -115,6 +116,7 @@ nav:
       - api/operators.md
       - api/algorithms.md
       - api/problems.md
+      - api/estimators.md
       - api/testing.md
       - api/mpi.md
       - api/cvxpy.md

@@ -29,6 +29,7 @@ NAMES = [
     "inexact",
     "projector",
     "paths",
+    "cross_validation",
     "ranks",
 ]
 PACKAGES = [

@@ -18,11 +18,13 @@ import operators
 import proxes
 import splitting as sp
 import splitting.cvxpy
+import splitting.estimators
 import splitting.testing
 from splitting.algorithms import _registry
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = sp, sp.problems, sp.algorithms, splitting.testing, splitting.cvxpy, proxes, operators
+PACKAGES = sp, sp.problems, sp.algorithms, splitting.testing, proxes, operators
+PACKAGES += splitting.estimators, splitting.cvxpy
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 PROTOCOLS = (
     *(sp.Function, sp.LinearOperator, sp.Problem, sp.Strategy, sp.State),
