@@ -28,12 +28,12 @@ from operators._runtime import (
     working_dtype,
 )
 from proxes import _probes, _subdifferential
-from proxes._conic import Conic
-from proxes._derivative import Derivative, entrywise
 from proxes._inexact._metric import EUCLIDEAN, Metric, as_metric
 from proxes._inexact._protocol import InexactProx, Solver
 from proxes._parameters import Parameter, parameter
 from proxes._prox import PlainProx, Prox
+from proxes._structure._conic import Conic
+from proxes._structure._derivative import Derivative, entrywise
 from proxes._traits import Traits
 
 Step: TypeAlias = float | Array

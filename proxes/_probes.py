@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from operators._runtime import Array, DType, Shape, Space, epsilon
-from proxes._derivative import Derivative, entrywise
 from proxes._numerics import double_copy, length
+from proxes._structure._derivative import Derivative, entrywise
 
 if TYPE_CHECKING:
     from proxes._base import Function, Step

@@ -22,12 +22,12 @@ from proxes._calculus._framed import closed_composition
 from proxes._calculus._separable_sum import as_function
 from proxes._calculus._split import split
 from proxes._calculus._terms import Term, as_terms
-from proxes._derivative import Derivative
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
 from proxes._prox import Prox
+from proxes._structure._derivative import Derivative
 from proxes._traits import Traits, of_sum
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from operators._runtime import Array, Kinds
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper, value_at_prox
-from proxes._derivative import Derivative
 from proxes._kernels import _curvatures, _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import double, double_copy, inner, length
 from proxes._parameters import Parameter
+from proxes._structure._derivative import Derivative
 
 
 def curved(

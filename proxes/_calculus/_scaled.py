@@ -7,11 +7,11 @@ from dataclasses import replace
 from operators._runtime import Array, DType, Shape
 from proxes._base import Function, Step
 from proxes._calculus._wrapper import Wrapper
-from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
 from proxes._kernels import _curvatures
+from proxes._structure._derivative import Derivative
 
 
 class Scaled(Wrapper):

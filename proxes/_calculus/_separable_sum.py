@@ -15,11 +15,11 @@ from operators._runtime import Array, Blocks, DType, Layout, Product, Shape, as_
 from proxes._base import Function, ProxInto, Step
 from proxes._builtin import Builtin
 from proxes._calculus._wrapper import diameter
-from proxes._conic import Conic, joined
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
 from proxes._prox import Direction, Lengths, Mix, Out, Prox, Reflection, Steps
+from proxes._structure._conic import Conic, joined
 from proxes._traits import Traits, all_of, of_sum
 
 

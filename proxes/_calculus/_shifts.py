@@ -10,8 +10,6 @@ import numpy as np
 from operators._runtime import Array, DType, Kinds, Shape, working_dtype
 from proxes._base import Function, Pair, Step
 from proxes._calculus._wrapper import Revalued, Wrapper, rounding, value_near
-from proxes._conic import Conic, flat
-from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._inexact._protocol import Solver
 from proxes._inexact._solvers import solver_of
@@ -19,6 +17,8 @@ from proxes._kernels import _curvatures, _formulas
 from proxes._kernels._pointwise import Transformed, is_fusable
 from proxes._numerics import double, inner
 from proxes._parameters import Parameter, spread
+from proxes._structure._conic import Conic, flat
+from proxes._structure._derivative import Derivative
 
 
 def translated(f: Function, c: Parameter, kinds: Kinds | None = None) -> Function:

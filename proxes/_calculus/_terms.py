@@ -8,8 +8,8 @@ from operators import Identity, LinearOperator
 from operators._algebra._prepared import Prepared
 from operators._runtime import DType, Shape
 from proxes._base import Function, Pair
-from proxes._conic import Conic, Partitioned
 from proxes._hessian import Hessian
+from proxes._structure._conic import Conic, Partitioned
 
 
 class Term:

@@ -10,12 +10,12 @@ import numpy as np
 from operators._runtime import Array, DType, Shape, epsilon, kinds_of
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._derivative import Derivative
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._numerics import double_copy, length
 from proxes._parameters import Parameter, require_fit
 from proxes._probes import is_barrier_at
 from proxes._prox import Prox
+from proxes._structure._derivative import Derivative
 from proxes._traits import Traits
 
 

@@ -13,11 +13,11 @@ from proxes._base import Function, Step
 from proxes._calculus._curvature import restricted
 from proxes._catalogue._linear import Linear
 from proxes._catalogue._squared_l2 import SquaredL2
-from proxes._conic import Conic, bounds
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip
 from proxes._numerics import at_kinks
 from proxes._parameters import as_bound, extent
+from proxes._structure._conic import Conic, bounds
 from proxes._traits import Traits
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from operators._runtime import Array, DType, Shape, as_axes
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
-from proxes._conic import Conic, Kind, cones_at
 from proxes._numerics import double, indicator, ratio, require_real, slack
+from proxes._structure._conic import Conic, Kind, cones_at
 
 
 class Cones(Builtin):

@@ -13,9 +13,9 @@ from proxes._builtin import Builtin
 from proxes._catalogue._cone import SecondOrderCone
 from proxes._catalogue._curved_cones import ExponentialCone, PowerCone
 from proxes._catalogue._eigen import PSDCone
-from proxes._conic import Conic, Partitioned, Piece, gathered
 from proxes._inexact._metric import Metric
 from proxes._numerics import double, inner, ratio, require_real, slack
+from proxes._structure._conic import Conic, Partitioned, Piece, gathered
 from proxes._traits import Traits
 
 #: For each kind, the function of all the cones of a piece, with one on each row.

@@ -10,8 +10,8 @@ from operators._runtime import Array, DType, Shape, as_number, epsilon
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._logarithms import LogBarrier
-from proxes._conic import Conic, cones_at
 from proxes._numerics import double, hermitian, slack
+from proxes._structure._conic import Conic, cones_at
 from proxes._traits import Traits
 
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, Scalar, Shape, dot
 from proxes._base import Function, Step
 from proxes._catalogue._grouped import Grouped
-from proxes._conic import Conic, bounds
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clamp, shrink
 from proxes._numerics import at_kinks
 from proxes._parameters import parameter
+from proxes._structure._conic import Conic, bounds
 
 
 class Point(Elementwise):

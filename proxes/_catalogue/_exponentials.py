@@ -15,11 +15,11 @@ from proxes._builtin import Builtin
 from proxes._catalogue._likelihoods import Poisson, exponential_root, from_the_top, softmax
 from proxes._catalogue._linewise import axes_of
 from proxes._catalogue._projections import onto_simplices
-from proxes._derivative import Derivative
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, omega
 from proxes._numerics import at_kinks, double, least_positive, ratio, require_real, slack
 from proxes._parameters import Axis, extent, kept, parameter, require_fit, target
+from proxes._structure._derivative import Derivative
 from proxes._traits import Traits
 
 

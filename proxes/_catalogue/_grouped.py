@@ -28,7 +28,6 @@ from proxes._calculus._wrapper import diameter
 from proxes._catalogue._l1 import L1
 from proxes._catalogue._labelled import GroupLasso
 from proxes._catalogue._linewise import groups_of
-from proxes._derivative import Derivative
 from proxes._inexact._metric import Metric
 from proxes._kernels._fused import FusedProx, group_norms
 from proxes._kernels._pointwise import Pointwise
@@ -36,6 +35,7 @@ from proxes._numerics import inner, ratio
 from proxes._parameters import kept, parameter, require_fit, target
 from proxes._probes import FAR
 from proxes._prox import Prox
+from proxes._structure._derivative import Derivative
 from proxes._traits import Traits
 
 

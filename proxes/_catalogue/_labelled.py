@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, DType, Shape, require_unmasked
 from proxes._base import Function, Step
 from proxes._catalogue._gauge import Norm
-from proxes._derivative import Derivative
 from proxes._numerics import double, ratio, with_moduli
 from proxes._parameters import parameter, require_fit, spread
+from proxes._structure._derivative import Derivative
 
 
 class SparseGroupLasso(Norm):

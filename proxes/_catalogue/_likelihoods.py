@@ -23,11 +23,11 @@ from operators._runtime import (
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._projections import onto_simplices
-from proxes._derivative import Derivative
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._scalars import clip, omega, xlogx
 from proxes._numerics import double, least_positive, ratio, require_real, slack
 from proxes._parameters import extent, parameter, require_fit, target
+from proxes._structure._derivative import Derivative
 from proxes._traits import Traits
 
 #: The most entries of a row that counts as short.

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from operators._runtime import Array, Scalar, Shape, dot, working_dtype
 from proxes._base import Function, Step
 from proxes._calculus._shifts import tilted
-from proxes._conic import Conic, flat
 from proxes._kernels._elementwise import Elementwise
 from proxes._kernels._fused import Formula, Map
 from proxes._parameters import parameter
+from proxes._structure._conic import Conic, flat
 from proxes._traits import Traits
 
 

@@ -12,8 +12,8 @@ from operators._runtime import Array, DType, Shape, as_count, as_number
 from proxes._base import Function, Step
 from proxes._builtin import Builtin
 from proxes._catalogue._gauge import Norm
-from proxes._derivative import Derivative, averaging
 from proxes._numerics import double, indicator, ratio, require_real, slack, with_moduli
+from proxes._structure._derivative import Derivative, averaging
 from proxes._traits import Traits
 
 

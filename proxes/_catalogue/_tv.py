@@ -17,7 +17,6 @@ from proxes._catalogue._l1 import L1
 from proxes._catalogue._linear import Zero
 from proxes._catalogue._tv_chains import ChainSolver
 from proxes._catalogue._tv_line import Lines
-from proxes._derivative import Derivative, averaging
 from proxes._inexact._dual_solver import DualSolver
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from proxes._inexact._protocol import Solver
@@ -25,6 +24,7 @@ from proxes._inexact._solvers import ExactSolver, IterativeProx
 from proxes._numerics import indicator
 from proxes._parameters import Parameter, kept, parameter
 from proxes._prox import Prox
+from proxes._structure._derivative import Derivative, averaging
 from proxes._traits import Traits
 
 

@@ -13,8 +13,6 @@ import numpy as np
 from operators._runtime import Arguments, Array, DType, Kinds, Shape, epsilon, kinds_of
 from proxes._base import Function, ProxInto, Step
 from proxes._builtin import Builtin
-from proxes._conic import Conic, flat
-from proxes._derivative import Derivative, entrywise
 from proxes._inexact._metric import Metric
 from proxes._kernels import _curvatures
 from proxes._kernels import _formulas as rules
@@ -30,6 +28,8 @@ from proxes._kernels._fused import (
 from proxes._numerics import require_real
 from proxes._parameters import Parameter, require_fit, spread
 from proxes._prox import Prox
+from proxes._structure._conic import Conic, flat
+from proxes._structure._derivative import Derivative, entrywise
 from proxes._traits import Traits
 
 #: How many units in the last place an entry may lie outside a domain and still count as inside.

@@ -17,10 +17,10 @@ from operators._runtime import Array, DType, Shape, scalar
 from proxes import L21, TV, Box, Function, GroupLasso, NonNegative, SparseGroupLasso, Zero
 from proxes._base import Step
 from proxes._calculus._wrapper import Wrapper
-from proxes._derivative import Derivative
 from proxes._kernels._fused import Formula, anywhere
 from proxes._kernels._pointwise import Pointwise, Transformed, is_fusable
 from proxes._parameters import Parameter
+from proxes._structure._derivative import Derivative
 from splitting._fits._weights import FACTORS, parameters_of
 
 

@@ -13,7 +13,7 @@ from proxes._calculus._separable_sum import stacked
 from proxes._calculus._shifts import Tilted
 from proxes._calculus._terms import Term
 from proxes._catalogue._cone_product import ConeProduct
-from proxes._conic import joined
+from proxes._structure._conic import joined
 from splitting._planning._forms import Form
 from splitting._problem import Problem
 

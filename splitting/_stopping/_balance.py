@@ -13,7 +13,7 @@ import numpy as np
 
 from operators._runtime import Array
 from proxes import TV
-from proxes._derivative import Derivative
+from proxes._structure._derivative import Derivative
 from splitting._state import Iterates, Summand
 from splitting._state._design import Design
 from splitting._stopping._bounds import ROUND_OFF, Bound, scaled_bound

@@ -12,7 +12,7 @@ from cvxpy.constraints import PSD
 
 from proxes import Box, Function, Linear, Quadratic
 from proxes._catalogue._cone_product import ConeProduct
-from proxes._conic import Conic, cones_at, joined
+from proxes._structure._conic import Conic, cones_at, joined
 from splitting._problem import Problem
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._runtime import Array, work_array
-from proxes._conic import Partitioned
+from proxes._structure._conic import Partitioned
 from splitting._engine._checkpoint._fingerprint import Prober, matches
 from splitting._planning._forms import Form
 from splitting._problem import Problem, blocks_of

@@ -6,8 +6,8 @@ import numpy as np
 
 from operators._costs import BLAS_ENTRY, STEP
 from operators._runtime import LOCAL, Array, Layout, Sparse
-from proxes._conic import POLYHEDRAL, Piece, gathered, joined
 from proxes._numerics import slack
+from proxes._structure._conic import POLYHEDRAL, Piece, gathered, joined
 from splitting._state import Workspace
 from splitting.algorithms._interior._schur import Schur
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators._runtime import LOCAL, Array
-from proxes._derivative import Derivative
+from proxes._structure._derivative import Derivative
 from splitting._state import Iterates, Summand, Variables
 from splitting.algorithms._newton._directions import Aim, Direction, Directions
 from splitting.algorithms._newton._form import Fit

@@ -10,7 +10,7 @@ import numpy as np
 from operators._costs import BLAS_ENTRY, SMALL_MATRIX, STEP
 from operators._normal import gram
 from operators._runtime import Array
-from proxes._derivative import Derivative
+from proxes._structure._derivative import Derivative
 from splitting._state import Workspace
 from splitting._state._design import Design
 from splitting.algorithms._newton._hessian import Columns, Gram, Table

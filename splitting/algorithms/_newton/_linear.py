@@ -20,7 +20,7 @@ from operators._normal import (
     gram,
 )
 from operators._runtime import LOCAL, Array, Matrix
-from proxes._derivative import Derivative
+from proxes._structure._derivative import Derivative
 from splitting._state._design import Design
 from splitting.algorithms._newton._method import dot
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from operators._runtime import LOCAL, Array
-from proxes._derivative import Derivative, entrywise
 from proxes._numerics import ratio
+from proxes._structure._derivative import Derivative, entrywise
 from splitting._state import Summand
 
 #: A Hessian that is a difference stays positive by this share of its diagonal.

@@ -11,9 +11,9 @@ from operators import Identity
 from operators._runtime import LOCAL, Array
 from proxes import GroupLasso, SparseGroupLasso
 from proxes._base import Step
-from proxes._derivative import Derivative
 from proxes._kernels._pointwise import Entries, is_fusable
 from proxes._probes import FAR
+from proxes._structure._derivative import Derivative
 from splitting._state import Summand
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from operators._costs import STEP
 from operators._runtime import Array
-from proxes._derivative import Derivative
+from proxes._structure._derivative import Derivative
 from splitting._state._design import Design
 from splitting.algorithms._newton._linear import Equations, weighted_rows
 from splitting.algorithms._newton._method import Line, Newton

@@ -1,0 +1,1 @@
+"""Records in which a function describes itself to a solver."""
