@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operators._runtime import Array, DType, Space
+from operators._runtime import Array, DType, Space, epsilon
 from proxes._inexact._metric import EUCLIDEAN, Metric
 from splitting._state import Workspace
 from splitting._state._summand import Summand, summands
@@ -73,12 +73,14 @@ def _weights(
         levels.append((at_zero, least, 0.0))
         if point is not None and size:
             towards = np.zeros(start.shape, dtype)
-            term.add_adjoint(np.asarray(M.apply(point.ravel()), dtype), towards)
+            term.add_adjoint(pull := np.asarray(M.apply(point.ravel()), dtype), towards)
+            # Data that no x can approach, as centred ones beside an intercept, suggest no length.
+            towards *= X.norm(towards) > epsilon(dtype) ** 0.75 * term.gain * term.space.norm(pull)
             sizes += [size, gain := metric_norm(X, S.inverse, towards)]
             if gain and size**2 / gain > reach:  # the shortest x with ⟨Bx, q⟩ = ‖q‖²
                 guess = S.inverse.apply(towards.ravel()).reshape(start.shape) * (size / gain) ** 2
                 reach = size**2 / gain
-            del towards
+            del towards, pull
     del point
     if not reach:
         guess = start.astype(dtype) if X.norm(start) else X.random(start.shape, dtype)

@@ -99,3 +99,9 @@ def test_single_precision_takes_no_more_iterations(rng):
     result = sp.solve(sp.L1(center=b) @ A + sp.L1(0.1), "admm", tol=1e-4, max_iter=300)
     assert result.x.dtype == np.float32
     assert quietly(sp.L1(center=b) @ A, "admm", tol=1e-9, max_iter=1000).status == "precision"
+
+
+def test_centred_data_beside_an_intercept_suggest_no_length_for_x(rng):
+    y = rng.exponential(size=201)
+    result = sp.solve(sp.L1(center=y - y.mean()) @ np.ones((201, 1)), "admm", max_iter=1000)
+    assert result.x[0] == pytest.approx(np.median(y) - y.mean(), abs=1e-3)
