@@ -36,11 +36,11 @@ class ConeProduct(Builtin, Partitioned):
 
     def __init__(self, conic: Conic, kinds: Kinds = frozenset()) -> None:
         self._form, size, pieces = conic, conic.slope.size, gathered(conic.pieces)
-        self.apex, self._labels, self.count = np.empty(size), np.empty(size, np.intp), 0
+        self.apex, self._labels, self._count = np.empty(size), np.empty(size, np.intp), 0
         for piece in pieces:
             self.apex[piece.entries] = piece.apex
-            self._labels[piece.entries.T] = self.count + np.arange(len(piece.entries))
-            self.count += len(piece.entries)
+            self._labels[piece.entries.T] = self._count + np.arange(len(piece.entries))
+            self._count += len(piece.entries)
         self._matrices = [p.entries for p in pieces if p.kind == "semidefinite"]
         calls = gathered(_padded(piece, size) for piece in pieces)
         self._calls = [(_FUNCTIONS[piece.kind](piece), piece.entries) for piece in calls]
@@ -54,7 +54,7 @@ class ConeProduct(Builtin, Partitioned):
 
     def pooled(self, sizes: Array) -> Array:
         """Give a cone its largest, and a matrix √(dᵢdⱼ), with d from its diagonal if it can."""
-        largest = np.zeros(self.count)
+        largest = np.zeros(self._count)
         np.maximum.at(largest, self._labels, sizes)
         pooled = largest[self._labels]
         for entries in self._matrices:
@@ -142,7 +142,7 @@ class ConeProduct(Builtin, Partitioned):
         return self
 
     def __repr__(self) -> str:
-        return f"a product of {self.count} cones"
+        return f"a product of {self._count} cones"
 
 
 def _padded(piece: Piece, zero: int) -> Piece:

@@ -81,9 +81,8 @@ def after_a_check(work: Workspace, iteration: int, left: float, spent: float) ->
 
 def _cheaper(work: Workspace, iterations: float, extra: float = 0.0) -> str | None:
     size, products = work.entries, 2 * work.product_cost + work.projection_cost
-    budget = (
-        iterations * (work.iteration_cost + work.projection_cost) + extra - 75 * STEP
-    )  # less ADMM's set-up
+    cheap = work.iteration_cost + work.projection_cost
+    budget = iterations * cheap + extra - 75 * STEP  # less ADMM's set-up
     steps, factorisations = _BY_ENTRY if _is_by_entry(work) or _is_small(work) else _BY_TERM
     # Finding the method takes some work, so first try one whose solves were free.
     if budget < steps * admm_cost(products, size):

@@ -78,9 +78,8 @@ class OptimalityCheck:
             return Report(math.nan), x, Report(math.nan)
         report, weak = Measurement(self, x, s.y, lags, progress).reports(thorough)
         if tol and (other := self._better_point(weak)) is not None:
-            strong, second = Measurement(
-                self, other, s.y, True, progress._replace(proves=False)
-            ).reports(thorough)
+            unproved = progress._replace(proves=False)
+            strong, second = Measurement(self, other, s.y, True, unproved).reports(thorough)
             if min(report.error, strong.error) <= tol:  # x may lack its zeros or its constraints
                 report = report._replace(error=strong.error)
             x, weak = (other, second) if second.error <= tol else (x, weak)

@@ -72,9 +72,8 @@ class Measurement:
         lags: bool = False,
         progress: Progress | None = None,
     ) -> None:
-        self._proves, self._is_polished = (
-            (progress.proves, progress.is_polished) if progress else (False, False)
-        )
+        self._proves = bool(progress and progress.proves)
+        self._is_polished = bool(progress and progress.is_polished)
         self._check, self._x, self._y, self._lags, self._tol = check, x, y, lags, check.work.tol
         self.points = points = [TermAtPoint(term, x) for term in check.terms]
         # An iterative prox is found to a tenth of tol, or roughly if the report is only shown.

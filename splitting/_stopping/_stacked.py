@@ -60,10 +60,8 @@ class Stacked:
                 self._method, solve = method, method.cost.solve + 2 * method.system.product_cost
                 self.cost = method.cost.factor + 3 * solve + 200 * m + 25 * STEP
                 return
-        proxes = sum(
-            STEP + 30 * math.prod(t.shape) + t.projection_cost * bool(t.cones)
-            for t in (terms[i] for i in self._coupled)
-        )
+        proxes = sum(STEP + 30 * math.prod(terms[i].shape) for i in self._coupled)
+        proxes += sum(term.projection_cost for term in terms if term.cones)
         if (cost := n * proxes + (m + n) * n * n / 10 + 25 * STEP) <= _MOST_DENSE_WORK:
             self.cost = cost
 

@@ -21,7 +21,7 @@ from splitting.algorithms._registry import configured
 
 MODULES = ["operators", "proxes"]
 MODULES += [f"splitting.{name}" for name in ("algorithms", "problems", "testing", "mpi")]
-MODULES += ["splitting"]
+MODULES += ["splitting.estimators", "splitting.cvxpy", "splitting"]
 _SPECIAL = "call add radd sub rsub mul rmul truediv matmul rmatmul neg iter len getitem"
 _OPERATORS = {f"__{name}__" for name in _SPECIAL.split()}
 _VIEW = "iteration x y tau sigma backtracks inner_iterations problem"

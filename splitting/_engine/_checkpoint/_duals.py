@@ -50,21 +50,12 @@ class Duals:
     def unpack(self, terms: list[StoredTerm], packed: Array, x: Array) -> Array:
         """Return the form's y from the duals of other terms. One that is new starts from x."""
         stored = np.split(packed.ravel(), np.cumsum([term.size for term in terms])[:-1])
-        parts, places = [], self.places(terms)
-        pairs = list(zip(self.blocks, places, strict=False))
-        if (
-            any(i is None and isinstance(h, Partitioned) for (h, _), i in pairs)
-            and self._is_permuted
-        ):
-            # The cones were apart when they were saved.
-            found = [
-                i
-                for i in matches(
-                    [self._probe.term(h, B) for h, B in self._given], [t.rows for t in terms]
-                )
-                if i is not None
-            ]
-            if len(found) == len(self._given):
+        pairs, parts = list(zip(self.blocks, self.places(terms), strict=False)), []
+        has_joined = any(i is None and isinstance(h, Partitioned) for (h, _), i in pairs)
+        if has_joined and self._is_permuted:  # the cones were apart when they were saved
+            prints = [self._probe.term(h, B) for h, B in self._given]
+            found = [i for i in matches(prints, [term.rows for term in terms]) if i is not None]
+            if len(found) == len(prints):
                 y = self.form.extend(x, np.concatenate([stored[i] for i in found]))
                 return work_array(y.shape, x.dtype, y)
         for (h, B), i in pairs:

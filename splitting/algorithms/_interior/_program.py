@@ -9,18 +9,17 @@ from operators._runtime import LOCAL, Array, Layout, Sparse
 from proxes._numerics import slack
 from proxes._structure._conic import POLYHEDRAL, Piece, gathered, joined
 from splitting._state import Workspace
+from splitting.algorithms._interior._equations import Equations
 from splitting.algorithms._interior._schur import Schur
 
 
 def is_semidefinite(work: Workspace) -> bool:
     """Say whether the objective is linear, with linear and semidefinite constraints alone."""
     is_local = work.X is work.Y is LOCAL and work.dtype.kind == "f" and not work.problem.smooth
-    if not (is_local and all(term.conic for term in work.terms if not term.traits.separable)):
-        return False
-    curved = (term.conic for term in work.terms if not term.traits.separable and term.conic)
-    if {piece.kind for conic in curved for piece in conic.pieces} - {*POLYHEDRAL} != {
-        "semidefinite"
-    }:
+    # These first, since the form of a bound on a large image would cost memory.
+    coupled = [term.conic for term in work.terms if is_local and not term.traits.separable]
+    kinds = {piece.kind for conic in coupled if conic for piece in conic.pieces} - {*POLYHEDRAL}
+    if not all(coupled) or kinds != {"semidefinite"}:
         return False
     return all(term.conic and term.B.matrix is not None for term in work.terms)
 
@@ -28,12 +27,10 @@ def is_semidefinite(work: Workspace) -> bool:
 def step_cost(work: Workspace) -> tuple[float, float]:
     """Return the work of a step on such a program, and the entries of its dense matrices."""
     n, entries = work.size, sum(M.size for term in work.terms if (M := term.B.matrix) is not None)
-    cost = (
-        8 * work.projection_cost + n * n * (10 + BLAS_ENTRY * n / 3) + n * entries / 4 + 50 * STEP
-    )
+    forming, factoring = n * entries / 4, n * n * (10 + BLAS_ENTRY * n / 3)
     pieces = (piece for term in work.terms if term.conic for piece in term.conic.pieces)
     equations = sum(piece.entries.size for piece in pieces if piece.kind == "zero")
-    return cost, n * (5.0 * n + 4 * equations)
+    return 8 * work.projection_cost + forming + factoring + 50 * STEP, n * (5 * n + 4 * equations)
 
 
 class Program:
@@ -53,7 +50,7 @@ class Program:
         pieces = sorted(gathered(conic.pieces), key=lambda piece: piece.entries.shape[1:])
         cones = [piece for piece in pieces if piece.kind != "zero"]
         self.stacks = Layout((len(p.entries), *(p.entries.shape[1:] or (1, 1))) for p in cones)
-        #: They take the terms' arguments to the matrices, and to the sides of the equations.
+        # These take the terms' arguments to the matrices, and to the sides of the equations.
         to_cones, self.b = _selection([_symmetric(p) for p in cones], M.shape[0])
         self.F, self.Ft = (F := to_cones @ M), F.T
         self.Ft_moduli, self.schur = abs(self.Ft), Schur(F, self.stacks)
@@ -101,38 +98,3 @@ def _selection(rows: list[Rows], size: int) -> tuple[Sparse, Array]:
     parts = shares.ravel(), places.ravel(), np.arange(0, places.size + 1, 2)
     apex = np.concatenate([r[2] for r in rows], axis=None)
     return scipy.sparse.csr_array(parts, shape=(len(places), size)), apex
-
-
-class Equations:
-    """The solutions of Ex = e, as x = point + basis·u. Rows that repeat others are left out."""
-
-    def __init__(self, E: Sparse, e: Array) -> None:
-        import scipy.linalg
-        import scipy.sparse
-
-        self.point, self._count, self.basis = np.zeros(E.shape[1]), E.shape[0], None
-        if not self._count:
-            return
-        dense = E.toarray()
-        self._units = np.linalg.norm(dense, axis=1)
-        Q, R, order = scipy.linalg.qr(dense / self._units[:, None], mode="economic", pivoting=True)
-        rank = int(np.sum(abs(R.diagonal()) > slack(dense.dtype) * abs(R[0, 0])))
-        #: The entries of x that the others determine, and the inverse of their columns.
-        self._basic, free = order[:rank], order[rank:]
-        self._inverse = scipy.linalg.solve_triangular(R[:rank, :rank], Q[:, :rank].T) / self._units
-        self.point[self._basic] = self._inverse @ e
-        follow = -scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
-        parts = [scipy.sparse.csr_array(follow), scipy.sparse.eye_array(len(free), format="csr")]
-        self.basis = scipy.sparse.vstack(parts, format="csr")[np.argsort(order)]
-
-    def multipliers(self, r: Array) -> Array:
-        """Return the ν for which E*ν is r in the entries that the equations determine."""
-        return r[self._basic] @ self._inverse if self._count else r[:0]
-
-    def reduced(self, a: Array) -> Array:
-        """Return basis*·a."""
-        return a if self.basis is None else self.basis.T @ a
-
-    def extended(self, u: Array) -> Array:
-        """Return basis·u."""
-        return u if self.basis is None else self.basis @ u
