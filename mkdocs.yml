@@ -64,11 +64,11 @@ nav:
       - glossary.md
   - How to:
       - how-to/regression.md
-      - cvxpy.md
       - estimators.md
       - how-to/images.md
       - imaging.md
       - how-to/constraints.md
+      - cvxpy.md
       - how-to/convergence.md
       - paths.md
       - long-runs.md

@@ -24,6 +24,8 @@ API = {
     "mpi": ("MPI", "splitting.mpi", "splitting.mpi"),
     "cvxpy": ("CVXPY", "splitting.cvxpy", "splitting.cvxpy"),
 }
+#: The estimators inherit all their methods, and only CVXPY calls those of the solver.
+MEMBERS = {"estimators": "inherited_members: true", "cvxpy": "members: false"}
 # A page opened from a file may not start a worker from another file, but may from a string.
 WORKER = """if (location.protocol === "file:") {
   const url = URL.createObjectURL(new Blob([%s], {type: "text/javascript"}));
@@ -46,7 +48,8 @@ def names_on(page):
 def api_page(page):
     """Return the Markdown that has mkdocstrings describe each name."""
     title, module, source = API[page]
-    blocks = [f"::: {source or module}.{name}" for name in names_on(page)]
+    options = f"\n    options: {{{MEMBERS[page]}}}" if page in MEMBERS else ""
+    blocks = [f"::: {source or module}.{name}{options}" for name in names_on(page)]
     intro = f"Import these from `{module}`. In the examples, `sp` is `splitting` and `np` is NumPy."
     return "\n\n".join([f"# {title}", intro, *blocks])
 
