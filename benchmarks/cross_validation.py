@@ -62,15 +62,15 @@ def classifications():
 
 
 def cpu_seconds(models, inputs, y, budget=4.0):
-    """Return the least time of each fit, in up to 7 turns."""
+    """Return the least time of each fit, in 2 to 7 turns."""
     least, end = [np.inf] * len(models), time.process_time() + budget
-    for _ in range(7):
+    for turn in range(7):
         for i, (model, X) in enumerate(zip(models, inputs, strict=True)):
             start = time.process_time()
             with warnings.catch_warnings(action="ignore" if i else "default"):
                 model.fit(X, y)
             least[i] = min(least[i], time.process_time() - start)
-        if time.process_time() > end:
+        if turn and time.process_time() > end:  # the first turn may compile
             break
     return least
 
