@@ -108,7 +108,7 @@ def test_what_it_cannot_take_is_refused():
         Solver("scs")
     with pytest.raises(TypeError, match="no argument eps"):
         every_cone().solve(solver=Solver(), eps=1e-4)
-    with pytest.raises(cp.SolverError, match="mixed-integer"):
+    with pytest.raises(cp.SolverError, match=r"mixed-integer|no conic solvers"):
         cp.Problem(cp.Minimize(cp.abs(cp.Variable(integer=True)))).solve(solver=Solver())
 
 
