@@ -59,7 +59,7 @@ def test_a_thousand_cones_of_a_raw_table_are_one_term():
 
 def test_no_constraints_and_a_maximum():
     x = cp.Variable(2)
-    problem = cp.Problem(cp.Maximize(5 - cp.quad_form(x, [[2, 1], [1, 2]]) + 6 * cp.sum(x)))
+    problem = cp.Problem(cp.Maximize(5 - cp.quad_form(x, np.eye(2) + 1) + 6 * cp.sum(x)))
     assert problem.solve(solver=Solver()) == pytest.approx(11)
     assert problem.solution.opt_val == pytest.approx(11)
 
