@@ -74,8 +74,9 @@ class Eigen(Builtin):
         return _skew(p) - self._onto_domain(-p)
 
     def _conic(self, shape: Shape) -> Conic | None:
-        entries = np.arange(math.prod(shape)).reshape(-1, *shape[-2:])
-        return None if self._weight else cones_at("semidefinite", entries)
+        if self._weight:
+            return None
+        return cones_at("semidefinite", np.arange(math.prod(shape)).reshape(-1, *shape[-2:]))
 
     def _domain_width(self, shape: Shape, dtype: DType) -> float | Array:
         return math.inf

@@ -69,6 +69,7 @@ class Program:
         y = self._slope - self._from_cones @ Y
         y += self._from_equations @ self.equations.multipliers(self.Ft @ Y - self.c)
         residual = self._Mt @ y
+        # The check asks the same of a dual point, before it takes its bound.
         return y, residual, bool(np.all(abs(residual) <= 1e-12 * (self._moduli @ abs(y))))
 
 

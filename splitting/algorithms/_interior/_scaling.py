@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from operators._runtime import Array, Layout
+from proxes._numerics import hermitian
 
 
 def _t(a: Array) -> Array:
@@ -40,12 +41,12 @@ class NesterovTodd:
     def scaled(self, Z: Array) -> Array:
         """Return GZG*."""
         pairs = zip(self.G, self._stacks.split(Z), strict=True)
-        return self._symmetric([G @ own @ _t(G) for G, own in pairs])
+        return _flat([hermitian(G @ own @ _t(G)) for G, own in pairs])
 
     def unscaled(self, Y: Array) -> Array:
         """Return G*YG, which is the adjoint map."""
         pairs = zip(self.G, self._stacks.split(Y), strict=True)
-        return self._symmetric([_t(G) @ own @ G for G, own in pairs])
+        return _flat([hermitian(_t(G) @ own @ G) for G, own in pairs])
 
     def metric(self) -> Array:
         """Return W = G*G, with which Y = WZW."""
@@ -57,7 +58,7 @@ class NesterovTodd:
             2 * (mu * np.eye(v.shape[1]) - a @ b) / (v[..., None] + v[:, None])
             for v, a, b in zip(self.values, *map(self._stacks.split, (dz, dy)), strict=True)
         )
-        return self._symmetric([*parts]) - self.diagonal()
+        return _flat([*map(hermitian, parts)]) - self.diagonal()
 
     def longest(self, dz: Array, dy: Array) -> Array:
         """Return how far Λ can move along each, and stay positive semidefinite."""
@@ -76,6 +77,3 @@ class NesterovTodd:
             G.append(_t(of_y @ U) / np.sqrt(singular)[..., None] @ old)
             values.append(singular)
         self.G, self.values = G, values
-
-    def _symmetric(self, parts: list[Array]) -> Array:
-        return _flat([a + _t(a) for a in parts]) / 2
